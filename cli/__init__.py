@@ -1,0 +1,92 @@
+"""The `orbench` command. Each module holds one subcommand, and imports heavy libraries only when it runs."""
+
+import logging
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from orbench import __version__
+from orbench.errors import OrbenchError
+
+COMMANDS = (
+    "generate",
+    "import",
+    "solve",
+    "report",
+    "list",
+    "train",
+    "bound",
+    "verify",
+    "plot",
+    "plan",
+    "dispatch",
+    "reproduce",
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in COMMANDS:
+            raise click.UsageError(f"Unknown command {cmd_name!r}. Choose from: {', '.join(COMMANDS)}.")
+        return import_module(f"orbench.cli.{cmd_name}_command").command
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="orbench")
+def orbench() -> None:
+    """Benchmark vehicle routing with demands that show only at the door.
+
+    \b
+    Start with:
+      orbench generate --family vrpsd
+      orbench solve --solver rollout-decqn
+      orbench report
+    """
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, because a progress bar stands in for sys.stderr while it shows.
+        print(record.getMessage(), file=sys.stderr)
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Runs a command line and returns its exit code. Errors become a line or two on standard error."""
+    logger, handler = logging.getLogger("orbench"), _Notices()
+    logger.addHandler(handler)
+    try:
+        return orbench.main(arguments, prog_name="orbench", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+        return 0
+    except click.ClickException as error:
+        context = getattr(error, "ctx", None)
+        hint = f" See `{context.command_path} --help`." if context else ""
+        return _fail(" ".join(error.format_message().split()) + hint, error.exit_code)
+    except OrbenchError as error:
+        return _fail(str(error), error.exit_code)
+    except (click.Abort, KeyboardInterrupt):
+        return _fail("Interrupted. Finished work is stored; run the command again to go on.", 130)
+    except OSError as error:
+        return _fail(f"{error}. Check the path, its permissions and the free space.", 1)
+    except MemoryError:
+        return _fail("Out of memory. Use fewer --jobs or a smaller instance.", 1)
+    finally:
+        logger.removeHandler(handler)
+
+
+def _fail(message: str, exit_code: int) -> int:
+    click.echo(f"Error: {message}", err=True)
+    return exit_code
+
+
+def main() -> None:
+    # Work is spread over processes; threads on top of them would only distort the CPU times.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    sys.exit(run())

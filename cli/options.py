@@ -1,0 +1,43 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+
+class _CountOrAll(click.ParamType):
+    name = "N|all"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int | str:
+        if value == "all":
+            return value
+        if not str(value).isdecimal() or int(value) < 1:
+            self.fail(f"{value!r} is neither a whole number above zero nor 'all'.", param, ctx)
+        return int(value)
+
+
+def _pairs(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+    for value in values:
+        if "=" not in value:
+            raise click.BadParameter(f"{value!r} is not of the form KEY=VALUE.")
+    return dict(value.split("=", 1) for value in values)
+
+
+PATH = click.Path(path_type=Path)
+
+workspace = click.option(
+    "--workspace", type=PATH, metavar="DIR", help="Folder of instances and results [ORBENCH_WORKSPACE, or ./runs]."
+)
+instance = click.option("--instance", multiple=True, metavar="GLOB", help="Instances by name; may repeat [all].")
+days = click.option("--days", type=_CountOrAll(), metavar="N|all", help="Days of each instance [all; fewer if slow].")
+scenarios = click.option(
+    "--scenarios", type=_CountOrAll(), metavar="N|all", help="Scenarios of each day [all; fewer if slow]."
+)
+parameters = click.option(
+    "--param", "parameters", multiple=True, metavar="KEY=VALUE", callback=_pairs, help="A parameter; may repeat."
+)
+jobs = click.option("--jobs", type=int, metavar="N", help="Worker processes [one for each core].")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
+force = click.option("--force", is_flag=True, help="Replace a different instance of the same name.")

@@ -1,0 +1,46 @@
+import sys
+from contextlib import redirect_stdout
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+
+from orbench.cli import options, output
+
+
+@click.command("solve")
+@click.option(
+    "--solver",
+    multiple=True,
+    required=True,
+    metavar="NAME...",
+    help="A name from `orbench list`, or FILE.py:NAME; may repeat.",
+)
+@click.argument("more_solvers", nargs=-1, metavar="")
+@options.instance
+@options.days
+@options.scenarios
+@options.parameters
+@click.option("--seed", type=int, default=0, help="Of the solvers' own random numbers; scenarios stay the same [0].")
+@options.jobs
+@options.scheduler
+@options.as_json
+@click.option("--trace", type=options.PATH, metavar="FILE", help="Write every episode's routes as JSON Lines.")
+@options.workspace
+def command(
+    workspace: Path | None, solver: tuple[str, ...], more_solvers: tuple[str, ...], as_json: bool, **choices: Any
+) -> None:
+    """Play solvers on the instances, and store the results.
+
+    Every solver meets the same scenarios. A rerun plays only what is missing.
+    """
+    from orbench.api import Workspace
+
+    with redirect_stdout(sys.stderr):  # a user's solver may print while it loads
+        summaries = Workspace(workspace).solve([*solver, *more_solvers], **choices)
+    if as_json:
+        output.print_json([asdict(summary) for summary in summaries])
+    else:
+        output.print_summaries(summaries)
+    output.report_setbacks(summaries)

@@ -1,0 +1,1 @@
+"""The two benchmark families, the instance file format, and readers of outside formats."""

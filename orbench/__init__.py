@@ -1,0 +1,57 @@
+"""Benchmarks and solvers for vehicle routing with stochastic demands and a duration limit.
+
+The names in `__all__` are the public API, with `orbench.gym` and `orbench.conformance`.
+"""
+
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+__version__ = "1.0.0"
+
+# In a checkout, `cli`, `instances` and `solvers` lie beside this folder instead of inside it.
+_root = Path(__file__).parent.parent
+if (_root / "setup.cfg").is_file() and (_root / "solvers").is_dir():
+    __path__.append(str(_root))
+
+if TYPE_CHECKING:
+    from orbench.api import Workspace
+    from orbench.demand import DemandModel
+    from orbench.errors import InputError, OrbenchError, RunError, Skip
+    from orbench.instance import Day, Instance
+    from orbench.parameters import parameter
+    from orbench.policy import FunctionPolicy, Policy, Situation
+    from orbench.problem import Problem
+    from orbench.simulator import Simulator, State
+    from orbench.solver import Solver
+
+__all__ = [
+    "Day",
+    "DemandModel",
+    "FunctionPolicy",
+    "InputError",
+    "Instance",
+    "OrbenchError",
+    "Policy",
+    "Problem",
+    "RunError",
+    "Simulator",
+    "Situation",
+    "Skip",
+    "Solver",
+    "State",
+    "Workspace",
+    "parameter",
+]
+
+_MODULES = ("errors", "parameters", "demand", "problem", "instance", "simulator", "policy", "solver", "api")
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `orbench --help` does not wait for numba.
+    if name in __all__:
+        for module_name in _MODULES:
+            module = import_module(f"orbench.{module_name}")
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module 'orbench' has no attribute {name!r}")

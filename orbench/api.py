@@ -1,0 +1,125 @@
+"""The Python counterpart of the commands."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from orbench.errors import InputError
+from orbench.harness.jobs import Count, Job, make_job
+from orbench.harness.runner import Summary, run_jobs
+from orbench.harness.store import Store
+from orbench.harness.traces import verify_trace
+from orbench.instance import Instance
+from orbench.instances import families
+from orbench.progress import notify
+from orbench.solver import Method
+from orbench.solvers.registry import SolverSpec, make_solvers
+
+Globs = str | Sequence[str]
+PathLike = str | os.PathLike[str]
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+class Workspace:
+    """A folder of instances, results, models and reports: `root`, or `ORBENCH_WORKSPACE`, or `./runs`.
+
+    Methods take the options of the commands of the same names. `instance` is a glob or several.
+    """
+
+    def __init__(self, root: PathLike | None = None) -> None:
+        self._store = Store(root)
+        self.root = self._store.root
+
+    def generate(
+        self,
+        family: str,
+        instance: Globs = (),
+        *,
+        seed: int = 0,
+        days: int | None = None,
+        scenarios: int | None = None,
+        scenarios_from: PathLike | None = None,
+        customers: int | None = None,
+        vehicles: int | None = None,
+        capacity: float | None = None,
+        duration: float | None = None,
+        cut_off: bool = True,
+        force: bool = False,
+    ) -> list[Instance]:
+        """Stores the instances of the family `vrpsd` or `vcsd`, by default with the paper's settings."""
+        given = None
+        if scenarios_from is not None:
+            from orbench.instances.readers.authors import read_scenarios
+
+            given = read_scenarios(Path(scenarios_from))
+        variation = families.Variation(customers, vehicles, capacity, duration, cut_off)
+        made = families.generate(
+            family,
+            _listed(instance),
+            seed=seed,
+            days=days,
+            scenarios=scenarios,
+            given_scenarios=given,
+            variation=variation,
+        )
+        self._store.add(made, force)
+        if misfits := [each.name for each in made if not families.scenarios_follow_model(each)]:
+            notify(
+                f"The scenarios do not have the variability of {len(misfits)} of these instances, such as "
+                f"{misfits[0]}, which therefore get no published figures. Pick the others with --instance."
+            )
+        return made
+
+    def add(self, instance: Instance, *, force: bool = False) -> None:
+        """Stores an instance that was built in Python."""
+        self._store.add([instance], force)
+
+    def instances(self, instance: Globs = ()) -> list[Instance]:
+        return self._store.instances(_listed(instance))
+
+    def solve(
+        self,
+        solver: SolverSpec | Sequence[SolverSpec],
+        instance: Globs = (),
+        *,
+        days: Count = None,
+        scenarios: Count = None,
+        parameters: Mapping[str, Any] | None = None,
+        seed: int = 0,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        trace: PathLike | None = None,
+    ) -> list[Summary]:
+        """Plays what is not stored yet. A solver's failure shows in its summary and stops no other."""
+        if not _listed(solver):
+            raise InputError("Name at least one solver. `orbench list` shows them.")
+        solvers = make_solvers(_listed(solver), parameters or {})
+        planned = self._jobs(solvers, instance, days, scenarios, seed)
+        return run_jobs(planned, jobs, scheduler, None if trace is None else Path(trace))
+
+    def verify(self, trace: PathLike) -> int:
+        """Has the referee replay a trace file. Returns the number of episodes, or raises at the first foul."""
+        return verify_trace(self._store, Path(trace))
+
+    def _jobs(self, methods: Sequence[Method], instance: Globs, days: Count, scenarios: Count, seed: int) -> list[Job]:
+        instances = self.instances(instance)
+        jobs = [make_job(self._store, each, method, days, scenarios, seed) for each in instances for method in methods]
+        notices = {}
+        for job in jobs:
+            present = {"days": len(job.instance.days), "scenarios": job.instance.scenarios}
+            asked, size = {"days": days, "scenarios": scenarios}, job.size._asdict()
+            if short := [name for name in size if asked[name] is None and size[name] < present[name]]:
+                notices[job.method.name] = (
+                    f"{job.method.name} is slow, so it plays {' and '.join(f'{size[name]} of {present[name]} {name}' for name in short)}. "
+                    f"For the full evaluation, add {' '.join(f'--{name} all' for name in short)}."
+                )
+            for name, count in asked.items():
+                if isinstance(count, int) and count > present[name]:
+                    notices[name] = f"Where an instance has fewer than {count} {name}, all of them are played."
+        for notice in notices.values():
+            notify(notice)
+        return jobs

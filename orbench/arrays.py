@@ -1,0 +1,9 @@
+"""Array types. Shapes stand in the docstring of whatever holds the array."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]

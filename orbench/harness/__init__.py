@@ -1,0 +1,1 @@
+"""Runs solvers on common scenarios, stores the results and compares them."""

@@ -1,0 +1,109 @@
+"""Runs jobs, stores each chunk as it ends, and sums up."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from loky import cpu_count
+
+from orbench.harness.chunks import Chunk
+from orbench.harness.cluster import run_on_cluster
+from orbench.harness.jobs import Job
+from orbench.harness.pool import run_locally
+from orbench.harness.results import Setback
+from orbench.harness.traces import TraceWriter
+from orbench.limits import whole_number
+from orbench.progress import notify, progress_bar
+
+_FAILURES_BEFORE_GIVING_UP = 3
+
+
+@dataclass(frozen=True)
+class Summary:
+    """How one solver did on one instance. The fields are the keys of `orbench solve --json`."""
+
+    instance: str
+    solver: str
+    label: str  # the solver with its changed parameters and seed
+    episodes: int
+    served: float | None  # mean; None if no episode was played
+    ci: tuple[float, float] | None  # 95%; None with fewer than two episodes
+    demand: float | None  # mean realised total
+    seconds: float  # CPU for all episodes, preparation and play
+    prepare_seconds: float
+    play_seconds: float
+    days: list[dict[str, Any]] = field(default_factory=list)
+    model: str | None = None
+    skipped: str | None = None  # why episodes are missing, if the solver declined them
+    failed: str | None = None  # the same, if it failed
+
+
+def run_jobs(
+    jobs: Sequence[Job], workers: int | None = None, scheduler: str | None = None, trace: Path | None = None
+) -> list[Summary]:
+    """Plays whatever is not stored yet, on `workers` processes (by default all cores) or on a cluster."""
+    workers = cpu_count() if workers is None else whole_number("number of jobs", workers, 1, 1024)
+    jobs = list({job.result.folder: job for job in jobs}.values())
+    owners = {chunk: job for job in jobs for chunk in job.chunks(traced=trace is not None)}
+    failures: Counter[Path] = Counter()
+
+    def wanted(chunk: Chunk) -> bool:
+        return failures[owners[chunk].result.folder] < _FAILURES_BEFORE_GIVING_UP
+
+    with ExitStack() as stack:
+        writer = stack.enter_context(TraceWriter(trace, list(owners))) if trace else None
+        _begin(jobs)
+        show = stack.enter_context(progress_bar(sum(chunk.episodes for chunk in owners)))
+        chunks, done = list(owners), 0
+        finished = run_on_cluster(chunks, wanted, scheduler) if scheduler else run_locally(chunks, wanted, workers)
+        for chunk, outcome in stack.enter_context(closing(finished)):
+            job = owners[chunk]
+            if isinstance(outcome, Setback):
+                failures[job.result.folder] += not outcome.skipped
+                _record(job, outcome)
+            else:
+                job.result.write(outcome.block)
+                if writer:
+                    writer.add(chunk, outcome.trace)
+            done += chunk.episodes
+            show(done, f"{chunk.label} on {chunk.instance}")
+    return [_summarise(job) for job in jobs]
+
+
+def _begin(jobs: Sequence[Job]) -> None:
+    for notice in dict.fromkeys(job.notice for job in jobs if job.notice):
+        notify(notice)
+    for job in jobs:
+        job.result.begin()
+        if job.setback:
+            job.result.write_setback(job.setback)
+
+
+def _record(job: Job, setback: Setback) -> None:
+    """Keeps the first reason, unless a failure follows a skip."""
+    if job.setback is None or (job.setback.skipped and not setback.skipped):
+        job.setback = setback
+        job.result.write_setback(setback)
+
+
+def _summarise(job: Job) -> Summary:
+    totals, run, setback = job.result.totals(job.size), job.result.run, job.setback
+    return Summary(
+        instance=run.instance,
+        solver=run.solver,
+        label=run.label,
+        episodes=totals.served.episodes if totals.served else 0,
+        served=totals.served.mean if totals.served else None,
+        ci=totals.served.interval if totals.served else None,
+        demand=totals.demand.mean if totals.demand else None,
+        seconds=totals.prepare_seconds + totals.play_seconds,
+        prepare_seconds=totals.prepare_seconds,
+        play_seconds=totals.play_seconds,
+        days=totals.facts,
+        model=run.identity.get("model"),
+        skipped=setback.reason if setback and setback.skipped else None,
+        failed=setback.reason if setback and not setback.skipped else None,
+    )

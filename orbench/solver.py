@@ -1,0 +1,77 @@
+"""What a solver is: a name, typed parameters, and a step that prepares a policy for one day."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+from orbench.arrays import Floats
+from orbench.instance import Setting
+from orbench.parameters import changed, fill
+from orbench.policy import Policy
+from orbench.problem import Problem
+
+
+@dataclass(frozen=True)
+class NoParameters:
+    pass
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a method settled on for an instance."""
+
+    identity: dict[str, str] = field(default_factory=dict)  # keys and describes the results, such as the model
+    notice: str = ""  # one line for the user
+
+
+class Method(ABC):
+    """What the harness needs to run something on an instance and store the outcome."""
+
+    name: ClassVar[str] = ""
+    summary: ClassVar[str] = ""
+    Parameters: ClassVar[type] = NoParameters
+    revision: ClassVar[int | str] = 1
+    """Change it whenever results change, so that stored ones are not reused."""
+    default_days: ClassVar[int | None] = None
+    """Set where preparing a day is slow."""
+    default_episodes: ClassVar[int | None] = None
+    """Set where playing is slow."""
+    chunk_episodes: ClassVar[int] = 100
+    """How many episodes are stored at a time: a few seconds of work."""
+    needs_warm_up: ClassVar[bool] = False
+    """Whether to play a tiny day first, so that compilation and imports are not timed."""
+
+    parameters: Any
+
+    def __init__(self, **parameters: Any) -> None:
+        self.parameters = fill(self.Parameters, parameters, self.name or type(self).__name__)
+
+    @property
+    def label(self) -> str:
+        """The name, with the parameters that differ from their defaults."""
+        settings = ",".join(f"{name}={value}" for name, value in changed(self.parameters).items())
+        return f"{self.name}[{settings}]" if settings else self.name
+
+    def set_up(self, setting: Setting, models: Path | None) -> Setup:
+        """Called once for an instance, on a copy that then goes to the workers. May raise `Skip`.
+
+        This is the place to read files, such as those in the workspace's folder of `models`.
+        """
+        return Setup()
+
+
+class Solver(Method):
+    """A way to route vehicles. It never sees a demand before a vehicle does."""
+
+    @abstractmethod
+    def prepare(self, problem: Problem, seed: int) -> Policy:
+        """The policy for one day. `seed` is the only source of randomness. May raise `Skip`."""
+
+
+class Oracle(Method):
+    """A value computed with each scenario known in advance, such as an upper bound. Never a solver."""
+
+    @abstractmethod
+    def evaluate(self, problem: Problem, demands: Floats) -> Floats:
+        """A value, (episodes,), for each of the scenarios `demands` (episodes, nodes)."""

@@ -1,0 +1,1 @@
+"""The solver registry, and a module or folder for each method."""
