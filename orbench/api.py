@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from orbench.errors import InputError
+from orbench.errors import InputError, require_extra
 from orbench.harness.jobs import Count, Job, make_job
 from orbench.harness.runner import Summary, run_jobs
 from orbench.harness.store import Store
@@ -15,6 +16,11 @@ from orbench.instances import families
 from orbench.progress import notify
 from orbench.solver import Method
 from orbench.solvers.registry import SolverSpec, make_solvers
+
+if TYPE_CHECKING:
+    from orbench.instances.readers.importer import Imported
+    from orbench.report.build import Report
+    from orbench.solvers.decqn.model import Model
 
 Globs = str | Sequence[str]
 PathLike = str | os.PathLike[str]
@@ -74,6 +80,14 @@ class Workspace:
             )
         return made
 
+    def import_file(self, path: PathLike, *, force: bool = False, **options: Any) -> "Imported":
+        """Stores the instance in an outside file. Returns it with notes on what was understood and ignored."""
+        from orbench.instances.readers.importer import ImportOptions, read_file
+
+        imported = read_file(Path(path), ImportOptions(**options))
+        self._store.add([imported.instance], force)
+        return imported
+
     def add(self, instance: Instance, *, force: bool = False) -> None:
         """Stores an instance that was built in Python."""
         self._store.add([instance], force)
@@ -101,9 +115,84 @@ class Workspace:
         planned = self._jobs(solvers, instance, days, scenarios, seed)
         return run_jobs(planned, jobs, scheduler, None if trace is None else Path(trace))
 
+    def bound(
+        self,
+        instance: Globs = (),
+        *,
+        days: Count = None,
+        scenarios: Count = None,
+        parameters: Mapping[str, Any] | None = None,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+    ) -> list[Summary]:
+        """Bounds what any policy can serve on each scenario. A summary's `served` is the mean bound."""
+        from orbench.solvers.bounds.oracle import UpperBound
+
+        return run_jobs(self._jobs([UpperBound(**parameters or {})], instance, days, scenarios, 0), jobs, scheduler)
+
+    def train(
+        self,
+        instance: Globs = (),
+        *,
+        network: str | None = None,
+        episodes: int | None = None,
+        minutes: float | None = None,
+        seed: int | None = None,
+        preset: str = "fast",
+        config: PathLike | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        together: bool = False,
+        name: str | None = None,
+        warm_start: PathLike | None = None,
+        resume: bool = False,
+        device: str = "cpu",
+    ) -> list["Model"]:
+        """Trains DecQN models into the workspace. The paper's instances need not be generated first."""
+        require_extra("torch", "train")
+        from orbench.solvers.decqn.training.assignments import Request, assignments
+        from orbench.solvers.decqn.training.loop import train
+
+        flags = {"network": network, "episodes": episodes, "minutes": minutes, "seed": seed}
+        overrides = dict(parameters or {}) | {key: value for key, value in flags.items() if value is not None}
+        start = None if warm_start is None else str(warm_start)
+        request = Request(preset, None if config is None else Path(config), overrides, together, name, start)
+        if patterns := _listed(instance):
+            instances = self._stored_or_paper_instances(patterns)
+        else:
+            instances = [] if request.settings().network == "universal" else self.instances()
+        tasks = assignments(request, instances, self._store.models)
+        return [train(task, resume=resume, device=device) for task in tasks]
+
+    def report(
+        self,
+        instance: Globs = (),
+        *,
+        formats: str | Sequence[str] = (),
+        baseline: str | None = None,
+        out: PathLike | None = None,
+    ) -> "Report":
+        """Writes the tables of whatever has been solved. Print the outcome to see them."""
+        from orbench.report.build import write_report
+
+        return write_report(
+            self._store, _listed(instance), _listed(formats), baseline, None if out is None else Path(out)
+        )
+
     def verify(self, trace: PathLike) -> int:
         """Has the referee replay a trace file. Returns the number of episodes, or raises at the first foul."""
         return verify_trace(self._store, Path(trace))
+
+    def _stored_or_paper_instances(self, patterns: Sequence[str]) -> list[Instance]:
+        stored = self._store.names()
+        if stored and all(any(fnmatchcase(name, glob) or name == glob for name in stored) for glob in patterns):
+            return self.instances(patterns)
+        names = families.select(dict.fromkeys([*stored, *families.BENCHMARKS]), patterns)
+        return [
+            self.instances(name)[0]
+            if name in stored
+            else families.generate(families.BENCHMARKS[name].family, [name], days=1)[0]
+            for name in names
+        ]
 
     def _jobs(self, methods: Sequence[Method], instance: Globs, days: Count, scenarios: Count, seed: int) -> list[Job]:
         instances = self.instances(instance)

@@ -18,6 +18,12 @@ BUILT_IN = {
     "rp": "myopic:RandomSolver",
     "gp": "myopic:GreedySolver",
     "ratio": "myopic:RatioSolver",
+    "decqn": "decqn.solver:DecqnSolver",
+    "decqn-universal": "decqn.solver:UniversalSolver",
+    "rollout-decqn": "decqn.rollout:RolloutSolver",
+    "dapp": "dapp.solver:DappSolver",
+    "dapp-routing": "dapp.routing:DappRoutingSolver",
+    "exact": "exact:ExactSolver",
 }
 
 SolverSpec = str | Solver | type[Solver]

@@ -1,0 +1,94 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from orbench.cli import options, output
+from orbench.errors import InputError
+
+if TYPE_CHECKING:
+    from orbench.harness.store import Store
+
+Entries = list[dict[str, Any]]
+
+
+def _solvers(store: "Store") -> Entries:
+    from orbench.parameters import describe
+    from orbench.solvers.registry import find_solver, solver_names
+
+    def entry(name: str) -> dict[str, Any]:
+        try:
+            solver = find_solver(name)
+        except InputError as error:
+            return {"name": name, "summary": f"Broken. {error}", "parameters": []}
+        return {"name": name, "summary": solver.summary, "parameters": describe(solver.Parameters)}
+
+    return [entry(name) for name in solver_names()]
+
+
+def _instances(store: "Store") -> Entries:
+    def entry(name: str) -> dict[str, Any]:
+        (instance,) = store.instances([name])
+        customers = sum(day.customers for day in instance.days) / len(instance.days)
+        sizes = {"days": len(instance.days), "scenarios": instance.scenarios, "customers": round(customers, 1)}
+        fleet = {"vehicles": instance.vehicles, "capacity": instance.capacity, "duration": instance.duration_limit}
+        return {"name": name, "variability": instance.demand.name} | sizes | fleet
+
+    return [entry(name) for name in store.names()]
+
+
+def _models(store: "Store") -> Entries:
+    from orbench.solvers.decqn.model import model_paths, read_model
+
+    models = map(read_model, model_paths(store.models))
+    return [
+        {"name": model.name, "network": model.design.network, "episodes": model.training.get("episodes")}
+        | {"cpu_seconds": model.training.get("cpu_seconds"), "training": model.training}
+        for model in models
+    ]
+
+
+def _training(store: "Store") -> Entries:
+    from orbench.parameters import describe
+    from orbench.solvers.decqn.training.settings import Settings
+
+    return describe(Settings)
+
+
+_TOPICS = {"solvers": _solvers, "instances": _instances, "models": _models, "training": _training}
+
+
+def _print(topic: str, entries: Entries) -> None:
+    if not entries:
+        click.echo(f"No {topic} in the workspace yet. Run `orbench generate` or `orbench import`.")
+    elif topic == "solvers":
+        rows = []
+        for solver in entries:
+            rows.append((solver["name"], solver["summary"]))
+            rows += [
+                (f"  {each['name']}={str(each['default']).lower()}", f"  {each['help']}")
+                for each in solver["parameters"]
+            ]
+        output.print_table(["solvers and parameters", ""], rows, text_columns=2)
+    else:
+        columns = [key for key in entries[0] if key != "training"]
+        rows_of_cells = ([f"{e[key]:g}" if isinstance(e[key], float) else e[key] for key in columns] for e in entries)
+        output.print_table([topic, *columns[1:]], rows_of_cells, text_columns=3 if topic == "training" else 2)
+
+
+@click.command("list")
+@click.argument("topic", required=False, type=click.Choice(list(_TOPICS)))
+@options.as_json
+@options.workspace
+def command(topic: str | None, as_json: bool, workspace: Path | None) -> None:
+    """Show solvers with their parameters, instances and models."""
+    from orbench.harness.store import Store
+
+    store = Store(workspace)
+    listings = {name: _TOPICS[name](store) for name in ([topic] if topic else ["solvers", "instances", "models"])}
+    if as_json:
+        output.print_json(listings)
+        return
+    for number, (name, entries) in enumerate(listings.items()):
+        click.echo("\n" * (number > 0), nl=False)
+        _print(name, entries)

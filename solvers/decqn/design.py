@@ -1,0 +1,81 @@
+"""The shape of a network and of what it observes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from orbench.arrays import Singles
+from orbench.parameters import parameter
+
+NetworkKind = Literal["paper", "universal"]
+VehicleOrder = Literal["arrival", "fixed", "marked"]
+Generalised = Literal["none", "limit", "variability", "both"]
+
+TARGET_FEATURES = 7
+SUMMARY_FEATURES = 24
+CANDIDATE_FEATURES = 22
+VEHICLE_FEATURES = 10
+STREAM_WIDTH = 32
+
+Shapes = dict[str, tuple[int, int]]
+Weights = Mapping[str, Singles]
+"""For each layer, `NAME.weight` (outputs, inputs) and `NAME.bias` (outputs,)."""
+
+
+@dataclass(frozen=True)
+class Design:
+    """Fixed when training starts, and stored with the weights."""
+
+    network: NetworkKind = "paper"
+    targets: int = parameter(10, "customers that a vehicle chooses from", minimum=1, maximum=100)
+    heatmap: int = parameter(5, "cells along each side of the heatmap", minimum=1, maximum=50)
+    vehicle_order: VehicleOrder = "arrival"
+    generalised: Generalised = "none"
+    value_stream: bool = True
+    width: int = parameter(32, "units in the first layer of the universal network", minimum=1, maximum=1024)
+    # The rest ties the paper's network to one fleet and map. The universal one takes them from the day.
+    vehicles: int = parameter(1, "fleet size", minimum=1, maximum=1000)
+    left: float = 0.0
+    bottom: float = 0.0
+    side: float = parameter(1.0, "side of the square that holds the customers", minimum=1e-12)
+    time_unit: float = parameter(1.0, "a typical time to the depot", minimum=1e-12)
+    demand_unit: float = parameter(10.0, "a typical demand", minimum=1e-12)
+    customers: float = parameter(1.0, "a typical number of customers", minimum=1)
+
+    @property
+    def actions(self) -> int:
+        """The targets, then the depot."""
+        return self.targets + 1
+
+    @property
+    def context(self) -> tuple[str, ...]:
+        """What a generalised model appends to its observation."""
+        return {"none": (), "both": ("limit", "variability")}.get(self.generalised, (self.generalised,))
+
+    @property
+    def observation_size(self) -> int:
+        if self.network == "universal":
+            return SUMMARY_FEATURES + self.actions * CANDIDATE_FEATURES
+        fleet = self.vehicles * (5 if self.vehicle_order == "marked" else 4)
+        return self.targets * TARGET_FEATURES + 2 * self.heatmap**2 + fleet + 1 + len(self.context)
+
+    def layer_shapes(self) -> Shapes:
+        """Inputs and outputs of each layer, by the name under which its weights are stored."""
+        if self.network == "universal":
+            shapes = _row_scorer("action", CANDIDATE_FEATURES, self.width)
+        else:
+            inputs, outputs = self.observation_size, self.actions
+            first, second = (share * (inputs - outputs) // 3 + outputs for share in (2, 1))
+            shapes = {"action.first": (inputs, first), "action.second": (first, second)}
+            shapes["action.last"] = (second, outputs)
+        return shapes | (_row_scorer("value", VEHICLE_FEATURES, STREAM_WIDTH) if self.value_stream else {})
+
+
+def _row_scorer(stream: str, features: int, width: int) -> Shapes:
+    """A network applied to each candidate or vehicle. The summary of the state adds to its first layer."""
+    return {
+        f"{stream}.summary": (SUMMARY_FEATURES, width),
+        f"{stream}.first": (features, width),
+        f"{stream}.second": (width, STREAM_WIDTH),
+        f"{stream}.last": (STREAM_WIDTH, 1),
+    }

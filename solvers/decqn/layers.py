@@ -1,0 +1,84 @@
+"""Dense layers for one input at a time.
+
+A decision then costs the same, and comes out the same, whatever batch it is in, and whole episodes run
+inside compiled code. Matrix libraries give neither.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from orbench.arrays import Singles
+from orbench.jit import compiled
+
+BLOCK = 32
+
+
+class Layer(NamedTuple):
+    weights: Singles  # (blocks, inputs, BLOCK), outputs padded with zeros to whole blocks
+    bias: Singles  # (blocks * BLOCK,)
+    output: Singles  # (blocks * BLOCK,) working space
+
+
+def make_layer(weights: Singles, bias: Singles) -> Layer:
+    """From `weights` (outputs, inputs) and `bias` (outputs,)."""
+    outputs, inputs = weights.shape
+    size = -(-outputs // BLOCK) * BLOCK
+    padded, padded_bias = np.zeros((size, inputs), np.float32), np.zeros(size, np.float32)
+    padded[:outputs], padded_bias[:outputs] = weights, bias
+    blocks = padded.reshape(size // BLOCK, BLOCK, inputs).transpose(0, 2, 1).copy()
+    return Layer(blocks, padded_bias, np.zeros(size, np.float32))
+
+
+@intrinsic
+def _block_product(typing_context: Any, weights: Any, inputs: Any, bias: Any, output: Any) -> Any:
+    """output[:BLOCK] = bias[:BLOCK] + inputs[:len(weights)] @ weights.
+
+    Written with explicit vectors, because the automatic ones pass the sums through memory at each input.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        weights, inputs, bias, output = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args, arguments, strict=True)
+        )
+        vector, lane = ir.VectorType(ir.FloatType(), BLOCK), ir.IntType(32)
+        count = builder.extract_value(weights.shape, 0)
+        one = count.type(1)
+
+        def as_vectors(array: Any) -> Any:
+            return builder.bitcast(array.data, vector.as_pointer())
+
+        def accumulate(total: Any, index: Any) -> None:
+            single = builder.insert_element(vector(None), builder.load(builder.gep(inputs.data, [index])), lane(0))
+            spread = builder.shuffle_vector(single, vector(None), ir.VectorType(lane, BLOCK)(None))
+            row = builder.load(builder.gep(as_vectors(weights), [index]), align=4)
+            product = builder.fmul(spread, row, flags=["contract"])
+            builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+
+        # Two running sums, so that one does not wait for the other.
+        even = cgutils.alloca_once_value(builder, builder.load(as_vectors(bias), align=4))
+        odd = cgutils.alloca_once_value(builder, vector(None))
+        with cgutils.for_range(builder, builder.lshr(count, one)) as pair:
+            accumulate(even, builder.shl(pair.index, one))
+            accumulate(odd, builder.add(builder.shl(pair.index, one), one))
+        with builder.if_then(builder.trunc(count, ir.IntType(1))):
+            accumulate(even, builder.sub(count, one))
+        builder.store(builder.fadd(builder.load(even), builder.load(odd)), as_vectors(output), align=4)
+        return context.get_dummy_value()
+
+    return types.void(weights, inputs, bias, output), generate
+
+
+@compiled
+def apply_layer(layer: Layer, inputs: Singles, bias: Singles, rectify: bool) -> None:
+    """Fills `layer.output`. `bias` is the layer's own, or a sum that already includes it."""
+    for block in range(len(layer.weights)):
+        _block_product(layer.weights[block], inputs, bias[block * BLOCK :], layer.output[block * BLOCK :])
+    if rectify:
+        for unit in range(len(layer.output)):
+            layer.output[unit] = max(layer.output[unit], np.float32(0))

@@ -1,0 +1,129 @@
+"""Plays a trained network without torch."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from orbench.arrays import Ints, Singles
+from orbench.jit import compiled, inline, kernel
+from orbench.policy import Policy
+from orbench.problem import DEPOT, Problem
+from orbench.simulator import NOBODY, State
+from orbench.solvers.decqn.design import CANDIDATE_FEATURES, SUMMARY_FEATURES, VEHICLE_FEATURES, Design, Weights
+from orbench.solvers.decqn.features import describe_candidates, describe_fleet
+from orbench.solvers.decqn.layers import Layer, apply_layer, make_layer
+from orbench.solvers.decqn.observation import observe
+from orbench.solvers.decqn.view import EMPTY, View, choose_targets, fleet_time_left, make_view
+
+
+class Stream(NamedTuple):
+    """Two ReLU layers and a linear one."""
+
+    summary: Layer  # without inputs in the paper's network
+    first: Layer
+    second: Layer
+    last: Layer
+
+
+class Network(NamedTuple):
+    action: Stream
+    value: Stream
+    has_value_stream: bool
+    # Working space, overwritten at each decision.
+    observation: Singles  # (observation size,)
+    fleet: Singles  # the value stream's input
+    values: Singles  # (actions,) in units of demand; minus infinity where not allowed
+
+
+def make_network(design: Design, weights: Weights, vehicles: int) -> Network:
+    def layer(name: str) -> Layer:
+        absent = np.zeros((1, 0), np.float32)
+        return make_layer(weights.get(f"{name}.weight", absent), weights.get(f"{name}.bias", np.zeros(1, np.float32)))
+
+    action, value = (Stream(*(layer(f"{stream}.{name}") for name in Stream._fields)) for stream in ("action", "value"))
+    sizes = design.observation_size, SUMMARY_FEATURES + vehicles * VEHICLE_FEATURES, design.actions
+    return Network(action, value, design.value_stream, *(np.zeros(size, np.float32) for size in sizes))
+
+
+@inline
+def _forward(stream: Stream, inputs: Singles, first_bias: Singles) -> float:
+    """Fills `stream.last.output` and returns its first entry."""
+    apply_layer(stream.first, inputs, first_bias, True)
+    apply_layer(stream.second, stream.first.output, stream.second.bias, True)
+    apply_layer(stream.last, stream.second.output, stream.last.bias, False)
+    return stream.last.output[0]
+
+
+@compiled
+def score_actions(problem: Problem, view: View, network: Network, state: State, episode: int) -> int:
+    """Fills `network.values`, after `choose_targets`, and returns the slot of the best allowed action."""
+    stream, observation = network.action, network.observation
+    if view.universal:
+        describe_candidates(problem, view, state, episode, observation)
+        apply_layer(stream.summary, observation, stream.summary.bias, False)
+    else:
+        observe(problem, view, state, episode, observation)
+        _forward(stream, observation, stream.first.bias)
+    best = EMPTY
+    for slot in range(len(view.actions)):
+        if view.actions[slot] == EMPTY:
+            network.values[slot] = -np.inf
+            continue
+        if view.universal:
+            row = observation[SUMMARY_FEATURES + slot * CANDIDATE_FEATURES :]
+            network.values[slot] = _forward(stream, row, stream.summary.output)
+        else:
+            network.values[slot] = stream.last.output[slot]
+        if best == EMPTY or network.values[slot] > network.values[best]:
+            best = slot
+    return best
+
+
+@inline
+def only_action(view: View) -> int:
+    """The node to go to when `choose_targets` allows just one."""
+    return max(view.actions[0], DEPOT)
+
+
+@compiled
+def best_node(problem: Problem, view: View, network: Network, state: State, episode: int) -> int:
+    if choose_targets(problem, view, state, episode) == 1:
+        return only_action(view)
+    return view.actions[score_actions(problem, view, network, state, episode)]
+
+
+@compiled
+def volume_to_come(problem: Problem, view: View, network: Network, state: State, episode: int) -> float:
+    """The network's estimate of what the rest of a running episode serves, without loads already claimed."""
+    if not network.has_value_stream:
+        choose_targets(problem, view, state, episode)
+        return network.values[score_actions(problem, view, network, state, episode)] * view.units.demand
+    stream, total = network.value, 0.0
+    describe_fleet(problem, view, state, episode, network.fleet)
+    apply_layer(stream.summary, network.fleet, stream.summary.bias, False)
+    for vehicle in range(problem.vehicles):
+        row = network.fleet[SUMMARY_FEATURES + vehicle * VEHICLE_FEATURES :]
+        if row[0]:
+            total += _forward(stream, row, stream.summary.output)
+    return total * view.units.demand + view.units.rate * fleet_time_left(problem, state, episode)
+
+
+@kernel
+def _decide(problem: Problem, view: View, network: Network, state: State, nodes: Ints) -> None:
+    for episode in range(len(nodes)):
+        if state.vehicle[episode] != NOBODY:
+            nodes[episode] = best_node(problem, view, network, state, episode)
+
+
+class NetworkPolicy(Policy):
+    """Takes the action that the network values most."""
+
+    def __init__(self, problem: Problem, design: Design, weights: Weights) -> None:
+        self.problem = problem
+        self.view = make_view(problem, design)
+        self.network = make_network(design, weights, problem.vehicles)
+
+    def decide(self, state: State) -> Ints:
+        nodes = np.zeros(len(state.vehicle), np.int64)
+        _decide(self.problem, self.view, self.network, state, nodes)
+        return nodes

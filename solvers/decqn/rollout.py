@@ -1,0 +1,177 @@
+"""`rollout-decqn`: tries the network's best few actions on sampled futures before it takes one."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from orbench.arrays import Floats, Ints
+from orbench.jit import compiled, inline, kernel
+from orbench.parameters import parameter
+from orbench.policy import Policy
+from orbench.problem import DEPOT, Problem, sample_scenario
+from orbench.randomness import derive
+from orbench.simulator import NOBODY, State, advance, blank_state, copy_episode
+from orbench.solvers.decqn.model import Model
+from orbench.solvers.decqn.network import Network, NetworkPolicy, best_node, only_action, score_actions, volume_to_come
+from orbench.solvers.decqn.solver import DecqnParameters, DecqnSolver
+from orbench.solvers.decqn.view import View, choose_targets, expected_load
+
+_FIRST_LOOK = 4  # samples before a candidate can be dropped
+
+
+@dataclass(frozen=True)
+class RolloutParameters(DecqnParameters):
+    candidates: int = parameter(6, "actions that are tried", minimum=1, maximum=101)
+    samples: int = parameter(32, "futures for each, at most", minimum=1, maximum=100_000)
+    horizon: int = parameter(
+        0, "decisions before the network's value stands in; 0 plays to the end", minimum=0, maximum=10**9
+    )
+    doubt: float = parameter(0.5, "assumed error of the network's values, in typical demands", minimum=0, maximum=1e6)
+
+
+class Trials(NamedTuple):
+    samples: int
+    horizon: int
+    doubt: float
+    # Working space. Candidate 0 is the network's own choice, and gains are relative to it.
+    future: State
+    demands: Floats  # (nodes,)
+    nodes: Ints  # (candidates,)
+    prior: Floats  # (candidates,) the gain according to the network
+    total: Floats  # (candidates,) of the sampled gains
+    squares: Floats  # (candidates,)
+    count: Ints  # (candidates,)
+
+
+@inline
+def _shortlist(view: View, network: Network, trials: Trials, count: int) -> None:
+    best = network.values.max()
+    for candidate in range(count):
+        slot = network.values.argmax()
+        trials.nodes[candidate] = view.actions[slot]
+        trials.prior[candidate] = (network.values[slot] - best) * view.units.demand
+        trials.total[candidate] = trials.squares[candidate] = trials.count[candidate] = 0
+        network.values[slot] = -np.inf
+
+
+@compiled
+def _outcome(problem: Problem, view: View, network: Network, trials: Trials, node: int) -> float:
+    """What `trials.future` serves if it goes to `node` and then follows the network."""
+    future, steps = trials.future, 1
+    advance(problem, future, 0, node, trials.demands)
+    while future.vehicle[0] != NOBODY and steps != trials.horizon:
+        advance(problem, future, 0, best_node(problem, view, network, future, 0), trials.demands)
+        steps += 1
+    served = future.served[0]
+    if future.vehicle[0] != NOBODY:
+        served += volume_to_come(problem, view, network, future, 0)
+        for vehicle in range(problem.vehicles):
+            if vehicle != future.vehicle[0] and future.position[0, vehicle] != DEPOT:
+                served += expected_load(problem, future, 0, future.position[0, vehicle], future.room[0, vehicle])[0]
+    return served
+
+
+@inline
+def _belief(trials: Trials, candidate: int, doubt: float) -> tuple[float, float]:
+    """Mean and standard deviation of a candidate's gain, weighing the samples against the network.
+
+    Taking the best sample mean alone would mostly pick the luckiest candidate.
+    """
+    count = trials.count[candidate]
+    if count == 0 or doubt == 0:
+        return trials.prior[candidate], 0.0
+    mean = trials.total[candidate] / count
+    # One imagined deviation of size `doubt` keeps a few equal samples from looking certain.
+    noise = (max(trials.squares[candidate] - count * mean**2, 0.0) + doubt**2) / count**2
+    weight = doubt**2 / (doubt**2 + noise)
+    return weight * mean + (1 - weight) * trials.prior[candidate], np.sqrt(weight * noise)
+
+
+@inline
+def _leader(trials: Trials, count: int, doubt: float) -> tuple[int, float]:
+    leader, lead = 0, 0.0
+    for candidate in range(1, count):
+        gain = _belief(trials, candidate, doubt)[0]
+        if gain > lead:
+            leader, lead = candidate, gain
+    return leader, lead
+
+
+@inline
+def _in_the_running(trials: Trials, candidate: int, sample: int, lead: float, doubt: float) -> bool:
+    if trials.count[candidate] < sample:
+        return False
+    gain, error = _belief(trials, candidate, doubt)
+    return sample < _FIRST_LOOK or gain + error >= lead
+
+
+@kernel
+def _decide(problem: Problem, view: View, network: Network, trials: Trials, state: State, nodes: Ints) -> None:
+    doubt = trials.doubt * view.units.demand
+    for episode in range(len(nodes)):
+        if state.vehicle[episode] == NOBODY:
+            continue
+        allowed = choose_targets(problem, view, state, episode)
+        if allowed == 1:
+            nodes[episode] = only_action(view)
+            continue
+        score_actions(problem, view, network, state, episode)
+        count = min(allowed, len(trials.nodes))
+        _shortlist(view, network, trials, count)
+        key = derive(state.key[episode], state.decisions[episode])
+        for sample in range(trials.samples):
+            sample_scenario(problem, derive(key, sample), trials.demands)
+            lead, own = _leader(trials, count, doubt)[1], np.nan
+            for candidate in range(1, count):
+                if not _in_the_running(trials, candidate, sample, lead, doubt):
+                    continue
+                if np.isnan(own):
+                    copy_episode(state, episode, trials.future, 0)
+                    own = _outcome(problem, view, network, trials, trials.nodes[0])
+                copy_episode(state, episode, trials.future, 0)
+                gain = _outcome(problem, view, network, trials, trials.nodes[candidate]) - own
+                trials.total[candidate] += gain
+                trials.squares[candidate] += gain**2
+                trials.count[candidate] += 1
+            if np.isnan(own):
+                break
+        nodes[episode] = trials.nodes[_leader(trials, count, doubt)[0]]
+
+
+class RolloutPolicy(NetworkPolicy):
+    def __init__(self, problem: Problem, model: Model, parameters: RolloutParameters) -> None:
+        super().__init__(problem, model.design, model.weights)
+        (nodes, count), (prior, total, squares) = (
+            np.zeros((2, parameters.candidates), np.int64),
+            np.zeros((3, parameters.candidates)),
+        )
+        future, demands = blank_state(problem, 1), np.zeros(problem.nodes)
+        self.trials = Trials(
+            parameters.samples,
+            parameters.horizon,
+            parameters.doubt,
+            future,
+            demands,
+            nodes,
+            prior,
+            total,
+            squares,
+            count,
+        )
+
+    def decide(self, state: State) -> Ints:
+        nodes = np.zeros(len(state.vehicle), np.int64)
+        _decide(self.problem, self.view, self.network, self.trials, state, nodes)
+        return nodes
+
+
+class RolloutSolver(DecqnSolver):
+    name = "rollout-decqn"
+    summary = "DecQN, with its best few actions tried on sampled futures."
+    Parameters = RolloutParameters
+    default_episodes = 10
+    chunk_episodes = 5
+
+    def prepare(self, problem: Problem, seed: int) -> Policy:
+        return RolloutPolicy(problem, self.model, self.parameters)

@@ -1,0 +1,71 @@
+"""`decqn` and `decqn-universal`, and the choice of the model that plays."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from orbench.errors import InputError, Skip
+from orbench.instance import Setting
+from orbench.instances.families import benchmark_with
+from orbench.parameters import parameter
+from orbench.policy import Policy
+from orbench.problem import Problem
+from orbench.solver import Setup, Solver
+from orbench.solvers.decqn.design import Generalised
+from orbench.solvers.decqn.model import Model, model_for, named_model, universal_model
+from orbench.solvers.decqn.network import NetworkPolicy
+
+
+@dataclass(frozen=True)
+class ModelParameters:
+    model: str | None = parameter(None, "a model's file or name, such as universal; by default the one that fits")
+
+
+@dataclass(frozen=True)
+class DecqnParameters(ModelParameters):
+    generalised: Generalised = parameter("none", "play a model of section 6.3: limit, variability or both")
+
+
+class DecqnSolver(Solver):
+    name = "decqn"
+    summary = "The paper's Q-network, trained for the instance."
+    Parameters: type = DecqnParameters
+    chunk_episodes = 5_000
+    needs_warm_up = True
+
+    model: Model
+
+    def set_up(self, setting: Setting, models: Path | None) -> Setup:
+        notice = ""
+        if self.parameters.model is not None:
+            self.model = named_model(self.parameters.model, models)
+            design = self.model.design
+            if design.network == "paper" and design.vehicles != setting.vehicles:
+                raise InputError(
+                    f"The model {self.model.name} is for {design.vehicles} vehicles, not {setting.vehicles}. "
+                    "Narrow --instance, or name another model."
+                )
+            if design.network == "paper" and setting not in self.model.fits:
+                notice = f"The model {self.model.name} plays an instance that it was not trained for."
+        else:
+            self.model, notice = self._default_model(setting, models)
+        return Setup({"model": self.model.name, "checksum": self.model.checksum}, notice)
+
+    def _default_model(self, setting: Setting, models: Path | None) -> tuple[Model, str]:
+        generalised, benchmark = self.parameters.generalised, benchmark_with(setting)
+        if model := model_for(setting, generalised, models, benchmark.name if benchmark else ""):
+            return model, ""
+        if generalised != "none":
+            raise Skip("no generalised model was trained for it; the shipped ones are for vrpsd-*-q50-*")
+        return universal_model(models), f"{self.name} plays the universal model where none was trained for an instance."
+
+    def prepare(self, problem: Problem, seed: int) -> Policy:
+        return NetworkPolicy(problem, self.model.design, self.model.weights)
+
+
+class UniversalSolver(DecqnSolver):
+    name = "decqn-universal"
+    summary = "One Q-network for any map, fleet, capacity and limit."
+    Parameters = ModelParameters
+
+    def _default_model(self, setting: Setting, models: Path | None) -> tuple[Model, str]:
+        return universal_model(models), ""

@@ -1,0 +1,1 @@
+"""Double Q-learning with replay. Simulation, observations and returns are compiled; torch makes the updates."""

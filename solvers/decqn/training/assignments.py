@@ -1,0 +1,72 @@
+"""Turns the options of `orbench train` into the models to train."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from orbench.errors import InputError
+from orbench.instance import Instance
+from orbench.instances.vcsd import density_of
+from orbench.parameters import changed
+from orbench.solvers.decqn.model import named_model
+from orbench.solvers.decqn.training.loop import Assignment
+from orbench.solvers.decqn.training.settings import Settings, make_settings
+
+
+@dataclass(frozen=True)
+class Request:
+    preset: str = "fast"
+    config: Path | None = None
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    together: bool = False
+    name: str | None = None
+    warm_start: str | None = None
+
+    def settings(self, instances: Sequence[Instance] = ()) -> Settings:
+        fixed_customers = not any(density_of(instance.layout) for instance in instances)
+        return make_settings(self.preset, self.config, self.overrides, fixed_customers)
+
+
+def assignments(request: Request, instances: Sequence[Instance], folder: Path) -> list[Assignment]:
+    """A model for each instance, or one for all if it is universal, generalised or asked for."""
+    settings = request.settings(instances)
+    universal = settings.network == "universal"
+    if universal and settings.generalised != "none":
+        raise InputError("The universal network is general already. Leave out generalised.")
+    together = request.together or universal or settings.generalised != "none"
+    groups = [instances] if together else [[instance] for instance in instances]
+    if request.name is not None and len(groups) > 1:
+        raise InputError("--name is for a single model. Select one instance, or add --together.")
+    start = None if request.warm_start is None else named_model(request.warm_start, folder)
+    tasks = []
+    for group in groups:
+        settings = request.settings(group)
+        name = request.name or _default_name(group, settings)
+        tasks.append(Assignment(name, group, settings, folder, start, _command(request, name, group, settings)))
+    return tasks
+
+
+def _default_name(instances: Sequence[Instance], settings: Settings) -> str:
+    if settings.network == "universal":
+        return "universal"
+    # The parts of the names on which all agree, such as vrpsd-q50-low.
+    parts = zip(*(instance.name.split("-") for instance in instances), strict=False)
+    common = "-".join(part[0] for part in parts if len(set(part)) == 1) or "together"
+    return common if settings.generalised == "none" else f"{common}-generalised-{settings.generalised}"
+
+
+def _command(request: Request, name: str, instances: Sequence[Instance], settings: Settings) -> str:
+    """Spelled out, so that it needs no preset or file."""
+    words = ["orbench", "train", "--name", name]
+    words += [word for instance in instances for word in ("--instance", instance.name)]
+    words += ["--together"] * (len(instances) > 1)
+    words += ["--warm-start", request.warm_start] if request.warm_start else []
+    for key, value in changed(settings).items():
+        words += (
+            [f"--{key}", str(value)]
+            if key in ("network", "episodes", "minutes", "seed")
+            else ["--param", f"{key}={value}"]
+        )
+    return shlex.join(words)

@@ -1,0 +1,73 @@
+"""Where training and validation days come from. Neither ever reads an instance's test scenarios."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from orbench.errors import InputError
+from orbench.instance import Instance
+from orbench.instances.vcsd import density_of
+from orbench.problem import Problem
+from orbench.randomness import derive, uniform
+from orbench.simulator import blank_state
+from orbench.solvers.decqn.design import Design
+from orbench.solvers.decqn.training.experience import Playground
+from orbench.solvers.decqn.training.settings import Settings
+from orbench.solvers.decqn.view import View, make_view
+
+DaySource = Callable[[int], Problem]
+"""Draws a day from a random key."""
+
+
+class TrainingDay(NamedTuple):
+    problem: Problem
+    view: View
+    ground: Playground
+
+
+def training_day(problem: Problem, design: Design) -> TrainingDay:
+    ground = Playground(blank_state(problem, 2), np.zeros(problem.nodes), np.zeros(problem.vehicles))
+    return TrainingDay(problem, make_view(problem, design), ground)
+
+
+def days_like(instances: Sequence[Instance]) -> DaySource:
+    """Fresh days where the customers' distribution is known, and otherwise the instances' own customers."""
+
+    def draw(key: int) -> Problem:
+        instance = instances[int(uniform(key, 0) * len(instances))]
+        case = instance.case(int(uniform(key, 1) * len(instance.days)))
+        density = density_of(instance.layout)
+        return (replace(case, day=density.day(derive(key, 0))) if density else case).problem()
+
+    return draw
+
+
+def design_for(settings: Settings, problems: Sequence[Problem]) -> Design:
+    """The network that the settings ask for, scaled to a sample of days."""
+    shape = Design(
+        settings.network, settings.targets, settings.heatmap, settings.vehicle_order,
+        settings.generalised, settings.value_stream, settings.width,
+    )  # fmt: skip
+    if settings.network == "universal":
+        return shape
+    if len({problem.vehicles for problem in problems}) > 1:
+        raise InputError(
+            "The paper's network has one fleet size. Train these instances apart, or use --network universal."
+        )
+    points = np.concatenate([problem.coordinates for problem in problems])
+    units = [make_view(problem, replace(shape, network="universal")).units for problem in problems]
+    left, bottom = points.min(axis=0)
+    # On a grid of whole numbers the last row is as wide as the others.
+    margin = 1.0 if (points == np.round(points)).all() else 0.0
+    return replace(
+        shape,
+        vehicles=problems[0].vehicles,
+        left=float(left),
+        bottom=float(bottom),
+        side=float(np.ptp(points, axis=0).max() + margin) or 1.0,
+        time_unit=float(np.mean([unit.time for unit in units])),
+        demand_unit=float(np.mean([unit.demand for unit in units])),
+        customers=max(float(np.mean([problem.nodes - 1 for problem in problems])), 1.0),
+    )

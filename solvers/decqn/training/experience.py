@@ -1,0 +1,152 @@
+"""Plays episodes with exploration, and turns their rewards into returns."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from orbench.arrays import Bools, Floats, Ints, Singles
+from orbench.jit import compiled, inline, kernel
+from orbench.problem import Problem, sample_scenario
+from orbench.randomness import derive, uniform
+from orbench.simulator import NOBODY, State, advance, copy_episode
+from orbench.solvers.decqn.design import SUMMARY_FEATURES, VEHICLE_FEATURES, Design
+from orbench.solvers.decqn.features import describe_fleet
+from orbench.solvers.decqn.network import Network, only_action, score_actions
+from orbench.solvers.decqn.view import EMPTY, View, choose_targets, expected_load, fleet_time_left
+
+
+class Experience(NamedTuple):
+    """A ring of decisions in the order played, so that each is followed by the next of its episode."""
+
+    observation: Singles  # (decisions, observation size)
+    fleet: Singles  # (decisions, value stream inputs)
+    allowed: Bools  # (decisions, actions)
+    action: Ints  # (decisions,) the slot taken
+    greedy: Ints  # (decisions,) the slot that the online network preferred
+    reward: Singles  # (decisions,) until the next stored decision, in units of demand
+    last: Bools  # (decisions,) whether the episode ends before another
+    target: Singles  # (decisions,) the lambda-return
+
+
+def empty_experience(size: int, design: Design, vehicles: int) -> Experience:
+    fleet = SUMMARY_FEATURES + vehicles * VEHICLE_FEATURES if design.value_stream else 0
+    return Experience(
+        observation=np.zeros((size, design.observation_size), np.float32),
+        fleet=np.zeros((size, fleet), np.float32),
+        allowed=np.ones((size, design.actions), np.bool_),
+        action=np.zeros(size, np.int64),
+        greedy=np.zeros(size, np.int64),
+        reward=np.zeros(size, np.float32),
+        last=np.ones(size, np.bool_),
+        target=np.zeros(size, np.float32),
+    )
+
+
+class Behaviour(NamedTuple):
+    epsilon: float
+    temperature: float
+    skip_forced: bool
+    realised: bool  # reward a decision at once with the load that it will find (equation 18)
+    surprise: float  # otherwise with the expected load, and on arrival with this share of the difference
+
+
+class Playground(NamedTuple):
+    """Working space for the episodes of one day."""
+
+    state: State  # episode 0 is played; episode 1 stays at the start of the day
+    demands: Floats  # (nodes,)
+    promised: Floats  # (vehicles,) the expected load at each vehicle's destination
+
+
+@inline
+def _explore(view: View, values: Singles, greedy: int, behaviour: Behaviour, key: int) -> int:
+    """Draws an allowed slot: uniformly with chance epsilon, and otherwise by softmax."""
+    at_random = uniform(key, 0) < behaviour.epsilon
+    if not at_random and behaviour.temperature == 0:
+        return greedy
+    chosen, total = greedy, 0.0
+    for slot in range(len(values)):
+        if view.actions[slot] != EMPTY:
+            weight = 1.0 if at_random else np.exp((values[slot] - values[greedy]) / behaviour.temperature)
+            total += weight
+            if uniform(key, 1 + slot) * total < weight:
+                chosen = slot
+    return chosen
+
+
+@inline
+def _remember(problem: Problem, view: View, network: Network, state: State, memory: Experience, row: int) -> None:
+    for index in range(len(network.observation)):
+        memory.observation[row, index] = network.observation[index]
+    for slot in range(len(view.actions)):
+        memory.allowed[row, slot] = view.actions[slot] != EMPTY
+    if network.has_value_stream:
+        describe_fleet(problem, view, state, 0, memory.fleet[row])
+    memory.reward[row] = 0.0
+    memory.last[row] = False
+
+
+@compiled
+def _rewarded_step(problem: Problem, ground: Playground, node: int, behaviour: Behaviour, rate: float) -> float:
+    """Advances the episode. Time used is charged at `rate`, which moves every return by a known amount."""
+    state = ground.state
+    vehicle = state.vehicle[0]
+    room, time_before = state.room[0, vehicle], fleet_time_left(problem, state, 0)
+    reward = ground.promised[vehicle] = expected_load(problem, state, 0, node, room)[0]
+    if behaviour.realised and not state.revealed[0, node]:
+        reward = min(ground.demands[node], room)
+    advance(problem, state, 0, node, ground.demands)
+    if state.vehicle[0] != NOBODY:
+        reward += behaviour.surprise * (state.taken[0] - ground.promised[state.vehicle[0]])
+    return reward - rate * (time_before - fleet_time_left(problem, state, 0))
+
+
+@kernel
+def collect(
+    problem: Problem,
+    view: View,
+    network: Network,
+    ground: Playground,
+    behaviour: Behaviour,
+    keys: Ints,
+    memory: Experience,
+    written: int,
+) -> int:
+    """Plays an episode for each key into the ring. Takes and returns the count of decisions ever written."""
+    state, size = ground.state, len(memory.action)
+    rate = view.units.rate if network.has_value_stream else 0.0
+    for key in keys:
+        copy_episode(state, 1, state, 0)
+        sample_scenario(problem, key, ground.demands)
+        ground.promised[:] = 0.0
+        row = EMPTY
+        while state.vehicle[0] != NOBODY:
+            if choose_targets(problem, view, state, 0) == 1 and behaviour.skip_forced:
+                node = only_action(view)
+            else:
+                row, written = written % size, written + 1
+                greedy = memory.greedy[row] = score_actions(problem, view, network, state, 0)
+                slot = _explore(view, network.values, greedy, behaviour, derive(key, state.decisions[0]))
+                _remember(problem, view, network, state, memory, row)
+                memory.action[row], node = slot, view.actions[slot]
+            reward = _rewarded_step(problem, ground, node, behaviour, rate)
+            if row != EMPTY:
+                memory.reward[row] += reward / view.units.demand
+        if row != EMPTY:
+            memory.last[row] = True
+    return written
+
+
+@kernel
+def fill_returns(memory: Experience, rows: Ints, values: Singles, discount: float, trace_decay: float) -> None:
+    """Q(lambda) returns (Harutyunyan et al. 2016) for `rows`, which are whole episodes in order.
+
+    `values` (rows, actions) come from the target network and the greedy action from the online one,
+    as double Q-learning asks.
+    """
+    ahead = 0.0
+    for index in range(len(rows) - 1, -1, -1):
+        row = rows[index]
+        memory.target[row] = memory.reward[row] + (0.0 if memory.last[row] else discount * ahead)
+        error = memory.target[row] - values[index, memory.action[row]]
+        ahead = values[index, memory.greedy[row]] + trace_decay * error

@@ -1,0 +1,190 @@
+"""A training run from start to end: learn, validate, keep the best, save."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from orbench.errors import InputError
+from orbench.files import file_stem
+from orbench.instance import Instance
+from orbench.machine import describe_machine
+from orbench.policy import play
+from orbench.problem import Problem
+from orbench.progress import notify, progress_bar
+from orbench.randomness import Stream, derive_keys, stream_key
+from orbench.solvers.decqn.design import Design, Weights
+from orbench.solvers.decqn.model import SUFFIX, Model, read_model, write_model
+from orbench.solvers.decqn.network import NetworkPolicy
+from orbench.solvers.decqn.training.checkpoint import History, read_history, restore, write_checkpoint
+from orbench.solvers.decqn.training.curve import plot_curve, write_curve
+from orbench.solvers.decqn.training.days import DaySource, TrainingDay, days_like, design_for, training_day
+from orbench.solvers.decqn.training.learner import Learner
+from orbench.solvers.decqn.training.mix import MOST_VEHICLES, mixed_day
+from orbench.solvers.decqn.training.settings import Settings
+from orbench.solvers.decqn.training.warm_start import adapt
+
+_DAYS_PER_ROUND = 16
+_EPISODES_PER_NEW_DAY = 16
+_EPISODES_PER_VALIDATION_DAY = 4
+_SECONDS_PER_CHECKPOINT = 60
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """One model to train."""
+
+    name: str
+    instances: Sequence[Instance]  # none for the universal mix
+    settings: Settings
+    folder: Path
+    warm_start: Model | None = None
+    command: str = ""
+
+    def path(self, suffix: str) -> Path:
+        return self.folder / f"{file_stem(self.name)}{suffix}"
+
+
+def train(task: Assignment, *, resume: bool = False, device: str = "cpu") -> Model:
+    """Trains a model into the task's folder, and returns the checkpoint that did best on validation."""
+    _prepare_torch(device)
+    checkpoint = task.path(".checkpoint")
+    resuming = resume and checkpoint.exists()
+    if resume and not resuming and task.path(SUFFIX).exists():
+        notify(f"{task.name} is already trained. Leave out --resume to train it again.")
+        return read_model(task.path(SUFFIX))
+    history = _resumed_history(task) if resuming else _new_history(task)
+    settings = Settings(**history.origin["settings"])
+
+    draw = days_like(task.instances) if task.instances else mixed_day
+    sample = [draw(stream_key(settings.seed, Stream.TRAINING, 2, day)) for day in range(64)]
+    design, start = design_for(settings, sample), None
+    if resuming:
+        design = Design(**history.origin["design"])
+    elif task.warm_start:
+        design, start = adapt(task.warm_start, design)
+    history.origin["design"] = asdict(design)
+    vehicles = max((instance.vehicles for instance in task.instances), default=MOST_VEHICLES)
+    learner = Learner(design, settings, vehicles, device, start)
+    if resuming:
+        restore(checkpoint, learner)
+    else:
+        _set_aside(task)
+
+    _learn(task, learner, draw, history)
+
+    model = read_model(task.path(SUFFIX))
+    spent = {"episodes": learner.episodes, "cpu_seconds": round(history.cpu_seconds, 1)}
+    model = replace(model, training=model.training | spent)
+    write_model(model, task.path(SUFFIX))
+    plot_curve(task.path(".png"), history.curve, task.name)
+    checkpoint.unlink(missing_ok=True)
+    return model
+
+
+def _learn(task: Assignment, learner: Learner, draw: DaySource, history: History) -> None:
+    settings = learner.settings
+    validation_days = -(-settings.validation_episodes // _EPISODES_PER_VALIDATION_DAY)
+
+    @lru_cache(maxsize=_DAYS_PER_ROUND)
+    def day(number: int) -> TrainingDay:
+        return training_day(draw(stream_key(settings.seed, Stream.TRAINING, 0, number)), learner.design)
+
+    def progress() -> float:
+        by_episodes = learner.episodes / settings.episodes if settings.episodes else 0.0
+        by_clock = history.wall_seconds / (60 * settings.minutes) if settings.minutes else 0.0
+        return min(max(by_episodes, by_clock), 1.0)
+
+    def validate() -> None:
+        days = map(draw, derive_keys(stream_key(0, Stream.VALIDATION, 0), range(validation_days)).tolist())
+        scores = [_score(problem, number, learner.design, learner.weights()) for number, problem in enumerate(days)]
+        _keep_if_best(task, learner, history, *np.mean(scores, axis=0).tolist())
+
+    with progress_bar(1.0) as show:
+        show(progress(), f"{task.name}: compiling")
+        if not history.curve:
+            validate()
+            write_checkpoint(task.path(".checkpoint"), learner, history)
+        learner.warm_up(day(0))
+        saved = time.monotonic()
+        while progress() < 1:
+            wall, cpu, before = time.monotonic(), time.process_time(), progress()
+            episodes = min(settings.round_episodes, (settings.episodes or np.iinfo(int).max) - learner.episodes)
+            newest = learner.episodes // _EPISODES_PER_NEW_DAY
+            days = [day(newest + offset) for offset in range(min(episodes, _DAYS_PER_ROUND))]
+            learner.learn(days, episodes, stream_key(settings.seed, Stream.TRAINING, 1, history.rounds), before)
+            history.rounds += 1
+            history.wall_seconds += time.monotonic() - wall
+            history.cpu_seconds += time.process_time() - cpu
+            due = int(progress() * settings.validations) > int(before * settings.validations)
+            if due:
+                validate()
+            if due or time.monotonic() - saved > _SECONDS_PER_CHECKPOINT:
+                write_checkpoint(task.path(".checkpoint"), learner, history)
+                saved = time.monotonic()
+            show(progress(), f"{task.name}: {learner.episodes:,} episodes, serves {history.curve[-1]['served']:.1f}")
+
+
+def _score(problem: Problem, number: int, design: Design, weights: Weights) -> tuple[float, float]:
+    """Mean served volume on a validation day, and its share of the expected demand."""
+    keys = derive_keys(stream_key(0, Stream.VALIDATION, 1, number), range(_EPISODES_PER_VALIDATION_DAY))
+    served = play(problem, NetworkPolicy(problem, design, weights), problem.sample_demands(keys), keys).served.mean()
+    return served, served / (problem.expected_demand.sum() or 1.0)
+
+
+def _keep_if_best(task: Assignment, learner: Learner, history: History, served: float, share: float) -> None:
+    weights = learner.weights()
+    sound = all(np.isfinite(value).all() for value in weights.values())
+    if sound and all(share > point["share"] for point in history.curve):
+        paper_network = learner.design.network == "paper"
+        fits = tuple(dict.fromkeys(instance.setting for instance in task.instances if paper_network))
+        record = {key: value for key, value in history.origin.items() if key != "design"}
+        record |= {"episodes": learner.episodes, "cpu_seconds": round(history.cpu_seconds, 1)}
+        record |= {"kept_after_episodes": learner.episodes, "validation_served": round(served, 2)}
+        write_model(Model(learner.design, weights, fits, record), task.path(SUFFIX))
+    point = {"episodes": learner.episodes, "cpu_seconds": round(history.cpu_seconds, 1)}
+    history.curve.append(point | {"served": served, "share": share})
+    write_curve(task.path(".csv"), history.curve)
+
+
+def _new_history(task: Assignment) -> History:
+    start = task.warm_start
+    origin = {"settings": asdict(task.settings), "seed": task.settings.seed, "command": task.command}
+    origin |= {"instances": [instance.name for instance in task.instances], "machine": describe_machine()}
+    return History(origin | {"warm_start": start and {"name": Path(start.name).stem, "training": start.training}})
+
+
+def _resumed_history(task: Assignment) -> History:
+    history = read_history(task.path(".checkpoint"))
+    if history.origin["settings"] != asdict(task.settings):
+        notify(f"{task.name} goes on with the settings that it started with: {history.origin['command']}")
+    return history
+
+
+def _set_aside(task: Assignment) -> None:
+    """Moves an earlier model of the same name out of the way, since it may have taken hours."""
+    earlier = [path for path in map(task.path, (SUFFIX, ".csv", ".png", ".checkpoint")) if path.exists()]
+    if earlier:
+        places = (task.folder / "replaced" / f"{file_stem(task.name)}-{number}" for number in count(1))
+        place = next(place for place in places if not place.exists())
+        place.mkdir(parents=True)
+        for path in earlier:
+            path.rename(place / path.name)
+        notify(f"The earlier model {task.name} is now in {place}.")
+
+
+def _prepare_torch(device: str) -> None:
+    # The matrices are too small for threads to help, and subnormal numbers would slow every product.
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    try:
+        torch.zeros(1, device=device).cpu()
+    except (RuntimeError, AssertionError, ImportError):
+        raise InputError(
+            f"torch cannot use the device {device!r}. Leave out --device, or install torch for it."
+        ) from None
