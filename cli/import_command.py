@@ -1,0 +1,31 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from orbench.cli import import_options, options
+
+
+@click.command("import")
+@click.argument("file", type=options.PATH)
+@click.option("--name", help="Of the instance [the file's name without its ending].")
+@import_options.vehicles
+@import_options.table
+@click.option("--replay", is_flag=True, help="Test on the recorded actual demands instead of drawn ones.")
+@click.option("--scenarios", type=int, help="Scenarios of each day [500].")
+@click.option("--seed", type=int, default=0, help="Of the scenarios [0].")
+@options.force
+@options.workspace
+def command(file: Path, workspace: Path | None, **choices: Any) -> None:
+    """Make an instance of a table, a Solomon or VRPLIB file, or a day file.
+
+    The format is recognised by content. A table (CSV or xlsx) needs the columns id, x and y or latitude and
+    longitude, and demand, a row with the id 'depot', and --vehicles, --capacity and --duration.
+    """
+    from orbench.api import Workspace
+
+    space = Workspace(workspace)
+    imported = space.import_file(file, **choices)
+    for note in imported.notes:
+        click.echo(note)
+    click.echo(f"Stored {imported.instance.name} in {space.root / 'instances'}.")

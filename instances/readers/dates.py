@@ -1,0 +1,85 @@
+"""The day column of a history: dates in any common spelling, or plain labels."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date, timedelta
+
+from orbench.errors import InputError
+from orbench.instances.readers.draft import quoted
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_TIME = re.compile(r"(?:t|,? +)\d{1,2}:\d\d.*$")
+_WEEKDAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
+_NUMERIC = re.compile(r"(\d{1,4}) ?([-/. ]) ?(\d{1,2}) ?\2 ?(\d{1,4})\.?")
+_SERIALS = range(36_526, 73_051)  # how spreadsheets count the days of the years 2000 to 2099
+_SERIAL_ZERO = date(1899, 12, 30)
+_ORDERS = ("dmy", "mdy", "ymd")
+
+
+def day_labels(places: Mapping[str, str], order: str | None) -> dict[str, str]:
+    """The label of each spelling, in the order of the days. `places` says where each spelling first stands.
+
+    Dates become YYYY-MM-DD. Dates and numbers are sorted, and other labels keep the order of the file.
+    """
+    readings = {text: _readings(text, order) for text in places}
+    if not any(readings.values()) and not any(_NUMERIC.fullmatch(text) for text in places):
+        if all(re.fullmatch(r"\d{1,18}(?:[.,]0+)?", text) for text in places):
+            numbers = {text: int(re.split("[.,]", text)[0]) for text in places}
+            return {text: str(numbers[text]) for text in sorted(places, key=numbers.__getitem__)}
+        first: dict[str, str] = {}
+        return {text: first.setdefault(text.casefold(), text) for text in places}
+    orders = set(_ORDERS)
+    for text, dates in readings.items():
+        if not dates:
+            raise InputError(f"{places[text]}: {quoted(text)} is not a valid date. Write it as YYYY-MM-DD.")
+        if not orders & set(dates):
+            raise InputError(
+                f"{places[text]}: {quoted(text)} has day and month in another order than the dates above. "
+                "Write all as YYYY-MM-DD."
+            )
+        orders &= set(dates)
+    labels = {}
+    for text, dates in readings.items():
+        meanings = sorted({dates[each].isoformat() for each in orders})
+        if meanings[1:] and len(places) > 1:
+            raise InputError(
+                f"{places[text]}: {quoted(text)} can be {' or '.join(meanings)}. Give --date-order dmy or mdy."
+            )
+        labels[text] = text if meanings[1:] else meanings[0]  # Nothing depends on the date of a lone day.
+    return dict(sorted(labels.items(), key=lambda item: item[1]))
+
+
+def _readings(text: str, order: str | None) -> dict[str, date]:
+    """The date under each order of day, month and year with which the text is one."""
+    text = _WEEKDAY.sub("", _TIME.sub("", text.casefold())).strip(" ,.'")
+    if (serial := re.fullmatch(r"(\d{5})(?:[.,]\d+)?", text)) and int(serial[1]) in _SERIALS:
+        return dict.fromkeys(_ORDERS, _SERIAL_ZERO + timedelta(int(serial[1])))
+    if compact := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", text):
+        return _whatever_the_order(*compact.groups())
+    if numeric := _NUMERIC.fullmatch(text):
+        first, separator, second, third = numeric.groups()
+        if len(first) == 4:
+            return _whatever_the_order(first, second, third)
+        parts = {"dmy": (third, second, first), "mdy": (third, first, second), "ymd": (first, second, third)}
+        # Nobody writes the month first between dots.
+        orders = [order] if order else ["dmy"] if separator == "." else ["dmy", "mdy"]
+        return {each: found for each in orders if (found := _date(*parts[each]))}
+    words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\bof\b", "", text))
+    numbers, names = [word for word in words if word.isdecimal()], [word for word in words if word.isalpha()]
+    if len(numbers) == 2 and len(names) == 1 and names[0][:3] in _MONTHS:
+        day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+        return _whatever_the_order(year, str(_MONTHS.index(names[0][:3]) + 1), day)
+    return {}
+
+
+def _whatever_the_order(year: str, month: str, day: str) -> dict[str, date]:
+    found = _date(year, month, day)
+    return dict.fromkeys(_ORDERS, found) if found else {}
+
+
+def _date(year: str, month: str, day: str) -> date | None:
+    with suppress(ValueError, OverflowError):
+        if len(year) in (2, 4):
+            return date(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day))
+    return None

@@ -1,0 +1,56 @@
+"""What a reader hands to the importer."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from orbench.demand import DemandModel
+from orbench.errors import InputError
+from orbench.instance import Day, Metric
+from orbench.limits import MAX_CUSTOMERS, MAX_DAYS
+
+
+@dataclass
+class Draft:
+    """What a file says, before the options fill its gaps."""
+
+    format: str
+    days: list[Day]
+    vehicles: int | None = None
+    capacity: float | None = None
+    duration: float | None = None
+    origins: dict[str, str] = field(default_factory=dict)  # where those three come from, if not stated outright
+    demand: DemandModel | None = None
+    records: list[tuple[float, float]] = field(default_factory=list)  # (expected, actual) demands of the past
+    metric: Metric = "euclidean"
+    nodes: list[list[str]] | None = None  # for each day, the road node of each place
+    listed: list[str] = field(default_factory=list)  # the ids in the order of the file
+    notes: list[str] = field(default_factory=list)
+    source: dict[str, Any] = field(default_factory=dict)
+
+
+def check_customers(count: int, where: object) -> None:
+    if count > MAX_CUSTOMERS:
+        raise InputError(
+            f"{where}: a day has {count:,} customers or more, and the limit is {MAX_CUSTOMERS:,}. "
+            "Split it by area or by day."
+        )
+
+
+def check_days(count: int, where: object) -> None:
+    if count > MAX_DAYS:
+        raise InputError(f"{where}: there are more than {MAX_DAYS:,} days, which is the limit. Split the file.")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(text: str) -> str:
+    """Text from a file, made safe and short enough for a one-line message."""
+    return repr(str(text) if len(text) <= 60 else text[:57] + "...")
+
+
+def some(texts: Iterable[str], most: int = 12) -> str:
+    names = [quoted(text) for text in texts]
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if names[most:] else "")

@@ -1,0 +1,83 @@
+"""Numbers as people write them, with a decimal point or comma and with grouped thousands."""
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from orbench.arrays import Floats
+from orbench.errors import InputError
+from orbench.instances.readers.draft import quoted
+from orbench.instances.readers.sheet import Exact
+from orbench.limits import MAX_MAGNITUDE
+
+_MARKS = {"point": ".", "comma": ","}
+_SPELLINGS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+_SAMPLE = 20_000
+
+
+def _readings(text: str) -> dict[str, float]:
+    """The value under each decimal mark with which the text is a number."""
+    text = text.replace("\u2212", "-").lstrip("'")  # Spreadsheets keep a cell as text with an apostrophe.
+    return {
+        mark: float(re.sub(rf"[^\d{mark}eE+-]", "", text).replace(mark, "."))
+        for mark, spelling in _SPELLINGS.items()
+        if spelling.fullmatch(text)
+    }
+
+
+def marks_in(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell shows beyond doubt, as 2,5 does and 2,500 does not."""
+    written = (cell for cell in islice(cells, _SAMPLE) if not cell.isdecimal() and not isinstance(cell, Exact))
+    return {mark for readings in map(_readings, written) if len(readings) == 1 for mark in readings}
+
+
+class Numerals:
+    """Reads the numbers of one file. `marks` is the evidence that settles a cell such as 1,250."""
+
+    def __init__(self, marks: set[str], delimiter: str = "", decimal: str | None = None) -> None:
+        self._mark = _MARKS[decimal] if decimal else next(iter(marks)) if len(marks) == 1 else None
+        self._points_are_decimal = delimiter in (",", " ") and "," not in marks and decimal != "comma"
+
+    def read(self, text: str, what: str, *, signed: bool = False, degrees: bool = False) -> float:
+        """The number in a cell. `what` names the cell in messages, starting with its file and row."""
+        if not text:
+            raise InputError(f"{what} is empty. Fill it in or delete the row.")
+        value = float(text) if text.isdecimal() or isinstance(text, Exact) else self._choose(text, what, degrees)
+        if value < 0 and not signed:
+            raise InputError(f"{what} is negative ({text}). It must be 0 or more.")
+        if not abs(value) <= MAX_MAGNITUDE:
+            raise InputError(f"{what} is {quoted(text)}, beyond the limit of {MAX_MAGNITUDE:g}. Use a larger unit.")
+        return value + 0.0  # turns -0.0 into 0.0
+
+    def read_plain(self, cells: Sequence[str]) -> Floats | None:
+        """Many numbers of 0 or more at once, or None if some cell needs the care of `read`."""
+        joined = "\n".join(cells)
+        mark = "." if self._points_are_decimal else self._mark or ""
+        if re.fullmatch(rf"[0-9\n{mark}]*", joined):
+            with suppress(ValueError):
+                values = np.array(joined.replace(",", ".").split("\n"), float)
+                return values if values.max() <= MAX_MAGNITUDE else None
+        return None
+
+    def _choose(self, text: str, what: str, degrees: bool) -> float:
+        readings = _readings(text)
+        if not readings:
+            raise InputError(f"{what} is {quoted(text)}, which is not a number. Write it in digits, without a unit.")
+        if degrees or len(set(readings.values())) == 1:
+            return min(readings.values(), key=abs)  # Degrees have no thousands.
+        if self._mark:
+            return readings[self._mark]
+        if self._points_are_decimal and "." in text:
+            return readings["."]
+        raise InputError(
+            f"{what} is {quoted(text)}, which can be {readings['.']:g} or {readings[',']:g}. "
+            "Give --decimal point or --decimal comma."
+        )

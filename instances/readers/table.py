@@ -1,0 +1,254 @@
+"""A table of customers, for one day or for a history of many."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from orbench.errors import InputError
+from orbench.instance import Day
+from orbench.instances.readers.columns import CUSTOMER_COLUMNS, MINUTES_PER, Header, find_header
+from orbench.instances.readers.dates import day_labels
+from orbench.instances.readers.draft import Draft, check_customers, check_days, counted, quoted, some
+from orbench.instances.readers.numerals import Numerals, marks_in
+from orbench.instances.readers.options import ImportOptions
+from orbench.instances.readers.sheet import Row, Sheet, tidy
+
+_PLANE, _GLOBE = ("x", "y"), ("longitude", "latitude")
+_DEGREES = {"longitude": 180, "latitude": 90}
+_NOT_RECORDED = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
+
+
+class _Place(NamedTuple):
+    row: int
+    id: str
+    point: tuple[float, ...]
+    node: str
+    demand: float = 0.0
+    actual: float | None = 0.0
+    service: float = 0.0
+
+
+def read_table(sheets: Sequence[Sheet], options: ImportOptions) -> Draft:
+    header = find_header(sheets, CUSTOMER_COLUMNS, options.columns)
+    if header is None:
+        raise InputError(
+            f"{sheets[0].name} is not a Solomon, VRPLIB or day file, and has no header that names its columns. "
+            "For a table, start with a row such as id,x,y,demand."
+        )
+    return _Table(header, options).draft()
+
+
+class _Table:
+    def __init__(self, header: Header, options: ImportOptions) -> None:
+        self.header, self.options, self.name = header, options, header.sheet.name
+        self.notes: list[str] = []
+        self.axes = self._choose_columns()
+        self.rows = self._rows()
+        self.numerals = self._numerals()
+
+    def draft(self) -> Draft:
+        depots, customers = self._split_off_depots()
+        labels = self._labels(customers, depots)
+        days: dict[str, dict[str, _Place]] = {label: {} for label in labels.values()}
+        check_days(len(days), self.name)
+        for count, row in enumerate(customers, 1):
+            self._add(days[labels[self.header.cell(row, "day")]], row, count)
+        records = self._records([place for day in days.values() for place in day.values()])
+        depot_of = self._depots(depots, labels)
+        kept = {label: [depot_of[label], *days[label].values()] for label in self._chosen(labels)}
+        first = sorted(next(iter(kept.values())), key=lambda place: place.row)
+        return Draft(
+            "table",
+            [self._day(label, places) for label, places in kept.items()],
+            records=records,
+            metric="haversine" if self.axes == _GLOBE else "euclidean",
+            nodes=[[place.node for place in places] for places in kept.values()],
+            listed=[place.id for place in first] if len(days) == 1 else [],
+            notes=self.notes,
+            source={"columns": {role: self.header.title(role) for role in self.header.columns}},
+        )
+
+    def _choose_columns(self) -> tuple[str, ...]:
+        """Drops the columns that have no use, and returns the roles of the coordinates."""
+        header, options, columns = self.header, self.options, self.header.columns
+        pairs = (_PLANE, _GLOBE) if options.columns.get("x") else (_GLOBE, _PLANE)
+        axes: tuple[str, ...] = next((pair for pair in pairs if set(pair) <= set(columns)), ())
+        needed = ["demand", *["actual"] * options.replay, *["day"] * (options.day is not None)]
+        if not axes and options.matrix is None and options.roads is None:
+            needed += _GLOBE if set(_GLOBE) & set(columns) else _PLANE
+        if missing := [role for role in needed if role not in columns]:
+            raise InputError(
+                f"{header.sheet.at(header.row)}: no column for {' or '.join(missing)} among "
+                f"{some(filter(None, header.row.cells))}. Add it, or name it with --column {missing[0]}=HEADER."
+            )
+        unused = {*_PLANE, *_GLOBE} - set(axes)
+        unused |= {"node"} if options.roads is None else set()
+        unused |= set() if options.service is None else {"service"}
+        for role in unused:
+            columns.pop(role, None)
+        self.notes.append(f"Columns: {', '.join(f'{role} = {quoted(header.title(role))}' for role in columns)}.")
+        if "id" not in columns:
+            self.notes.append("There is no id column, so the customers are numbered from 1.")
+        if header.ignored():
+            self.notes.append(f"Ignored columns: {some(header.ignored(), 30)}.")
+        return axes
+
+    def _rows(self) -> list[Row]:
+        rows = []
+        for row in self.header.body():
+            if self._is_total(row):
+                self.notes.append(f"Ignored row {row.number}, a total.")
+                continue
+            rows.append(row)
+            if "day" not in self.header.columns:
+                check_customers(len(rows) - 1, self.name)
+        return rows
+
+    def _is_total(self, row: Row) -> bool:
+        if not re.fullmatch(r"(?i)(grand |sub)?(totals?|sum):?", next(filter(None, row.cells))):
+            return False
+        return not (self.axes and all(re.search(r"\d", self.header.cell(row, axis)) for axis in self.axes))
+
+    def _numerals(self) -> Numerals:
+        def marks(roles: Sequence[str]) -> set[str]:
+            return marks_in(self.header.cell(row, role) for row in self.rows for role in roles)
+
+        found, delimiter = marks(self.axes), self.header.sheet.delimiter
+        if self.axes == _GLOBE and delimiter == ";":
+            found.discard(".")  # Degrees are pasted from maps with points, whatever the rest of the file uses.
+        return Numerals(found | marks(("demand", "actual", "service")), delimiter, self.options.decimal)
+
+    def _split_off_depots(self) -> tuple[list[Row], list[Row]]:
+        ids = [self.header.cell(row, "id") for row in self.rows]
+        wanted = "depot" if self.options.depot is None else tidy(str(self.options.depot))
+        names = {wanted} if self.options.depot and wanted in ids else {i for i in ids if i.lower() == wanted.lower()}
+        depots = [row for row, name in zip(self.rows, ids, strict=True) if name in names]
+        customers = [row for row, name in zip(self.rows, ids, strict=True) if name not in names]
+        if not depots and self.options.depot is None:
+            raise InputError(
+                f"{self.name}: no row has the id 'depot'. Add one, or give --depot with an id"
+                f"{' or LATITUDE,LONGITUDE' if self.axes == _GLOBE else ' or X,Y' if self.axes else ''}."
+            )
+        for row in customers:
+            name, demand = self.header.cell(row, "id"), self.header.cell(row, "demand")
+            if name.lower() == "depot" or (re.fullmatch(r"(?i)depot\W?_?\d+", name) and not demand.strip("0.,")):
+                raise InputError(
+                    f"{self.header.sheet.at(row)}: {quoted(name)} is a second depot, and an instance has one. "
+                    "Delete or rename the row, or check --depot."
+                )
+        if not customers:
+            raise InputError(f"{self.name} has no customers below its header. Add a row for each.")
+        return depots, customers
+
+    def _labels(self, customers: list[Row], depots: list[Row]) -> dict[str, str]:
+        if not any(self.header.cell(row, "day") for row in customers):
+            self.header.columns.pop("day", None)
+            return {"": ""}
+        places: dict[str, str] = {}
+        for row in customers:
+            if not self.header.cell(row, "day"):
+                raise InputError(f"{self.header.sheet.at(row)}: the day is empty. Fill it in on every customer's row.")
+        # A lone depot row serves every day, whatever stands in its day cell.
+        for row in sorted(customers + (depots if depots[1:] else [])):
+            if text := self.header.cell(row, "day"):
+                places.setdefault(text, self.header.sheet.at(row))
+        return day_labels(places, self.options.date_order)
+
+    def _chosen(self, labels: dict[str, str]) -> list[str]:
+        every = list(dict.fromkeys(labels.values()))
+        if self.options.day is None:
+            return every
+        wanted = str(self.options.day)
+        if labels.get(wanted, wanted) not in every:
+            raise InputError(f"{self.name} has no day {quoted(wanted)}. Choose from: {some(every)}.")
+        return [labels.get(wanted, wanted)]
+
+    def _add(self, day: dict[str, _Place], row: Row, count: int) -> None:
+        header, where = self.header, self.header.sheet.at(row)
+        name = header.cell(row, "id") if "id" in header.columns else str(count)
+        if not name:
+            raise InputError(f"{where}: the id is empty. Fill it in or delete the row.")
+        if name in day:
+            raise InputError(
+                f"{where}: the id {quoted(name)} is also on row {day[name].row}. Give each customer of a day its own."
+            )
+        check_customers(len(day) + 1, where)
+        demand = self._number(row, "demand")
+        actual = None if header.cell(row, "actual").lower() in _NOT_RECORDED else self._number(row, "actual")
+        service = 0.0
+        if header.cell(row, "service"):
+            service = self._number(row, "service") * (header.unit("service", MINUTES_PER) or 1.0)
+        day[name] = self._place(row, name)._replace(demand=demand, actual=actual, service=service)
+
+    def _place(self, row: Row, name: str) -> _Place:
+        point = tuple(self._number(row, axis) for axis in self.axes)
+        return _Place(row.number, str(name), point, self.header.cell(row, "node"))
+
+    def _number(self, row: Row, role: str) -> float:
+        what = f"{self.header.sheet.at(row)}: the {role} (column {quoted(self.header.title(role))})"
+        return self._value(self.header.cell(row, role), role, what)
+
+    def _value(self, text: str, role: str, what: str) -> float:
+        value = self.numerals.read(text, what, signed=role in self.axes, degrees=role in _DEGREES)
+        if abs(value) > _DEGREES.get(role, np.inf):
+            raise InputError(f"{what} is {value:g}, beyond ±{_DEGREES[role]} degrees. Check the order and the unit.")
+        return value
+
+    def _depots(self, rows: list[Row], labels: dict[str, str]) -> dict[str, _Place]:
+        """The depot of each day."""
+        own: dict[str, _Place] = {}
+        for row in rows:
+            label = labels.get(self.header.cell(row, "day"), "")
+            if label in own:
+                raise InputError(
+                    f"{self.header.sheet.at(row)}: a second depot, after row {own[label].row}, and a day has one. "
+                    "Delete one, or split the table by depot."
+                )
+            own[label] = self._place(row, self.header.cell(row, "id"))
+        for role in ("demand", "actual", "service"):
+            if any(re.search("[1-9]", self.header.cell(row, role)) for row in rows):
+                self.notes.append(f"Ignored the depot's value in column {quoted(self.header.title(role))}.")
+        if not own:
+            own[""] = self._depot_from_option()
+        if len({(place.point, place.node) for place in own.values()}) == 1:
+            own.setdefault("", next(iter(own.values())))
+        if "" not in own and (missing := [label for label in labels.values() if label not in own]):
+            raise InputError(f"{self.name}: the depot moves from day to day, and {missing[0]} has none. Add its row.")
+        return {label: own.get(label) or own[""] for label in labels.values()}
+
+    def _depot_from_option(self) -> _Place:
+        text = tidy(str(self.options.depot))
+        if not self.axes:
+            return _Place(0, text, (), text)  # a name in the matrix or the road network
+        parts = re.split(r"\s*;\s*" if ";" in text else r"\s*,\s*|\s+", text)
+        order = self.axes[::-1] if self.axes == _GLOBE else self.axes
+        if len(parts) != 2 or not all(re.fullmatch(r"[+-]?\d+([.,]\d*)?", part) for part in parts):
+            raise InputError(
+                f"--depot {quoted(text)} is neither an id in {self.name} nor of the form {','.join(order).upper()}."
+            )
+        numbers = {role: f"{float(part.replace(',', '.')):.17e}" for role, part in zip(order, parts, strict=True)}
+        return _Place(0, "depot", tuple(self._value(numbers[r], r, f"The {r} of --depot") for r in self.axes), "")
+
+    def _records(self, places: list[_Place]) -> list[tuple[float, float]]:
+        if "actual" in self.header.columns and (gaps := [place.row for place in places if place.actual is None]):
+            self.notes.append(f"No actual demand is recorded on {counted(len(gaps), 'row')}, first on row {min(gaps)}.")
+        return [(place.demand, place.actual) for place in places if place.actual is not None]
+
+    def _day(self, label: str, places: list[_Place]) -> Day:
+        if self.options.replay and (gaps := [place.row for place in places if place.actual is None]):
+            raise InputError(
+                f"{self.name}, row {gaps[0]}: the actual demand is empty. Fill it in, or leave out --replay."
+            )
+        service = np.array([place.service for place in places])
+        return Day(
+            expected_demand=np.array([place.demand for place in places]),
+            # Without coordinates, the importer puts the real travel times in place of these zeros.
+            coordinates=np.array([place.point for place in places]) if self.axes else None,
+            travel_time=None if self.axes else np.broadcast_to(0.0, (len(places),) * 2),
+            service_time=service if service.any() else None,
+            scenarios=np.array([[place.actual for place in places]]) if self.options.replay else None,
+            ids=[place.id for place in places],
+            label=label,
+        )

@@ -1,0 +1,67 @@
+"""Turns the bytes of a file into text, however it was saved."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from orbench.errors import InputError
+
+# UTF-32 comes first, because its little-endian mark begins like that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+def decode_text(content: bytes, path: Path, encoding: str | None, notes: list[str]) -> str:
+    """The text, with plain line ends. A byte-order mark overrules `encoding`."""
+    if content.startswith(_OLD_EXCEL):
+        raise InputError(f"{path} is an old or password-protected Office file. Save it as plain .xlsx or as CSV.")
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding or _wide_encoding(content))
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"Unknown encoding {encoding!r}. Give a name such as utf-8, cp1252 or cp1250.") from None
+    except UnicodeError:
+        if encoding:
+            raise InputError(f"{path} is not {encoding} text. Save it as UTF-8, or give its --encoding.") from None
+        text = _legacy_text(content, path, notes)
+    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if "\0" in text:
+        raise _not_text(path)
+    if not text or text.isspace():
+        raise InputError(f"{path} is empty. Name another file.")
+    return text
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines with their ends, counted from 1, without a second copy of a large text."""
+    return enumerate((match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text)), 1)
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    """UTF-16 without a mark shows in the zero half of each Latin letter."""
+    even, odd = content[0:400:2], content[1:400:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
+
+
+def _legacy_text(content: bytes, path: Path, notes: list[str]) -> str:
+    if b"\0" in content:
+        raise _not_text(path)
+    try:
+        text = content.decode("cp1252")
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is neither UTF-8 nor Windows-1252. Give its --encoding, such as cp1250.") from None
+    notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding.")
+    return text
+
+
+def _not_text(path: Path) -> InputError:
+    return InputError(f"{path} is neither text nor an .xlsx workbook. Unpack it, or save it as CSV.")
