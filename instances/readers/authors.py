@@ -73,7 +73,7 @@ def read_days(text: str, path: Path) -> Draft:
                 f"{where}: vehicles, capacity and duration limit are {fleets[-1]}, but {fleets[0]} on day 0. "
                 "An instance has one fleet, so split the file."
             )
-    return Draft("VRP-VCSD days", days, *fleets[0], demand=LEVELS["vcsd"])
+    return Draft("VRP-VCSD", days, *fleets[0], demand=LEVELS["vcsd"])
 
 
 def _fleet(config: dict[str, Any]) -> tuple[int, float, float]:

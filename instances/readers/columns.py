@@ -42,6 +42,16 @@ CUSTOMER_COLUMNS: Synonyms = {
     "node": ("node nodeid roadnode osmid osmnode",),
 }
 
+LINK_COLUMNS: Synonyms = {
+    "from": ("from fromid fromnode source origin originid u", "start startnode tail"),
+    "to": ("to toid tonode target destination destinationid dest v", "end endnode head"),
+    "time": ("traveltime time drivetime drivingtime duration minutes seconds",),
+    "length": ("length distance dist metres meters km kilometres kilometers miles", "weight cost"),
+    "oneway": ("oneway isoneway directed",),
+    "speed": ("speedkph speedkmh",),
+    "osmid": ("osmid",),
+}
+
 MINUTES_PER = {
     **dict.fromkeys(("s", "sec", "secs", "seconds"), 1 / 60),
     **dict.fromkeys(("min", "mins", "minutes"), 1.0),

@@ -23,10 +23,17 @@ class Draft:
     demand: DemandModel | None = None
     records: list[tuple[float, float]] = field(default_factory=list)  # (expected, actual) demands of the past
     metric: Metric = "euclidean"
-    nodes: list[list[str]] | None = None  # for each day, the road node of each place
-    listed: list[str] = field(default_factory=list)  # the ids in the order of the file
+    located: bool = True  # if not, the coordinates are zeros that stand in until there are travel times
+    nodes: list[list[str]] | None = None  # for each day, the road node of each place or ""
+    rows: list[list[int]] | None = None  # for each day, the row of each place or 0
+    listed: list[str] = field(default_factory=list)  # the ids in the order of the file, if it has one day
     notes: list[str] = field(default_factory=list)
     source: dict[str, Any] = field(default_factory=dict)
+
+    def where(self, day: int, place: int) -> str:
+        """Names a place at the start of a message."""
+        row = self.rows[day][place] if self.rows else 0
+        return f"{quoted(self.days[day].ids[place])}{f' (row {row})' if row else ''}"
 
 
 def check_customers(count: int, where: object) -> None:

@@ -20,6 +20,7 @@ _SPELLINGS = {
     )
     for mark, group in (".,", ",.")
 }
+_POINTED = re.compile(r"[+-]?\d+\.\d+")
 _SAMPLE = 20_000
 
 
@@ -31,6 +32,10 @@ def _readings(text: str) -> dict[str, float]:
         for mark, spelling in _SPELLINGS.items()
         if spelling.fullmatch(text)
     }
+
+
+def is_number(text: str) -> bool:
+    return bool(_readings(text))
 
 
 def marks_in(cells: Iterable[str]) -> set[str]:
@@ -50,7 +55,8 @@ class Numerals:
         """The number in a cell. `what` names the cell in messages, starting with its file and row."""
         if not text:
             raise InputError(f"{what} is empty. Fill it in or delete the row.")
-        value = float(text) if text.isdecimal() or isinstance(text, Exact) else self._choose(text, what, degrees)
+        plain = text.isdecimal() or isinstance(text, Exact) or (self._points_are_decimal and _POINTED.fullmatch(text))
+        value = float(text) if plain else self._choose(text, what, degrees)
         if value < 0 and not signed:
             raise InputError(f"{what} is negative ({text}). It must be 0 or more.")
         if not abs(value) <= MAX_MAGNITUDE:
@@ -61,10 +67,10 @@ class Numerals:
         """Many numbers of 0 or more at once, or None if some cell needs the care of `read`."""
         joined = "\n".join(cells)
         mark = "." if self._points_are_decimal else self._mark or ""
-        if re.fullmatch(rf"[0-9\n{mark}]*", joined):
+        if re.fullmatch(rf"[0-9\n{mark}{'eE+-' if mark == '.' else ''}]*", joined):
             with suppress(ValueError):
                 values = np.array(joined.replace(",", ".").split("\n"), float)
-                return values if values.max() <= MAX_MAGNITUDE else None
+                return values if values.min() >= 0 and values.max() <= MAX_MAGNITUDE else None
         return None
 
     def _choose(self, text: str, what: str, degrees: bool) -> float:
@@ -75,8 +81,6 @@ class Numerals:
             return min(readings.values(), key=abs)  # Degrees have no thousands.
         if self._mark:
             return readings[self._mark]
-        if self._points_are_decimal and "." in text:
-            return readings["."]
         raise InputError(
             f"{what} is {quoted(text)}, which can be {readings['.']:g} or {readings[',']:g}. "
             "Give --decimal point or --decimal comma."

@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from orbench.errors import InputError, unknown_name
-from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.text import decode_text, numbered_lines
 from orbench.limits import MAX_FILE_BYTES
 
@@ -75,11 +74,11 @@ def tidy(text: str) -> str:
     return re.sub(r"[^\S ]+", " ", unicodedata.normalize("NFC", text).translate(_INVISIBLE)).strip()
 
 
-def open_sheets(content: bytes, path: Path, options: ImportOptions, notes: list[str]) -> list[Sheet]:
+def open_sheets(content: bytes, path: Path, encoding: str | None, notes: list[str]) -> list[Sheet]:
     """The sheets of a workbook, or a text file split at each delimiter that it might use."""
     if content.startswith(ZIP):
         return workbook_sheets(content, path, None)
-    return text_sheets(decode_text(content, path, options.encoding, notes), path)
+    return text_sheets(decode_text(content, path, encoding, notes), path)
 
 
 def text_sheets(text: str, path: Path) -> list[Sheet]:

@@ -64,7 +64,9 @@ class _Table:
             [self._day(label, places) for label, places in kept.items()],
             records=records,
             metric="haversine" if self.axes == _GLOBE else "euclidean",
+            located=bool(self.axes),
             nodes=[[place.node for place in places] for places in kept.values()],
+            rows=[[place.row for place in places] for places in kept.values()],
             listed=[place.id for place in first] if len(days) == 1 else [],
             notes=self.notes,
             source={"columns": {role: self.header.title(role) for role in self.header.columns}},
@@ -244,9 +246,7 @@ class _Table:
         service = np.array([place.service for place in places])
         return Day(
             expected_demand=np.array([place.demand for place in places]),
-            # Without coordinates, the importer puts the real travel times in place of these zeros.
-            coordinates=np.array([place.point for place in places]) if self.axes else None,
-            travel_time=None if self.axes else np.broadcast_to(0.0, (len(places),) * 2),
+            coordinates=np.array([place.point or (0, 0) for place in places]),
             service_time=service if service.any() else None,
             scenarios=np.array([[place.actual for place in places]]) if self.options.replay else None,
             ids=[place.id for place in places],
