@@ -1,0 +1,1 @@
+"""Tables, charts and maps of what has been solved."""

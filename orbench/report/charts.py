@@ -1,0 +1,209 @@
+"""The figures of a report."""
+
+from collections.abc import Sequence
+from statistics import median
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+from orbench.instances import vrpsd
+from orbench.report import published
+from orbench.report.document import Chart
+from orbench.report.drawing import GREY, INK, PALE, add_legend, colour, marker, shorten, styled
+from orbench.report.findings import Contest, Findings, mean
+from orbench.report.served_tables import TABLE_5, benchmark
+from orbench.report.standings import Duel
+
+_WIDTH = 7.2  # inches: the text width of a page
+_FAMILIES = {"vcsd": "VRP-VCSD", "vrpsd": "R101", None: "Other instances"}
+_MOST_IN_FIGURE_2 = 5
+_MOST_IN_MATRIX = 20
+_PUBLISHED_LINES = {"DecQN": (0, (4, 2)), "GLQ": (0, (1, 1.5)), "GHQ": (0, (5, 1.5, 1, 1.5))}
+
+
+@styled()
+def draw_charts(findings: Findings, duels: Sequence[Duel]) -> list[Chart]:
+    """Those for which there are results."""
+    charts = _time_chart(findings), _profile(findings), _figure_2(findings), _matrix(findings, duels)
+    return [chart for chart in charts if chart]
+
+
+def _look(findings: Findings, label: str) -> dict[str, Any]:
+    """The same in every chart."""
+    rank = findings.ranking.index(label)
+    return {"color": colour(rank), "marker": marker(rank), "markeredgecolor": "white", "markeredgewidth": 0.4}
+
+
+def _by_family(contests: Sequence[Contest]) -> dict[str, list[Contest]]:
+    groups = {
+        title: [each for each in contests if (each.benchmark.family if each.benchmark else None) == family]
+        for family, title in _FAMILIES.items()
+    }
+    return {f"{title} ({len(group)})": group for title, group in groups.items() if group}
+
+
+def _panels(count: int, legend_entries: int, share_y: bool = False) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(_WIDTH, 2.9 + 0.17 * -(-legend_entries // 3)))
+    panels = list(figure.subplots(1, count, squeeze=False, sharey=share_y)[0])
+    for axes in panels:
+        axes.grid()
+    return figure, panels
+
+
+def _solvers_of(findings: Findings, contests: Sequence[Contest]) -> list[str]:
+    return [label for label in findings.ranking if any(label in contest.solvers for contest in contests)]
+
+
+def _compared(findings: Findings) -> list[Contest]:
+    return [each for each in findings.contests if any(each.gap_to_best(label) is not None for label in each.solvers)]
+
+
+def _time_chart(findings: Findings) -> Chart | None:
+    compared = _compared(findings)
+    contests = compared or [contest for contest in findings.contests if contest.solvers]
+    if not contests:
+        return None
+    labels, families = _solvers_of(findings, contests), _by_family(contests)
+    figure, panels = _panels(len(families), len(labels))
+    for axes, (title, family) in zip(panels, families.items(), strict=True):
+        points = {}
+        for label in _solvers_of(findings, family):
+            entries = [contest.entries[label] for contest in family if label in contest.solvers]
+            gap = mean(contest.gap_to_best(label) for contest in family)
+            height = (None if gap is None else 100 - gap) if compared else mean(entry.share for entry in entries)
+            if height is not None:
+                points[label] = max(median(entry.seconds_per_day or 0.0 for entry in entries), 1e-7), height
+                hollow = {"markerfacecolor": "white", "markeredgecolor": colour(findings.ranking.index(label))}
+                look = _look(findings, label) | ({} if len(entries) == len(family) else hollow | {"markeredgewidth": 1})
+                axes.plot(*points[label], linestyle="", markersize=6.5, zorder=3, **look)
+        _draw_frontier(axes, list(points.values()))
+        axes.set(title=title, xlabel="CPU time per day")
+    panels[0].set_ylabel("served, % of the best solver" if compared else "served, % of demand")
+    add_legend(
+        figure, [Line2D([], [], linestyle="", markersize=6.5, **_look(findings, each)) for each in labels], labels, 3
+    )
+    caption = (
+        "Served demand against the CPU time to prepare a day and play it once: the mean and the median over the "
+        "instances, whose number is in brackets. A hollow mark is a solver that played only some of them. The grey "
+        "line follows the best that each amount of time buys."
+    )
+    return Chart("served-against-time", "summary", caption, figure)
+
+
+def _draw_frontier(axes: Axes, points: list[tuple[float, float]]) -> None:
+    axes.set_xscale("log")
+    times, heights = np.array(sorted(points) or [(1.0, np.nan)]).T
+    axes.step(times, np.maximum.accumulate(heights), where="post", color=PALE)
+    axes.set_xlim(10 ** np.floor(np.log10(times[0]) - 0.1), 10 ** np.ceil(np.log10(times[-1]) + 0.1))
+    axes.xaxis.set_major_formatter(FuncFormatter(_power_of_ten))
+    axes.xaxis.set_minor_locator(NullLocator())
+
+
+def _power_of_ten(seconds: float, _: object) -> str:
+    size, unit = next(
+        (size, unit) for size, unit in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= size * 0.99 or unit == "µs"
+    )
+    return f"{seconds / size:g} {unit}"
+
+
+def _profile(findings: Findings) -> Chart | None:
+    """After Dolan and Moré (2002)."""
+    if not (contests := _compared(findings)):
+        return None
+    labels, families = _solvers_of(findings, contests), _by_family(contests)
+    figure, panels = _panels(len(families), len(labels), share_y=True)
+    for axes, (title, family) in zip(panels, families.items(), strict=True):
+        for label in reversed(_solvers_of(findings, family)):
+            gaps = sorted(gap for contest in family if (gap := contest.gap_to_best(label)) is not None)
+            shares = 100 * np.arange(len(gaps) + 1) / len(family)
+            marked = [len(gaps) // 2 + 1, len(gaps)]
+            axes.step([0, *gaps, 100], [*shares, shares[-1]], where="post", markevery=marked, **_look(findings, label))
+        # Good solvers differ by a percent and poor ones by tens.
+        axes.set_xscale("symlog", linthresh=1, linscale=0.5)
+        ticks = (0, 1, 2, 5, 10, 20, 50, 100)
+        axes.set_xticks(ticks, map(str, ticks))
+        axes.xaxis.set_minor_locator(NullLocator())
+        axes.set(title=title, xlabel="gap to the best solver, %", xlim=(-0.08, 100), ylim=(-2, 103))
+    panels[0].set_ylabel("instances within that gap, %")
+    add_legend(figure, [Line2D([], [], **_look(findings, label)) for label in labels], labels, 3)
+    caption = (
+        "Performance profile: on what share of the instances each solver is within a given gap of the best, on the "
+        "episodes that both played. A curve ends below 100% if its solver did not play every instance."
+    )
+    return Chart("performance-profile", "summary", caption, figure)
+
+
+def _figure_2(findings: Findings) -> Chart | None:
+    contests = [each for each in TABLE_5.contests(findings) if each.instance.capacity == 50 and each.solvers]
+    if not contests:
+        return None
+    own = {method: label for method in _PUBLISHED_LINES if (label := findings.counterpart(method, contests))}
+    others = [each for each in _solvers_of(findings, contests) if each not in own.values()]
+    labels = [*own.values(), *others][:_MOST_IN_FIGURE_2]
+    levels = list(dict.fromkeys(benchmark(contest).level for contest in contests))
+    figure, panels = _panels(len(levels), len(labels) + len(_PUBLISHED_LINES))
+    printed = {
+        method: {"linestyle": dashes, "color": _look(findings, own[method])["color"] if method in own else GREY}
+        for method, dashes in _PUBLISHED_LINES.items()
+    }
+    for axes, level in zip(panels, levels, strict=True):
+        names = [f"vrpsd-{level}-q50-{variability}" for variability in vrpsd.VARIABILITIES]
+        for method, look in printed.items():
+            axes.plot([published.served(name)[method] for name in names], **look)
+        for number, label in enumerate(labels):
+            means, half_widths = zip(*(_served(contests, name, label) for name in names), strict=True)
+            places = np.arange(len(names)) + 0.05 * (number - (len(labels) - 1) / 2)
+            axes.errorbar(places, means, half_widths, elinewidth=0.6, **_look(findings, label))
+        axes.set_xticks(range(len(names)), vrpsd.VARIABILITIES)
+        axes.set(title=f"{level} duration limit", xlabel="variability", xlim=(-0.3, 2.3))
+    panels[0].set_ylabel("served demand")
+    lines = [Line2D([], [], **look) for look in (*printed.values(), *(_look(findings, label) for label in labels))]
+    add_legend(figure, lines, [*(f"published {method}" for method in printed), *labels], 3)
+    caption = (
+        "Figure 2. Served demand against variability on R101 at Q = 50. Solid lines are ours, each on its own "
+        "episodes and with its 95% interval; broken lines are the published figures."
+    )
+    return Chart("figure-2", "paper", caption, figure)
+
+
+def _served(contests: Sequence[Contest], name: str, label: str) -> tuple[float, float]:
+    for contest in contests:
+        if benchmark(contest).name == name and label in contest.solvers:
+            served = contest.entries[label].totals.served
+            assert served is not None
+            return served.mean, served.half_width or 0.0
+    return np.nan, np.nan
+
+
+def _matrix(findings: Findings, duels: Sequence[Duel]) -> Chart | None:
+    labels = [label for label in findings.ranking if findings.records[label][1]][:_MOST_IN_MATRIX]
+    if len(labels) < 3:
+        return None
+    figure = Figure(figsize=(_WIDTH, 0.6 + 0.27 * len(labels)))
+    axes, gaps = figure.add_subplot(), np.full((len(labels), len(labels)), np.nan)
+    shown = [duel for duel in duels if duel.other in labels]
+    for duel in shown:
+        gaps[labels.index(duel.solver), labels.index(duel.other)] = duel.gap.percent
+    # On a square-root scale, a weak baseline leaves some colour for the close races.
+    strengths = np.sign(gaps) * np.sqrt(abs(gaps) / (np.nanmax(abs(gaps), initial=0.0) or 1.0))
+    axes.pcolormesh(strengths, cmap="RdBu", norm=Normalize(-1.15, 1.15), edgecolors="white", linewidth=1)
+    for duel in shown:
+        row, column = labels.index(duel.solver), labels.index(duel.other)
+        text = f"{duel.gap.percent:.{1 if abs(duel.gap.percent) < 99.95 else 0}f}{duel.mark}"
+        ink = "white" if abs(strengths[row, column]) > 0.65 else INK
+        axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=6.5, color=ink)
+    middles, ranks = np.arange(len(labels)) + 0.5, range(1, len(labels) + 1)
+    axes.set_yticks(middles, [f"{shorten(label, 36)}  {rank:>2}" for rank, label in zip(ranks, labels, strict=True)])
+    axes.set_xticks(middles, map(str, ranks))
+    axes.set(xlim=(1, len(labels)), ylim=(len(labels), 0), frame_on=False)
+    axes.tick_params(length=0, labeltop=True, labelbottom=False)
+    caption = (
+        "By how many percent the solver of a row serves more than that of a column, on the episodes that both played. "
+        "A star marks significance at 5% after Holm's correction. Pairs that never met are blank."
+    )
+    return Chart("paired-gaps", "pairs", caption, figure)

@@ -1,0 +1,58 @@
+"""Keeps users' text as text in each output format. HTML is left to Jinja's autoescaping."""
+
+import re
+
+_MARKDOWN_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
+# A bracket is markup only at the start of a line or before a parenthesis, so labels keep theirs.
+_MARKDOWN_SPECIAL = re.compile(r"[\\`*_|~$#&<>]|^[\[+=-](?![\d.])|(?<=\])[(\[]")
+
+_LATEX = {symbol: "\\" + symbol for symbol in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    '"': r"\textquotedbl{}",
+    # At the start of a row these would be read as options of the line break before it.
+    "[": "{[}",
+    "*": "{*}",
+    "±": r"$\pm$",
+    "µ": r"\textmu{}",
+    "°": r"$^\circ$",
+    "†": r"$^\dagger$",
+    "▼": r"$\blacktriangledown$",
+    "▽": r"$\triangledown$",
+}
+_LATIN_WITHOUT_GLYPH = "ĦħĸĿŀŉŦŧſ"
+
+
+def printable(text: str) -> str:
+    """One line, without control characters that could steer a terminal."""
+    return text if text.isprintable() else "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def csv_cell(value: object) -> object:
+    """Puts an apostrophe before text that a spreadsheet would run as a formula. Numbers stay numbers."""
+    if isinstance(value, str) and (value.startswith(("\t", "\r")) or value.lstrip().startswith(tuple("=+-@"))):
+        return "'" + value
+    return value
+
+
+def markdown(text: str) -> str:
+    return _MARKDOWN_SPECIAL.sub(lambda match: _MARKDOWN_ENTITIES.get(match[0], "\\" + match[0]), printable(text))
+
+
+def latex(text: str) -> str:
+    """For pdflatex with the T1 encoding. Characters that it cannot set appear as their code points."""
+    escaped = "".join(map(_latex_character, printable(text)))
+    return re.sub(r"([-,'])(?=\1)", r"\1{}", escaped)  # doubled, these would merge into a dash or a quote
+
+
+def _latex_character(letter: str) -> str:
+    if letter in _LATEX:
+        return _LATEX[letter]
+    if letter.isascii() or ("À" <= letter <= "ž" and letter not in _LATIN_WITHOUT_GLYPH):
+        return letter
+    return f"(U+{ord(letter):04X})"

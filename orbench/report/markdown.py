@@ -1,0 +1,59 @@
+"""The report as GitHub's Markdown."""
+
+from collections.abc import Sequence
+
+from orbench.report.document import LONG_TABLE, TITLE, Chart, Document
+from orbench.report.escape import markdown as escape
+from orbench.report.layout import Line, Panel, fit
+from orbench.report.table import Block, Cell, Table
+
+_WIDTH = 120  # characters across a file's page on GitHub
+
+
+def markdown_text(document: Document, charts: Sequence[Chart]) -> str:
+    """Expects each chart as `figures/NAME.png`."""
+    parts = [f"# {TITLE}", escape(document.overview)]
+    for section in document.sections:
+        parts += [f"## {section.title}", escape(section.introduction)]
+        parts += [part for table in section.tables for part in _table(table)]
+        for chart in charts:
+            if chart.section == section.name:
+                parts += [f"![{chart.name}](figures/{chart.name}.png)", escape(chart.caption)]
+        parts.append("\n".join(f"- {escape(remark)}" for remark in section.remarks))
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def _table(table: Table) -> list[str]:
+    parts = [*map(_panel, fit(table, _WIDTH, gaps=(3,))), *map(escape, table.footnotes)]
+    if (rows := len(table.keys[0].cells)) > LONG_TABLE:
+        parts = [f"<details><summary>{rows:,} rows</summary>", *parts, "</details>"]
+    return [f"### {escape(table.title)}", *parts]
+
+
+def _panel(panel: Panel) -> str:
+    titles = [title for block in panel.blocks for title in _titles(block)]
+    rows = [titles, [":--" if column.is_text else "--:" for column in panel.columns]]
+    rows += [_row(line, len(titles)) for line in panel.lines]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def _titles(block: Block) -> list[str]:
+    """Markdown has no spanning cells, so a heading stands over its first column, or over all if it says published."""
+    return [
+        f"{escape(block.heading)}<br>{escape(column.title)}"
+        if block.heading and (at == 0 or block.is_published)
+        else escape(column.title)
+        for at, column in enumerate(block.columns)
+    ]
+
+
+def _row(line: Line, length: int) -> list[str]:
+    emphasis = {"heading": "**", "average": "**", "published": "_"}.get(line.style, "")
+    texts = [_cell(cell) for cell in line.cells]
+    return [f"{emphasis}{text}{emphasis}" if text else "" for text in texts] + [""] * (length - len(texts))
+
+
+def _cell(cell: Cell) -> str:
+    """A number is not broken over lines."""
+    text = escape((cell.text + cell.tail).strip())
+    return text if cell.value is None else text.replace(" ", "\N{NO-BREAK SPACE}")

@@ -1,0 +1,71 @@
+"""The report as one HTML page and as a LaTeX document, from the templates."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from orbench.report import escape
+from orbench.report.document import LONG_TABLE, TITLE, Chart, Document
+from orbench.report.drawing import inline_svg
+from orbench.report.layout import fit, part_widths, span, wrap
+from orbench.report.table import MISS, NEAR_MISS, Cell
+
+_HTML_WIDTH, _LATEX_WIDTH = 160, 112  # characters across a page
+
+_environment = partial(
+    Environment, loader=PackageLoader(__package__), undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+)
+
+
+def html_text(document: Document, charts: Sequence[Chart]) -> str:
+    """Self-contained, and without scripts."""
+    environment = _environment(autoescape=True)
+    environment.filters["svg"] = lambda chart: Markup(inline_svg(chart.figure))
+    environment.filters["number"] = lambda cell: _with_minus(cell, "\N{MINUS SIGN}", cell.text)
+    return environment.get_template("report.html.jinja").render(
+        title=TITLE,
+        document=document,
+        charts=charts,
+        fit=partial(fit, width=_HTML_WIDTH, gaps=(3,)),
+        long_table=LONG_TABLE,
+        miss_marks=(MISS, NEAR_MISS),
+    )
+
+
+def latex_text(document: Document, charts: Sequence[Chart]) -> str:
+    """Expects each chart as `figures/NAME.pdf`."""
+    # Jinja's own delimiters are everywhere in LaTeX.
+    environment = _environment("<%", "%>", "<<", ">>", "<#", "#>", keep_trailing_newline=True)
+    environment.filters["tex"] = escape.latex
+    environment.filters["prose"] = lambda text: " ".join(_breakable(word, 30) for word in text.split())
+    environment.filters["number"] = lambda cell: _with_minus(cell, "$-$", escape.latex(cell.text))
+    environment.filters["stack"] = _stack
+    environment.filters["breakable"] = _breakable
+    return environment.get_template("report.tex.jinja").render(
+        title=TITLE,
+        document=document,
+        charts=charts,
+        fit=partial(fit, width=_LATEX_WIDTH, gaps=(2,)),
+        part_widths=part_widths,
+        span=span,
+    )
+
+
+def _with_minus(cell: Cell, minus: str, text: str) -> str:
+    return text if cell.value is None else text.replace("-", minus)
+
+
+def _stack(text: str, width: int, alignment: str) -> str:
+    """A title that is broken over lines where it is wider than its columns."""
+    lines = [escape.latex(line) for line in wrap(text, width)]
+    if len(lines) == 1:
+        return lines[0]
+    return rf"\begin{{tabular}}[b]{{@{{}}{alignment}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
+
+
+def _breakable(text: str, width: int) -> str:
+    """Lets LaTeX break a long name, which it cannot hyphenate."""
+    words = (wrap(word, max(width // 2, 1)) if len(word) > width else [word] for word in text.split(" "))
+    return " ".join(r"\allowbreak{}".join(map(escape.latex, parts)) for parts in words)

@@ -1,0 +1,159 @@
+"""Tables, apart from any output format, and the ways in which numbers are written in them."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
+
+from orbench.report.escape import printable
+from orbench.report.findings import Entry
+from orbench.report.gaps import Gap
+
+Row = TypeVar("Row")
+
+MISS, NEAR_MISS, SIGNIFICANT, PARTIAL, SATURATED = "▼", "▽", "*", "†", "°"
+_MARKS = {
+    MISS: "Below the published figure of the same method, by more than our 95% interval.",
+    NEAR_MISS: "Below the published figure of the same method, but our sample cannot tell them apart.",
+    SIGNIFICANT: "Significant at 5% after Holm's correction.",
+    PARTIAL: "Some episodes failed or were skipped; the mean is of the others.",
+    SATURATED: "Saturated: any good method serves nearly everything. Published GLQ and GHQ come from draws with up "
+    "to 0.7% less demand than published DecQN, so a lead over them here is no lead.",
+}
+
+
+class Cell(NamedTuple):
+    """Numbers line up at the end of `text`; the interval and the mark hang to the right of that."""
+
+    text: str = ""
+    value: float | None = None
+    half_width: float | None = None
+    interval: str = ""
+    mark: str = ""
+
+    @property
+    def tail(self) -> str:
+        return self.interval + self.mark
+
+
+EMPTY = Cell()
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    cells: Sequence[Cell]
+    is_text: bool = False
+
+    @property
+    def is_published(self) -> bool:
+        return self.title.startswith("published")
+
+
+@dataclass(frozen=True)
+class Block:
+    """Columns that stay together under one heading."""
+
+    heading: str
+    columns: Sequence[Column]
+    is_published: bool = False
+
+    def full_title(self, column: Column) -> str:
+        return f"{self.heading} {column.title}".strip()
+
+
+@dataclass
+class Table:
+    """Columns without any content are dropped, so that builders need not ask what has been solved."""
+
+    name: str
+    title: str
+    keys: Sequence[Column]  # name the rows, and repeat when the table is split
+    blocks: Sequence[Block]
+    notes: Sequence[str] = ()
+    grouped: bool = False  # whether the first key is shared by runs of rows
+    styles: dict[int, str] = field(default_factory=dict)  # `average` or `published`, by row
+
+    def __post_init__(self) -> None:
+        self.keys = filled(self.keys)
+        blocks = (Block(printable(each.heading), filled(each.columns), each.is_published) for each in self.blocks)
+        self.blocks = [block for block in blocks if block.columns]
+
+    @property
+    def columns(self) -> list[Column]:
+        return [*self.keys, *(column for block in self.blocks for column in block.columns)]
+
+    @property
+    def footnotes(self) -> list[str]:
+        """The notes, and the meaning of each mark that is used."""
+        used = {cell.mark for column in self.columns for cell in column.cells}
+        return [*filter(None, self.notes), *(f"{mark} {text}" for mark, text in _MARKS.items() if mark in used)]
+
+
+def filled(columns: Iterable[Column]) -> list[Column]:
+    return [column for column in columns if any(cell.text for cell in column.cells)]
+
+
+def numbers(title: str, rows: Iterable[Row], cell: Callable[[Row], Cell]) -> Column:
+    return Column(printable(title), [cell(row) for row in rows])
+
+
+def words(title: str, texts: Iterable[object]) -> Column:
+    return Column(title, [Cell(printable(str(text))) for text in texts], is_text=True)
+
+
+def loose(*columns: Column) -> list[Block]:
+    """Columns without a heading, between which the table may be split."""
+    return [Block("", [column]) for column in columns]
+
+
+def count(value: int | None) -> Cell:
+    return EMPTY if value is None else Cell(f"{value:,}", value)
+
+
+def fraction(part: int, whole: int) -> Cell:
+    return Cell(f"{part} of {whole}") if whole else EMPTY
+
+
+def amount(value: float | None, half_width: float | None = None) -> Cell:
+    """One decimal, or more where the unit of demand is so large that three digits need them."""
+    if value is None:
+        return EMPTY
+    places = min(max(1, 2 - math.floor(math.log10(abs(value)))), 6) if value else 1
+    return Cell(f"{value:.{places}f}", value, half_width, "" if half_width is None else f" ± {half_width:.{places}f}")
+
+
+def served(entry: Entry | None) -> Cell:
+    """The mean with its interval, or why there is none."""
+    if entry is None or entry.totals.served is None:
+        return Cell(entry.status) if entry else EMPTY
+    cell = amount(entry.totals.served.mean, entry.totals.served.half_width)
+    return cell._replace(mark=PARTIAL) if entry.setback else cell
+
+
+def percent(value: float | None, signed: bool = False) -> Cell:
+    return EMPTY if value is None else Cell(f"{value:{'+' if signed and value else ''}.1f}%", value)
+
+
+def gap(found: Gap | None, *, interval: bool = False, mark: str = "") -> Cell:
+    if found is None:
+        return EMPTY
+    half_width = found.estimate.half_width
+    shown = f" ± {half_width:.1f}" if interval and half_width is not None else ""
+    return percent(found.percent, signed=True)._replace(half_width=half_width, interval=shown, mark=mark)
+
+
+def miss_mark(found: Gap | None) -> str:
+    """For the gap between a reproduction and its published figure."""
+    if found is None or found.percent >= 0:
+        return ""
+    interval = found.estimate.interval
+    return MISS if interval and interval[1] < 0 else NEAR_MISS
+
+
+def duration(seconds: float | None) -> Cell:
+    if seconds is None:
+        return EMPTY
+    units = ((7200, 3600, "h"), (300, 60, "min"), (0.995, 1, "s"), (0.995e-3, 1e-3, "ms"), (0, 1e-6, "µs"))
+    size, unit = next((size, unit) for least, size, unit in units if max(seconds, 0) >= least)
+    return Cell(f"{seconds / size:.{1 if seconds / size < 9.95 else 0}f} {unit}", seconds)

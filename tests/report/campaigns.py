@@ -1,0 +1,70 @@
+"""Stores made-up results, so that reports can be tested without playing."""
+
+from itertools import product
+
+import numpy as np
+
+from orbench import Day, DemandModel, Instance
+from orbench.harness.results import Block, Result, Run
+from orbench.harness.store import Store
+
+
+def own_instance(name, days=1, scenarios=4):
+    day = Day(np.array([0.0, 4, 6]), np.array([[0.0, 0], [3, 0], [0, 4]]))
+    return Instance(name, [day] * days, 1, 10, 20, DemandModel.named("none"), scenarios)
+
+
+def store_result(workspace, instance, solver, served=None, *, parameters=None, setback=None, facts=None, seconds=1.0):
+    """`served` is (days, scenarios), or the scenarios of one day. Each day takes `seconds` to prepare and to play."""
+    parameters = parameters or {}
+    settings = ",".join(f"{name}={value}" for name, value in parameters.items())
+    label = f"{solver}[{settings}]" if settings else solver
+    identity = {"model": instance.name, "checksum": "c0ffee" * 4} if solver.endswith("decqn") else {}
+    run = Run(instance.name, instance.fingerprint, solver, label, "1", parameters, identity, 0, solver == "bound")
+    result = Result.of(Store(workspace.root), instance, run)
+    result.begin()
+    if served is not None:
+        served = np.atleast_2d(np.array(served, float))
+        days, scenarios = map(range, served.shape)
+        demand, times = np.full(served.shape, 1100.0), np.full(len(days), seconds)
+        machine = {"processor": "Test processor", "cores": "2"}
+        result.write(Block(days, scenarios, served, demand, times, times, facts or [{}] * len(days), machine))
+    if setback:
+        result.write_setback(setback)
+
+
+# Solver, parameters, served relative to a common level, seconds, and the instances that it plays.
+SOLVERS = [
+    ("rp", {}, 0.66, 1e-5, ""),
+    ("gp", {}, 0.86, 2e-5, ""),
+    ("ratio", {}, 0.9, 3e-5, ""),
+    ("dapp", {}, 0.97, 4.0, "low-q"),
+    ("dapp-routing", {}, 0.95, 2.0, ""),
+    ("decqn", {}, 0.995, 1e-3, ""),
+    ("decqn", {"generalised": "limit"}, 0.97, 1.1e-3, "q50-"),
+    ("decqn", {"generalised": "variability"}, 0.985, 1.2e-3, "q50-"),
+    ("decqn", {"generalised": "both"}, 0.975, 1.3e-3, "q50-"),
+    ("decqn-universal", {}, 1.01, 6e-3, ""),
+    ("rollout-decqn", {}, 1.04, 0.4, ""),
+    ("rollout-restocking", {}, 1.02, 20.0, ""),
+    ("rollout-restocking", {"start": "random"}, 0.96, 1.0, ""),
+    ("replan", {}, 1.07, 9.0, ""),
+    ("bound", {}, 1.2, 0.2, ""),
+]
+
+
+def store_campaign(workspace, instances):
+    """Every kind of solver on each instance, the slow ones on fewer episodes."""
+    random = np.random.default_rng(0)
+    luck = random.normal(
+        1, 0.04, (max(len(each.days) for each in instances), max(each.scenarios for each in instances))
+    )
+    for instance, (solver, parameters, quality, seconds, where) in product(instances, SOLVERS):
+        if where in instance.name:
+            days, scenarios = len(instance.days), instance.scenarios
+            size = (min(days, 10), min(scenarios, 10)) if seconds > 0.1 else (days, scenarios)
+            level = min(0.7 * instance.days[0].expected_demand.sum() * (instance.capacity / 50) ** 0.3, 1000)
+            noise = random.normal(random.normal(1, 0.012), 0.02, size)
+            facts = [{"optimal": day % 5 > 0} for day in range(size[0])] if solver == "dapp" else None
+            served = level * quality * luck[: size[0], : size[1]] * noise
+            store_result(workspace, instance, solver, served, parameters=parameters, facts=facts, seconds=seconds)
