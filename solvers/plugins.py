@@ -4,8 +4,9 @@ import inspect
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import is_dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, is_dataclass
+from importlib import invalidate_caches
 from importlib.metadata import EntryPoint
 from pathlib import Path
 from types import ModuleType
@@ -15,13 +16,27 @@ import cloudpickle
 
 from orbench.errors import InputError, OrbenchError, unknown_name
 from orbench.files import digest, read_bytes
+from orbench.limits import MAX_EPISODES, whole_number
 from orbench.policy import FunctionPolicy, Policy, Situation
 from orbench.problem import Problem
 from orbench.solver import Solver
 
+_FILE_MODULE = "solver_file_"
 _sources: dict[str, list[bytes]] = {}
 """For each module made from a user's file: its text, and that of the neighbours that it imported."""
-_neighbours: set[str] = set()
+_imported_by_files: set[str] = set()
+
+
+def describe_error(error: BaseException) -> str:
+    """One line with the kind, the message and the place: in a user's file if one is involved."""
+    frames = list(traceback.walk_tb(error.__traceback__))
+    own = [entry for entry in frames if str(entry[0].f_globals.get("__name__")).startswith(_FILE_MODULE)]
+    place = ""
+    if frames and not isinstance(error, SyntaxError):  # whose message has the place
+        frame, line = (own or frames)[-1]
+        place = f" ({Path(frame.f_code.co_filename).name}, line {line})"
+    message = str(error).strip().partition("\n")[0]
+    return f"{type(error).__name__}{': ' if message else ''}{message}{place}"
 
 
 @contextmanager
@@ -31,11 +46,7 @@ def _blamed_on(origin: str) -> Iterator[None]:
     except OrbenchError:
         raise
     except (Exception, SystemExit) as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        line = "" if isinstance(error, SyntaxError) else f" ({Path(place.filename).name}, line {place.lineno})"
-        raise InputError(
-            f"Cannot load {origin}: {type(error).__name__}: {error}{line}. Correct it and try again."
-        ) from error
+        raise InputError(f"Cannot load {origin}: {describe_error(error)}. Correct it and try again.") from error
 
 
 def from_file(spec: str) -> type[Solver]:
@@ -53,30 +64,42 @@ def from_file(spec: str) -> type[Solver]:
 def _run_file(path: Path) -> ModuleType:
     """Runs a file afresh. It and its neighbours travel to workers by value, so these need no copy of it."""
     source, folder = read_bytes(path), path.resolve().parent
-    module = ModuleType(f"solver_file_{digest(source + bytes(path.resolve()))[:12]}")
+    module = ModuleType(f"{_FILE_MODULE}{digest(source + bytes(path.resolve()))[:12]}")
     module.__file__ = str(path.resolve())
-    while _neighbours:
-        sys.modules.pop(_neighbours.pop(), None)
+    while _imported_by_files:
+        sys.modules.pop(_imported_by_files.pop(), None)
     sys.modules[module.__name__] = module
     known, wrote_bytecode = set(sys.modules), sys.dont_write_bytecode
     sys.path.insert(0, str(folder))
+    invalidate_caches()
     sys.dont_write_bytecode = True  # cached bytecode misses an edit made within the same second
     try:
         with _blamed_on(str(path)):
             exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
     finally:
-        sys.path.remove(str(folder))
+        with suppress(ValueError):
+            sys.path.remove(str(folder))
         sys.dont_write_bytecode = wrote_bytecode
-    _sources[module.__name__] = [source]
-    cloudpickle.register_pickle_by_value(module)
-    for name in sorted(set(sys.modules) - known):
-        file = Path(getattr(sys.modules[name], "__file__", None) or "")
-        top = folder / name.partition(".")[0]
-        if file.suffix == ".py" and (file == top.with_suffix(".py") or top in file.parents) and top.name != "orbench":
-            _neighbours.add(name)
-            _sources[module.__name__].append(file.read_bytes())
-            cloudpickle.register_pickle_by_value(sys.modules[name])
+        neighbours = _modules_in(folder)
+        _imported_by_files.update(neighbours.keys() - known)
+    _sources[module.__name__] = [source, *(file.read_bytes() for file in neighbours.values() if file.is_file())]
+    for name in (module.__name__, *neighbours):
+        cloudpickle.register_pickle_by_value(sys.modules[name])
     return module
+
+
+def _modules_in(folder: Path) -> dict[str, Path]:
+    """The loaded modules that an import finds in the folder, each with its source file."""
+    entries = {entry.name.removesuffix(".py") for entry in folder.iterdir()} - {"orbench", "__main__"}
+    found = {}
+    for name in sorted(name for name in sys.modules if name.partition(".")[0] in entries):
+        place = folder.joinpath(*name.split("."))
+        file = Path(getattr(sys.modules[name], "__file__", None) or "")
+        if file in (place.with_suffix(".py"), place / "__init__.py"):
+            found[name] = file
+        elif not file.name and str(place) in getattr(sys.modules[name], "__path__", ()):
+            found[name] = place  # a package without an __init__.py
+    return found
 
 
 def from_entry_point(entry: EntryPoint) -> type[Solver]:
@@ -96,6 +119,12 @@ def as_solver(found: Any, origin: str) -> type[Solver]:
         )
     if not is_dataclass(found.Parameters):
         raise InputError(f"The Parameters of {origin} must be a dataclass.")
+    if not (isinstance(found.name, str) and found.name.isprintable()):
+        raise InputError(f"The name of {origin} must be one line of text.")
+    whole_number(f"chunk_episodes of {origin}", found.chunk_episodes, 1, MAX_EPISODES)
+    for size in ("default_days", "default_episodes"):
+        if getattr(found, size) is not None:
+            whole_number(f"{size} of {origin}", getattr(found, size), 1, MAX_EPISODES)
     return found
 
 
@@ -104,20 +133,35 @@ def _from_function(choose: Callable[[Situation], int]) -> type[Solver]:
         return FunctionPolicy(problem, choose)
 
     summary = (choose.__doc__ or "").strip().partition("\n")[0]
-    return type(choose.__name__, (Solver,), {"prepare": prepare, "summary": summary, "__module__": choose.__module__})
+    members = {"prepare": prepare, "summary": summary, "function": staticmethod(choose)}
+    return type(choose.__name__, (Solver,), members | {"__module__": choose.__module__})
 
 
 def construct(kind: type[Solver], parameters: Mapping[str, Any]) -> Solver:
     with _blamed_on(f"the solver {kind.name}"):
-        return kind(**parameters)
+        solver = kind(**parameters)
+    if not hasattr(solver, "parameters"):
+        raise InputError(f"The __init__ of {kind.name} must call super().__init__(**parameters).")
+    try:
+        digest(asdict(solver.parameters))
+    except TypeError:
+        raise InputError(f"The parameters of {kind.name} must be of type bool, int, float or str.") from None
+    return solver
 
 
 def code_hash(kind: type) -> str:
-    """Of a user's file with its neighbours, of a whole installed package, or of a class typed at a prompt."""
-    sources = _sources.get(kind.__module__)
-    if sources is None:
-        package = sys.modules.get(kind.__module__.partition(".")[0])
-        files = [file for folder in getattr(package, "__path__", ()) for file in sorted(Path(folder).rglob("*.py"))]
-        files = files or [Path(getattr(package, "__file__", None) or "")]
-        sources = [file.read_bytes() for file in files if file.is_file()] or [cloudpickle.dumps(kind)]
+    """Of a user's file with its neighbours, of a whole installed package, or of code typed at a prompt."""
+    code = getattr(kind, "function", kind)
+    sources = _sources.get(kind.__module__) or _package_sources(kind.__module__)
+    # A lambda, or what a function defines, can differ from another of its name in the same source.
+    if not sources or "<" in getattr(code, "__qualname__", ""):
+        with _blamed_on(f"the solver {kind.__name__}"):
+            sources = [*sources, cloudpickle.dumps(code)]
     return digest([kind.__qualname__, *map(digest, sources)])[:16]
+
+
+def _package_sources(module: str) -> list[bytes]:
+    package = sys.modules.get(module.partition(".")[0])
+    files = [file for folder in getattr(package, "__path__", ()) for file in sorted(Path(folder).rglob("*.py"))]
+    files = files or [Path(getattr(package, "__file__", None) or "")]
+    return [file.read_bytes() for file in files if file.is_file()]

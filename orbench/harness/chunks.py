@@ -3,10 +3,9 @@
 import json
 import threading
 import time
-import traceback
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ from orbench.problem import Problem
 from orbench.randomness import Stream, derive_keys, stream_key
 from orbench.simulator import IllegalAction, State
 from orbench.solver import Method, Oracle, Solver
+from orbench.solvers.plugins import describe_error
 from orbench.solvers.registry import is_built_in
 
 _BATCH_EPISODES = 256
@@ -47,8 +47,23 @@ class Chunk:
 
 
 class Outcome(NamedTuple):
-    block: Block
+    blocks: list[Block]  # one for each stretch of days that were played
     trace: str  # JSON Lines, if asked for
+    setbacks: list[Setback]  # why the other days were not
+
+    @classmethod
+    def of(cls, setback: Setback) -> "Outcome":
+        return cls([], "", [setback])
+
+
+class _PlayedDay(NamedTuple):
+    number: int
+    served: Floats  # (scenarios,)
+    demand: Floats  # (scenarios,)
+    prepare_seconds: float
+    play_seconds: float
+    facts: dict[str, Any]
+    trace: str
 
 
 class _Prepared(NamedTuple):
@@ -81,13 +96,18 @@ class _Sheltered(Policy):
         return self.policy.decide(State._make(map(np.copy, state)))
 
 
-def run_chunk(chunk: Chunk) -> Outcome | Setback:
-    """Plays a chunk. Whatever the solver raises becomes a setback, so that other work goes on."""
-    try:
-        return _play_chunk(chunk)
-    except (Exception, SystemExit) as error:
-        _memory.key = None
-        return setback_from(error)
+def run_chunk(chunk: Chunk) -> Outcome:
+    """Plays a chunk. Whatever the solver raises becomes a setback for that day, so that other work goes on."""
+    days, setbacks = [], []
+    for case in chunk.cases:
+        try:
+            days.append(_play_day(chunk, case))
+        except (Exception, SystemExit) as error:
+            _memory.key = None
+            setbacks.append(setback_from(error))
+    stretches = groupby(enumerate(days), key=lambda entry: entry[1].number - entry[0])
+    blocks = [_block([day for _, day in stretch], chunk.scenarios) for _, stretch in stretches]
+    return Outcome(blocks, "".join(day.trace for day in days), setbacks)
 
 
 def setback_from(error: BaseException) -> Setback:
@@ -95,30 +115,37 @@ def setback_from(error: BaseException) -> Setback:
         return Setback(f"illegal action: {error}")
     if isinstance(error, OrbenchError):
         return Setback(str(error), skipped=isinstance(error, Skip))
-    frames = traceback.extract_tb(error.__traceback__)
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    message = str(error).strip().partition("\n")[0]
-    return Setback(f"{type(error).__name__}: {message}{place}")
+    return Setback(describe_error(error))
 
 
-def _play_chunk(chunk: Chunk) -> Outcome:
-    served, demand = np.zeros((2, len(chunk.cases), len(chunk.scenarios)))
-    prepare_seconds, play_seconds = np.zeros((2, len(chunk.cases)))
-    facts, lines = [], []
-    for row, case in enumerate(chunk.cases):
-        prepared = _prepared(chunk, case)
-        prepare_seconds[row] = prepared.seconds
-        facts.append(_plain(dict(prepared.policy.facts)) if prepared.policy else {})
-        for first in range(0, len(chunk.scenarios), _BATCH_EPISODES):
-            batch = slice(first, first + _BATCH_EPISODES)
-            started = time.process_time()
-            demands = case.demands(prepared.problem, chunk.scenarios[batch])
-            served[row, batch], trace = _play_batch(chunk, case, prepared, chunk.scenarios[batch], demands)
-            play_seconds[row] += time.process_time() - started
-            demand[row, batch] = demands.sum(axis=1)
-            lines += trace
-    block = Block(chunk.days, chunk.scenarios, served, demand, prepare_seconds, play_seconds, facts, describe_machine())
-    return Outcome(block, "".join(lines))
+def _block(days: list[_PlayedDay], scenarios: range) -> Block:
+    return Block(
+        days=range(days[0].number, days[-1].number + 1),
+        scenarios=scenarios,
+        served=np.array([day.served for day in days]),
+        demand=np.array([day.demand for day in days]),
+        prepare_seconds=np.array([day.prepare_seconds for day in days]),
+        play_seconds=np.array([day.play_seconds for day in days]),
+        facts=[day.facts for day in days],
+        machine=describe_machine(),
+    )
+
+
+def _play_day(chunk: Chunk, case: Case) -> _PlayedDay:
+    prepared = _prepared(chunk, case)
+    facts = _plain(dict(prepared.policy.facts)) if prepared.policy else {}
+    served, demand = np.zeros((2, len(chunk.scenarios)))
+    lines, started = [], time.process_time()
+    for first in range(0, len(chunk.scenarios), _BATCH_EPISODES):
+        batch = slice(first, first + _BATCH_EPISODES)
+        demands = case.demands(prepared.problem, chunk.scenarios[batch])
+        demand[batch] = demands.sum(axis=1)
+        served[batch], trace = _play_batch(chunk, case, prepared, chunk.scenarios[batch], demands)
+        lines += trace
+    if not np.isfinite(served).all():
+        raise OrbenchError(f"it gave a value that is not finite on day {case.number}")
+    seconds = time.process_time() - started
+    return _PlayedDay(case.number, served, demand, prepared.seconds, seconds, facts, "".join(lines))
 
 
 def _play_batch(
@@ -146,9 +173,9 @@ def _prepared(chunk: Chunk, case: Case) -> _Prepared:
         if chunk.label not in _warm:
             _warm_up(method, problem.first_customers(3))
             _warm.add(chunk.label)
-        started = time.process_time()
+        seed, started = stream_key(chunk.seed, Stream.PREPARATION, case.number), time.process_time()
         if isinstance(method, Solver):
-            policy = prepare(method, problem, stream_key(chunk.seed, Stream.PREPARATION, case.number))
+            policy = prepare(method, problem, seed)
         _memory.prepared = _Prepared(problem, policy, time.process_time() - started)
         _memory.key = chunk.run_key, case.number
     return _memory.prepared
@@ -178,4 +205,7 @@ def _warm_up(method: Method, tiny: Problem) -> None:
 
 def _plain(facts: dict[str, Any]) -> dict[str, Any]:
     """Fails here, where it counts against the solver, if facts are not JSON."""
-    return json.loads(json.dumps(facts, default=lambda value: value.tolist(), allow_nan=False))
+    try:
+        return json.loads(json.dumps(facts, default=lambda value: value.tolist(), allow_nan=False))
+    except (AttributeError, TypeError, ValueError):
+        raise OrbenchError("the facts of its policy must be text, finite numbers, lists or dictionaries") from None

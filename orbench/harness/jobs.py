@@ -1,30 +1,34 @@
 """A job is one method on one instance at one size. This works out what is left of it to do."""
 
 import copy
+import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from itertools import groupby
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from orbench.arrays import Bools
-from orbench.errors import InputError
+from orbench.errors import InputError, OrbenchError
 from orbench.harness.chunks import Chunk, setback_from
 from orbench.harness.results import Result, Run, Setback, Size
 from orbench.harness.store import Store
 from orbench.instance import Instance
 from orbench.limits import MAX_DAYS, MAX_SCENARIOS, MAX_SEED, whole_number
 from orbench.solver import Method, Oracle, Setup
-from orbench.solvers.registry import revision_of
+from orbench.solvers.registry import is_built_in, revision_of
 
 Count = int | Literal["all"] | None
 """How many days or scenarios to play. None leaves it to the solver."""
 
 _MOST_DAYS_IN_A_CHUNK = 100
+_MOST_TRACED_EPISODES = 1000
+_FEWEST_CHUNKS = 16
 
 
-@dataclass
+@dataclass(eq=False)
 class Job:
     instance: Instance
     method: Method
@@ -38,7 +42,7 @@ class Job:
         if self.setback:
             return []
         missing = np.ones(self.size, np.bool_) if traced else ~self.result.played(self.size)
-        run, most = self.result.run, self.method.chunk_episodes
+        run, most = self.result.run, self._chunk_episodes(traced)
         chunks = []
         for gaps, group in groupby(range(self.size.days), key=lambda day: list(_gaps(missing[day], most))):
             days = list(group)
@@ -51,6 +55,13 @@ class Job:
                     Chunk(run.key, run.instance, run.label, self.method, run.seed, cases, gap, traced) for gap in gaps
                 ]
         return chunks
+
+    def _chunk_episodes(self, traced: bool) -> int:
+        most = self.method.chunk_episodes
+        if not is_built_in(self.method):
+            # Its speed is unknown, so even a few episodes are shared out and stored as they end.
+            most = min(most, math.ceil(self.size.days * self.size.scenarios / _FEWEST_CHUNKS))
+        return min(most, _MOST_TRACED_EPISODES) if traced else most
 
 
 def _gaps(missing: Bools, longest: int) -> Iterator[range]:
@@ -65,10 +76,10 @@ def make_job(store: Store, instance: Instance, method: Method, days: Count, scen
     size = evaluation_size(instance, method, days, scenarios)
     revision, method, setup, setback = revision_of(method), copy.copy(method), Setup(), None
     try:
-        setup = method.set_up(instance.setting, store.models)
+        setup = set_up(method, instance, store.models)
     except InputError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         setback = setback_from(error)
     run = Run(
         instance=instance.name,
@@ -84,14 +95,19 @@ def make_job(store: Store, instance: Instance, method: Method, days: Count, scen
     return Job(instance, method, size, Result.of(store, instance, run), setup.notice, setback)
 
 
+def set_up(method: Method, instance: Instance, models: Path | None) -> Setup:
+    setup = method.set_up(instance.setting, models) or Setup()
+    if not (isinstance(setup, Setup) and all(isinstance(value, str) for value in setup.identity.values())):
+        raise OrbenchError("set_up must return an orbench.solver.Setup, with text for the values of its identity")
+    return setup
+
+
 def evaluation_size(instance: Instance, method: Method, days: Count, scenarios: Count) -> Size:
     """What was asked for, or the method's default, but no more than the instance has."""
     usual_days = min(len(instance.days), method.default_days or MAX_DAYS, method.default_episodes or MAX_DAYS)
-    usual_scenarios = method.default_episodes // usual_days if method.default_episodes else instance.scenarios
-    return Size(
-        _count("days", days, usual_days, len(instance.days), MAX_DAYS),
-        _count("scenarios", scenarios, usual_scenarios, instance.scenarios, MAX_SCENARIOS),
-    )
+    day_count = _count("days", days, usual_days, len(instance.days), MAX_DAYS)
+    usual = method.default_episodes // min(day_count, usual_days) if method.default_episodes else instance.scenarios
+    return Size(day_count, _count("scenarios", scenarios, usual, instance.scenarios, MAX_SCENARIOS))
 
 
 def _count(name: str, asked: Count, usual: int, present: int, most: int) -> int:

@@ -1,41 +1,28 @@
 """Runs chunks on this machine, in processes that can crash without taking the others along."""
 
 import os
-import signal
-import threading
-import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 
 from loky import ProcessPoolExecutor
 from loky.process_executor import TerminatedWorkerError
 
 from orbench.harness.chunks import Chunk, Outcome, run_chunk, setback_from
 from orbench.harness.results import Setback
+from orbench.harness.worker import start_worker
 from orbench.solvers.registry import is_built_in
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 CRASHED = Setback("its process crashed or was killed, perhaps for lack of memory")
 
-Finished = Generator[tuple[Chunk, Outcome | Setback], None, None]
+Finished = Generator[tuple[Chunk, Outcome], None, None]
 Wanted = Callable[[Chunk], bool]
 
 
 def new_worker() -> ProcessPoolExecutor:
     """A single process, so that a crash can be blamed on the one task that it was running."""
-    return ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(),), env=ONE_THREAD)
-
-
-def _start_worker(parent: int) -> None:
-    def leave_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=leave_with_parent, daemon=True).start()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.dup2(2, 1)  # what a solver prints must not end up in the JSON output
+    return ProcessPoolExecutor(1, initializer=start_worker, initargs=(os.getpid(),), env=ONE_THREAD)
 
 
 class _Queue:
@@ -66,11 +53,17 @@ def run_locally(chunks: Sequence[Chunk], wanted: Wanted, jobs: int) -> Finished:
         yield from ((chunk, run_chunk(chunk)) for chunk in chunks if wanted(chunk))
         return
     queue, workers = _Queue(chunks, wanted), [new_worker() for _ in range(jobs)]
-    running: dict[Future[Outcome | Setback], tuple[int, Chunk]] = {}
+    running: dict[Future[Outcome], tuple[int, Chunk]] = {}
 
     def feed(worker: int) -> None:
         if chunk := queue.next_for(worker):
-            running[workers[worker].submit(run_chunk, chunk)] = worker, chunk
+            try:
+                future = workers[worker].submit(run_chunk, chunk)
+            except BrokenExecutor:
+                workers[worker].shutdown(kill_workers=True)
+                workers[worker] = new_worker()
+                future = workers[worker].submit(run_chunk, chunk)
+            running[future] = worker, chunk
 
     try:
         for worker in range(jobs):
@@ -78,14 +71,24 @@ def run_locally(chunks: Sequence[Chunk], wanted: Wanted, jobs: int) -> Finished:
         while running:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 worker, chunk = running.pop(future)
-                if (error := future.exception()) is None:
+                outcome = _outcome(future)
+                # Work goes on while an outcome is stored, but a setback may make the next chunk unwanted.
+                if outcome.setbacks:
+                    yield chunk, outcome
                     feed(worker)
-                    yield chunk, future.result()
                 else:
-                    workers[worker].shutdown(kill_workers=True)
-                    workers[worker] = new_worker()
-                    yield chunk, CRASHED if isinstance(error, TerminatedWorkerError) else setback_from(error)
                     feed(worker)
+                    yield chunk, outcome
     finally:
         for executor in workers:
             executor.shutdown(kill_workers=True)
+
+
+def _outcome(future: Future[Outcome]) -> Outcome:
+    if (error := future.exception()) is None:
+        return future.result()
+    if isinstance(error, TerminatedWorkerError):
+        return Outcome.of(CRASHED)
+    # What could not be sent to the worker or loaded there comes wrapped, with the reason as a traceback's text.
+    lines = str(error.__cause__ or "").strip('"\n').splitlines()
+    return Outcome.of(Setback(f"it cannot be sent to a worker: {lines[-1]}") if lines else setback_from(error))

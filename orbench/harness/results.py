@@ -1,8 +1,9 @@
 """Stored results: a folder for each instance, solver, parameters, model and seed, filled chunk by chunk."""
 
+import errno
+import io
 import json
 import re
-import zipfile
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
@@ -13,7 +14,7 @@ import numpy as np
 
 from orbench.arrays import Bools, Floats
 from orbench.errors import InputError
-from orbench.files import atomic_file, check_format, digest, file_stem, read_bytes, write_atomically
+from orbench.files import check_format, digest, file_stem, read_bytes, write_atomically
 from orbench.harness.statistics import Estimate, Tally
 from orbench.harness.store import Store
 from orbench.instance import Instance
@@ -96,21 +97,23 @@ class Result:
         return cls(folder, run, Size(len(instance.days), instance.scenarios))
 
     def begin(self) -> None:
-        """Marks this as the latest run of its label, and forgets failures that are about to be retried."""
+        """Marks this as the latest run of its label, and forgets failures and damage that are about to be mended."""
         path = self.folder / "run.json"
         if (stored := _read_json(path)) is not None:
             check_format(stored, FORMAT, VERSION, path)
         self.updated = datetime.now(UTC).isoformat()
         header = {"format": FORMAT, "version": VERSION, "updated": self.updated}
         write_atomically(path, json.dumps(header | asdict(self.run), indent=1) + "\n")
-        (self.folder / "setback.json").unlink(missing_ok=True)
+        for obsolete in (self.folder / "setback.json", *self._damaged):
+            obsolete.unlink(missing_ok=True)
 
     def write(self, block: Block) -> None:
         name = f"d{block.days.start}-{block.days.stop}_s{block.scenarios.start}-{block.scenarios.stop}.npz"
         notes = json.dumps({"facts": block.facts, "machine": block.machine})
         seconds = np.stack([block.prepare_seconds, block.play_seconds])
-        with atomic_file(self.folder / name) as file:
-            np.savez(file, served=block.served, demand=block.demand, seconds=seconds, notes=np.bytes_(notes))
+        content = io.BytesIO()
+        np.savez(content, served=block.served, demand=block.demand, seconds=seconds, notes=np.bytes_(notes))
+        write_atomically(self.folder / name, content.getvalue())
 
     def write_setback(self, setback: Setback) -> None:
         write_atomically(self.folder / "setback.json", json.dumps(setback._asdict()) + "\n")
@@ -176,9 +179,18 @@ class Result:
             with path.open("rb") as file, np.load(file) as stored:
                 served, demand, seconds = stored["served"], stored["demand"], stored["seconds"]
                 notes = json.loads(stored["notes"].item())
-            if served.shape == demand.shape == (len(days), len(scenarios)) and np.isfinite(served).all():
+            whole = served.shape == demand.shape == (len(days), len(scenarios)) and seconds.shape == (2, len(days))
+            if whole and len(notes["facts"]) == len(days) and np.isfinite(served + demand).all():
                 return Block(days, scenarios, served, demand, seconds[0], seconds[1], notes["facts"], notes["machine"])
-        except (OSError, EOFError, KeyError, ValueError, TypeError, NotImplementedError, zipfile.BadZipFile):
+        except FileNotFoundError:
+            return None  # another run has just cleared it away
+        except OSError as error:
+            # A wrong offset in the archive shows as an invalid seek. Any other error says nothing about the content.
+            if error.errno != errno.EINVAL:
+                raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
+        except MemoryError:
+            raise
+        except Exception:  # zipfile and NumPy have a dozen kinds, depending on which byte is wrong
             pass
         if path not in self._damaged:
             self._damaged.add(path)
@@ -195,7 +207,8 @@ def stored_results(store: Store, instance: Instance) -> list[Result]:
             if stored is not None:
                 check_format(stored, FORMAT, VERSION, path)
             run = Run(**{name: stored[name] for name in Run.__dataclass_fields__})
-            results.append(Result(path.parent, run, Size(len(instance.days), instance.scenarios), stored["updated"]))
+            size = Size(len(instance.days), instance.scenarios)
+            results.append(Result(path.parent, run, size, str(stored["updated"])))
         except (KeyError, TypeError):
             raise InputError(f"{path} is damaged. Solve again to restore it, or delete its folder.") from None
     results.sort(key=lambda result: result.updated)
@@ -208,5 +221,5 @@ def _read_json(path: Path) -> Any:
     """None for a file that is missing or is not JSON."""
     try:
         return json.loads(read_bytes(path))
-    except (InputError, ValueError):
+    except (InputError, ValueError, RecursionError):
         return None

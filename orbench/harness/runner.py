@@ -9,8 +9,9 @@ from typing import Any
 
 from loky import cpu_count
 
-from orbench.harness.chunks import Chunk
-from orbench.harness.cluster import run_on_cluster
+from orbench.errors import InputError
+from orbench.harness.chunks import Chunk, Outcome
+from orbench.harness.cluster import connect, run_on_cluster
 from orbench.harness.jobs import Job
 from orbench.harness.pool import run_locally
 from orbench.harness.results import Setback
@@ -41,33 +42,71 @@ class Summary:
     failed: str | None = None  # the same, if it failed
 
 
+class _Patience:
+    """Drops chunks that would only repeat a setback."""
+
+    def __init__(self, owners: dict[Chunk, Job]) -> None:
+        self._owners = owners
+        self._failures: Counter[Job] = Counter()
+        self._skipped: set[tuple[Job, range]] = set()
+        self._proven: set[Job] = set()
+
+    def note(self, chunk: Chunk, outcome: Outcome) -> None:
+        job = self._owners[chunk]
+        if outcome.blocks:
+            self._proven.add(job)
+        elif all(setback.skipped for setback in outcome.setbacks):
+            self._skipped.add((job, chunk.days))
+        else:
+            self._failures[job] += 1
+            if self._failures[job] == _FAILURES_BEFORE_GIVING_UP and job.result.played(job.size).any():
+                self._proven.add(job)
+
+    def wanted(self, chunk: Chunk) -> bool:
+        """A job is given up only if it has never worked, so that a few bad days do not block the others."""
+        job = self._owners[chunk]
+        hopeless = self._failures[job] >= _FAILURES_BEFORE_GIVING_UP and job not in self._proven
+        return not hopeless and (job, chunk.days) not in self._skipped
+
+
+def worker_count(asked: int | None) -> int:
+    return cpu_count() if asked is None else whole_number("number of jobs", asked, 1, 1024)
+
+
+def distinct(jobs: Sequence[Job]) -> list[Job]:
+    """Of jobs that differ only in size, the last. Results are told apart by label, so a clash is refused."""
+    chosen: dict[tuple[str, str], Job] = {}
+    for job in jobs:
+        run = job.result.run
+        if chosen.get((run.instance, run.label), job).result.run.key != run.key:
+            raise InputError(f"Two different solvers are called {run.label}. Give one of them another `name`.")
+        chosen[run.instance, run.label] = job
+    return list(chosen.values())
+
+
 def run_jobs(
     jobs: Sequence[Job], workers: int | None = None, scheduler: str | None = None, trace: Path | None = None
 ) -> list[Summary]:
     """Plays whatever is not stored yet, on `workers` processes (by default all cores) or on a cluster."""
-    workers = cpu_count() if workers is None else whole_number("number of jobs", workers, 1, 1024)
-    jobs = list({job.result.folder: job for job in jobs}.values())
+    workers, jobs = worker_count(workers), distinct(jobs)
     owners = {chunk: job for job in jobs for chunk in job.chunks(traced=trace is not None)}
-    failures: Counter[Path] = Counter()
-
-    def wanted(chunk: Chunk) -> bool:
-        return failures[owners[chunk].result.folder] < _FAILURES_BEFORE_GIVING_UP
-
+    chunks, patience, done = list(owners), _Patience(owners), 0
     with ExitStack() as stack:
-        writer = stack.enter_context(TraceWriter(trace, list(owners))) if trace else None
+        if scheduler:
+            finished = run_on_cluster(chunks, patience.wanted, stack.enter_context(connect(scheduler)))
+        else:
+            finished = run_locally(chunks, patience.wanted, workers)
+        writer = stack.enter_context(TraceWriter(trace, chunks)) if trace else None
         _begin(jobs)
-        show = stack.enter_context(progress_bar(sum(chunk.episodes for chunk in owners)))
-        chunks, done = list(owners), 0
-        finished = run_on_cluster(chunks, wanted, scheduler) if scheduler else run_locally(chunks, wanted, workers)
+        show = stack.enter_context(progress_bar(sum(chunk.episodes for chunk in chunks)))
         for chunk, outcome in stack.enter_context(closing(finished)):
-            job = owners[chunk]
-            if isinstance(outcome, Setback):
-                failures[job.result.folder] += not outcome.skipped
-                _record(job, outcome)
-            else:
-                job.result.write(outcome.block)
-                if writer:
-                    writer.add(chunk, outcome.trace)
+            for block in outcome.blocks:
+                owners[chunk].result.write(block)
+            for setback in outcome.setbacks:
+                _record(owners[chunk], setback)
+            patience.note(chunk, outcome)
+            if writer:
+                writer.add(chunk, outcome.trace)
             done += chunk.episodes
             show(done, f"{chunk.label} on {chunk.instance}")
     return [_summarise(job) for job in jobs]

@@ -25,15 +25,21 @@ class Store:
 
     def add(self, instances: Sequence[Instance], force: bool = False) -> None:
         """Stores all the instances, or none if one would replace a different instance of its name."""
-        for instance in instances:
-            path = self._path(instance.name)
-            if not force and path.exists() and _identity(read_instance(path)) != _identity(instance):
-                raise InputError(
-                    f"A different instance named {instance.name} is in {self.root}. "
-                    "Replace it with --force, or use another --workspace."
-                )
+        if not force and (name := self.first_clash(instances)):
+            raise InputError(
+                f"A different instance named {name} is in {self.root}. "
+                "Replace it with --force, or use another --workspace."
+            )
         for instance in instances:
             write_instance(instance, self._path(instance.name))
+
+    def first_clash(self, instances: Sequence[Instance]) -> str | None:
+        """The first of their names under which a different instance is stored."""
+        for instance in instances:
+            path = self._path(instance.name)
+            if path.exists() and _identity(read_instance(path)) != _identity(instance):
+                return instance.name
+        return None
 
     def names(self) -> list[str]:
         """Of the stored instances: the paper's in its order, then the others."""

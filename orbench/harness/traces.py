@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from orbench.errors import InputError, RunError
+from orbench.errors import InputError, RunError, unknown_name
 from orbench.files import atomic_file
 from orbench.harness.chunks import Chunk
 from orbench.harness.store import Store
@@ -23,9 +23,9 @@ class TraceWriter(ExitStack):
 
     def __init__(self, path: Path, chunks: Sequence[Chunk]) -> None:
         super().__init__()
-        if path.is_dir():
-            raise InputError(f"{path} is a folder. Give --trace the name of a file.")
-        self._file = self.enter_context(atomic_file(path))
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is a folder, pipe or device. Give --trace the name of a file.")
+        self._file = self.enter_context(atomic_file(path.resolve() if path.is_symlink() else path))
         self._due = list(reversed(chunks))
         self._early: dict[Chunk, str] = {}
         self.push(self._write_rest)
@@ -36,7 +36,7 @@ class TraceWriter(ExitStack):
             self._file.write(self._early.pop(self._due.pop()).encode())
 
     def _write_rest(self, error_type: Any, error: Any, traceback: Any) -> None:
-        """What was held up behind a chunk that failed."""
+        """What was held up behind a chunk that was dropped."""
         if error is None:
             self._file.writelines(self._early.get(chunk, "").encode() for chunk in reversed(self._due))
 
@@ -70,7 +70,9 @@ def verify_trace(store: Store, path: Path) -> int:
 
     @lru_cache(maxsize=1)
     def instance_named(name: str) -> Instance:
-        return store.instances([name])[0]
+        if (instance := store.instances([name])[0]).name != name:
+            raise unknown_name("instance", name, store.names())
+        return instance
 
     @lru_cache(maxsize=1)
     def problem_of(instance: Instance, day: int) -> Problem:
@@ -89,7 +91,7 @@ def verify_trace(store: Store, path: Path) -> int:
             check_episode(episode, problem.travel_time, problem.vehicles, problem.capacity, problem.duration_limit)
         except Foul as foul:
             raise RunError(f"Line {number} of {path} breaks the rules: {foul}.") from None
-        except (KeyError, TypeError, ValueError):
+        except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError(
                 f"Line {number} of {path} is malformed. Demands are numbers, and each stop has a node, time and served."
             ) from None
