@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from orbench.errors import InputError, require_extra
+from orbench.harness.campaign import CampaignRun, run_campaign
 from orbench.harness.jobs import Count, Job, make_job
 from orbench.harness.runner import Summary, run_jobs
 from orbench.harness.store import Store
@@ -177,6 +179,22 @@ class Workspace:
         return write_report(
             self._store, _listed(instance), _listed(formats), baseline, None if out is None else Path(out)
         )
+
+    def reproduce(
+        self,
+        campaign: PathLike = "quick",
+        *,
+        dry_run: bool = False,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        out: PathLike | None = None,
+    ) -> CampaignRun:
+        """Runs `quick`, `paper` or a TOML file, and writes the report. A dry run only lists the work left."""
+        run = run_campaign(self._store, campaign, dry_run=dry_run, jobs=jobs, scheduler=scheduler)
+        if not (played := {summary.label for summary in run.summaries if summary.episodes}):
+            return run
+        baseline = run.baseline if run.baseline in played else None
+        return replace(run, report=self.report(run.instances, formats=run.formats, baseline=baseline, out=out))
 
     def verify(self, trace: PathLike) -> int:
         """Has the referee replay a trace file. Returns the number of episodes, or raises at the first foul."""

@@ -1,0 +1,128 @@
+"""Runs a campaign, or works out how much of it is left."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from orbench.errors import InputError, unknown_name
+from orbench.harness.campaign_file import Campaign, Solve, read_campaign
+from orbench.harness.jobs import Job, make_job
+from orbench.harness.runner import Summary, distinct, run_jobs, worker_count
+from orbench.harness.store import Store
+from orbench.instance import Instance
+from orbench.instances import families
+from orbench.solver import Method
+from orbench.solvers.registry import make_solvers
+
+
+@dataclass(frozen=True)
+class Work:
+    """What one solver has left to play on one instance."""
+
+    instance: str
+    label: str
+    episodes: int  # that the campaign asks for
+    episodes_left: int
+    seconds_left: float | None  # CPU; None if there is nothing to estimate it from
+    basis: Literal["measured", "stated", ""]  # from stored timings, or from the costs in the campaign file
+    obstacle: str = ""  # why the solver will not play, if that is known in advance
+
+
+@dataclass(frozen=True)
+class CampaignRun:
+    path: Path  # of the campaign file
+    instances: list[str]
+    formats: tuple[str, ...]  # of the report
+    baseline: str | None
+    workers: int  # local processes
+    work: list[Work]  # as it stood before the run
+    summaries: list[Summary]  # none after a dry run
+    report: object = None  # what `Workspace.report` returned, once it has been written
+
+
+def run_campaign(
+    store: Store,
+    name_or_path: str | os.PathLike[str],
+    *,
+    dry_run: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> CampaignRun:
+    """Checks the whole campaign before it writes anything. A dry run stops there."""
+    campaign, workers = read_campaign(name_or_path), worker_count(jobs)
+    generated = _generate(campaign, store)
+    stored = store.instances(campaign.stored) if campaign.stored or not generated else []
+    instances = {instance.name: instance for instance in (*generated, *stored)}
+    entries = _plan(campaign, store, instances)
+    planned = distinct(list(entries))
+    labels = dict.fromkeys(job.result.run.label for job in planned if not job.result.run.is_bound)
+    if campaign.baseline is not None and campaign.baseline not in labels:
+        raise unknown_name(f"baseline in {campaign.path}:", campaign.baseline, labels)
+    work = [_work_left(job, entries[job]) for job in planned]
+    summaries = []
+    if not dry_run:
+        store.add(generated, force=True)  # _generate has ruled out a clash
+        summaries = run_jobs(planned, workers, scheduler)
+    return CampaignRun(campaign.path, list(instances), campaign.formats, campaign.baseline, workers, work, summaries)
+
+
+def _generate(campaign: Campaign, store: Store) -> list[Instance]:
+    made: dict[str, Instance] = {}
+    for index, entry in enumerate(campaign.generate):
+        variation = families.Variation(entry.customers, entry.vehicles, entry.capacity, entry.duration, entry.cut_off)
+        with campaign.blaming("generate", index):
+            for instance in families.generate(
+                entry.family,
+                entry.instance,
+                seed=entry.seed,
+                days=entry.days,
+                scenarios=entry.scenarios,
+                variation=variation,
+            ):
+                if made.setdefault(instance.name, instance).fingerprint != instance.fingerprint:
+                    raise InputError(f"An earlier table makes a different {instance.name}. Leave it out of one.")
+    if name := store.first_clash(list(made.values())):
+        raise InputError(
+            f"A different instance named {name} is in {store.root}. Run the campaign in another --workspace."
+        )
+    return list(made.values())
+
+
+def _plan(campaign: Campaign, store: Store, instances: dict[str, Instance]) -> dict[Job, Solve]:
+    entries = {}
+    for index, entry in enumerate(campaign.solve):
+        with campaign.blaming("solve", index):
+            methods = _methods(entry, campaign.path.parent)
+            for name in families.select(instances, entry.instance):
+                for method in methods:
+                    entries[make_job(store, instances[name], method, entry.days, entry.scenarios, entry.seed)] = entry
+    return entries
+
+
+def _methods(entry: Solve, folder: Path) -> Sequence[Method]:
+    if "bound" not in entry.solver:
+        return make_solvers([str(folder / name) if ".py:" in name else name for name in entry.solver], entry.parameters)
+    if len(entry.solver) > 1:
+        raise InputError("The bound is no solver. Give it a [[solve]] table of its own.")
+    from orbench.solvers.bounds.oracle import UpperBound
+
+    return [UpperBound(**entry.parameters)]
+
+
+def _work_left(job: Job, entry: Solve) -> Work:
+    missing = ~job.result.played(job.size)
+    episodes, days = (0, 0) if job.setback else (int(missing.sum()), int(missing.any(axis=1).sum()))
+    seconds: float | None = None
+    basis: Literal["measured", "stated", ""] = ""
+    if not episodes:
+        seconds = 0.0
+    elif (past := job.result.totals()).served:
+        seconds = days * past.prepare_seconds / past.days + episodes * past.play_seconds / past.served.episodes
+        basis = "measured"
+    elif entry.seconds_per_day is not None or entry.seconds_per_episode is not None:
+        seconds = days * (entry.seconds_per_day or 0) + episodes * (entry.seconds_per_episode or 0)
+        basis = "stated"
+    obstacle = job.setback.reason if job.setback else ""
+    return Work(job.instance.name, job.result.run.label, missing.size, episodes, seconds, basis, obstacle)

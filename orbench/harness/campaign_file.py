@@ -1,0 +1,136 @@
+"""Reads a campaign: the instances to make, the solvers to play on them, and the report to end with."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+from orbench.errors import InputError, unknown_name
+from orbench.files import read_toml
+from orbench.harness.jobs import Count
+from orbench.parameters import fill, parameter
+
+SHIPPED = Path(__file__).parent / "campaigns"
+REPORT_FORMATS = ("md", "html", "csv", "latex", "json")
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Generate:
+    """A `[[generate]]` table, with the options of the command."""
+
+    family: str = ""
+    instance: tuple[str, ...] = ()
+    seed: int = 0
+    days: int | None = None
+    scenarios: int | None = None
+    customers: int | None = None
+    vehicles: int | None = None
+    capacity: float | None = None
+    duration: float | None = None
+    cut_off: bool = True
+
+
+@dataclass(frozen=True)
+class Solve:
+    """A `[[solve]]` table, with the options of the command and a rough cost."""
+
+    solver: tuple[str, ...] = ()
+    instance: tuple[str, ...] = ()
+    days: Count = None
+    scenarios: Count = None
+    parameters: dict[str, Any] = field(default_factory=dict)
+    seed: int = 0
+    seconds_per_day: float | None = parameter(None, "CPU time to prepare a day", minimum=0)
+    seconds_per_episode: float | None = parameter(None, "CPU time to play an episode", minimum=0)
+
+
+@dataclass(frozen=True)
+class Campaign:
+    path: Path
+    generate: tuple[Generate, ...]
+    solve: tuple[Solve, ...]
+    stored: tuple[str, ...]  # globs of instances that are in the workspace already
+    formats: tuple[str, ...]
+    baseline: str | None
+
+    @contextmanager
+    def blaming(self, table: str, index: int) -> Iterator[None]:
+        with _within(f"{self.path}, [[{table}]] number {index + 1}"):
+            yield
+
+
+def read_campaign(name_or_path: str | os.PathLike[str]) -> Campaign:
+    """A campaign that ships with orbench, by its name, or one in a TOML file."""
+    shipped = {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
+    path = shipped.get(name_or_path, Path(name_or_path)) if isinstance(name_or_path, str) else Path(name_or_path)
+    if not path.suffix and not path.is_file():
+        raise unknown_name("campaign", str(name_or_path), [*shipped, "FILE.toml"])
+    content = read_toml(path)
+    with _within(str(path)):
+        _check_keys(content, [entry.name for entry in fields(Campaign)[1:]])
+        formats = _texts(content, "formats") or ("md", "csv", "json")
+        for name in formats:
+            if name not in REPORT_FORMATS:
+                raise unknown_name("format", name, REPORT_FORMATS)
+        if not isinstance(baseline := content.get("baseline"), str | None):
+            raise InputError(f"The baseline must be the name of a solver, not {baseline!r}.")
+        stored = _texts(content, "stored")
+    campaign = Campaign(
+        path, _tables(content, Generate, path), _tables(content, Solve, path), stored, formats, baseline
+    )
+    if not campaign.solve:
+        raise InputError(f'{path} has nothing to run. Add a [[solve]] table, such as one with solver = "gp".')
+    return campaign
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _tables(content: Mapping[str, Any], kind: type[T], path: Path) -> tuple[T, ...]:
+    name = kind.__name__.lower()
+    tables = content.get(name, [])
+    if not (isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
+        raise InputError(f"{path}: Each {name} table must be headed [[{name}]], with two pairs of brackets.")
+    entries = []
+    for number, table in enumerate(tables, start=1):
+        with _within(f"{path}, [[{name}]] number {number}"):
+            entries.append(_entry(table, kind))
+    return tuple(entries)
+
+
+def _entry(table: Mapping[str, Any], kind: Any) -> Any:
+    keys = [entry.name for entry in fields(kind)]
+    _check_keys(table, keys)
+    if not table.get(keys[0]):
+        raise InputError(f'It names no {keys[0]}. Add the line {keys[0]} = "NAME".')
+    compound: dict[str, Any] = {key: _texts(table, key) for key in ("solver", "instance") if key in table}
+    if kind is Solve:
+        # Sizes are checked against each instance, and parameters by each solver.
+        compound |= {key: table[key] for key in ("days", "scenarios", "parameters") if key in table}
+        if not isinstance(compound.get("parameters", {}), dict):
+            raise InputError("Its parameters must be a table, as in parameters = { effort = 2 }.")
+    plain = fill(kind, {key: value for key, value in table.items() if key not in compound}, "this table")
+    return kind(**vars(plain) | compound)
+
+
+def _check_keys(table: Mapping[str, Any], valid: Sequence[str]) -> None:
+    for key in table:
+        if key not in valid:
+            raise unknown_name("key", key, valid)
+
+
+def _texts(table: Mapping[str, Any], key: str) -> tuple[str, ...]:
+    value = table.get(key, [])
+    values = value if isinstance(value, list) else [value]
+    if not all(isinstance(text, str) for text in values):
+        raise InputError(f"The value of {key} must be text or a list of texts, not {value!r}.")
+    return tuple(values)
