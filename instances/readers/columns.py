@@ -103,12 +103,24 @@ class Header:
                 raise InputError(f"{self.sheet.name} has more than {most:,} rows, which is the limit. Split it.")
             if row.cells == self.row.cells or (row.cells[0].startswith("# ") and not any(row.cells[1:])):
                 continue
+            if not count and all(cell.strip("()[]-").lower() in ("", *_UNITS) for cell in row.cells):
+                self._check_units(row)
+                continue
             if self.sheet.delimiter and any(row.cells[width:]):
                 raise InputError(
                     f"{self.sheet.at(row)}: {len(row.cells)} cells under a header of {width}. "
                     f"Put quotation marks around a cell that holds {self.sheet.delimiter!r}."
                 )
             yield row
+
+    def _check_units(self, row: Row) -> None:
+        """A row of units below the header is skipped, unless it would change a time or a length."""
+        for role in ("service", "time", "length"):
+            unit = self.cell(row, role).strip("()[]-").lower()
+            if unit and MINUTES_PER.get(unit) != 1:
+                raise InputError(
+                    f"{self.sheet.at(row)}: a row of units. Delete it, and write '{self.title(role)} ({unit})' above."
+                )
 
 
 def find_header(sheets: Sequence[Sheet], synonyms: Synonyms, chosen: Mapping[str, str]) -> Header | None:
@@ -123,7 +135,8 @@ def find_header(sheets: Sequence[Sheet], synonyms: Synonyms, chosen: Mapping[str
             best.append((*max(scored, key=lambda pair: pair[0]), sheet))
     if not best:
         return None
-    score, row, sheet = max(best, key=lambda entry: entry[0])
+    # Spaces count as delimiters only as a last resort, since they also part the words of one header.
+    score, row, sheet = max(best, key=lambda entry: (entry[0] > 1 and entry[2].delimiter != " ", entry[0]))
     if not score:
         return None
     if rivals := [other for count, _, other in best if count >= min(score, 3) and other.name != sheet.name]:

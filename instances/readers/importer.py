@@ -95,7 +95,10 @@ def _check_options(draft: Draft, path: Path, options: ImportOptions) -> None:
             flag = given[0].replace("_", "-").replace("columns", "column")
             raise InputError(f"--{flag} is for tables, and {path} is in the {draft.format} format. Leave it out.")
     needed = _FLEET[:2] if draft.format == "VRPLIB" else _FLEET
-    if missing := [f"--{name}" for name in needed if getattr(options, name) is None and not getattr(draft, name)]:
+    missing = [f"--{name}" for name in needed if getattr(options, name) is None and not getattr(draft, name)]
+    if draft.metric == "haversine" and options.speed is options.matrix is options.roads is None:
+        missing.append("--speed in km/h")
+    if missing:
         flags = " and ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
         raise InputError(f"{path} does not describe the whole fleet and shift. Give {flags}.")
 

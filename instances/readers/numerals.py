@@ -21,12 +21,13 @@ _SPELLINGS = {
     for mark, group in (".,", ",.")
 }
 _POINTED = re.compile(r"[+-]?\d+\.\d+")
+_TO_ASCII = {0x2212: ord("-")} | {code + 0xFEE0: code for code in b"0123456789+-.,"}  # true minus, full-width forms
 _SAMPLE = 20_000
 
 
 def _readings(text: str) -> dict[str, float]:
     """The value under each decimal mark with which the text is a number."""
-    text = text.replace("\u2212", "-").lstrip("'")  # Spreadsheets keep a cell as text with an apostrophe.
+    text = text.translate(_TO_ASCII).lstrip("'")  # Spreadsheets keep a cell as text with an apostrophe.
     return {
         mark: float(re.sub(rf"[^\d{mark}eE+-]", "", text).replace(mark, "."))
         for mark, spelling in _SPELLINGS.items()

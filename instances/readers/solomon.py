@@ -21,7 +21,7 @@ def is_solomon(start: str) -> bool:
 
 
 def read_solomon(text: str, path: Path, decimal: str | None) -> Draft:
-    numerals = Numerals({"."}, " ", decimal)
+    numerals = Numerals(set(), " ", decimal)
     heading = _BLOCKS.search(text) or _HEADING.search(text)
     assert heading is not None
     preamble = text[: heading.end()]

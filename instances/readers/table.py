@@ -1,6 +1,8 @@
 """A table of customers, for one day or for a history of many."""
 
+import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,6 +19,7 @@ from orbench.instances.readers.sheet import Row, Sheet, tidy
 
 _PLANE, _GLOBE = ("x", "y"), ("longitude", "latitude")
 _DEGREES = {"longitude": 180, "latitude": 90}
+_TOTAL = re.compile(r"(grand |sub)?(totals?|sum):?", re.IGNORECASE)
 _NOT_RECORDED = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
 
 
@@ -40,6 +43,10 @@ def read_table(sheets: Sequence[Sheet], options: ImportOptions) -> Draft:
     return _Table(header, options).draft()
 
 
+def _is_named_total(row: Row) -> bool:
+    return bool(_TOTAL.fullmatch(next(filter(None, row.cells))))
+
+
 class _Table:
     def __init__(self, header: Header, options: ImportOptions) -> None:
         self.header, self.options, self.name = header, options, header.sheet.name
@@ -47,6 +54,7 @@ class _Table:
         self.axes = self._choose_columns()
         self.rows = self._rows()
         self.numerals = self._numerals()
+        self._drop_totals()
 
     def draft(self) -> Draft:
         depots, customers = self._split_off_depots()
@@ -98,20 +106,29 @@ class _Table:
         return axes
 
     def _rows(self) -> list[Row]:
-        rows = []
+        rows, sizes = [], Counter[str]()
         for row in self.header.body():
-            if self._is_total(row):
-                self.notes.append(f"Ignored row {row.number}, a total.")
-                continue
             rows.append(row)
-            if "day" not in self.header.columns:
-                check_customers(len(rows) - 1, self.name)
+            if not _is_named_total(row):
+                sizes[day := self.header.cell(row, "day")] += 1
+                check_customers(sizes[day] - 1, self.name)
         return rows
 
-    def _is_total(self, row: Row) -> bool:
-        if not re.fullmatch(r"(?i)(grand |sub)?(totals?|sum):?", next(filter(None, row.cells))):
+    def _drop_totals(self) -> None:
+        kept: list[Row] = []
+        for row in self.rows:
+            if _is_named_total(row) and not self._is_customer(row, kept):
+                self.notes.append(f"Ignored row {row.number}, a total.")
+            else:
+                kept.append(row)
+        self.rows = kept
+
+    def _is_customer(self, row: Row, above: list[Row]) -> bool:
+        """A customer can be called Total too. It has a place, and its demand is not the sum of those above."""
+        if not all(self.header.cell(row, role) for role in ("id", *self.axes) if role in self.header.columns):
             return False
-        return not (self.axes and all(re.search(r"\d", self.header.cell(row, axis)) for axis in self.axes))
+        demands = [self._number(each, "demand") for each in above if self.header.cell(each, "demand")]
+        return len(demands) < 2 or not math.isclose(sum(demands), self._number(row, "demand"), rel_tol=1e-4)
 
     def _numerals(self) -> Numerals:
         def marks(roles: Sequence[str]) -> set[str]:
@@ -128,6 +145,8 @@ class _Table:
         names = {wanted} if self.options.depot and wanted in ids else {i for i in ids if i.lower() == wanted.lower()}
         depots = [row for row, name in zip(self.rows, ids, strict=True) if name in names]
         customers = [row for row, name in zip(self.rows, ids, strict=True) if name not in names]
+        if not customers:
+            raise InputError(f"{self.name} has no customers below its header. Add a row for each.")
         if not depots and self.options.depot is None:
             raise InputError(
                 f"{self.name}: no row has the id 'depot'. Add one, or give --depot with an id"
@@ -140,8 +159,6 @@ class _Table:
                     f"{self.header.sheet.at(row)}: {quoted(name)} is a second depot, and an instance has one. "
                     "Delete or rename the row, or check --depot."
                 )
-        if not customers:
-            raise InputError(f"{self.name} has no customers below its header. Add a row for each.")
         return depots, customers
 
     def _labels(self, customers: list[Row], depots: list[Row]) -> dict[str, str]:

@@ -27,8 +27,6 @@ def settle_travel(draft: Draft, options: ImportOptions) -> float:
         draft.notes.append(f"Travel times: the file's {draft.source['edge_weight_type']} weights at speed {speed:g}.")
         speed = 1.0
     elif draft.metric == "haversine":
-        if options.speed is None:
-            raise InputError("Latitude and longitude need a speed. Give --speed in km/h, or --matrix or --roads.")
         draft.notes.append(f"Travel times: straight lines on the globe at {speed:g} km/h. All times are minutes.")
         speed /= 60
     else:

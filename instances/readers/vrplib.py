@@ -30,7 +30,7 @@ def is_vrplib(start: str) -> bool:
 
 
 def read_vrplib(text: str, path: Path, decimal: str | None) -> Draft:
-    file = _File(text, path, Numerals({"."}, " ", decimal))
+    file = _File(text, path, Numerals(set(), " ", decimal))
     listed = file.nodes
     depot = file.depot()
     order = [listed.index(depot), *(at for at, node in enumerate(listed) if node != depot)]

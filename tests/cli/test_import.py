@@ -1,0 +1,43 @@
+from dataclasses import fields
+from pathlib import Path
+
+from orbench.cli.import_command import command
+from orbench.instances.readers.importer import ImportOptions
+from orbench.limits import MAX_FILE_BYTES
+
+TABLE = "id,x,y,Boxes,opens\nnear,3,4,7,9:00\ndepot,0,0,,\nfar,300,400,5,9:30\n"
+FLAGS = ("--vehicles", 1, "--capacity", 10, "--duration", 20, "--column", "demand=boxes")
+
+
+def test_a_table_imports_and_solves(cli, workspace):
+    Path("Monday stops.csv").write_text(TABLE)
+    printed = cli("import", "Monday stops.csv", *FLAGS, "--spread", "0%", "--scenarios", 3).out
+    assert "2 customers, expected demand 12" in printed
+    assert "Ignored columns: 'opens'." in printed
+    assert workspace.instances()[0].days[0].ids == ("depot", "near", "far")
+    (result,) = cli("solve", "--solver", "gp", "--jobs", 1, "--json").json
+    assert (result["instance"], result["episodes"], result["served"], result["demand"]) == ("Monday stops", 3, 7, 12)
+
+
+def test_replacing_another_instance_needs_force(cli, workspace):
+    Path("stops.csv").write_text(TABLE)
+    cli("import", "stops.csv", *FLAGS, "--spread", "30%")
+    assert "--force" in cli("import", "stops.csv", *FLAGS, code=2).err
+    assert workspace.instances()[0].demand.factors[0] == 0.7
+    cli("import", "stops.csv", *FLAGS, "--force")
+    assert workspace.instances()[0].demand.name == "moderate"
+
+
+def test_bad_input_gets_one_line_and_stores_nothing(cli, workspace):
+    Path("stops.csv").write_text(TABLE.replace(",7,", ",-7,"))
+    with Path("huge.csv").open("wb") as file:
+        file.truncate(MAX_FILE_BYTES + 2**20)
+    for name, cause in (("stops.csv", "row 2"), ("huge.csv", "the limit is 512 MiB"), ("gone.csv", "Cannot read")):
+        (line,) = cli("import", name, *FLAGS, code=2).err.splitlines()
+        assert cause in line
+    assert not workspace.root.exists()
+
+
+def test_the_flags_are_the_fields_of_the_options():
+    flags = {parameter.name for parameter in command.params} - {"file", "force", "workspace"}
+    assert flags == {field.name for field in fields(ImportOptions)}

@@ -1,0 +1,68 @@
+import pytest
+
+from orbench import InputError
+
+STOPS = "id,demand\na,1\ndepot,\nb,2\n"
+SQUARE = ",b,depot,a\nb,0,5,6\ndepot,2,0,1.5\na,4,3,0\n"
+WRITTEN = {
+    "square": SQUARE,
+    "named corner and title": "Minutes by van\n\nfrom/to" + SQUARE,
+    "no corner": SQUARE[1:],
+    "ids on top only": "b,depot,a\n0,5,6\n2,0,1.5\n4,3,0\n",
+    "decimal commas": SQUARE.replace(",", ";").replace(".", ","),
+    "upper case": SQUARE.upper(),
+    "empty diagonal": SQUARE.replace(",0", ","),
+    "more places": ",b,z,depot,a\nb,0,9,5,6\nz,9,0,9,9\ndepot,2,9,0,1.5\na,4,9,3,0\n",
+    "no ids": " 0 3 4\n1.5e0 0 2\n 6 5 0\n",
+    "pairs": "from,to,time (s)\ndepot,a,90\ndepot,b,120\na,depot,180\na,b,240\nb,depot,300\nb,a,360\n",
+}
+
+
+@pytest.mark.parametrize("form", WRITTEN)
+def test_times_run_from_row_to_column_in_any_layout(table, write, form):
+    (day,) = table(STOPS, matrix=write(WRITTEN[form], "times")).instance.days
+    assert day.travel_time.tolist() == [[0, 1.5, 2], [3, 0, 4], [5, 6, 0]]
+    assert day.coordinates is None
+
+
+@pytest.mark.parametrize(
+    "text", [",depot,a,b\ndepot,0\na,1,0\nb,2,3,0\n", "from,to,time\ndepot,a,1\nb,depot,2\na,b,3\n"]
+)
+def test_a_triangle_holds_for_both_directions(table, write, text):
+    (day,) = table(STOPS, matrix=write(text, "times")).instance.days
+    assert day.travel_time.tolist() == [[0, 1, 2], [1, 0, 3], [2, 3, 0]]
+
+
+@pytest.mark.parametrize("text", ["0,1,2\n0,1,2\n3,0,4\n5,6,0\n", "0,1,2\n3,0,4\n5,6,0\n"])
+def test_ids_that_look_like_times(table, write, text):
+    (day,) = table("id,demand\n0,0\n1,1\n2,1\n", depot="0", matrix=write(text, "times")).instance.days
+    assert day.travel_time.tolist() == [[0, 1, 2], [3, 0, 4], [5, 6, 0]]
+
+
+def test_each_day_of_a_history_gets_its_part(table, write):
+    days = table("day,id,demand\n1,b,1\n2,a,1\n", depot="depot", matrix=write(SQUARE, "times")).instance.days
+    assert [day.travel_time.tolist() for day in days] == [[[0, 2], [5, 0]], [[0, 1.5], [3, 0]]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (SQUARE.replace("1.5", "-1"), "row 3: the time to 'a' is negative"),
+        (SQUARE.replace("1.5", ""), "no travel time from 'depot' to 'a'"),
+        (SQUARE.replace(",a\n", ",c\n"), "row 1: no column for the id 'a'"),
+        (SQUARE + "a,1,1,0\n", "row 5: a second row for the id 'a'"),
+        (SQUARE.replace("4,3,0", "4,3,5,0"), "row 4: this is beyond a square of 3"),
+        ("0,1\n1,0\n", "a row and a column for each row"),
+        (WRITTEN["pairs"] + "b,a,1\n", "row 8: this pair has another time"),
+    ],
+    ids=range(7),
+)
+def test_faults_are_named(table, write, text, message):
+    with pytest.raises(InputError, match=message):
+        table(STOPS, matrix=write(text, "times"))
+
+
+def test_too_many_times_are_refused_before_the_file_is_opened(table):
+    rows = "".join(f"{day},{number},1\n" for day in (1, 2) for number in range(3_900))
+    with pytest.raises(InputError, match="the limit is 30,000,000"):
+        table("day,id,demand\n" + rows, depot="depot", matrix="missing.csv")
