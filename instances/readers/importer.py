@@ -163,7 +163,9 @@ def _settings(instance: Instance, draft: Draft, options: ImportOptions, trips: l
     if instance.layout:
         notes.append(f"The days are of the paper's kind {instance.layout}.")
     far = [
-        day.ids[1 + at] for day, times in zip(instance.days, trips, strict=True) for at in np.flatnonzero(times > limit)
+        day.ids[1 + at]
+        for day, times in zip(instance.days, trips, strict=True)
+        for at in np.flatnonzero(times > limit).tolist()
     ]
     if far:
         notes.append(

@@ -54,7 +54,7 @@ def matrix_times(path: Path, draft: Draft, options: ImportOptions) -> list[Float
         times = _square_times(square, places, options)
         shape = "without ids, so in the order of the rows" if square.names is draft.listed else "matched by id"
     np.fill_diagonal(times, np.nan)
-    given = ~np.isnan(times)
+    given = times > 0  # The unused half of a triangle is left empty or filled with zeros.
     if not (given & given.T).any():
         times, shape = np.fmax(times, times.T), f"{shape}, the same in both directions"
     np.fill_diagonal(times, 0.0)

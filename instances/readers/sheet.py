@@ -22,7 +22,8 @@ MAX_ROWS = 1_000_000
 ROWS_ABOVE_HEADER = 50
 ZIP = b"PK\x03\x04"
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
+# Terminal colours, control characters and zero-width marks.
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\u2060]")
 
 
 class Exact(str):
@@ -71,7 +72,7 @@ def tidy(text: str) -> str:
     """Text without what cannot be seen, so that ids that look the same are the same."""
     if text.isascii() and text.isprintable():
         return text.strip()
-    return re.sub(r"[^\S ]+", " ", unicodedata.normalize("NFC", text).translate(_INVISIBLE)).strip()
+    return re.sub(r"[^\S ]+", " ", _INVISIBLE.sub("", unicodedata.normalize("NFC", text))).strip()
 
 
 def open_sheets(content: bytes, path: Path, encoding: str | None, notes: list[str]) -> list[Sheet]:

@@ -15,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Bytes that Windows-1252 lacks, a Latin letter or a dash in UTF-8, or a whole word of another script.
+_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\xc2-\xc5][\x80-\xbf]|\xe2\x80|[\xa1-\xff]{5}")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -55,12 +57,14 @@ def _wide_encoding(content: bytes) -> str | None:
 def _legacy_text(content: bytes, path: Path, notes: list[str]) -> str:
     if b"\0" in content:
         raise _not_text(path)
-    try:
-        text = content.decode("cp1252")
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is neither UTF-8 nor Windows-1252. Give its --encoding, such as cp1250.") from None
+    if odd := _NOT_WESTERN.search(content):
+        line = content.count(b"\n", 0, odd.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: the file is not UTF-8 throughout, and this is not Windows-1252. "
+            "Save it as UTF-8, or give its --encoding, such as cp1251."
+        )
     notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding.")
-    return text
+    return content.decode("cp1252")
 
 
 def _not_text(path: Path) -> InputError:

@@ -26,7 +26,12 @@ def test_times_run_from_row_to_column_in_any_layout(table, write, form):
 
 
 @pytest.mark.parametrize(
-    "text", [",depot,a,b\ndepot,0\na,1,0\nb,2,3,0\n", "from,to,time\ndepot,a,1\nb,depot,2\na,b,3\n"]
+    "text",
+    [
+        ",depot,a,b\ndepot,0\na,1,0\nb,2,3,0\n",
+        ",depot,a,b\ndepot,0,1,2\na,0,0,3\nb,0,0,0\n",
+        "from,to,time\ndepot,a,1\nb,depot,2\na,b,3\n",
+    ],
 )
 def test_a_triangle_holds_for_both_directions(table, write, text):
     (day,) = table(STOPS, matrix=write(text, "times")).instance.days
