@@ -105,9 +105,7 @@ def _draw_frontier(axes: Axes, points: list[tuple[float, float]]) -> None:
 
 
 def _power_of_ten(seconds: float, _: object) -> str:
-    size, unit = next(
-        (size, unit) for size, unit in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= size * 0.99 or unit == "µs"
-    )
+    size, unit = (1, "s") if seconds > 0.5 else (1e-3, "ms") if seconds > 5e-4 else (1e-6, "µs")
     return f"{seconds / size:g} {unit}"
 
 
@@ -184,7 +182,7 @@ def _matrix(findings: Findings, duels: Sequence[Duel]) -> Chart | None:
     labels = [label for label in findings.ranking if findings.records[label][1]][:_MOST_IN_MATRIX]
     if len(labels) < 3:
         return None
-    figure = Figure(figsize=(_WIDTH, 0.6 + 0.27 * len(labels)))
+    figure = Figure(figsize=(_WIDTH, 0.1 + 0.27 * len(labels)))
     axes, gaps = figure.add_subplot(), np.full((len(labels), len(labels)), np.nan)
     shown = [duel for duel in duels if duel.other in labels]
     for duel in shown:
@@ -200,7 +198,7 @@ def _matrix(findings: Findings, duels: Sequence[Duel]) -> Chart | None:
     middles, ranks = np.arange(len(labels)) + 0.5, range(1, len(labels) + 1)
     axes.set_yticks(middles, [f"{shorten(label, 36)}  {rank:>2}" for rank, label in zip(ranks, labels, strict=True)])
     axes.set_xticks(middles, map(str, ranks))
-    axes.set(xlim=(1, len(labels)), ylim=(len(labels), 0), frame_on=False)
+    axes.set(xlim=(1, len(labels)), ylim=(len(labels) - 1, 0), frame_on=False)
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     caption = (
         "By how many percent the solver of a row serves more than that of a column, on the episodes that both played. "

@@ -14,18 +14,18 @@ _LATEX = {symbol: "\\" + symbol for symbol in "#$%&_{}"} | {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     "`": r"\textasciigrave{}",
-    '"': r"\textquotedbl{}",
     # At the start of a row these would be read as options of the line break before it.
     "[": "{[}",
     "*": "{*}",
     "±": r"$\pm$",
-    "µ": r"\textmu{}",
+    "µ": r"$\mu$",
     "°": r"$^\circ$",
     "†": r"$^\dagger$",
     "▼": r"$\blacktriangledown$",
     "▽": r"$\triangledown$",
 }
 _LATIN_WITHOUT_GLYPH = "ĦħĸĿŀŉŦŧſ"
+_ONLY_IN_T1 = '"ÐðÞþĄąĐđĘęĮįŊŋŲų'
 
 
 def printable(text: str) -> str:
@@ -45,7 +45,7 @@ def markdown(text: str) -> str:
 
 
 def latex(text: str) -> str:
-    """For pdflatex with the T1 encoding. Characters that it cannot set appear as their code points."""
+    """For pdflatex, in any font encoding. Characters that it cannot set appear as their code points."""
     escaped = "".join(map(_latex_character, printable(text)))
     return re.sub(r"([-,'])(?=\1)", r"\1{}", escaped)  # doubled, these would merge into a dash or a quote
 
@@ -53,6 +53,8 @@ def latex(text: str) -> str:
 def _latex_character(letter: str) -> str:
     if letter in _LATEX:
         return _LATEX[letter]
+    if letter in _ONLY_IN_T1:
+        return rf"{{\fontencoding{{T1}}\selectfont {letter}}}"
     if letter.isascii() or ("À" <= letter <= "ž" and letter not in _LATIN_WITHOUT_GLYPH):
         return letter
     return f"(U+{ord(letter):04X})"

@@ -1,6 +1,7 @@
 """Fits a table to a width in characters: by tightening it, wrapping its names, or splitting it into panels."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -10,7 +11,7 @@ from rich.cells import cell_len, chop_cells
 
 from orbench.report.table import EMPTY, Block, Cell, Column, Table
 
-_WIDEST_TEXT, _NARROW_TEXT = 44, 18
+_WIDEST_TEXT, _NARROW_TEXT, _SHORT_TEXT = 44, 18, 10
 _BREAKS = re.compile(r"(?<=[ ,=])|(?=\[)")
 
 
@@ -41,7 +42,7 @@ class Panel:
 class _Plan(NamedTuple):
     gap: int
     stacked: bool  # the first key becomes a heading above each group of rows
-    text_width: int
+    widest_text: int
 
     def widths(self, block: Block) -> list[int]:
         widths = [self._width(column) for column in block.columns]
@@ -49,8 +50,8 @@ class _Plan(NamedTuple):
         return widths
 
     def _width(self, column: Column) -> int:
-        content = sum(part_widths(column))
-        return max(min(content, self.text_width) if column.is_text else content, _title_width(column.title))
+        content = column.text_width + column.tail_width
+        return max(min(content, self.widest_text) if column.is_text else content, _title_width(column.title))
 
     def cost(self, block: Block) -> int:
         return gap_before(block, self.gap) + span(self.widths(block), self.gap)
@@ -58,7 +59,7 @@ class _Plan(NamedTuple):
 
 def fit(table: Table, width: int, gaps: Sequence[int]) -> list[Panel]:
     """The roomiest layout with the fewest panels. `gaps` are the spaces allowed between columns, widest first."""
-    can_stack = table.grouped and len(table.keys) > 1
+    can_stack = table.grouped and len(table.keys) > 1 and table.keys[0].text_width > _SHORT_TEXT
     choices = ((False, _WIDEST_TEXT), (can_stack, _WIDEST_TEXT), (can_stack, 26), (can_stack, _NARROW_TEXT))
     plans = [_Plan(gap, *choice) for choice in dict.fromkeys(choices) for gap in gaps]
     splits = {plan: _split(table, plan, width) for plan in plans}
@@ -67,9 +68,11 @@ def fit(table: Table, width: int, gaps: Sequence[int]) -> list[Panel]:
         return max(0, *(sum(map(plan.cost, blocks)) - plan.gap - width for blocks in splits[plan]))
 
     best = min(plans, key=lambda plan: (overflow(plan), len(splits[plan])))
+    # The least width that needs no further panel makes the panels alike, and leaves no block on its own.
+    even = bisect_left(range(width), True, key=lambda less: len(_split(table, best, less)) <= len(splits[best]))
     return [
         Panel(blocks, [best.widths(block) for block in blocks], best.gap, _lines(table, blocks, best.stacked))
-        for blocks in splits[best]
+        for blocks in _split(table, best, even)
     ]
 
 
@@ -94,18 +97,29 @@ def _lines(table: Table, blocks: Sequence[Block], stacked: bool) -> list[Line]:
             continue
         first_key = table.keys[0].cells[number]
         starts_group, group = table.grouped and first_key != group, first_key
-        if starts_group and stacked and table.styles.get(number) != "average":
+        if starts_group and stacked:
             lines.append(Line([first_key], "heading", starts_group=True))
             starts_group = False
-        elif stacked and table.styles.get(number) == "average":
-            cells = (first_key, *cells[1:])
         lines.append(Line(cells, table.styles.get(number, ""), starts_group))
     return lines
 
 
-def part_widths(column: Column) -> tuple[int, int]:
-    """Of the texts, and of what hangs to their right."""
-    return max(cell_len(cell.text) for cell in column.cells), max(len(cell.tail) for cell in column.cells)
+def paginate(panel: Panel, height: int) -> list[list[Line]]:
+    """Cuts between groups of rows where it can. A group that is cut has its heading repeated."""
+    widths = [width for block in panel.widths for width in block]
+    pages: list[list[Line]] = [[]]
+    used, heading = 0, []
+    for line in panel.lines:
+        if line.style == "heading":
+            heading, needed = [line], len(wrap(line.cells[0].text, sum(widths)))
+        else:
+            needed = max(len(wrap(cell.text, width)) for cell, width in zip(line.cells, widths, strict=True))
+        if pages[-1] and used + needed > (height * 3 // 4 if line.starts_group else height):
+            pages.append([] if line.starts_group else [*heading])
+            used = len(pages[-1])
+        pages[-1].append(line)
+        used += needed
+    return pages
 
 
 def span(widths: Sequence[int], gap: int) -> int:

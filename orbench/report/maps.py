@@ -123,4 +123,4 @@ def _label(axes: Axes, points: Floats, ids: Sequence[str], faded: Collection[int
         text = shorten(", ".join(str(ids[node]) for node in nodes), 24)
         ink = GREY if all(node in faded for node in nodes) else INK
         label = axes.annotate(text, place, xytext=(3.5, 3.5), textcoords="offset points", fontsize=6.5, color=ink)
-        label.set_zorder(5)
+        label.set(zorder=5, bbox={"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0.3})

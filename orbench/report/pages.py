@@ -1,7 +1,9 @@
 """The report as one HTML page and as a LaTeX document, from the templates."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
@@ -9,14 +11,18 @@ from markupsafe import Markup
 from orbench.report import escape
 from orbench.report.document import LONG_TABLE, TITLE, Chart, Document
 from orbench.report.drawing import inline_svg
-from orbench.report.layout import fit, part_widths, span, wrap
-from orbench.report.table import MISS, NEAR_MISS, Cell
+from orbench.report.layout import Panel, fit, paginate, span, wrap
+from orbench.report.table import MISS, NEAR_MISS, Cell, Table
 
-_HTML_WIDTH, _LATEX_WIDTH = 160, 112  # characters across a page
+_HTML_WIDTH, _LATEX_WIDTH = 160, 128  # characters across a page
+_LATEX_HEIGHT = 52  # lines of a table on a page, which leaves room for its titles and notes
 
-_environment = partial(
-    Environment, loader=PackageLoader(__package__), undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-)
+
+def _environment(*delimiters: str, autoescape: bool) -> Environment:
+    options: dict[str, Any] = {"undefined": StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
+    environment = Environment(*delimiters, loader=PackageLoader(__package__), autoescape=autoescape, **options)
+    environment.filters["cell_count"] = lambda columns: sum(1 if column.is_text else 2 for column in columns)
+    return environment
 
 
 def html_text(document: Document, charts: Sequence[Chart]) -> str:
@@ -37,7 +43,7 @@ def html_text(document: Document, charts: Sequence[Chart]) -> str:
 def latex_text(document: Document, charts: Sequence[Chart]) -> str:
     """Expects each chart as `figures/NAME.pdf`."""
     # Jinja's own delimiters are everywhere in LaTeX.
-    environment = _environment("<%", "%>", "<<", ">>", "<#", "#>", keep_trailing_newline=True)
+    environment = _environment("<%", "%>", "<<", ">>", "<#", "#>", autoescape=False)
     environment.filters["tex"] = escape.latex
     environment.filters["prose"] = lambda text: " ".join(_breakable(word, 30) for word in text.split())
     environment.filters["number"] = lambda cell: _with_minus(cell, "$-$", escape.latex(cell.text))
@@ -47,10 +53,18 @@ def latex_text(document: Document, charts: Sequence[Chart]) -> str:
         title=TITLE,
         document=document,
         charts=charts,
-        fit=partial(fit, width=_LATEX_WIDTH, gaps=(2,)),
-        part_widths=part_widths,
+        pieces=_pieces,
         span=span,
     )
+
+
+def _pieces(table: Table) -> list[Panel]:
+    """Each fits on a page. Unlike a longtable, a plain tabular lines up after a single run of LaTeX."""
+    return [
+        replace(panel, lines=lines)
+        for panel in fit(table, _LATEX_WIDTH, gaps=(2,))
+        for lines in paginate(panel, _LATEX_HEIGHT)
+    ]
 
 
 def _with_minus(cell: Cell, minus: str, text: str) -> str:
@@ -67,5 +81,5 @@ def _stack(text: str, width: int, alignment: str) -> str:
 
 def _breakable(text: str, width: int) -> str:
     """Lets LaTeX break a long name, which it cannot hyphenate."""
-    words = (wrap(word, max(width // 2, 1)) if len(word) > width else [word] for word in text.split(" "))
+    words = (wrap(word, max(width // 3, 1)) if len(word) > width else [word] for word in text.split(" "))
     return " ".join(r"\allowbreak{}".join(map(escape.latex, parts)) for parts in words)

@@ -3,7 +3,10 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, TypeVar
+
+from rich.cells import cell_len
 
 from orbench.report.escape import printable
 from orbench.report.findings import Entry
@@ -44,6 +47,14 @@ class Column:
     title: str
     cells: Sequence[Cell]
     is_text: bool = False
+
+    @cached_property
+    def text_width(self) -> int:
+        return max(cell_len(cell.text) for cell in self.cells)
+
+    @cached_property
+    def tail_width(self) -> int:
+        return max(len(cell.tail) for cell in self.cells)
 
     @property
     def is_published(self) -> bool:

@@ -8,7 +8,7 @@ from rich.cells import cell_len
 
 from orbench.report.document import Document
 from orbench.report.escape import printable
-from orbench.report.layout import Line, Panel, fit, gap_before, part_widths, span, wrap
+from orbench.report.layout import Line, Panel, fit, gap_before, span, wrap
 from orbench.report.table import Table
 
 # The end of the output is what stays on the screen, so the summary comes after the details.
@@ -48,7 +48,6 @@ def _panel(panel: Panel) -> list[str]:
     ]
     gaps[0] = ""
     total = sum(widths) + len("".join(gaps))
-    tails = [0 if column.is_text else part_widths(column)[1] for column in columns]
 
     def join(stacks: Sequence[list[str]]) -> list[str]:
         return [
@@ -61,11 +60,13 @@ def _panel(panel: Panel) -> list[str]:
 
     def body(line: Line) -> list[str]:
         if line.style == "heading":
-            return wrap(line.cells[0].text, total)
+            return wrap(f"{line.cells[0].text}:", total)
         return join(
             [
-                wrap(cell.text + cell.tail, width) if column.is_text else [cell.text + cell.tail.ljust(tail)]
-                for cell, column, width, tail in zip(line.cells, columns, widths, tails, strict=True)
+                wrap(cell.text + cell.tail, width)
+                if column.is_text
+                else [cell.text + cell.tail.ljust(column.tail_width)]
+                for cell, column, width in zip(line.cells, columns, widths, strict=True)
             ]
         )
 

@@ -7,6 +7,7 @@ import numpy as np
 from orbench import Day, DemandModel, Instance
 from orbench.harness.results import Block, Result, Run
 from orbench.harness.store import Store
+from orbench.report import published
 
 
 def own_instance(name, days=1, scenarios=4):
@@ -63,7 +64,7 @@ def store_campaign(workspace, instances):
         if where in instance.name:
             days, scenarios = len(instance.days), instance.scenarios
             size = (min(days, 10), min(scenarios, 10)) if seconds > 0.1 else (days, scenarios)
-            level = min(0.7 * instance.days[0].expected_demand.sum() * (instance.capacity / 50) ** 0.3, 1000)
+            level = published.served(instance.name).get("DecQN", 100.0)
             noise = random.normal(random.normal(1, 0.012), 0.02, size)
             facts = [{"optimal": day % 5 > 0} for day in range(size[0])] if solver == "dapp" else None
             served = level * quality * luck[: size[0], : size[1]] * noise
