@@ -1,0 +1,1 @@
+"""The deterministic a priori policy: routes planned on expected demands, driven with classical recourse."""

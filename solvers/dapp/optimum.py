@@ -1,0 +1,149 @@
+"""Solves the deterministic problem: the most volume, then the least travel.
+
+The linear relaxation gives each trip a ceiling: no plan with that trip does better. The MILP is solved over
+the trips with the highest ceilings, and over more of them until those left out cannot beat the best plan.
+"""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from orbench.arrays import Bools, Floats
+from orbench.policy import play
+from orbench.problem import Problem
+from orbench.solvers.dapp.packing import Effort, Packing
+from orbench.solvers.dapp.plan import (
+    Plan,
+    Trip,
+    largest_load,
+    plan_duration,
+    plan_volume,
+    round_down,
+    split_at_depot,
+    volume_unit,
+)
+from orbench.solvers.dapp.relaxation import Prices, Relaxation
+from orbench.solvers.dapp.trips import Trips
+from orbench.solvers.myopic import RatioSolver
+
+TOLERANCE = 1e-6  # in loads or shifts
+_NEW_COLUMNS = 30
+_FIRST_TRIPS, _GROWTH = 50, 3
+
+
+class Optimiser:
+    """Holds the best `plan` so far, its `volume`, and a `bound` on the volume. May raise `TooManyTrips`."""
+
+    def __init__(self, problem: Problem, most_trips: int, effort: Effort) -> None:
+        self._effort, self._started = effort, time.monotonic()
+        self._unit, self._load = volume_unit(problem), largest_load(problem)
+        self._trips = Trips(problem, self._unit, most_trips)
+        self.bound = float(problem.expected_demand[self._trips.visits.any(axis=1)].sum())
+        # Some optimal plan has no more trips than this: full ones, and one other for each customer.
+        self._most_made = int(self.bound // problem.capacity) + problem.nodes
+        self._problem = problem._replace(vehicles=min(problem.vehicles, self._most_made))
+        self.plan = _greedy_plan(self._problem)
+        self.volume = plan_volume(problem, self.plan)
+        if self.bound:
+            self._relaxation = Relaxation(problem.expected_demand / self._load, self._problem.vehicles)
+            self._ceilings = self._load * self._volume_ceilings()
+            self._lower_bound_to(self._ceilings.max())
+
+    @property
+    def optimal(self) -> bool:
+        return self.bound <= self.volume + TOLERANCE * self._load
+
+    def maximise_volume(self, most_columns: int) -> None:
+        """Stops at the optimum, or after a MILP with `most_columns` pairs of a trip and a vehicle."""
+        for size, effort in self._rounds(most_columns):
+            if self.optimal:
+                return
+            chosen, ceiling = self._choose(self._ceilings, self._ceilings > self.volume + 0.99 * self._unit, size)
+            packed = Packing(self._problem, chosen, self._unit, effort).most_volume(self.volume + self._unit)
+            if packed.plan and (volume := plan_volume(self._problem, packed.plan)) > self.volume:
+                self.plan, self.volume = packed.plan, volume
+            self._lower_bound_to(max(packed.bound, ceiling))
+            if ceiling == -np.inf:
+                return
+
+    def minimise_travel(self, most_columns: int) -> bool:
+        """Keeps the volume. Returns whether no plan with that volume travels less."""
+        if not self.volume:
+            self.plan = [[] for _ in self.plan]
+            return True
+        slack = TOLERANCE * self._load
+        self._relaxation.minimise_time((self.volume - slack) / self._load)
+        ceilings, _ = self._trip_ceilings()
+        for size, effort in self._rounds(most_columns):
+            quicker = self._shifts(self.plan) - 10 * TOLERANCE
+            promising = (self._ceilings >= self.volume - slack) & (ceilings >= -quicker)
+            chosen, ceiling = self._choose(ceilings, promising, size)
+            packed = Packing(self._problem, chosen, self._unit, effort).least_time(self.volume, quicker)
+            if packed.plan and self._shifts(packed.plan) < self._shifts(self.plan):
+                volume = plan_volume(self._problem, packed.plan)
+                if volume >= self.volume * (1 - 1e-12):
+                    self.plan, self.volume = packed.plan, volume
+                    self._lower_bound_to(self.bound)
+            if max(packed.bound, ceiling) <= 10 * TOLERANCE - self._shifts(self.plan):
+                return True
+            if ceiling == -np.inf:
+                break
+        return False
+
+    def _shifts(self, plan: Plan) -> float:
+        return plan_duration(self._problem, plan) / self._problem.duration_limit
+
+    def _lower_bound_to(self, bound: float) -> None:
+        self.bound = max(self.volume, float(min(self.bound, round_down(bound, self._unit))))
+
+    def _rounds(self, most_columns: int) -> Iterator[tuple[int, Effort]]:
+        """Growing numbers of trips, each with the effort that is left."""
+        most, size = max(most_columns // self._problem.vehicles, 1), 0
+        while size < most:
+            size, effort = min(size * _GROWTH or _FIRST_TRIPS, most), self._effort
+            if effort.seconds is not None:
+                if (left := effort.seconds - (time.monotonic() - self._started)) <= 0:
+                    return
+                effort = replace(effort, seconds=left)
+            yield size, effort
+
+    def _choose(self, ceilings: Floats, promising: Bools, size: int) -> tuple[list[Trip], float]:
+        """The best of the promising trips with those of the plan, and the highest ceiling of the others."""
+        order = np.lexsort((self._trips.durations, -ceilings.round(9)))
+        order = order[promising[order]]
+        chosen = [*map(self._trips.stops, order[:size]), *(trip for route in self.plan for trip in route)]
+        return list(dict.fromkeys(chosen)), float(ceilings[order[size:]].max(initial=-np.inf))
+
+    def _volume_ceilings(self) -> Floats:
+        """In loads."""
+        ceilings, _ = self._trip_ceilings()
+        everything = self.bound / self._load - TOLERANCE
+        if self._relaxation.value < everything:
+            return ceilings
+        # With time to spare all trips look alike. The time that each would leave over tells them apart.
+        self._relaxation.minimise_time(everything)
+        minus_time, prices = self._trip_ceilings()
+        return everything + (self._problem.vehicles + minus_time) / prices.reward if prices.reward else ceilings
+
+    def _trip_ceilings(self) -> tuple[Floats, Prices]:
+        """For each trip, a bound on the relaxation's objective over the plans that have it."""
+        durations = self._trips.durations / self._problem.duration_limit
+        added: set[tuple[int, bytes]] = set()
+        while True:
+            prices = self._relaxation.solve()
+            loads = self._trips.best_loads(prices.weights) / self._load
+            gains = prices.weights @ loads - prices.cost(durations)
+            best = np.argsort(-gains, kind="stable")[:_NEW_COLUMNS]
+            new = [trip for trip in best if gains[trip] > 1e-8 and (trip, loads[:, trip].tobytes()) not in added]
+            if not new:
+                return prices.constant + self._most_made * max(gains.max(), 0) + np.minimum(gains, 0), prices
+            added.update((trip, loads[:, trip].tobytes()) for trip in new)
+            self._relaxation.add(loads[:, new].T, durations[new])
+
+
+def _greedy_plan(problem: Problem) -> Plan:
+    policy = RatioSolver().prepare(problem, seed=0)
+    (routes,) = play(problem, policy, problem.expected_demand[None], np.zeros(1, np.int64), record=True).routes
+    return [split_at_depot([arrival["node"] for arrival in route]) for route in routes]

@@ -1,0 +1,78 @@
+"""Plans for the deterministic problem, and the volume that they can collect."""
+
+import math
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+from ortools.graph.python.max_flow import SimpleMaxFlow
+
+from orbench.problem import DEPOT, Problem
+
+Trip = tuple[int, ...]
+"""The customers between two stops at the depot, in order."""
+
+Plan = list[list[Trip]]
+"""The trips of each vehicle, in order."""
+
+_MOST_UNITS_IN_A_LOAD = 10_000
+
+
+def trip_duration(problem: Problem, trip: Trip) -> float:
+    return sum(float(problem.travel_time[leg]) for leg in pairwise((DEPOT, *trip, DEPOT)))
+
+
+def plan_duration(problem: Problem, plan: Plan) -> float:
+    return sum(trip_duration(problem, trip) for route in plan for trip in route)
+
+
+def largest_load(problem: Problem) -> float:
+    """The capacity, or the whole demand if that is less."""
+    return min(problem.capacity, float(problem.expected_demand.sum()))
+
+
+def volume_unit(problem: Problem) -> float:
+    """The largest volume that divides the capacity and every demand, or 0 if only a tiny one does.
+
+    Some optimal plan loads whole units at every stop, so bounds can be rounded down to it.
+    """
+    load, units = largest_load(problem), 1
+    for demand in np.unique(problem.expected_demand[problem.expected_demand > 0]).tolist():
+        share = Fraction(demand / load).limit_denominator(_MOST_UNITS_IN_A_LOAD)
+        units = math.lcm(units, share.denominator)
+        if units > _MOST_UNITS_IN_A_LOAD or not math.isclose(share, demand / load, rel_tol=1e-13):
+            return 0.0
+    return load / units
+
+
+def round_down(bound: float, unit: float) -> float:
+    """The last multiple of `unit` that a bound admits, with room for the rounding errors of a solver."""
+    return float(np.floor(bound / unit * (1 + 1e-7) + 1e-3)) * unit if unit else bound
+
+
+def plan_volume(problem: Problem, plan: Plan) -> float:
+    """The most that the trips can collect: a maximum flow from customers through trips to the depot."""
+    demands = problem.expected_demand
+    # A power of two, so that scaling loses nothing that a float holds.
+    exponent = 60 - math.frexp(demands.sum())[1]
+    source, flow = problem.nodes, SimpleMaxFlow()
+    for customer in range(1, problem.nodes):
+        flow.add_arc_with_capacity(source, customer, math.ceil(math.ldexp(demands[customer], exponent)))
+    load = math.ceil(math.ldexp(largest_load(problem), exponent))
+    for node, trip in enumerate((trip for route in plan for trip in route), start=source + 1):
+        flow.add_arc_with_capacity(node, DEPOT, load)
+        for customer in trip:
+            flow.add_arc_with_capacity(customer, node, load)
+    flow.solve(source, DEPOT)
+    return math.ldexp(flow.optimal_flow(), -exponent)
+
+
+def split_at_depot(nodes: list[int]) -> list[Trip]:
+    """The trips in a sequence of nodes."""
+    trips: list[list[int]] = [[]]
+    for node in nodes:
+        if node == DEPOT:
+            trips.append([])
+        else:
+            trips[-1].append(node)
+    return [tuple(trip) for trip in trips if trip]

@@ -1,0 +1,96 @@
+"""Drives fixed routes with classical recourse."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from orbench.arrays import Ints
+from orbench.jit import inline, kernel
+from orbench.policy import Policy, play
+from orbench.problem import DEPOT, Problem
+from orbench.simulator import NOBODY, State, allowed
+from orbench.solvers.dapp.plan import Plan, Trip, plan_volume, trip_duration
+
+_STOPS_TO_DRIVE = 20_000  # over all arrangements tried
+
+
+@inline
+def _next_stop(problem: Problem, state: State, episode: int, route: Ints, places: Ints) -> int:
+    """Moves the vehicle's place along its route to the first stop that is still to be made.
+
+    The place stays on a customer as long as something is left there, which brings a full vehicle back.
+    """
+    vehicle = state.vehicle[episode]
+    here = state.position[episode, vehicle]
+    if state.room[episode, vehicle] <= 0:
+        return DEPOT
+    while places[vehicle] < len(route):
+        stop = route[places[vehicle]]
+        if stop != here and allowed(problem, state, episode, stop):
+            return stop
+        places[vehicle] += 1
+    return DEPOT
+
+
+@kernel
+def _follow(problem: Problem, state: State, routes: Ints, places: Ints, nodes: Ints) -> None:
+    for episode in range(len(nodes)):
+        if state.vehicle[episode] != NOBODY:
+            nodes[episode] = _next_stop(problem, state, episode, routes[state.vehicle[episode]], places[episode])
+
+
+class RecoursePolicy(Policy):
+    """A full vehicle unloads and resumes where it was. Stops that are closed, claimed or too far are skipped."""
+
+    def __init__(self, problem: Problem, plan: Plan) -> None:
+        self.problem = problem
+        routes = [[node for trip in route for node in (*trip, DEPOT)] for route in plan]
+        self._routes = np.full((problem.vehicles, max(map(len, routes), default=0)), DEPOT, np.int64)
+        for row, route in zip(self._routes, routes, strict=False):
+            row[: len(route)] = route
+
+    def start(self, state: State) -> None:
+        self._places = np.zeros_like(state.position)
+
+    def decide(self, state: State) -> Ints:
+        nodes = np.full(len(state.vehicle), DEPOT, np.int64)
+        _follow(self.problem, state, self._routes, self._places, nodes)
+        return nodes
+
+
+def arrange(problem: Problem, plan: Plan) -> Plan:
+    """Orders and turns the trips so that driving them serves the most when demands are as expected.
+
+    The deterministic problem is blind to both, but a vehicle must load all it can and returns for the rest.
+    """
+    volume, served = plan_volume(problem, plan), _served_as_expected(problem, plan)
+    candidates = _rearranged(problem, plan)
+    for _ in range(_STOPS_TO_DRIVE // (50 + sum(len(trip) + 1 for route in plan for trip in route))):
+        if served >= volume * (1 - 1e-9) or (candidate := next(candidates, None)) is None:
+            break
+        if (more := _served_as_expected(problem, candidate)) > served:
+            plan, served, candidates = candidate, more, _rearranged(problem, candidate)
+    return plan
+
+
+def _served_as_expected(problem: Problem, plan: Plan) -> float:
+    demands, keys = problem.expected_demand[None], np.zeros(1, np.int64)
+    return float(play(problem, RecoursePolicy(problem, plan), demands, keys).served[0])
+
+
+def _rearranged(problem: Problem, plan: Plan) -> Iterator[Plan]:
+    """Plans in which one trip that can overflow is turned round, moved to an end of its route, or both."""
+    for vehicle, route in enumerate(plan):
+        for index, trip in enumerate(route):
+            if problem.expected_demand[list(trip)].sum() <= problem.capacity:
+                continue
+            others = route[:index] + route[index + 1 :]
+            for place in sorted({0, index, len(others)}, reverse=True):
+                for turned in _directions(problem, trip):
+                    if (changed := [*others[:place], turned, *others[place:]]) != route:
+                        yield [*plan[:vehicle], changed, *plan[vehicle + 1 :]]
+
+
+def _directions(problem: Problem, trip: Trip) -> list[Trip]:
+    as_quick = trip_duration(problem, trip[::-1]) <= trip_duration(problem, trip) * (1 + 1e-12)
+    return [trip, trip[::-1]] if as_quick and len(trip) > 1 else [trip]

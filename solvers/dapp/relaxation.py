@@ -1,0 +1,139 @@
+"""The linear program over trips, solved by column generation. Its prices give bounds.
+
+Volumes are in full loads and times in shifts. The fleet shares its time, and the fact that trips must fit
+into single shifts enters through dual feasible functions (Carlier, Clautiaux and Moukrim 2007): ways to
+round durations so that the trips of a shift still add up to at most 1.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from ortools.linear_solver import pywraplp
+
+from orbench.arrays import Floats, Ints
+from orbench.errors import RunError
+
+CELLS = 1024
+CELLS_IN_A_SHIFT = CELLS * (1 - 1e-9)  # so that the cells of a shift's trips add up to less than CELLS
+_VIOLATION = 2e-3
+
+
+@cache
+def roundings() -> Floats:
+    """Rising dual feasible functions of a duration's cell, (functions, CELLS)."""
+    shift, cell = CELLS - 1, np.arange(CELLS)
+    step = np.arange(32, CELLS // 2, 4)[:, None]
+    steps = shift // step
+    stairs = np.where(2 * cell < shift, cell // step / steps, 1 - (shift - cell) // step / steps)
+    thresholds = np.where(cell < step, 0, np.where(cell > shift - step, 1, cell / shift))
+    return np.vstack([stairs, thresholds])
+
+
+def cells_of(durations: Floats) -> Ints:
+    return (durations * CELLS_IN_A_SHIFT).astype(np.int64)
+
+
+class Prices(NamedTuple):
+    """No plan's objective exceeds `constant` plus, over its trips, the weighted loads less the cost."""
+
+    weights: Floats  # (nodes,) for each load from a customer
+    slope: float  # cost of a shift's time
+    steps: Floats  # (CELLS,) further cost of a trip, by the cell of its duration; rising
+    constant: float
+    reward: float  # for each load served; with the time as objective, what one more would take
+
+    def cost(self, durations: Floats) -> Floats:
+        return self.slope * durations + self.steps[cells_of(durations)]
+
+
+class Relaxation:
+    """Maximises the volume over the trips that were added, under `demands` (nodes,)."""
+
+    def __init__(self, demands: Floats, vehicles: int) -> None:
+        self._demands, self._vehicles = demands, vehicles
+        self._solver = pywraplp.Solver.CreateSolver("GLOP")
+        # Presolving would discard the basis of the previous solution.
+        self._solver.SetSolverSpecificParametersAsString("use_preprocessing: false use_scaling: false")
+        self._solver.Objective().SetMaximization()
+        self._customer_rows = [self._row(demand) for demand in demands.tolist()]
+        self._time_row = self._row(vehicles)
+        self._rounding_rows: dict[int, pywraplp.Constraint] = {}
+        self._volume_row: pywraplp.Constraint | None = None
+        self._columns: list[pywraplp.Variable] = []
+        self._volumes: list[float] = []
+        self._durations: list[float] = []
+        self.value = 0.0
+        """The objective of the latest solution. It is no bound while trips are missing."""
+
+    def add(self, loads: Floats, durations: Floats) -> None:
+        """Adds trips with `loads` (trips, nodes)."""
+        rounded = roundings()[list(self._rounding_rows)][:, cells_of(durations)].T
+        for load, duration, shares in zip(loads, durations.tolist(), rounded.tolist(), strict=True):
+            column = self._solver.NumVar(0, np.inf, "")
+            for customer in load.nonzero()[0].tolist():
+                self._customer_rows[customer].SetCoefficient(column, load[customer])
+            self._time_row.SetCoefficient(column, duration)
+            for row, share in zip(self._rounding_rows.values(), shares, strict=True):
+                row.SetCoefficient(column, share)
+            self._columns.append(column)
+            self._volumes.append(float(load.sum()))
+            self._durations.append(duration)
+            self._set_objective(-1)
+
+    def minimise_time(self, volume: float) -> None:
+        """From now on the objective is minus the time, and at least `volume` must be served."""
+        self._volume_row = self._volume_row or self._row(0)
+        self._volume_row.SetUb(-volume)
+        for index in range(len(self._columns)):
+            self._set_objective(index)
+
+    def solve(self) -> Prices:
+        """Adds rounded durations as rows until the solution keeps to all of them."""
+        self._optimise()
+        while self._add_violated_rounding():
+            self._optimise()
+        return self._prices()
+
+    def _row(self, limit: float) -> pywraplp.Constraint:
+        return self._solver.Constraint(-np.inf, limit)
+
+    def _set_objective(self, index: int) -> None:
+        column, volume = self._columns[index], self._volumes[index]
+        self._solver.Objective().SetCoefficient(column, -self._durations[index] if self._volume_row else volume)
+        if self._volume_row:
+            self._volume_row.SetCoefficient(column, -volume)
+
+    def _optimise(self) -> None:
+        if self._solver.Solve() != pywraplp.Solver.OPTIMAL:
+            raise RunError("The linear program over trips is numerically unstable. Check the units of the demands.")
+        self.value = self._solver.Objective().Value()
+
+    def _add_violated_rounding(self) -> bool:
+        counts = [column.solution_value() for column in self._columns]
+        cells = cells_of(np.array(self._durations))
+        shifts = roundings() @ np.bincount(cells, counts, CELLS)
+        worst = int(shifts.argmax())
+        if shifts[worst] <= self._vehicles * (1 + _VIOLATION) or worst in self._rounding_rows:
+            return False
+        row = self._rounding_rows[worst] = self._row(self._vehicles)
+        for column, share in zip(self._columns, roundings()[worst, cells].tolist(), strict=True):
+            row.SetCoefficient(column, share)
+        return True
+
+    def _prices(self) -> Prices:
+        """Any prices that are not negative give a valid bound, however inexact the solution is."""
+
+        def price(row: pywraplp.Constraint) -> float:
+            return max(row.dual_value(), 0.0)
+
+        reward = price(self._volume_row) if self._volume_row else 1.0
+        of_customers = np.minimum([price(row) for row in self._customer_rows], reward)
+        of_roundings = np.array([price(row) for row in self._rounding_rows.values()])
+        slope = price(self._time_row)
+        constant = float(of_customers @ self._demands + self._vehicles * (slope + of_roundings.sum()))
+        if self._volume_row:
+            constant, slope = constant + reward * self._volume_row.ub(), slope + 1
+        return Prices(
+            reward - of_customers, slope, of_roundings @ roundings()[list(self._rounding_rows)], constant, reward
+        )
