@@ -15,12 +15,13 @@ from orbench.instances import vrpsd
 from orbench.report import published
 from orbench.report.document import Chart
 from orbench.report.drawing import GREY, INK, PALE, add_legend, colour, marker, shorten, styled
-from orbench.report.findings import Contest, Findings, mean
+from orbench.report.findings import Contest, Entry, Findings, mean
 from orbench.report.served_tables import TABLE_5, benchmark
 from orbench.report.standings import Duel
 
 _WIDTH = 7.2  # inches: the text width of a page
 _FAMILIES = {"vcsd": "VRP-VCSD", "vrpsd": "R101", None: "Other instances"}
+_DOT: dict[str, Any] = {"linestyle": "", "markersize": 6.5}
 _MOST_IN_FIGURE_2 = 5
 _MOST_IN_MATRIX = 20
 _PUBLISHED_LINES = {"DecQN": (0, (4, 2)), "GLQ": (0, (1, 1.5)), "GHQ": (0, (5, 1.5, 1, 1.5))}
@@ -71,37 +72,47 @@ def _time_chart(findings: Findings) -> Chart | None:
     labels, families = _solvers_of(findings, contests), _by_family(contests)
     figure, panels = _panels(len(families), len(labels))
     for axes, (title, family) in zip(panels, families.items(), strict=True):
-        points = {}
-        for label in _solvers_of(findings, family):
-            entries = [contest.entries[label] for contest in family if label in contest.solvers]
-            gap = mean(contest.gap_to_best(label) for contest in family)
-            height = (None if gap is None else 100 - gap) if compared else mean(entry.share for entry in entries)
-            if height is not None:
-                points[label] = max(median(entry.seconds_per_day or 0.0 for entry in entries), 1e-7), height
-                hollow = {"markerfacecolor": "white", "markeredgecolor": colour(findings.ranking.index(label))}
-                look = _look(findings, label) | ({} if len(entries) == len(family) else hollow | {"markeredgewidth": 1})
-                axes.plot(*points[label], linestyle="", markersize=6.5, zorder=3, **look)
-        _draw_frontier(axes, list(points.values()))
-        axes.set(title=title, xlabel="CPU time per day")
+        axes.set(title=title, xlabel="CPU time per day", xscale="log")
+        (_mark_solvers if compared else _mark_instances)(axes, findings, family)
+        shortest, longest = np.log10(axes.dataLim.intervalx)
+        axes.set_xlim(10 ** np.floor(shortest - 0.1), 10 ** np.ceil(longest + 0.1))
+        axes.xaxis.set_major_formatter(FuncFormatter(_power_of_ten))
+        axes.xaxis.set_minor_locator(NullLocator())
     panels[0].set_ylabel("served, % of the best solver" if compared else "served, % of demand")
-    add_legend(
-        figure, [Line2D([], [], linestyle="", markersize=6.5, **_look(findings, each)) for each in labels], labels, 3
-    )
-    caption = (
-        "Served demand against the CPU time to prepare a day and play it once: the mean and the median over the "
-        "instances, whose number is in brackets. A hollow mark is a solver that played only some of them. The grey "
-        "line follows the best that each amount of time buys."
+    add_legend(figure, [Line2D([], [], **_DOT, **_look(findings, label)) for label in labels], labels)
+    caption = "Served demand against the CPU time to prepare a day and play it once. " + (
+        "Marks show the mean served and the median time over the instances, whose number is in brackets. A hollow "
+        "mark is a solver that played only some of them. The grey line follows the best that each amount of time buys."
+        if compared
+        else "Each mark is an instance."
     )
     return Chart("served-against-time", "summary", caption, figure)
 
 
-def _draw_frontier(axes: Axes, points: list[tuple[float, float]]) -> None:
-    axes.set_xscale("log")
-    times, heights = np.array(sorted(points) or [(1.0, np.nan)]).T
+def _mark_solvers(axes: Axes, findings: Findings, contests: Sequence[Contest]) -> None:
+    points = []
+    for label in _solvers_of(findings, contests):
+        if (gap := mean(contest.gap_to_best(label) for contest in contests)) is not None:
+            seconds = [_seconds(contest.entries[label]) for contest in contests if label in contest.solvers]
+            look = _look(findings, label)
+            if len(seconds) < len(contests):
+                look |= {"markerfacecolor": "white", "markeredgecolor": look["color"], "markeredgewidth": 1}
+            points.append((median(seconds), 100 - gap))
+            axes.plot(*points[-1], zorder=3, **_DOT, **look)
+    times, heights = np.array(sorted(points)).T
     axes.step(times, np.maximum.accumulate(heights), where="post", color=PALE)
-    axes.set_xlim(10 ** np.floor(np.log10(times[0]) - 0.1), 10 ** np.ceil(np.log10(times[-1]) + 0.1))
-    axes.xaxis.set_major_formatter(FuncFormatter(_power_of_ten))
-    axes.xaxis.set_minor_locator(NullLocator())
+
+
+def _mark_instances(axes: Axes, findings: Findings, contests: Sequence[Contest]) -> None:
+    for label in _solvers_of(findings, contests):
+        entries = [contest.entries[label] for contest in contests if label in contest.solvers]
+        shares = [100.0 if entry.share is None else entry.share for entry in entries]  # None: there was no demand
+        axes.plot(list(map(_seconds, entries)), shares, **_DOT, **_look(findings, label))
+
+
+def _seconds(entry: Entry) -> float:
+    """Above zero, as a logarithmic axis needs, even where the clock was too coarse."""
+    return max(entry.seconds_per_day or 0.0, 1e-7)
 
 
 def _power_of_ten(seconds: float, _: object) -> str:
@@ -128,7 +139,7 @@ def _profile(findings: Findings) -> Chart | None:
         axes.xaxis.set_minor_locator(NullLocator())
         axes.set(title=title, xlabel="gap to the best solver, %", xlim=(-0.08, 100), ylim=(-2, 103))
     panels[0].set_ylabel("instances within that gap, %")
-    add_legend(figure, [Line2D([], [], **_look(findings, label)) for label in labels], labels, 3)
+    add_legend(figure, [Line2D([], [], **_look(findings, label)) for label in labels], labels)
     caption = (
         "Performance profile: on what share of the instances each solver is within a given gap of the best, on the "
         "episodes that both played. A curve ends below 100% if its solver did not play every instance."
@@ -145,7 +156,7 @@ def _figure_2(findings: Findings) -> Chart | None:
     labels = [*own.values(), *others][:_MOST_IN_FIGURE_2]
     levels = list(dict.fromkeys(benchmark(contest).level for contest in contests))
     figure, panels = _panels(len(levels), len(labels) + len(_PUBLISHED_LINES))
-    printed = {
+    printed: dict[str, dict[str, Any]] = {
         method: {"linestyle": dashes, "color": _look(findings, own[method])["color"] if method in own else GREY}
         for method, dashes in _PUBLISHED_LINES.items()
     }
@@ -161,7 +172,7 @@ def _figure_2(findings: Findings) -> Chart | None:
         axes.set(title=f"{level} duration limit", xlabel="variability", xlim=(-0.3, 2.3))
     panels[0].set_ylabel("served demand")
     lines = [Line2D([], [], **look) for look in (*printed.values(), *(_look(findings, label) for label in labels))]
-    add_legend(figure, lines, [*(f"published {method}" for method in printed), *labels], 3)
+    add_legend(figure, lines, [*(f"published {method}" for method in printed), *labels])
     caption = (
         "Figure 2. Served demand against variability on R101 at Q = 50. Solid lines are ours, each on its own "
         "episodes and with its 95% interval; broken lines are the published figures."

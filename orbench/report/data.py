@@ -126,6 +126,6 @@ def _rows(table: Table) -> list[Record]:
 
 def _csv(records: Sequence[Record]) -> str:
     text = io.StringIO()
-    rows = [records[0].keys(), *(record.values() for record in records)]
+    rows = [list(records[0]), *(list(record.values()) for record in records)]
     csv.writer(text, lineterminator="\n").writerows(map(csv_cell, row) for row in rows)
     return text.getvalue()

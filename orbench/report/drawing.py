@@ -21,6 +21,7 @@ _COLOURS = (
     *("#17becf", "#e7298a", "#999999", "#9e8fd8", "#1b5e20"),
 )
 _MARKERS = "osD^vPX<>h"
+_LEGEND_LETTERS_PER_INCH = 16
 
 _STYLE = {
     "font.size": 8,
@@ -79,12 +80,14 @@ def shorten(text: str, most: int = 44) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
-def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], columns: int) -> None:
-    """Below the axes."""
+def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], most_columns: int = 3) -> None:
+    """Below the axes, in as many columns as fit."""
+    labels = [shorten(label) for label in labels]
+    columns = min(most_columns, int(_LEGEND_LETTERS_PER_INCH * figure.get_figwidth() / (max(map(len, labels)) + 6)))
     # The texts are set afterwards, because matplotlib hides a label that starts with an underscore.
     legend = figure.legend(handles, ["-"] * len(labels), loc="outside lower center", ncols=columns)
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(shorten(label))
+        text.set_text(label)
 
 
 @styled()

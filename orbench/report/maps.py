@@ -57,7 +57,7 @@ def route_map(
     used = [vehicle for vehicle, route in enumerate(routes) if any(route)]
     if 0 < len(used) <= _MOST_LEGEND_ENTRIES:
         lines = [Line2D([], [], color=colour(vehicle), linewidth=2) for vehicle in used]
-        add_legend(figure, lines, [f"vehicle {vehicle + 1}" for vehicle in used], columns=min(len(used), 6))
+        add_legend(figure, lines, [f"vehicle {vehicle + 1}" for vehicle in used], most_columns=6)
     return figure
 
 
@@ -90,8 +90,9 @@ def draw_map(
 
     scale = min(1.0, (_MOST_LABELS / len(points)) ** 0.5)
     areas = scale * (np.full(len(points), 30.0) if demands is None else 10 + 70 * demands / (demands.max() or 1))
-    axes.scatter(*points[1:].T, s=areas[1:], c=fills[1:] or None, edgecolors="white", linewidths=0.5, zorder=3)
-    axes.scatter(*points[DEPOT], s=60, c=INK, marker="s", edgecolors="white", linewidths=0.7, zorder=4)
+    x, y = points.T
+    axes.scatter(x[1:], y[1:], s=areas[1:], c=fills[1:] or None, edgecolors="white", linewidths=0.5, zorder=3)
+    axes.scatter(x[DEPOT], y[DEPOT], s=60, c=INK, marker="s", edgecolors="white", linewidths=0.7, zorder=4)
     if len(points) <= _MOST_LABELS:
         _label(axes, points, ids, faded)
 
@@ -116,9 +117,9 @@ def _draw_route(axes: Axes, points: Floats, route: Sequence[int], ink: str, arro
 
 def _label(axes: Axes, points: Floats, ids: Sequence[str], faded: Collection[int]) -> None:
     """Nodes at one point share a label."""
-    nodes_at: dict[tuple[float, ...], list[int]] = {}
-    for node, point in enumerate(points):
-        nodes_at.setdefault(tuple(point), []).append(node)
+    nodes_at: dict[tuple[float, float], list[int]] = {}
+    for node, (x, y) in enumerate(points):
+        nodes_at.setdefault((x, y), []).append(node)
     for place, nodes in nodes_at.items():
         text = shorten(", ".join(str(ids[node]) for node in nodes), 24)
         ink = GREY if all(node in faded for node in nodes) else INK

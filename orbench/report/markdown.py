@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 from orbench.report.document import LONG_TABLE, TITLE, Chart, Document
 from orbench.report.escape import markdown as escape
-from orbench.report.layout import Line, Panel, fit
-from orbench.report.table import Block, Cell, Table
+from orbench.report.layout import Line, Panel, fit, wrap
+from orbench.report.table import Block, Cell, Column, Table
 
-_WIDTH = 120  # characters across a file's page on GitHub
+_WIDTH = 115  # characters across a file's page on GitHub
+_HEADING_WIDTH = 20
 
 
 def markdown_text(document: Document, charts: Sequence[Chart]) -> str:
@@ -33,27 +34,28 @@ def _table(table: Table) -> list[str]:
 def _panel(panel: Panel) -> str:
     titles = [title for block in panel.blocks for title in _titles(block)]
     rows = [titles, [":--" if column.is_text else "--:" for column in panel.columns]]
-    rows += [_row(line, len(titles)) for line in panel.lines]
+    rows += [_row(line, panel.columns) for line in panel.lines]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
 def _titles(block: Block) -> list[str]:
     """Markdown has no spanning cells, so a heading stands over its first column, or over all if it says published."""
+    heading = "<br>".join(map(escape, wrap(block.heading, _HEADING_WIDTH)))
     return [
-        f"{escape(block.heading)}<br>{escape(column.title)}"
+        f"{heading}<br>{escape(column.title)}"
         if block.heading and (at == 0 or block.is_published)
         else escape(column.title)
         for at, column in enumerate(block.columns)
     ]
 
 
-def _row(line: Line, length: int) -> list[str]:
+def _row(line: Line, columns: Sequence[Column]) -> list[str]:
     emphasis = {"heading": "**", "average": "**", "published": "_"}.get(line.style, "")
-    texts = [_cell(cell) for cell in line.cells]
-    return [f"{emphasis}{text}{emphasis}" if text else "" for text in texts] + [""] * (length - len(texts))
+    texts = [_cell(cell, column) for cell, column in zip(line.cells, columns, strict=False)]
+    return [f"{emphasis}{text}{emphasis}" if text else "" for text in texts] + [""] * (len(columns) - len(texts))
 
 
-def _cell(cell: Cell) -> str:
+def _cell(cell: Cell, column: Column) -> str:
     """A number is not broken over lines."""
     text = escape((cell.text + cell.tail).strip())
-    return text if cell.value is None else text.replace(" ", "\N{NO-BREAK SPACE}")
+    return text if column.is_text else text.replace(" ", "\N{NO-BREAK SPACE}")

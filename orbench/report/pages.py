@@ -14,13 +14,14 @@ from orbench.report.drawing import inline_svg
 from orbench.report.layout import Panel, fit, paginate, span, wrap
 from orbench.report.table import MISS, NEAR_MISS, Cell, Table
 
-_HTML_WIDTH, _LATEX_WIDTH = 160, 128  # characters across a page
+_HTML_WIDTH, _LATEX_WIDTH = 160, 140  # characters across a page
 _LATEX_HEIGHT = 52  # lines of a table on a page, which leaves room for its titles and notes
 
 
-def _environment(*delimiters: str, autoescape: bool) -> Environment:
-    options: dict[str, Any] = {"undefined": StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
-    environment = Environment(*delimiters, loader=PackageLoader(__package__), autoescape=autoescape, **options)
+def _environment(**options: Any) -> Environment:
+    environment = Environment(
+        loader=PackageLoader(__package__), undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True, **options
+    )
     environment.filters["cell_count"] = lambda columns: sum(1 if column.is_text else 2 for column in columns)
     return environment
 
@@ -43,7 +44,14 @@ def html_text(document: Document, charts: Sequence[Chart]) -> str:
 def latex_text(document: Document, charts: Sequence[Chart]) -> str:
     """Expects each chart as `figures/NAME.pdf`."""
     # Jinja's own delimiters are everywhere in LaTeX.
-    environment = _environment("<%", "%>", "<<", ">>", "<#", "#>", autoescape=False)
+    environment = _environment(
+        block_start_string="<%",
+        block_end_string="%>",
+        variable_start_string="<<",
+        variable_end_string=">>",
+        comment_start_string="<#",
+        comment_end_string="#>",
+    )
     environment.filters["tex"] = escape.latex
     environment.filters["prose"] = lambda text: " ".join(_breakable(word, 30) for word in text.split())
     environment.filters["number"] = lambda cell: _with_minus(cell, "$-$", escape.latex(cell.text))

@@ -11,7 +11,10 @@ from orbench.report.gaps import Gap
 from orbench.report.table import EMPTY, SIGNIFICANT, Block, Cell, Table, loose, numbers, words
 
 _CPU_NOTE = "CPU per day is the time to prepare a day and play it once."
-_BOUND_NOTE = "The gap to the bound is the part of the upper bound left unserved, on the same episodes."
+_BOUND_NOTE = (
+    "The row of a bound gives the most that any policy could serve. The gap to it is the part left unserved, "
+    "on the same episodes."
+)
 
 
 class Duel(NamedTuple):
@@ -118,13 +121,12 @@ def results(findings: Findings) -> Table:
         significant = findings.p_values(label, baseline)[contest] < SIGNIFICANCE
         return cells.gap(gap, interval=True, mark=SIGNIFICANT if significant else "")
 
-    to_bound = numbers("gap to bound", rows, lambda row: cells.percent(row[0].gap_to_bound(row[1])))
     blocks = loose(
         numbers("served", entries, cells.served),
         numbers("episodes", entries, lambda entry: cells.count(entry.episodes or None)),
         numbers("of demand", entries, lambda entry: cells.percent(entry.share)),
         numbers(f"over {baseline}", rows, over_baseline),
-        to_bound,
+        numbers("gap to bound", rows, lambda row: cells.percent(row[0].gap_to_bound(row[1]))),
         numbers("CPU per day", entries, lambda entry: cells.duration(entry.seconds_per_day)),
     )
     keys = [words("instance", (row[0].instance.name for row in rows)), words("solver", (row[1] for row in rows))]
@@ -133,7 +135,7 @@ def results(findings: Findings) -> Table:
         f"Solvers may have played different episodes. The gap over {baseline} is on those that both played."
         if baseline and len(findings.ranking) > 1
         else "",
-        _BOUND_NOTE if cells.filled([to_bound]) else "",
+        _BOUND_NOTE if any(run.is_bound for run in findings.runs.values()) else "",
     ]
     if len(findings.labels) == 1:
         return Table("results", f"Results of {findings.labels[0]}", keys[:1], blocks, notes)

@@ -100,10 +100,12 @@ def test_missing_episodes_are_named_and_never_count_as_zero(workspace, town):
         assert expected in report.text
 
 
-@pytest.mark.parametrize("served", [None, [0], [0, 0]])
-def test_every_format_copes_with_nothing_served(workspace, served):
+@pytest.mark.parametrize(
+    ("solvers", "served"), [("gp decqn", None), ("gp rp decqn", [0, 0]), ("decqn", [5]), ("bound", [5, 6])]
+)
+def test_reports_with_next_to_nothing_hold_no_undefined_number(workspace, solvers, served):
     (instance,) = workspace.generate("vrpsd", "*short-q50-low")
-    for solver in ("gp", "rp", "decqn"):
+    for solver in solvers.split():
         store_result(workspace, instance, solver, served, setback=None if served else Setback("boom"))
     files = workspace.report(formats=["html", "csv", "json"]).files
     assert not any(re.search(r"\b(nan|inf)\b", path.read_text(), re.IGNORECASE) for path in files)
