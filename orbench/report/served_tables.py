@@ -6,7 +6,7 @@ from typing import NamedTuple
 from orbench.instances.families import BENCHMARKS, Benchmark
 from orbench.report import published
 from orbench.report import table as cells
-from orbench.report.findings import Contest, Findings, mean
+from orbench.report.findings import Contest, Findings
 from orbench.report.gaps import average
 from orbench.report.table import EMPTY, SATURATED, Block, Cell, Column, Table, numbers, words
 
@@ -209,19 +209,16 @@ class _Sheet:
         return [self._each("days optimal", ours), self._each("published optimal", theirs)]
 
     def _sample_note(self, labels: Sequence[str]) -> str:
-        small = {}
-        for label in labels:
-            played = [contest for contest in self.contests if label in contest.solvers and contest.published]
-            sizes = [
-                (each.entries[label].episodes, benchmark(each).days * benchmark(each).scenarios) for each in played
-            ]
-            if any(ours < theirs for ours, theirs in sizes):
-                small[label] = f"{label} {mean(ours for ours, _ in sizes):,.0f}"
-        if not small:
-            return ""
         paper = self.shape.benchmarks[0].days * self.shape.benchmarks[0].scenarios
+        smaller = []
+        for label in labels:
+            sizes = [each.entries[label].episodes for each in self.contests if label in each.solvers]
+            if min(sizes, default=paper) < paper:
+                smaller.append(f"{label} {min(sizes):,}")
+        if not smaller:
+            return ""
         return (
-            f"The paper's test set has {paper:,} episodes an instance. Ours are smaller ({', '.join(small.values())}), "
+            f"The paper's test set has {paper:,} episodes an instance. Ours has fewer ({', '.join(smaller)}), "
             "so those gaps are loose: mind the intervals."
         )
 

@@ -12,8 +12,8 @@ from orbench.report.table import EMPTY, SIGNIFICANT, Block, Cell, Table, loose, 
 
 _CPU_NOTE = "CPU per day is the time to prepare a day and play it once."
 _BOUND_NOTE = (
-    "The row of a bound gives the most that any policy could serve. The gap to it is the part left unserved, "
-    "on the same episodes."
+    "The row of a bound gives the most that any policy could serve on the bound's own episodes, so it can lie below "
+    "a mean of other episodes. The gap to it is the part left unserved on those that both cover."
 )
 
 
