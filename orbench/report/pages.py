@@ -53,7 +53,7 @@ def latex_text(document: Document, charts: Sequence[Chart]) -> str:
         comment_end_string="#>",
     )
     environment.filters["tex"] = escape.latex
-    environment.filters["prose"] = lambda text: " ".join(_breakable(word, 30) for word in text.split())
+    environment.filters["prose"] = lambda text: " ".join(_breakable(word, 45) for word in text.split())
     environment.filters["number"] = lambda cell: _with_minus(cell, "$-$", escape.latex(cell.text))
     environment.filters["stack"] = _stack
     environment.filters["breakable"] = _breakable
