@@ -1,6 +1,7 @@
 """Prints tables, JSON and what went wrong."""
 
 import json
+import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +17,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_co
     """Aligns the first `text_columns` left and the others right. No cell is cut, wrapped or read as markup."""
     from rich.cells import cell_len
 
-    lines = [list(header), *([str(cell) for cell in row] for row in rows)]
+    encoding = sys.stdout.encoding or "utf-8"  # a legacy console may lack the letters of a name
+    lines = [[str(cell).encode(encoding, "replace").decode(encoding) for cell in row] for row in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for number, line in enumerate(lines):
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]

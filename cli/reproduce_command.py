@@ -32,7 +32,10 @@ def command(campaign: str, dry_run: bool, workspace: Path | None, **choices: Any
         _print_work(run)
         return
     if run.report is not None:
-        click.echo(run.report)
+        episodes = sum(summary.episodes for summary in run.summaries)
+        written = ", ".join(str(path) for path in run.report.files if path.stem == "report")
+        click.echo(f"The campaign has {episodes:,} episodes stored. Wrote {written}.")
+        click.echo("`orbench report` shows the tables on the terminal.")
     output.report_setbacks(run.summaries)
 
 

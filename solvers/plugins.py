@@ -34,7 +34,8 @@ def describe_error(error: BaseException) -> str:
     place = ""
     if frames and not isinstance(error, SyntaxError):  # whose message has the place
         frame, line = (own or frames)[-1]
-        place = f" ({Path(frame.f_code.co_filename).name}, line {line})"
+        file = frame.f_globals.get("__file__") or frame.f_code.co_filename  # code sent to a worker loses the second
+        place = f" ({Path(file).name}, line {line})"
     message = str(error).strip().partition("\n")[0]
     return f"{type(error).__name__}{': ' if message else ''}{message}{place}"
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from orbench.errors import InputError, unknown_name
 from orbench.harness.campaign_file import Campaign, Solve, read_campaign
@@ -39,7 +39,7 @@ class CampaignRun:
     workers: int  # local processes
     work: list[Work]  # as it stood before the run
     summaries: list[Summary]  # none after a dry run
-    report: object = None  # what `Workspace.report` returned, once it has been written
+    report: Any = None  # what `Workspace.report` returned, once it has been written
 
 
 def run_campaign(

@@ -54,7 +54,7 @@ class Campaign:
     generate: tuple[Generate, ...]
     solve: tuple[Solve, ...]
     stored: tuple[str, ...]  # globs of instances that are in the workspace already
-    formats: tuple[str, ...]
+    formats: tuple[str, ...]  # none for the report's usual ones
     baseline: str | None
 
     @contextmanager
@@ -72,7 +72,7 @@ def read_campaign(name_or_path: str | os.PathLike[str]) -> Campaign:
     content = read_toml(path)
     with _within(str(path)):
         _check_keys(content, [entry.name for entry in fields(Campaign)[1:]])
-        formats = _texts(content, "formats") or ("md", "csv", "json")
+        formats = _texts(content, "formats")
         for name in formats:
             if name not in REPORT_FORMATS:
                 raise unknown_name("format", name, REPORT_FORMATS)

@@ -1,8 +1,10 @@
 """Runs chunks on a Dask cluster. They carry all they need, so workers share no disk with the client."""
 
+import asyncio
 import logging
 from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -14,6 +16,7 @@ from orbench.harness.chunks import Chunk, Outcome, run_chunk, setback_from
 from orbench.harness.pool import CRASHED, Finished, Wanted
 from orbench.harness.results import Setback
 from orbench.progress import notify
+from orbench.solvers.plugins import describe_error
 
 CONNECT_SECONDS = 4
 _IN_FLIGHT_PER_THREAD = 2
@@ -29,12 +32,13 @@ def connect(address: str) -> Iterator[Any]:
     level = logger.level
     logger.setLevel(logging.CRITICAL + 1)  # it would log a traceback for each of the errors below
     try:
+        _check_address(address)
         try:
+            with ThreadPoolExecutor(1) as thread:  # this one may have an event loop already, as in a notebook
+                thread.submit(asyncio.run, _greet(address)).result()
             client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except ValueError as error:
-            raise InputError(f"{address!r} is not a scheduler's address ({error}). Give tcp://HOST:PORT.") from None
-        except (OSError, RuntimeError, TypeError) as error:
-            cause = "" if isinstance(error, OSError) else f" ({str(error).splitlines()[0]})"
+        except Exception as error:
+            cause = "" if isinstance(error, OSError) else f" ({describe_error(error)})"
             raise RunError(
                 f"No Dask scheduler answers at {address}{cause}. "
                 "Start one with `dask scheduler`, or correct --scheduler."
@@ -46,6 +50,24 @@ def connect(address: str) -> Iterator[Any]:
                 client.close(timeout=CONNECT_SECONDS)
     finally:
         logger.setLevel(level)
+
+
+def _check_address(address: str) -> None:
+    from distributed.comm import get_address_host_port
+
+    with suppress(ValueError):
+        host, port = get_address_host_port(address)
+        if host and 0 < port < 2**16:
+            return
+    raise InputError(f"{address!r} is not a scheduler's address. Give --scheduler tcp://HOST:PORT.")
+
+
+async def _greet(address: str) -> None:
+    """Dask's own timeout leaves out the handshake, so a port that accepts and stays silent would hang a client."""
+    from distributed import Security, comm
+
+    greeting = comm.connect(address, **Security().get_connection_args("client"))
+    await (await asyncio.wait_for(greeting, CONNECT_SECONDS)).close()
 
 
 def run_on_cluster(chunks: Sequence[Chunk], wanted: Wanted, client: Any) -> Finished:

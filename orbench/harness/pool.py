@@ -1,6 +1,7 @@
 """Runs chunks on this machine, in processes that can crash without taking the others along."""
 
 import os
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -22,6 +23,8 @@ Wanted = Callable[[Chunk], bool]
 
 def new_worker() -> ProcessPoolExecutor:
     """A single process, so that a crash can be blamed on the one task that it was running."""
+    # loky replaces a worker between tasks once it has grown by 300 MB, as a large day makes it. No work is lost.
+    warnings.filterwarnings("ignore", "A worker (stopped|was restarted) while", UserWarning, "loky")
     return ProcessPoolExecutor(1, initializer=start_worker, initargs=(os.getpid(),), env=ONE_THREAD)
 
 

@@ -144,7 +144,7 @@ class Result:
         played = np.zeros(size, np.bool_)
         served, demand = Tally(size.days), Tally(size.days)
         prepared: dict[int, tuple[float, dict[str, Any]]] = {}
-        play_seconds, machines = 0.0, []
+        play_seconds, scenarios, machines = 0.0, 0, []
         for block, _, fresh in self._fresh_parts(played):
             inside = tuple(map(slice, fresh.shape))
             served.add(block.days.start, np.where(fresh, block.served[inside], np.nan))
@@ -152,9 +152,10 @@ class Result:
             play_seconds += float(block.play_seconds[inside[0]] @ fresh.sum(axis=1)) / len(block.scenarios)
             for row, day in enumerate(block.days[inside[0]]):
                 prepared.setdefault(day, (float(block.prepare_seconds[row]), block.facts[row]))
+            scenarios = max(scenarios, min(block.scenarios.stop, size.scenarios))
             if block.machine not in machines:
                 machines.append(block.machine)
-        extent = Size(max(prepared, default=-1) + 1, int(np.flatnonzero(played.any(axis=0)).max(initial=-1)) + 1)
+        extent = Size(max(prepared, default=-1) + 1, scenarios)
         facts = [{"day": day} | prepared[day][1] for day in sorted(prepared) if prepared[day][1]]
         prepare_seconds = sum(seconds for seconds, _ in prepared.values())
         return Totals(

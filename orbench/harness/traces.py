@@ -58,7 +58,7 @@ def _parse(line: str, place: str) -> dict[str, Any]:
     kinds = {"instance": str, "day": int, "scenario": int, "served": int | float, "demands": list, "routes": list}
     try:
         episode = json.loads(line)
-        if all(isinstance(episode[key], kind) for key, kind in kinds.items()):  # type: ignore[arg-type]
+        if all(isinstance(episode[key], kind) for key, kind in kinds.items()):
             return episode
     except (ValueError, KeyError, TypeError, RecursionError):
         pass
