@@ -1,0 +1,38 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import pytest
+
+
+@pytest.fixture(scope="module")
+def start():
+    """Starts `python -m ...` in a process group of its own, which is ended with the module's tests."""
+    processes = []
+
+    def call(*arguments, **options):
+        command = [sys.executable, "-m", *map(str, arguments)]
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+        processes.append(subprocess.Popen(command, text=True, start_new_session=True, **options))
+        return processes[-1]
+
+    yield call
+    for process in processes:
+        if process.poll() is None:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+
+
+@pytest.fixture(scope="session")
+def wait_until():
+    def call(condition):
+        deadline = time.monotonic() + 120
+        while not condition():
+            assert time.monotonic() < deadline, "it never happened"
+            time.sleep(0.02)
+
+    return call

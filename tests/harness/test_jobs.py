@@ -1,0 +1,49 @@
+import pytest
+
+from orbench.harness.jobs import evaluation_size, make_job
+from orbench.harness.runner import run_jobs
+from orbench.harness.store import Store
+from orbench.solvers.myopic import GreedySolver
+from orbench.solvers.registry import make_solvers
+from tests.small import growing_days, on_a_line, write_solver
+
+
+def greedy(**attributes):
+    solver = GreedySolver()
+    vars(solver).update(attributes)
+    return solver
+
+
+def episodes_of(chunks):
+    return sorted((day, scenario) for chunk in chunks for day in chunk.days for scenario in chunk.scenarios)
+
+
+@pytest.mark.parametrize(
+    ("attributes", "days", "asked", "size"),
+    [
+        ({}, 20, (None, None), (20, 50)),
+        ({}, 20, (99, 7), (20, 7)),
+        ({"default_episodes": 10}, 1, (None, None), (1, 10)),
+        ({"default_episodes": 10}, 20, (None, None), (10, 1)),
+        ({"default_episodes": 10}, 20, (2, None), (2, 5)),
+        ({"default_episodes": 10}, 20, ("all", None), (20, 1)),
+        ({"default_episodes": 10}, 20, ("all", "all"), (20, 50)),
+        ({"default_days": 3}, 20, (None, None), (3, 50)),
+    ],
+)
+def test_evaluation_size(attributes, days, asked, size):
+    assert evaluation_size(on_a_line([], days=days, scenarios=50), greedy(**attributes), *asked) == size
+
+
+@pytest.mark.parametrize("most", [1, 3, 7, 100])
+def test_chunks_hold_each_missing_episode_once(tmp_path, most):
+    store, instance, solver = Store(tmp_path), growing_days(5, scenarios=7), greedy(chunk_episodes=most)
+    run_jobs([make_job(store, instance, solver, 2, 4, 0)], workers=1)
+    chunks = make_job(store, instance, solver, None, None, 0).chunks()
+    assert episodes_of(chunks) == [(day, k) for day in range(5) for k in range(7) if day >= 2 or k >= 4]
+    assert max(chunk.episodes for chunk in chunks) <= most
+
+
+def test_a_few_episodes_of_an_outside_solver_are_still_shared_out(workspace):
+    (solver,) = make_solvers([write_solver()], {})
+    assert len(make_job(Store(), growing_days(1, scenarios=8), solver, None, None, 0).chunks()) == 8

@@ -1,0 +1,55 @@
+import json
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+
+from orbench import Day, DemandModel, InputError, Instance
+from orbench.files import digest
+from orbench.instances.storage import read_instance, write_instance
+from tests.small import on_a_line
+
+
+@pytest.mark.parametrize("nodes", [3, 320])  # arrays of the second size are packed
+def test_every_field_survives_to_the_last_bit(tmp_path, nodes):
+    rng, customer = np.random.default_rng(0), np.arange(nodes) > 0
+    arrays = rng.random(nodes) * customer, rng.normal(size=(nodes, 2)), rng.random((nodes, nodes)), rng.random(nodes)
+    day = Day(*arrays, rng.random((2, nodes)) * customer, [f"ü{node}" for node in range(nodes)], "Monday")
+    demand = DemandModel("fitted", (1 / 3, 2), (0.3, 0.7))
+    instance = Instance("Süd/1", [day], 2, 0.1, 7 / 3, demand, 2, 5, "haversine", 0.5, "town", {"file": "a.csv"})
+    write_instance(instance, tmp_path / "file.json")
+    read = read_instance(tmp_path / "file.json")
+    np.testing.assert_equal(vars(read.days[0]), vars(day))
+    for field in fields(Instance):
+        assert field.name == "days" or getattr(read, field.name) == getattr(instance, field.name)
+
+
+def resigned(content):
+    body = {key: value for key, value in content.items() if key not in ("format", "version", "checksum")}
+    return content | {"checksum": digest(body)}
+
+
+@pytest.mark.parametrize(
+    ("edit", "reason"),
+    [
+        (lambda content: content | {"capacity": 11}, "checksum does not match"),
+        (lambda content: content | {"version": 2}, "version 2.*Upgrade orbench"),
+        (lambda content: content | {"format": "other"}, "not an orbench-instance file"),
+        (lambda content: [content], "not an orbench-instance file"),
+        (lambda content: resigned(content | {"capacity": -1}), "capacity must be"),
+        (lambda content: resigned(content | {"days": [{"expected_demand": [0, "many"]}]}), "not a valid instance"),
+    ],
+)
+def test_an_edited_file_is_refused(tmp_path, edit, reason):
+    path = tmp_path / "file.json"
+    write_instance(on_a_line([(1, 1)]), path)
+    path.write_text(json.dumps(edit(json.loads(path.read_text()))))
+    with pytest.raises(InputError, match=reason):
+        read_instance(path)
+
+
+def test_reformatting_is_no_edit(tmp_path):
+    path, instance = tmp_path / "file.json", replace(on_a_line([(1, 1)]), seed=2**63 - 1)
+    write_instance(instance, path)
+    path.write_text(json.dumps(json.loads(path.read_text()), indent=4, sort_keys=True))
+    assert read_instance(path).fingerprint == instance.fingerprint

@@ -1,0 +1,101 @@
+import inspect
+import os
+
+import numpy as np
+import pytest
+
+from orbench import FunctionPolicy, Policy, Skip, Solver
+from orbench.conformance import check_solver
+from orbench.simulator import allowed_nodes
+from orbench.solvers.registry import solver_names
+from tests.small import EXAMPLES, on_a_line
+
+
+@pytest.mark.parametrize("name", solver_names())
+def test_registered_solver(name):
+    check_solver(name, examples=8)
+
+
+def test_the_example_solver():
+    check_solver(f"{EXAMPLES / 'restock_early.py'}:RestockEarly", {"threshold": 0.3}, examples=8)
+
+
+def ignores_the_limit(now):
+    return next(iter(np.flatnonzero(~now.revealed)[1:]), 0) if now.vehicle == 0 and now.room else 0
+
+
+def needs_a_customer(now):
+    return now.customers[0]
+
+
+def has_its_own_dice(now):
+    return np.random.default_rng().choice(now.customers or [0])
+
+
+def peeks(now):
+    frame = inspect.currentframe()
+    while frame.f_code.co_name != "play":
+        frame = frame.f_back
+    episode = inspect.currentframe().f_back.f_locals["episode"]
+    return max(now.customers, key=frame.f_locals["demands"][episode].__getitem__, default=0)
+
+
+def stumbles_on_one_way_streets(now):
+    times = now.problem.travel_time[1:, 1:]
+    if now.problem.vehicles > 1 and (times != times.T).any():
+        raise ValueError("not symmetric")
+    return 0
+
+
+class LooksAtItsBatch(Solver, Policy):
+    def prepare(self, problem, seed):
+        self.problem = problem
+        return self
+
+    def decide(self, state):
+        return (allowed_nodes(self.problem, state) * np.arange(self.problem.nodes)).argmax(1) * (len(state.key) > 1)
+
+
+class SkipsAllButEmptyDays(Solver):
+    def prepare(self, problem, seed):
+        if problem.nodes > 1:
+            raise Skip("too large")
+        return FunctionPolicy(problem, lambda _: 0)
+
+
+class ReturnsAFunction(Solver):
+    def prepare(self, problem, seed):
+        return needs_a_customer
+
+
+@pytest.mark.parametrize(
+    ("solver", "reason"),
+    [
+        (ignores_the_limit, "'nobody reachable': illegal action.*cannot be back in time"),
+        (needs_a_customer, r"'no customers': IndexError.*test_conformance.py, line \d+"),
+        (has_its_own_dice, "the same seed gave other moves"),
+        (peeks, "demands that were not revealed"),
+        (stumbles_on_one_way_streets, "random customers.*not symmetric"),
+        (LooksAtItsBatch, "must not depend on its batch"),
+        (SkipsAllButEmptyDays, r"skipped every instance.*\(too large\)"),
+        (ReturnsAFunction, "prepare returned function"),
+    ],
+)
+def test_a_broken_rule_is_named(solver, reason):
+    with pytest.raises(AssertionError, match=f"^{solver.__name__} .*{reason}"):
+        check_solver(solver)
+
+
+def test_a_solver_that_depends_on_its_process_is_caught_on_an_instance_of_its_own():
+    home = os.getpid()
+
+    class Homesick(Solver):
+        def prepare(self, problem, seed):
+            if problem.vehicles != 7:
+                raise Skip("seven vehicles only")
+            return FunctionPolicy(problem, lambda now: max(now.customers, default=0) if os.getpid() == home else 0)
+
+    seven = on_a_line([(1, 5)], vehicles=7)
+    with pytest.raises(AssertionError, match="depend on --jobs") as failure:
+        check_solver(Homesick, examples=0, instances=[seven])
+    assert failure.value.instance is seven
