@@ -39,12 +39,14 @@ class TripBound:
             paths -= int(found.paths.sum())
             new = found.profits > 1e-7
             if found.profits.max() < 1e-3 * relaxation.value / self._vehicles:
-                paths_each *= 4
+                paths_each = min(4 * paths_each, paths)
             if new.any():
                 loads = np.zeros((new.sum(), len(kept)))
                 loads[:, kept] = found.loads[new]
                 relaxation.add(loads, found.durations[new])
                 prices = relaxation.solve()
+            elif found.complete.all():
+                break
         for share in _SURCHARGES:
             surcharge = share * (prices.slope + prices.steps[-1])
             if paths > 0 and not self._reached(max(relaxation.value, prices.constant + self._vehicles * surcharge)):

@@ -25,8 +25,8 @@ class BoundParameters:
     rounds: int = parameter(60, "Rounds of column generation.", minimum=0)
     paths: int = parameter(300_000, "Partial trips to try for a scenario.", minimum=0, maximum=10**12)
     trips: int = parameter(20_000, "Use the MILP on days with at most so many trips.", minimum=0, maximum=2_000_000)
-    columns: int = parameter(300, "Trips times vehicles in the largest MILP.", minimum=0)
-    nodes: int = parameter(100, "Branch-and-bound nodes for each MILP.", minimum=1, maximum=10**9)
+    columns: int = parameter(300, "Trips times vehicles in the largest MILP.", minimum=0, maximum=10**6)
+    nodes: int = parameter(300, "Branch-and-bound nodes for the largest MILP.", minimum=1, maximum=10**9)
 
 
 class UpperBound(Oracle):
@@ -56,7 +56,8 @@ class UpperBound(Oracle):
                 optimiser = Optimiser(known, settings.trips, Effort("scip", settings.nodes))
                 optimiser.maximise_volume(settings.columns)
                 bounds.append(optimiser.bound)
-        bound = min(round_down(min(bounds), unit) if unit else min(bounds) * (1 + TOLERANCE), float(demands.sum()))
+        bound = round_down(min(bounds), unit) if unit else min(bounds) + TOLERANCE * (min(bounds) + largest_load(known))
+        bound = min(bound, float(demands.sum()))
         adds_up_exactly = not (np.append(demands, known.capacity) * 256 % 1).any()
         return bound if adds_up_exactly else bound * (1 + 1e-12)
 

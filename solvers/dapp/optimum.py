@@ -24,7 +24,7 @@ from orbench.solvers.dapp.plan import (
     split_at_depot,
     volume_unit,
 )
-from orbench.solvers.dapp.relaxation import Prices, Relaxation
+from orbench.solvers.dapp.relaxation import Relaxation
 from orbench.solvers.dapp.trips import Trips
 from orbench.solvers.myopic import RatioSolver
 
@@ -56,16 +56,16 @@ class Optimiser:
         return self.bound <= self.volume + TOLERANCE * self._load
 
     def maximise_volume(self, most_columns: int) -> None:
-        """Stops at the optimum, or after a MILP with `most_columns` pairs of a trip and a vehicle."""
+        """Stops at the optimum, at a MILP that runs out of effort, or at `most_columns` trips times vehicles."""
         for size, effort in self._rounds(most_columns):
             if self.optimal:
                 return
             chosen, ceiling = self._choose(self._ceilings, self._ceilings > self.volume + 0.99 * self._unit, size)
-            packed = Packing(self._problem, chosen, self._unit, effort).most_volume(self.volume + self._unit)
+            packed = self._packing(chosen, effort).most_volume(self.volume + self._unit)
             if packed.plan and (volume := plan_volume(self._problem, packed.plan)) > self.volume:
                 self.plan, self.volume = packed.plan, volume
             self._lower_bound_to(max(packed.bound, ceiling))
-            if ceiling == -np.inf:
+            if ceiling == -np.inf or not packed.finished:
                 return
 
     def minimise_travel(self, most_columns: int) -> bool:
@@ -75,12 +75,12 @@ class Optimiser:
             return True
         slack = TOLERANCE * self._load
         self._relaxation.minimise_time((self.volume - slack) / self._load)
-        ceilings, _ = self._trip_ceilings()
+        ceilings = self._trip_ceilings()
         for size, effort in self._rounds(most_columns):
             quicker = self._shifts(self.plan) - 10 * TOLERANCE
             promising = (self._ceilings >= self.volume - slack) & (ceilings >= -quicker)
             chosen, ceiling = self._choose(ceilings, promising, size)
-            packed = Packing(self._problem, chosen, self._unit, effort).least_time(self.volume, quicker)
+            packed = self._packing(chosen, effort).least_time(self.volume, quicker)
             if packed.plan and self._shifts(packed.plan) < self._shifts(self.plan):
                 volume = plan_volume(self._problem, packed.plan)
                 if volume >= self.volume * (1 - 1e-12):
@@ -88,9 +88,12 @@ class Optimiser:
                     self._lower_bound_to(self.bound)
             if max(packed.bound, ceiling) <= 10 * TOLERANCE - self._shifts(self.plan):
                 return True
-            if ceiling == -np.inf:
+            if ceiling == -np.inf or not packed.finished:
                 break
         return False
+
+    def _packing(self, trips: list[Trip], effort: Effort) -> Packing:
+        return Packing(self._problem, trips, self._unit, effort).tighten(self._prices.steps)
 
     def _shifts(self, plan: Plan) -> float:
         return plan_duration(self._problem, plan) / self._problem.duration_limit
@@ -99,10 +102,11 @@ class Optimiser:
         self.bound = max(self.volume, float(min(self.bound, round_down(bound, self._unit))))
 
     def _rounds(self, most_columns: int) -> Iterator[tuple[int, Effort]]:
-        """Growing numbers of trips, each with the effort that is left."""
+        """Growing numbers of trips, each with its effort. A smaller MILP has quicker nodes, and gets more."""
         most, size = max(most_columns // self._problem.vehicles, 1), 0
         while size < most:
-            size, effort = min(size * _GROWTH or _FIRST_TRIPS, most), self._effort
+            size = min(size * _GROWTH or _FIRST_TRIPS, most)
+            effort = replace(self._effort, nodes=self._effort.nodes * most // size)
             if effort.seconds is not None:
                 if (left := effort.seconds - (time.monotonic() - self._started)) <= 0:
                     return
@@ -118,27 +122,27 @@ class Optimiser:
 
     def _volume_ceilings(self) -> Floats:
         """In loads."""
-        ceilings, _ = self._trip_ceilings()
+        ceilings = self._trip_ceilings()
         everything = self.bound / self._load - TOLERANCE
         if self._relaxation.value < everything:
             return ceilings
         # With time to spare all trips look alike. The time that each would leave over tells them apart.
         self._relaxation.minimise_time(everything)
-        minus_time, prices = self._trip_ceilings()
-        return everything + (self._problem.vehicles + minus_time) / prices.reward if prices.reward else ceilings
+        minus_time, reward = self._trip_ceilings(), self._prices.reward
+        return everything + (self._problem.vehicles + minus_time) / reward if reward else ceilings
 
-    def _trip_ceilings(self) -> tuple[Floats, Prices]:
+    def _trip_ceilings(self) -> Floats:
         """For each trip, a bound on the relaxation's objective over the plans that have it."""
         durations = self._trips.durations / self._problem.duration_limit
         added: set[tuple[int, bytes]] = set()
         while True:
-            prices = self._relaxation.solve()
+            prices = self._prices = self._relaxation.solve()
             loads = self._trips.best_loads(prices.weights) / self._load
             gains = prices.weights @ loads - prices.cost(durations)
             best = np.argsort(-gains, kind="stable")[:_NEW_COLUMNS]
             new = [trip for trip in best if gains[trip] > 1e-8 and (trip, loads[:, trip].tobytes()) not in added]
             if not new:
-                return prices.constant + self._most_made * max(gains.max(), 0) + np.minimum(gains, 0), prices
+                return prices.constant + self._most_made * max(gains.max(), 0) + np.minimum(gains, 0)
             added.update((trip, loads[:, trip].tobytes()) for trip in new)
             self._relaxation.add(loads[:, new].T, durations[new])
 

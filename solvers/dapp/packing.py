@@ -1,14 +1,18 @@
 """The MILP: how often each vehicle makes each of the given trips, and what the trips load where."""
 
 import math
+import operator
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Literal, NamedTuple
 
+import numpy as np
 from ortools.math_opt.python import mathopt
 
+from orbench.arrays import Floats
 from orbench.problem import Problem
 from orbench.solvers.dapp.plan import Plan, Trip, largest_load, trip_duration
+from orbench.solvers.dapp.relaxation import cells_of
 
 Backend = Literal["scip", "cp-sat"]
 
@@ -26,6 +30,7 @@ class Effort:
 class Packed(NamedTuple):
     plan: Plan | None
     bound: float  # on the objective, over plans of the given trips; minus infinity if there is none
+    finished: bool  # False if the effort ran out
 
 
 class Packing:
@@ -43,11 +48,19 @@ class Packing:
         self._served = self._model.add_variable(lb=0, is_integer=bool(unit))
         self._model.add_linear_constraint(self._served <= self._collected(trips))
 
+    def tighten(self, steps: Floats) -> "Packing":
+        """Adds a cut for each shift. `steps` (CELLS,) is a dual feasible function from the relaxation."""
+        if steps[-1] > 0:
+            shares = (steps[cells_of(np.array(list(self._durations.values())))] / steps[-1]).tolist()
+            for made in self._counts:
+                self._model.add_linear_constraint(mathopt.fast_sum(map(operator.mul, shares, made.values())) <= 1)
+        return self
+
     def most_volume(self, at_least: float) -> Packed:
         """The bound is on the volume."""
         self._model.maximize(self._served)
-        plan, bound = self._serve(at_least)
-        return Packed(plan, bound * self._unit)
+        packed = self._serve(at_least)
+        return packed._replace(bound=packed.bound * self._unit)
 
     def least_time(self, volume: float, at_most: float) -> Packed:
         """The bound is on minus the time. Times are in shifts."""
@@ -64,7 +77,7 @@ class Packing:
             for shift in self._shifts:
                 shift.upper_bound = 1 - 1e-5
             plan = self._solve().plan
-            return Packed(None if self._overruns(plan) else plan, packed.bound)
+            return packed._replace(plan=None if self._overruns(plan) else plan)
         return packed
 
     def _count(self, trip: Trip) -> mathopt.Variable:
@@ -99,12 +112,13 @@ class Packing:
         kind = mathopt.SolverType.GSCIP if self._effort.backend == "scip" else mathopt.SolverType.CP_SAT
         result = mathopt.solve(self._model, kind, params=_settings(self._effort))
         if result.termination.reason in _NO_PLAN:
-            return Packed(None, -math.inf)
+            return Packed(None, -math.inf, finished=True)
         plan = None
         if result.has_primal_feasible_solution():
             values = result.variable_values()
             plan = [[trip for trip in made for _ in range(round(values[made[trip]]))] for made in self._counts]
-        return Packed(plan, result.termination.objective_bounds.dual_bound)
+        finished = result.termination.reason == mathopt.TerminationReason.OPTIMAL
+        return Packed(plan, result.termination.objective_bounds.dual_bound, finished)
 
     def _overruns(self, plan: Plan | None) -> bool:
         return any(sum(self._durations[trip] for trip in route) > 1 + 1e-12 for route in plan or [])
@@ -118,8 +132,9 @@ def _settings(effort: Effort) -> mathopt.SolveParameters:
         settings.cp_sat.max_deterministic_time = effort.nodes / _NODES_FOR_EACH_SECOND
         return settings
     settings.node_limit = effort.nodes
-    # SCIP's cuts, probing and restarts cost more here than the nodes that they save.
-    settings.cuts = mathopt.Emphasis.OFF
-    settings.presolve = settings.heuristics = mathopt.Emphasis.LOW
+    # SCIP's cuts, heuristics, restarts and strong branching cost more here than the nodes that they save.
+    settings.cuts = settings.heuristics = mathopt.Emphasis.OFF
+    settings.presolve = mathopt.Emphasis.LOW
+    settings.gscip.int_params["branching/pscost/priority"] = 100_000
     settings.gscip.int_params["presolving/maxrestarts"] = 0
     return settings

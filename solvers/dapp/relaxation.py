@@ -12,11 +12,12 @@ import numpy as np
 from ortools.linear_solver import pywraplp
 
 from orbench.arrays import Floats, Ints
-from orbench.errors import RunError
 
 CELLS = 1024
 CELLS_IN_A_SHIFT = CELLS * (1 - 1e-9)  # so that the cells of a shift's trips add up to less than CELLS
 _VIOLATION = 2e-3
+# Presolving would discard the basis of the previous solution, and imprecise prices are still of use.
+_GLOP_SETTINGS = "use_preprocessing: false use_scaling: false change_status_to_imprecise: false"
 
 
 @cache
@@ -53,8 +54,7 @@ class Relaxation:
     def __init__(self, demands: Floats, vehicles: int) -> None:
         self._demands, self._vehicles = demands, vehicles
         self._solver = pywraplp.Solver.CreateSolver("GLOP")
-        # Presolving would discard the basis of the previous solution.
-        self._solver.SetSolverSpecificParametersAsString("use_preprocessing: false use_scaling: false")
+        self._solver.SetSolverSpecificParametersAsString(_GLOP_SETTINGS)
         self._solver.Objective().SetMaximization()
         self._customer_rows = [self._row(demand) for demand in demands.tolist()]
         self._time_row = self._row(vehicles)
@@ -90,10 +90,13 @@ class Relaxation:
 
     def solve(self) -> Prices:
         """Adds rounded durations as rows until the solution keeps to all of them."""
-        self._optimise()
-        while self._add_violated_rounding():
-            self._optimise()
-        return self._prices()
+        while self._solver.Solve() == pywraplp.Solver.OPTIMAL:
+            self.value = self._solver.Objective().Value()
+            if not self._add_violated_rounding():
+                return self._prices()
+        # Volumes of very different sizes can defeat the solver. With nothing priced the bounds are weak, but hold.
+        most = 0.0 if self._volume_row else float(self._demands.sum())
+        return Prices(np.zeros_like(self._demands), 0.0, np.zeros(CELLS), most, 0.0)
 
     def _row(self, limit: float) -> pywraplp.Constraint:
         return self._solver.Constraint(-np.inf, limit)
@@ -103,11 +106,6 @@ class Relaxation:
         self._solver.Objective().SetCoefficient(column, -self._durations[index] if self._volume_row else volume)
         if self._volume_row:
             self._volume_row.SetCoefficient(column, -volume)
-
-    def _optimise(self) -> None:
-        if self._solver.Solve() != pywraplp.Solver.OPTIMAL:
-            raise RunError("The linear program over trips is numerically unstable. Check the units of the demands.")
-        self.value = self._solver.Objective().Value()
 
     def _add_violated_rounding(self) -> bool:
         counts = [column.solution_value() for column in self._columns]

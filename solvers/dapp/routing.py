@@ -23,7 +23,7 @@ from orbench.solvers.dapp.recourse import RecoursePolicy, arrange
 _MOST_PARTS, _MOST_STOPS_IN_A_ROUTE = 20_000, 500
 _FREE_STOPS = 24  # offered to each local search besides those of its routes
 _NOISE = 0.7  # standard deviation of the logarithm of a stop's appeal
-_MOST_COLUMNS, _PACKING = 600, Effort("scip", nodes=100)
+_MOST_COLUMNS, _PACKING = 600, Effort("scip", nodes=300)
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,11 @@ from orbench.solvers.dapp.trips import MOST_CUSTOMERS, TooManyTrips
 @dataclass(frozen=True)
 class DappParameters:
     trips: int = parameter(100_000, "Skip a day with more possible trips.", minimum=1, maximum=2_000_000)
-    columns: int = parameter(2_000, "Trips times vehicles in the largest MILP for the volume.", minimum=0)
-    travel_columns: int = parameter(200, "The same for the least travel at that volume.", minimum=0)
-    nodes: int = parameter(2_000, "Branch-and-bound nodes for each MILP.", minimum=1, maximum=10**9)
+    columns: int = parameter(
+        2_000, "Trips times vehicles in the largest MILP for the volume.", minimum=0, maximum=10**6
+    )
+    travel_columns: int = parameter(200, "The same for the least travel at that volume.", minimum=0, maximum=10**6)
+    nodes: int = parameter(1_500, "Branch-and-bound nodes for the largest MILP.", minimum=1, maximum=10**9)
     backend: Backend = parameter("scip", "The MILP solver: scip or cp-sat.")
     time_limit: float | None = parameter(None, "Seconds for a day; results then vary.", minimum=0, maximum=1e7)
 

@@ -1,0 +1,81 @@
+"""How tight and how quick is the upper bound on the paper's instances, and is it ever below a solver?
+
+    python benchmarks/bounds.py [--instance GLOB]... [--episodes N] [--data DIR]
+
+With DIR, which holds the authors' scenarios in a folder `vrpsd`, the two instances with a target use those.
+Each instance is also tried with random one-way detours. `ratio` and a short dapp-routing that is told the
+demands in advance must stay below the bound on every episode.
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+
+from orbench.arrays import Floats
+from orbench.cli.output import print_table
+from orbench.instance import Instance
+from orbench.instances import families
+from orbench.instances.readers.authors import read_scenarios
+from orbench.machine import describe_machine
+from orbench.policy import play
+from orbench.problem import Problem
+from orbench.solvers.bounds.oracle import UpperBound
+from orbench.solvers.bounds.simple import radial_bound, round_trips
+from orbench.solvers.dapp.routing import DappRoutingSolver
+from orbench.solvers.myopic import RatioSolver
+
+TARGETS = {"vrpsd-short-q25-moderate": 689.8, "vrpsd-short-q50-moderate": 950}
+
+
+def measure(problem: Problem, demands: Floats) -> list[float]:
+    """Demand, radial bound, bound, the two lower values, and the bound's CPU seconds, for one scenario."""
+    started = time.process_time()
+    bound = UpperBound().evaluate(problem, demands[None])[0]
+    seconds = time.process_time() - started
+    radial = radial_bound(problem, demands, round_trips(problem.travel_time))
+    informed = DappRoutingSolver(restarts=1, effort=5_000).prepare(problem._replace(expected_demand=demands), 0)
+    ratio = play(problem, RatioSolver().prepare(problem, 0), demands[None], np.zeros(1, np.int64)).served[0]
+    return [demands.sum(), radial, bound, informed.facts["objective"], ratio, seconds]
+
+
+def episode(instance: Instance, number: int) -> tuple[Problem, Floats]:
+    """One scenario of each day, or many of the only day."""
+    scenario, day = divmod(number, len(instance.days))
+    problem = instance.problem(day)
+    return problem, instance.case(day).demands(problem, range(scenario, scenario + 1))[0]
+
+
+def with_detours(problem: Problem, demands: Floats) -> tuple[Problem, Floats]:
+    times = problem.travel_time * np.random.default_rng(0).uniform(0.7, 1.7, problem.travel_time.shape)
+    return problem._replace(travel_time=times, return_time=times[:, 0].copy()), demands
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--instance", action="append", default=[], metavar="GLOB", help="may repeat [all 42]")
+    parser.add_argument("--episodes", type=int, default=3, help="for each instance [3]")
+    parser.add_argument("--data", type=Path, help="folder with the authors' files in vrpsd/")
+    arguments = parser.parse_args()
+    given = arguments.data and read_scenarios(arguments.data / "vrpsd" / "realization_r101_1_100_1_500")
+    rows, verdicts, valid = [], [], True
+    for name in families.select(families.BENCHMARKS, arguments.instance):
+        family, scenarios = families.BENCHMARKS[name].family, given if name in TARGETS else None
+        days = arguments.episodes if family == "vcsd" else None
+        (instance,) = families.generate(family, [name], days=days, given_scenarios=scenarios)
+        # Measured first, so that it takes any compilation.
+        one_way = measure(*with_detours(*episode(instance, 0)))
+        results = np.array([measure(*episode(instance, number)) for number in range(arguments.episodes)])
+        valid &= all(bound >= max(informed - 1e-9, ratio) for _, _, bound, informed, ratio, _ in (one_way, *results))
+        means = results.mean(axis=0)
+        rows.append([name, *(f"{mean:.1f}" for mean in means[:-1]), f"{means[-1]:.2f}", f"{results[:, -1].max():.2f}"])
+        if name in TARGETS:
+            verdicts.append(f"Target, {name} below {TARGETS[name]}: {'met' if means[2] < TARGETS[name] else 'MISSED'}.")
+    print_table(["instance", "demand", "radial", "bound", "informed plan", "ratio", "mean s", "most s"], rows)
+    print(f"{arguments.episodes} episodes each;", "{processor}, {cores} cores.".format(**describe_machine()))
+    print(*verdicts, f"Target, never below a solver: {'met' if valid else 'MISSED'}.", sep="\n")
+
+
+if __name__ == "__main__":
+    main()
