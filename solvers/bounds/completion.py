@@ -33,7 +33,9 @@ class _Best(NamedTuple):
 def completion_gains(market: Market, time_price: float) -> Floats:
     """For each room in levels and each customer, the most to gain from there, its own load included."""
     shape = market.levels + 1, len(market.demands)
-    arriving, leaving = (_Best(*np.full((2, *shape), -np.inf), np.zeros(shape, np.int64)) for _ in range(2))
+    arriving, leaving = (
+        _Best(np.full(shape, -np.inf), np.full(shape, -np.inf), np.zeros(shape, np.int64)) for _ in range(2)
+    )
     _fill(market, time_price, arriving, leaving)
     # Rounding demands up to levels can crowd a customer out of a trip, which must still be covered.
     return arriving.first if market.least_load else np.maximum(arriving.first, leaving.first)

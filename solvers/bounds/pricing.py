@@ -63,7 +63,11 @@ class Pricer:
     def search(self, paths_each: int, paths_in_all: int) -> Found:
         nodes = len(self._market.demands)
         found = Found(
-            *np.zeros((2, nodes)), np.zeros((nodes, nodes)), np.zeros(nodes, np.bool_), np.zeros(nodes, np.int64)
+            np.zeros(nodes),
+            np.zeros(nodes),
+            np.zeros((nodes, nodes)),
+            np.zeros(nodes, np.bool_),
+            np.zeros(nodes, np.int64),
         )
         node, filler = np.zeros((2, nodes), np.int64)
         time, load, gain, scratch = np.zeros((4, nodes))

@@ -55,9 +55,10 @@ class _Search:
         sizes = self._parts.sizes
         if len(sizes) > _MOST_PARTS:
             raise Skip(f"A day has more than {_MOST_PARTS:,} parts of loads to route. Use --solver ratio.")
-        self._free, self._routes = sizes > 0, [[] for _ in range(min(problem.vehicles, len(sizes)))]
+        self._free = sizes > 0
+        self._routes: Routes = [[] for _ in range(min(problem.vehicles, len(sizes)))]
         for route in self._routes:
-            self._parts.fill(route, self._free, sizes)
+            self._parts.fill(route, self._free, sizes.astype(np.float64))
             if len(route) > _MOST_STOPS_IN_A_ROUTE:
                 raise Skip(f"A route has more than {_MOST_STOPS_IN_A_ROUTE} stops. Use --solver ratio.")
         self._prize = 2 * self._parts.duration_limit  # more than two routes can save in travel

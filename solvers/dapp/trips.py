@@ -52,12 +52,12 @@ class Trips:
             path = layer.parent[path]
         return tuple(reversed(stops))
 
-    def best_loads(self, weights: Floats, trips: Ints | slice = slice(None)) -> Floats:
+    def best_loads(self, weights: Floats) -> Floats:
         """The volumes (nodes, trips) with which each trip gains the most, at `weights` (nodes,) for each unit."""
-        loads = self._must_load[:, trips] * self._unit
+        loads = np.where(self._must_load, self._unit, 0.0)
         room = np.maximum(self._load - loads.sum(axis=0), 0)
         for customer in np.argsort(-weights, kind="stable")[: np.count_nonzero(weights > 0)]:
-            more = np.minimum(room, self._demands[customer] - loads[customer]) * self.visits[customer, trips]
+            more = np.minimum(room, self._demands[customer] - loads[customer]) * self.visits[customer]
             loads[customer] += more
             room -= more
         return loads
