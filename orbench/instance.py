@@ -80,6 +80,7 @@ class Setting:
     capacity: float
     duration_limit: float
     demand: DemandModel
+    days: int = field(default=1, compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +164,7 @@ class Instance:
     @cached_property
     def setting(self) -> Setting:
         layout = self.layout or self._digest_of_days("expected_demand", "coordinates", "travel_time", "service_time")
-        return Setting(layout, self.vehicles, self.capacity, self.duration_limit, self.demand)
+        return Setting(layout, self.vehicles, self.capacity, self.duration_limit, self.demand, len(self.days))
 
     @cached_property
     def fingerprint(self) -> str:

@@ -21,6 +21,8 @@ BUILT_IN = {
     "decqn": "decqn.solver:DecqnSolver",
     "decqn-universal": "decqn.solver:UniversalSolver",
     "rollout-decqn": "decqn.rollout:RolloutSolver",
+    "replan": "routes.replan:ReplanSolver",
+    "rollout-restocking": "routes.restocking:RestockingSolver",
     "dapp": "dapp.solver:DappSolver",
     "dapp-routing": "dapp.routing:DappRoutingSolver",
     "exact": "exact:ExactSolver",

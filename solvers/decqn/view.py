@@ -10,18 +10,11 @@ from orbench.problem import DEPOT, Problem
 from orbench.simulator import State, reachable
 from orbench.solvers.decqn.design import Design
 from orbench.solvers.myopic import rho
+from orbench.solvers.scales import Units, nearest_customers, units_of
 
 EMPTY = -1
 NEIGHBOURS = 8
 _TINY = 1e-9
-
-
-class Units(NamedTuple):
-    time: float  # a typical time to the depot
-    spacing: float  # a typical time between neighbours
-    demand: float  # a typical demand
-    rate: float  # roughly what a vehicle serves in a unit of time
-    variability: float  # standard deviation of demand over its mean
 
 
 class View(NamedTuple):
@@ -45,12 +38,8 @@ class View(NamedTuple):
 
 def make_view(problem: Problem, design: Design) -> View:
     universal = design.network == "universal"
-    others = problem.travel_time[:, 1:].copy()
-    np.fill_diagonal(others[1:], np.inf)
-    count = min(NEIGHBOURS, max(problem.nodes - 2, 0))
-    neighbours = np.argsort(others, axis=1, kind="stable")[:, :count] + 1
-    outward = np.argsort(problem.return_time[1:], kind="stable") + 1
-    units = _units(problem, neighbours, outward)
+    neighbours = nearest_customers(problem, NEIGHBOURS)
+    units = units_of(problem, neighbours)
     if not universal:
         units = units._replace(time=design.time_unit, demand=design.demand_unit)
     share = (problem.coordinates - (design.left, design.bottom)) / design.side
@@ -66,33 +55,13 @@ def make_view(problem: Problem, design: Design) -> View:
         context=np.array([context[name] for name in design.context], np.float64),
         location=4 * share - 2,
         cell=row * design.heatmap + column,
-        neighbours=np.ascontiguousarray(neighbours),
-        outward=outward,
+        neighbours=neighbours,
+        outward=np.argsort(problem.return_time[1:], kind="stable") + 1,
         actions=np.full(design.actions, EMPTY, np.int64),
         scores=np.zeros(design.targets),
         fleet_order=np.zeros(problem.vehicles, np.int64),
         workload=np.zeros(problem.nodes),
     )
-
-
-def _units(problem: Problem, neighbours: Ints, outward: Ints) -> Units:
-    """Scales taken from the customers in range, so that outliers do not set them."""
-    trip = problem.travel_time[DEPOT, outward] + problem.return_time[outward]
-    in_range = trip <= problem.duration_limit
-    customers, trip = outward[in_range], trip[in_range]
-    demands = problem.expected_demand[customers]
-    if not demands.any():
-        return Units(problem.duration_limit, problem.duration_limit, problem.capacity, 0.0, 0.0)
-    time = max(float(trip.mean()) / 2, 1e-3 * problem.duration_limit)
-    gaps = problem.travel_time[customers[:, None], neighbours[customers, :3]]
-    spacing = float(np.clip(gaps.mean(), 0.02 * time, 2 * time)) if gaps.size else time
-    deviations = problem.outcomes[customers] - demands[:, None]
-    spread = np.sqrt((problem.probabilities[customers] * deviations**2).sum(axis=1)).sum() / demands.sum()
-    # Serve outwards from the depot, paying each unit's share of a full trip and a hop for each stop.
-    fleet_time = problem.vehicles * problem.duration_limit
-    served = np.interp(fleet_time, np.cumsum(demands * trip / problem.capacity + spacing), np.cumsum(demands))
-    typical = min(float(demands.mean()), problem.capacity)
-    return Units(time, spacing, typical, 0.85 * float(served) / fleet_time, float(spread))
 
 
 @inline

@@ -33,7 +33,7 @@ class Settings:
 
     reward: Literal["realised", "expected", "mixed"] = parameter("mixed", "mixed is the mean of the other two")
     discount: float = parameter(1.0, "for each decision", minimum=0, maximum=1)
-    trace_decay: float = parameter(0.9, "lambda of the returns; 0 gives one-step targets", minimum=0, maximum=1)
+    trace_decay: float = parameter(0.94, "lambda of the returns; 0 gives one-step targets", minimum=0, maximum=1)
     skip_forced: bool = parameter(True, "leave out decisions with a single allowed action")
 
     epsilon_start: float = parameter(0.0, "chance of a uniformly random action", minimum=0, maximum=1)
@@ -43,21 +43,21 @@ class Settings:
     exploration_decay: float = parameter(1.0, "for epsilon and temperature", minimum=1e-6, maximum=1)
 
     optimiser: Literal["soap", "adam"] = parameter("soap", "SOAP is Adam in the eigenbasis of the gradients")
-    learning_rate_start: float = parameter(2e-3, "at the first update", minimum=0, maximum=1)
+    learning_rate_start: float = parameter(3e-3, "at the first update", minimum=0, maximum=1)
     learning_rate_end: float = parameter(5e-5, "after its decay", minimum=0, maximum=1)
     learning_rate_decay: float = parameter(1.0, "for the learning rate", minimum=1e-6, maximum=1)
-    action_step: float = parameter(1.0, "learning rate of the action outputs relative to the value stream's", minimum=0)
+    action_step: float = parameter(0.5, "learning rate of the action outputs relative to the value stream's", minimum=0)
     tied_step: float = parameter(
-        1.0, "the same for the common steps of tied weights, relative to action_step", minimum=0
+        8.0, "the same for the common steps of tied weights, relative to action_step", minimum=0
     )
     huber_delta: float = parameter(30.0, "error, as a volume, at which the loss turns linear", minimum=1e-6)
-    batch_size: int = parameter(1024, "decisions in an update", minimum=1, maximum=65_536)
-    replay_size: int = parameter(30_000, "decisions remembered", minimum=2, maximum=5_000_000)
-    replay_ratio: float = parameter(1.0, "decisions replayed for each new one", minimum=1e-3, maximum=1000)
+    batch_size: int = parameter(512, "decisions in an update", minimum=1, maximum=65_536)
+    replay_size: int = parameter(8_000, "decisions remembered", minimum=2, maximum=5_000_000)
+    replay_ratio: float = parameter(1.5, "decisions replayed for each new one", minimum=1e-3, maximum=1000)
     round_episodes: int = parameter(64, "episodes played between updates", minimum=1, maximum=10_000)
     target_episodes: int = parameter(64, "episodes between copies to the target network", minimum=1)
 
-    validations: int = parameter(20, "times that the run is validated and saved", minimum=1, maximum=10_000)
+    validations: int = parameter(10, "times that the run is validated and saved", minimum=1, maximum=10_000)
     validation_episodes: int = parameter(1024, "episodes in a validation", minimum=1, maximum=1_000_000)
 
 
@@ -68,7 +68,7 @@ def _paper_preset(fixed_customers: bool) -> dict[str, Any]:
         "vehicle_order": "fixed", "value_stream": False, "tied_targets": False, "episodes": episodes,
         "reward": "realised", "discount": 0.999, "trace_decay": 0.0, "skip_forced": False,
         "epsilon_start": 1.0, "epsilon_end": 0.1, "exploration_decay": exploring,
-        "temperature_start": 0.0, "temperature_end": 0.0, "optimiser": "adam", "huber_delta": 5.0,
+        "temperature_start": 0.0, "temperature_end": 0.0, "optimiser": "adam", "action_step": 1.0, "huber_delta": 5.0,
         "learning_rate_start": 1e-3, "learning_rate_end": 1e-4, "learning_rate_decay": learning,
         "batch_size": 128, "replay_size": 100_000, "replay_ratio": 6.4, "round_episodes": 1, "target_episodes": 1000,
     }  # fmt: skip
@@ -86,7 +86,7 @@ def make_settings(preset: str, file: Path | None, overrides: Mapping[str, Any], 
     if values.get("minutes") is None and values.get("episodes") is None:
         values["episodes"] = 200_000
     if values.get("network") == "universal":
-        values.setdefault("targets", 12)
+        values = {"targets": 12, "action_step": 1.0} | values
     return fill(Settings, values, "training")
 
 

@@ -1,0 +1,65 @@
+"""What the benchmarks share: the authors' test data as a workspace, and how outcomes are printed."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from orbench import Workspace
+from orbench.harness.runner import Summary
+from orbench.instances.families import BENCHMARKS, CAPACITIES
+from orbench.instances.vcsd import DENSITIES
+from orbench.instances.vrpsd import VARIABILITIES
+from orbench.machine import describe_machine
+from orbench.report import published
+
+TABLE_3 = [name for name, entry in BENCHMARKS.items() if entry.family == "vcsd" and "low" not in entry.level]
+OPEN = [name for name, entry in BENCHMARKS.items() if entry.family == "vrpsd" and not entry.saturated]
+SATURATED = [name for name, entry in BENCHMARKS.items() if entry.saturated]
+
+
+def parser_with_data(description: str | None, parts: Sequence[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--data", type=Path, required=True, help="the authors' files, in vcsd/ and vrpsd/")
+    parser.add_argument("--workspace", default="runs/authors", help="keeps results, so that a rerun resumes")
+    parser.add_argument("--jobs", type=int)
+    parser.add_argument("--part", nargs="+", choices=parts, default=parts)
+    return parser
+
+
+def authors_workspace(data: Path, root: str) -> Workspace:
+    """The authors' days and scenarios under the names of the paper's instances."""
+    print("Machine:", ", ".join(f"{name} {value}" for name, value in describe_machine().items()))
+    workspace = Workspace(root)
+    if not (workspace.root / "instances" / "vrpsd-long-q75-high.json").exists():
+        for density in DENSITIES:
+            for capacity in CAPACITIES:
+                path = data / "vcsd" / f"{density.title().replace('-', '')}_{capacity}"
+                if path.exists():
+                    workspace.import_file(path, name=f"vcsd-{density}-q{capacity}")
+        for number, level in enumerate(VARIABILITIES):
+            scenarios = data / "vrpsd" / f"realization_r101_1_100_{number}_500"
+            workspace.generate("vrpsd", f"*-{level}", scenarios_from=scenarios)
+    return workspace
+
+
+def against_published(summaries: Sequence[Summary], method: str) -> list[float]:
+    """Prints each result beside a published one, and returns the gaps in percent."""
+    gaps = []
+    for summary in summaries:
+        theirs = published.served(summary.instance)[method]
+        gaps.append(100 * (summary.served / theirs - 1))
+        print(f"{describe(summary)}  published {method} {theirs:6.1f} {gaps[-1]:+6.2f}%")
+    print(f"mean gap to published {method}: {np.mean(gaps):+.2f}%")
+    return gaps
+
+
+def describe(summary: Summary) -> str:
+    half = summary.ci[1] - summary.served if summary.ci else np.nan
+    times = f"prepare {summary.prepare_seconds:6.1f} s, play {summary.play_seconds / summary.episodes:.4f} s each"
+    return f"{summary.instance:26} {summary.label} {summary.served:7.1f} ± {half:4.1f} ({summary.episodes} episodes, {times})"
+
+
+def verdict(target: str, measured: str, met: bool) -> None:
+    print(f"{'met' if met else 'MISSED'}: {target} ({measured})", flush=True)

@@ -1,0 +1,85 @@
+"""Trains the shipped models, each from the one before where that helps. Run it again to resume.
+
+The models end up in WORKSPACE/models; copy the .safetensors files to solvers/decqn/models.
+"""
+
+import argparse
+from collections.abc import Iterator
+from fnmatch import fnmatchcase
+from typing import Any
+
+from orbench import Workspace
+
+Recipe = dict[str, Any]
+
+# On a map that never changes, a vehicle that keeps its place in the observation can learn its own route.
+FIXED_MAP = {"vehicle_order": "marked"}
+ADAPT = {"learning_rate_start": 2e-3, "temperature_start": 0.07}
+POLISH = {"learning_rate_start": 1e-3, "temperature_start": 0.04, "validations": 5}
+
+
+def recipe(name: str, episodes: int, start: str | None = None, **parameters: Any) -> Recipe:
+    return {"name": name, "instance": name, "episodes": episodes, "warm_start": start, "parameters": parameters}
+
+
+def vcsd() -> Iterator[Recipe]:
+    budgets = {"moderate": 120_000, "very-high": 50_000, "high": 60_000, "low": 80_000, "very-low": 60_000}
+    for density, episodes in budgets.items():
+        middle = f"vcsd-{density}-q50"
+        yield recipe(middle, episodes, "vcsd-low-q50" if density == "very-low" else None)
+        for capacity in (25, 75):
+            yield recipe(f"vcsd-{density}-q{capacity}", episodes // 2, middle, **ADAPT)
+
+
+def vrpsd() -> Iterator[Recipe]:
+    # Limit and capacity, episodes at moderate variability and at each other one, and the warm start.
+    groups = [
+        ("short-q50", 220_000, 30_000, None),
+        ("short-q75", 120_000, 30_000, "short-q50"),
+        ("short-q25", 70_000, 25_000, "short-q50"),
+        ("medium-q25", 50_000, 15_000, "short-q25"),
+        ("medium-q50", 40_000, 12_000, "short-q50"),
+        ("long-q25", 35_000, 12_000, "medium-q25"),
+        ("medium-q75", 10_000, 3_000, "medium-q50"),
+        ("long-q50", 5_000, 2_000, "medium-q50"),
+        ("long-q75", 3_000, 2_000, "long-q50"),
+    ]
+    for group, episodes, further, start in groups:
+        middle = f"vrpsd-{group}-moderate"
+        yield recipe(middle, episodes, start and f"vrpsd-{start}-moderate", **FIXED_MAP, **(ADAPT if start else {}))
+        for variability in ("low", "high"):
+            yield recipe(f"vrpsd-{group}-{variability}", further, middle, **FIXED_MAP, **POLISH)
+
+
+def generalised() -> Iterator[Recipe]:
+    def over(what: str, name: str, instances: str, episodes: int, start: str, steps: dict[str, Any]) -> Recipe:
+        named = recipe(f"{name}-generalised-{what}", episodes, start, generalised=what, **FIXED_MAP, **steps)
+        return named | {"instance": instances}
+
+    first = "vrpsd-q50-moderate-generalised-limit"
+    yield over("limit", "vrpsd-q50-moderate", "vrpsd-*-q50-moderate", 40_000, "vrpsd-short-q50-moderate", ADAPT)
+    for level in ("low", "high"):
+        yield over("limit", f"vrpsd-q50-{level}", f"vrpsd-*-q50-{level}", 10_000, first, POLISH)
+    yield over("both", "vrpsd-q50", "vrpsd-*-q50-*", 15_000, first, POLISH)
+    for limit, episodes in (("short", 20_000), ("medium", 10_000), ("long", 2_000)):
+        group = f"vrpsd-{limit}-q50"
+        yield over("variability", group, f"{group}-*", episodes, f"{group}-moderate", POLISH)
+
+
+def universal() -> Iterator[Recipe]:
+    yield recipe("universal", 250_000, network="universal", validation_episodes=2048) | {"instance": ()}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workspace")
+    parser.add_argument("--model", default="*", help="a glob of the models to train")
+    arguments = parser.parse_args()
+    for steps in (*vrpsd(), *vcsd(), *universal(), *generalised()):
+        if fnmatchcase(steps["name"], arguments.model):
+            (model,) = Workspace(arguments.workspace).train(**steps, resume=True)
+            print(steps["name"], model.training["validation_served"], f"{model.training['cpu_seconds']} s", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Solvers that keep a route for each vehicle: `replan` and `rollout-restocking`, and all that they share."""
