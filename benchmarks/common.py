@@ -1,13 +1,21 @@
 """What the benchmarks share: the authors' test data as a workspace, and how outcomes are printed."""
 
 import argparse
+import os
+import subprocess
+import sys
+import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from orbench import Workspace
+from orbench.harness.results import stored_results
 from orbench.harness.runner import Summary
+from orbench.harness.statistics import common, paired_difference
+from orbench.harness.store import Store
 from orbench.instances.families import BENCHMARKS, CAPACITIES
 from orbench.instances.vcsd import DENSITIES
 from orbench.instances.vrpsd import VARIABILITIES
@@ -17,6 +25,39 @@ from orbench.report import published
 TABLE_3 = [name for name, entry in BENCHMARKS.items() if entry.family == "vcsd" and "low" not in entry.level]
 OPEN = [name for name, entry in BENCHMARKS.items() if entry.family == "vrpsd" and not entry.saturated]
 SATURATED = [name for name, entry in BENCHMARKS.items() if entry.saturated]
+
+
+class Cost(NamedTuple):
+    seconds: float
+    mebibytes: float  # the peak of the largest process
+
+
+def run_orbench(*arguments: object, **environment: str) -> Cost:
+    started = time.perf_counter()
+    command = [sys.executable, "-m", "orbench", *map(str, arguments)]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | environment)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        sys.exit(f"orbench {arguments[0]} failed.")
+    return Cost(time.perf_counter() - started, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+
+
+def print_machine() -> None:
+    print("Machine:", ", ".join(f"{name} {value}" for name, value in describe_machine().items()))
+
+
+def paired_gain(workspace: Workspace, name: str, label: str, baseline: str) -> tuple[float, float]:
+    """Prints and returns a solver's lead in percent on the episodes that both played, and its 95% half-width."""
+    results = stored_results(Store(workspace.root), workspace.instances(name)[0])
+    served = {result.run.label: result.episodes()[0] for result in results if result.run.label in (label, baseline)}
+    difference, scale = (
+        paired_difference(served[label], served[baseline]),
+        np.nanmean(common(served[label], served[baseline])[1]) / 100,
+    )
+    gain, half = difference.mean / scale, difference.half_width / scale
+    print(f"{name:26} {label} over {baseline}: {gain:+.2f}% ± {half:.2f} ({difference.episodes} episodes)")
+    return gain, half
 
 
 def parser_with_data(description: str | None, parts: Sequence[str]) -> argparse.ArgumentParser:
@@ -30,7 +71,7 @@ def parser_with_data(description: str | None, parts: Sequence[str]) -> argparse.
 
 def authors_workspace(data: Path, root: str) -> Workspace:
     """The authors' days and scenarios under the names of the paper's instances."""
-    print("Machine:", ", ".join(f"{name} {value}" for name, value in describe_machine().items()))
+    print_machine()
     workspace = Workspace(root)
     if not (workspace.root / "instances" / "vrpsd-long-q75-high.json").exists():
         for density in DENSITIES:
@@ -58,7 +99,8 @@ def against_published(summaries: Sequence[Summary], method: str) -> list[float]:
 def describe(summary: Summary) -> str:
     half = summary.ci[1] - summary.served if summary.ci else np.nan
     times = f"prepare {summary.prepare_seconds:6.1f} s, play {summary.play_seconds / summary.episodes:.4f} s each"
-    return f"{summary.instance:26} {summary.label} {summary.served:7.1f} ± {half:4.1f} ({summary.episodes} episodes, {times})"
+    result = f"{summary.served:7.1f} ± {half:4.1f} ({summary.episodes} episodes, {times})"
+    return f"{summary.instance:26} {summary.label} {result}"
 
 
 def verdict(target: str, measured: str, met: bool) -> None:

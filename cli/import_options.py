@@ -1,11 +1,15 @@
 """The options that describe a user's file and fleet. Their names are the fields of `ImportOptions`."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from orbench.cli.options import PATH
+
+if TYPE_CHECKING:
+    from orbench.instance import Instance
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -62,3 +66,14 @@ def table(command: Command) -> Command:
     for option in reversed(_TABLE):
         command = option(command)
     return command
+
+
+def read_day(file: Path, **choices: Any) -> "Instance":
+    """Reads a file to plan from, and says on standard error what was understood."""
+    from orbench.instances.readers.importer import ImportOptions, read_file
+
+    imported = read_file(file, ImportOptions(**choices))
+    for note in imported.notes:
+        if not note.startswith("Scenarios:"):  # a plan is not tested on them
+            click.echo(note, err=True)
+    return imported.instance

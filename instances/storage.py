@@ -1,7 +1,6 @@
 """The instance file: JSON with a format header and a checksum."""
 
 import base64
-import json
 import zlib
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 
 from orbench.demand import DemandModel
 from orbench.errors import InputError
-from orbench.files import check_format, digest, read_bytes, write_atomically
+from orbench.files import read_sealed, write_sealed
 from orbench.instance import Day, Instance
 
 FORMAT, VERSION = "orbench-instance", 1
@@ -19,27 +18,26 @@ _LONGEST_LIST = 100_000
 
 
 def write_instance(instance: Instance, path: Path) -> None:
-    content = {field.name: getattr(instance, field.name) for field in fields(Instance)}
-    content |= {"demand": asdict(instance.demand), "days": [_encode_day(day) for day in instance.days]}
-    header = {"format": FORMAT, "version": VERSION, "checksum": digest(content)}
-    write_atomically(path, json.dumps(header | content, separators=(",", ":")) + "\n")
+    write_sealed(path, FORMAT, VERSION, encode_instance(instance))
 
 
 def read_instance(path: Path) -> Instance:
     remedy = "Generate or import it again with --force, or delete it."
+    content = read_sealed(path, FORMAT, VERSION, remedy)
     try:
-        content = json.loads(read_bytes(path))
-    except (ValueError, RecursionError):
-        raise InputError(f"{path} is cut short or damaged. {remedy}") from None
-    check_format(content, FORMAT, VERSION, path)
-    del content["format"], content["version"]
-    if content.pop("checksum", None) != digest(content):
-        raise InputError(f"{path} was edited or damaged: its checksum does not match. {remedy}")
-    try:
-        days = [Day(**{name: _decode(value) for name, value in day.items()}) for day in content["days"]]
-        return Instance(**content | {"days": days, "demand": DemandModel(**content["demand"])})
+        return decode_instance(content)
     except (InputError, AttributeError, KeyError, TypeError, ValueError, zlib.error) as error:
         raise InputError(f"{path} is not a valid instance ({error}). {remedy}") from None
+
+
+def encode_instance(instance: Instance) -> dict[str, Any]:
+    content = {field.name: getattr(instance, field.name) for field in fields(Instance)}
+    return content | {"demand": asdict(instance.demand), "days": [_encode_day(day) for day in instance.days]}
+
+
+def decode_instance(content: dict[str, Any]) -> Instance:
+    days = [Day(**{name: _decode(value) for name, value in day.items()}) for day in content["days"]]
+    return Instance(**content | {"days": days, "demand": DemandModel(**content["demand"])})
 
 
 def _encode_day(day: Day) -> dict[str, Any]:

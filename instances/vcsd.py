@@ -66,8 +66,12 @@ class Density:
         for day in days:
             if day.coordinates is None or tuple(day.coordinates[0]) != DEPOT_LOCATION:
                 return False
-            zones = {(x, y) for x, y in (day.coordinates[1:] // ZONE_SIDE).tolist()}
-            if not (zones <= set(ACTIVE_ZONES) and set(day.expected_demand[1:]) <= set(EXPECTED_DEMANDS)):
+            # In the authors' low-density days, a zone runs from 1 to 20 instead of from 0 to 19.
+            zones = ({(x, y) for x, y in ((day.coordinates[1:] - shift) // ZONE_SIDE).tolist()} for shift in (0, 1))
+            if not (
+                any(used <= set(ACTIVE_ZONES) for used in zones)
+                and set(day.expected_demand[1:]) <= set(EXPECTED_DEMANDS)
+            ):
                 return False
         mean = np.dot(self.zone_counts, self.weights)
         variance = np.dot((np.array(self.zone_counts) - mean) ** 2, self.weights) * len(ACTIVE_ZONES)

@@ -17,17 +17,19 @@ if (_root / "setup.cfg").is_file() and (_root / "solvers").is_dir():
 if TYPE_CHECKING:
     from orbench.api import Workspace
     from orbench.demand import DemandModel
+    from orbench.dispatch.dispatcher import Dispatcher
     from orbench.errors import InputError, OrbenchError, RunError, Skip
-    from orbench.instance import Day, Instance
+    from orbench.instance import Day, Instance, Setting
     from orbench.parameters import parameter
     from orbench.policy import FunctionPolicy, Policy, Situation
     from orbench.problem import Problem
     from orbench.simulator import Simulator, State
-    from orbench.solver import Solver
+    from orbench.solver import Setup, Solver
 
 __all__ = [
     "Day",
     "DemandModel",
+    "Dispatcher",
     "FunctionPolicy",
     "InputError",
     "Instance",
@@ -35,6 +37,8 @@ __all__ = [
     "Policy",
     "Problem",
     "RunError",
+    "Setting",
+    "Setup",
     "Simulator",
     "Situation",
     "Skip",
@@ -44,13 +48,14 @@ __all__ = [
     "parameter",
 ]
 
-_MODULES = ("errors", "parameters", "demand", "problem", "instance", "simulator", "policy", "solver", "api")
+_MODULES = ("errors", "parameters", "demand", "problem", "instance", "simulator", "policy", "solver")
+_LAZY = {"Workspace": "api", "Dispatcher": "dispatch.dispatcher"}
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `orbench --help` does not wait for numba.
     if name in __all__:
-        for module_name in _MODULES:
+        for module_name in [_LAZY[name]] if name in _LAZY else _MODULES:
             module = import_module(f"orbench.{module_name}")
             if hasattr(module, name):
                 return getattr(module, name)

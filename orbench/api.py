@@ -220,9 +220,10 @@ class Workspace:
             present = {"days": len(job.instance.days), "scenarios": job.instance.scenarios}
             asked, size = {"days": days, "scenarios": scenarios}, job.size._asdict()
             if short := [name for name in size if asked[name] is None and size[name] < present[name]]:
+                part = " and ".join(f"{size[name]} of {present[name]} {name}" for name in short)
+                flags = " ".join(f"--{name} all" for name in short)
                 notices[job.method.name] = (
-                    f"{job.method.name} is slow, so it plays {' and '.join(f'{size[name]} of {present[name]} {name}' for name in short)}. "
-                    f"For the full evaluation, add {' '.join(f'--{name} all' for name in short)}."
+                    f"{job.method.name} is slow, so it plays {part}. For the full evaluation, add {flags}."
                 )
             for name, count in asked.items():
                 if isinstance(count, int) and count > present[name]:

@@ -6,8 +6,9 @@ import os
 import re
 import tomllib
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -18,6 +19,8 @@ from orbench.limits import MAX_FILE_BYTES
 @contextmanager
 def atomic_file(path: Path) -> Iterator[BinaryIO]:
     """Opens a file that takes the place of `path` only once it is complete and on disk."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is a folder or a device. Give the name of a file.")
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -92,3 +95,34 @@ def decode(content: bytes, path: Path) -> str:
         return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8, or name another file.") from None
+
+
+def write_sealed(path: Path, name: str, version: int, content: dict[str, Any]) -> None:
+    """Writes JSON with a format header and a checksum."""
+    header = {"format": name, "version": version, "checksum": digest(content)}
+    write_atomically(path, json.dumps(header | content, separators=(",", ":")) + "\n")
+
+
+def read_sealed(path: Path, name: str, newest: int, remedy: str) -> dict[str, Any]:
+    """The content that `write_sealed` was given. A damaged or edited file is refused."""
+    try:
+        content = json.loads(read_bytes(path))
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} is cut short or damaged. {remedy}") from None
+    check_format(content, name, newest, path)
+    del content["format"], content["version"]
+    if content.pop("checksum", None) != digest(content):
+        raise InputError(f"{path} was edited or damaged: its checksum does not match. {remedy}")
+    return content
+
+
+def set_aside(paths: Iterable[Path], folder: Path, name: str) -> Path | None:
+    """Moves those of the files that exist to a new numbered folder in `folder`, and returns it."""
+    existing = [path for path in paths if path.exists()]
+    if not existing:
+        return None
+    place = next(place for place in (folder / f"{name}-{number}" for number in count(1)) if not place.exists())
+    place.mkdir(parents=True)
+    for path in existing:
+        path.rename(place / path.name)
+    return place

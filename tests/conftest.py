@@ -37,3 +37,15 @@ def cli(workspace, capsys):
         return reply
 
     return call
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keeps tests that need the same compiled code on one worker, so that it is compiled once."""
+    groups = {
+        "networks": ("decqn", "test_gym"),
+        "routes": ("routes/", "dispatch/", "replan", "restocking", "test_docs"),
+    }
+    for item in items:
+        named = (group for group, words in groups.items() if any(word in item.nodeid for word in words))
+        item.add_marker(pytest.mark.xdist_group(next(named, item.path.name)))

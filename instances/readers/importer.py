@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -123,13 +123,9 @@ def _layout(draft: Draft, speed: float) -> str:
         if (points[0] == r101.coordinates).all() and (days[0].expected_demand == r101.expected_demand).all():
             return vrpsd.layout()
     for density in vcsd.DENSITIES.values():
-        if (density.vehicles, density.duration_limit) == (draft.vehicles, draft.duration):
-            # In the authors' low-density days, a zone runs from 1 to 20 instead of from 0 to 19.
-            moved = [
-                replace(day, coordinates=np.vstack([xy[:1], xy[1:] - 1])) for day, xy in zip(days, points, strict=True)
-            ]
-            if density.could_have_drawn(days) or density.could_have_drawn(moved):
-                return density.layout
+        same_fleet = (density.vehicles, density.duration_limit) == (draft.vehicles, draft.duration)
+        if same_fleet and density.could_have_drawn(days):
+            return density.layout
     return ""
 
 

@@ -23,7 +23,7 @@ from orbench.solver import Method, Oracle, Solver
 from orbench.solvers.plugins import describe_error
 from orbench.solvers.registry import is_built_in
 
-_BATCH_EPISODES = 256
+_BATCH_EPISODES = 512
 
 
 @dataclass(frozen=True, eq=False)

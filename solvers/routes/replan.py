@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from orbench.parameters import parameter
-from orbench.policy import Policy
 from orbench.problem import Problem
 from orbench.randomness import derive
 from orbench.simulator import State
@@ -74,7 +73,7 @@ class ReplanSolver(PlanningSolver):
     summary = "Annealed routes for uncertain demands, improved at each decision."
     Parameters = ReplanParameters
 
-    def prepare(self, problem: Problem, seed: int) -> Policy:
+    def prepare(self, problem: Problem, seed: int) -> ReplanPolicy:
         effort = self.parameters.effort
         outlook, terrain = survey(problem, derive(seed, 0))
         moves = self.planning_moves(problem)

@@ -4,14 +4,13 @@ import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
-from itertools import count
 from pathlib import Path
 
 import numpy as np
 import torch
 
 from orbench.errors import InputError
-from orbench.files import file_stem
+from orbench.files import file_stem, set_aside
 from orbench.instance import Instance
 from orbench.machine import describe_machine
 from orbench.policy import play
@@ -29,6 +28,7 @@ from orbench.solvers.decqn.training.mix import MOST_VEHICLES, mixed_day
 from orbench.solvers.decqn.training.settings import Settings
 from orbench.solvers.decqn.training.warm_start import adapt
 
+_FILES = (SUFFIX, ".csv", ".png", ".checkpoint")
 _DAYS_PER_ROUND = 16
 _EPISODES_PER_NEW_DAY = 16
 _EPISODES_PER_VALIDATION_DAY = 4
@@ -73,8 +73,8 @@ def train(task: Assignment, *, resume: bool = False, device: str = "cpu") -> Mod
     learner = Learner(design, settings, vehicles, device, start)
     if resuming:
         restore(checkpoint, learner)
-    else:
-        _set_aside(task)
+    elif place := set_aside(map(task.path, _FILES), task.folder / "replaced", file_stem(task.name)):
+        notify(f"The earlier model {task.name} is now in {place}.")
 
     _learn(task, learner, draw, history)
 
@@ -164,18 +164,6 @@ def _resumed_history(task: Assignment) -> History:
     if history.origin["settings"] != asdict(task.settings):
         notify(f"{task.name} goes on with the settings that it started with: {history.origin['command']}")
     return history
-
-
-def _set_aside(task: Assignment) -> None:
-    """Moves an earlier model of the same name out of the way, since it may have taken hours."""
-    earlier = [path for path in map(task.path, (SUFFIX, ".csv", ".png", ".checkpoint")) if path.exists()]
-    if earlier:
-        places = (task.folder / "replaced" / f"{file_stem(task.name)}-{number}" for number in count(1))
-        place = next(place for place in places if not place.exists())
-        place.mkdir(parents=True)
-        for path in earlier:
-            path.rename(place / path.name)
-        notify(f"The earlier model {task.name} is now in {place}.")
 
 
 def _prepare_torch(device: str) -> None:

@@ -1,0 +1,11 @@
+def test_solvers_are_listed_with_their_parameters(cli):
+    solvers = {entry["name"]: entry for entry in cli("list", "solvers", "--json").json["solvers"]}
+    assert {"candidates", "samples", "horizon"} <= {each["name"] for each in solvers["rollout-decqn"]["parameters"]}
+    assert "start=annealed" in cli("list").out
+
+
+def test_instances_are_listed_with_their_settings(cli, workspace):
+    assert "No instances" in cli("list", "instances").out
+    workspace.generate("vrpsd", "vrpsd-long-q25-high")
+    row = cli("list", "instances").out.splitlines()[1]
+    assert row.split() == ["vrpsd-long-q25-high", "high", "1", "500", "75", "11", "25", "240.45"]

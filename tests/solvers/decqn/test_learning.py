@@ -1,0 +1,180 @@
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+from orbench import Simulator
+from orbench.instances.families import generate
+from orbench.policy import play
+from orbench.solvers.decqn.model import named_model, read_model
+from orbench.solvers.decqn.network import NetworkPolicy
+from orbench.solvers.decqn.training import loop
+from orbench.solvers.decqn.training.days import design_for, training_day
+from orbench.solvers.decqn.training.experience import empty_experience, fill_returns
+from orbench.solvers.decqn.training.learner import Learner
+from orbench.solvers.decqn.training.q_network import q_values
+from orbench.solvers.decqn.training.settings import make_settings
+from orbench.solvers.decqn.training.warm_start import adapt
+from tests.small import on_a_line
+
+BRIEF = {"validation_episodes": 8, "validations": 4, "batch_size": 64, "replay_size": 2000}
+QUICKLY = [word for key, value in BRIEF.items() for word in ("--param", f"{key}={value}")]
+
+
+def learner_with_experience(preset="fast", **changes):
+    problem = generate("vcsd", ["vcsd-moderate-q50"], days=1)[0].problem()
+    settings = make_settings(preset, None, {"replay_size": 2000, "replay_ratio": 0.5} | changes, False)
+    design = design_for(settings, [problem])
+    learner = Learner(design, settings, problem.vehicles, "cpu", None)
+    day = training_day(problem, design)
+    learner.learn([day], 30, 1, 0.0)
+    return learner, day, np.arange(learner.decisions)
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"network": "universal"}, {"network": "universal", "width": 40}, {"preset": "paper"}]
+)
+def test_torch_and_the_compiled_network_agree(changes):
+    learner, day, _ = learner_with_experience(**changes)
+    policy = NetworkPolicy(day.problem, learner.design, learner.weights())
+    network = policy.network
+    simulator, compared = Simulator(day.problem, day.problem.expected_demand), 0
+    actions_only = {name: layer.detach() for name, layer in learner.online.items() if name.startswith("action")}
+    while not simulator.finished:
+        node = policy.decide(simulator.state)
+        allowed = policy.view.actions >= 0
+        if allowed.sum() > 1:
+            values = q_values(
+                actions_only, torch.tensor(network.observation)[None], None, torch.tensor(allowed)[None], 0
+            )
+            assert network.values == pytest.approx(values[0].numpy(), abs=1e-4)
+            assert node == policy.view.actions[values.argmax()]
+            compared += 1
+        simulator.step(node)
+    assert compared > 5
+
+
+@pytest.mark.parametrize("preset", ["fast", "paper"])
+def test_masked_actions_are_never_chosen(preset):
+    learner, _, rows = learner_with_experience(preset, epsilon_start=0.5)
+    memory = learner.memory
+    assert not memory.allowed[rows].all()
+    assert (memory.action[rows] != memory.greedy[rows]).any()
+    assert memory.allowed[rows, memory.action[rows]].all()
+    assert memory.allowed[rows, memory.greedy[rows]].all()
+
+
+def test_targets_are_double_q_and_never_bootstrap_from_masked_actions():
+    learner, _, rows = learner_with_experience("paper")
+    memory, slots = learner.memory, np.arange(learner.design.actions)
+    with torch.no_grad():
+        # The online network prefers late targets, often masked. The target network would prefer early ones.
+        for layers, values in ((learner.online, np.where(slots < 10, slots, -1)), (learner.target, 100 - slots)):
+            layers["action.last"].zero_()
+            layers["action.last"][:, -1] = torch.tensor(values)
+    following = memory.allowed[rows + 1]
+    picked = [max(np.flatnonzero(allowed[:10]), default=10) for allowed in following]
+    assert len(set(picked)) > 3
+    expected = memory.reward[rows] + 0.999 * ~memory.last[rows] * (100 - np.array(picked))
+    assert learner.targets(rows).numpy() == pytest.approx(expected, rel=1e-5)
+
+
+def test_lambda_returns_equal_those_worked_by_hand():
+    learner, _, _ = learner_with_experience()
+    memory = empty_experience(3, learner.design, 1)
+    memory.reward[:], memory.last[:], memory.action[:] = [1, 2, 3], [False, False, True], [0, 1, 0]
+    values = np.array([[9, 9], [6, 4], [5, 1]], np.float32)
+    fill_returns(memory, np.arange(3), values, 1.0, 0.5)
+    # 3; then 2 + 5 + (3 - 5) / 2 = 6; then 1 + 6 + (6 - 4) / 2 = 8.
+    assert memory.target.tolist() == [8, 6, 3]
+
+
+@pytest.mark.parametrize("settings", [{}, {"network": "universal"}, {"trace_decay": 0, "value_stream": False}])
+def test_training_learns_to_restock_early(workspace, settings):
+    # Both loads of 6 are collected only by unloading on the way through the depot, with room for 4 left.
+    workspace.add(on_a_line([(-5, 6), (5, 6)], limit=20, scenarios=1))
+    workspace.train("line", episodes=3000, seed=3, parameters=BRIEF | {"epsilon_start": 1.0} | settings)
+    served = {summary.solver: summary.served for summary in workspace.solve(["gp", "ratio", "decqn"], jobs=1)}
+    assert served == {"gp": 10, "ratio": 10, "decqn": 12}
+    curve = np.loadtxt(next((workspace.root / "models").glob("*.csv")), delimiter=",", skiprows=1)
+    assert curve[-1, 2] == 12
+
+
+def test_a_resumed_run_ends_as_an_unbroken_one(cli, workspace, monkeypatch):
+    command = "train", "--instance", "vcsd-low-q25", "--episodes", 512, *QUICKLY
+    cli(*command, "--name", "unbroken")
+    learn = Learner.learn
+
+    def interrupted(self, *arguments):
+        if self.episodes > 300:
+            raise KeyboardInterrupt
+        learn(self, *arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(loop.Learner, "learn", interrupted)
+        cli(*command, "--name", "broken", code=130)
+    cli(*command, "--name", "broken", "--resume")
+    folder = workspace.root / "models"
+    unbroken, broken = (
+        np.loadtxt(folder / f"{name}.csv", delimiter=",", skiprows=1) for name in ("unbroken", "broken")
+    )
+    assert (unbroken[:, [0, 2]] == broken[:, [0, 2]]).all()
+    model = read_model(folder / "broken.safetensors")
+    assert model.checksum == read_model(folder / "unbroken.safetensors").checksum
+    assert model.training["validation_served"] == pytest.approx(broken[broken[:, 3].argmax(), 2], abs=0.01)
+    assert (folder / "broken.png").read_bytes().startswith(b"\x89PNG")
+    assert not list(folder.glob("*.checkpoint"))
+
+
+def test_the_recorded_command_remakes_a_model_and_the_old_one_is_kept(cli, workspace):
+    Path("settings.toml").write_text("targets = 4\nvalidation_episodes = 8\nvalidations = 2\n")
+    cli("train", "--instance", "vcsd-low-q25", "--episodes", 200, "--seed", 5, "--config", "settings.toml")
+    path = workspace.root / "models" / "vcsd-low-q25.safetensors"
+    first = read_model(path)
+    assert (first.design.targets, first.training["seed"], first.training["episodes"]) == (4, 5, 200)
+    cli(*shlex.split(first.training["command"])[1:])
+    assert read_model(path).checksum == first.checksum
+    assert read_model(next(path.parent.glob("replaced/*/*.safetensors"))).checksum == first.checksum
+
+
+def test_a_generalised_network_starts_where_its_warm_start_stands(workspace):
+    start = named_model("vrpsd-short-q50-low", None)
+    problem, keys = generate("vrpsd", ["vrpsd-short-q50-low"])[0].problem(), np.arange(5)
+    wider = adapt(start, replace(start.design, generalised="both"))
+    assert wider[0].observation_size == start.design.observation_size + 2
+    served = [
+        play(problem, NetworkPolicy(problem, *network), problem.sample_demands(keys), keys).served.tolist()
+        for network in ((start.design, start.weights), wider)
+    ]
+    assert served[0] == served[1]
+
+
+def test_the_paper_preset_has_the_schedules_of_both_families():
+    def schedule(settings):
+        return (
+            settings.episodes,
+            settings.episodes * settings.exploration_decay,
+            settings.episodes * settings.learning_rate_decay,
+        )
+
+    assert schedule(make_settings("paper", None, {}, fixed_customers=False)) == (5e6, 1e6, 2e6)
+    assert schedule(make_settings("paper", None, {}, fixed_customers=True)) == (3e6, 3e5, 1.5e6)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        (["--minutes", "nan"], "finite number"),
+        (["--episodes", "-5"], "at least 1"),
+        (["--param", "epsilon=1"], "epsilon_end"),
+        (["--device", "abacus"], "cannot use the device"),
+        (["--warm-start", "vcsd-high-q25"], "vehicles = 7"),
+        (["--instance", "vcsd-high-q25", "--together"], "one fleet size"),
+    ],
+)
+def test_bad_training_options_are_refused(cli, workspace, arguments, complaint):
+    assert complaint in cli("train", "--instance", "vcsd-low-q25", *arguments, code=2).err
+    assert not workspace.root.exists()
