@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from orbench.arrays import Singles
+from orbench.arrays import Ints, Singles
 from orbench.jit import compiled
 
 BLOCK = 32
@@ -22,6 +22,7 @@ class Layer(NamedTuple):
     weights: Singles  # (blocks, inputs, BLOCK), outputs padded with zeros to whole blocks
     bias: Singles  # (blocks * BLOCK,)
     output: Singles  # (blocks * BLOCK,) working space
+    active: Ints  # (inputs,) working space for the inputs that are not zero
 
 
 def make_layer(weights: Singles, bias: Singles) -> Layer:
@@ -31,29 +32,30 @@ def make_layer(weights: Singles, bias: Singles) -> Layer:
     padded, padded_bias = np.zeros((size, inputs), np.float32), np.zeros(size, np.float32)
     padded[:outputs], padded_bias[:outputs] = weights, bias
     blocks = padded.reshape(size // BLOCK, BLOCK, inputs).transpose(0, 2, 1).copy()
-    return Layer(blocks, padded_bias, np.zeros(size, np.float32))
+    return Layer(blocks, padded_bias, np.zeros(size, np.float32), np.zeros(inputs, np.int64))
 
 
 @intrinsic
-def _block_product(typing_context: Any, weights: Any, inputs: Any, bias: Any, output: Any) -> Any:
-    """output[:BLOCK] = bias[:BLOCK] + inputs[:len(weights)] @ weights.
+def _block_product(typing_context: Any, weights: Any, inputs: Any, active: Any, bias: Any, output: Any) -> Any:
+    """output[:BLOCK] = bias[:BLOCK] + inputs[active] @ weights[active].
 
     Written with explicit vectors, because the automatic ones pass the sums through memory at each input.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        weights, inputs, bias, output = (
+        weights, inputs, active, bias, output = (
             context.make_array(kind)(context, builder, value)
             for kind, value in zip(signature.args, arguments, strict=True)
         )
         vector, lane = ir.VectorType(ir.FloatType(), BLOCK), ir.IntType(32)
-        count = builder.extract_value(weights.shape, 0)
+        count = builder.extract_value(active.shape, 0)
         one = count.type(1)
 
         def as_vectors(array: Any) -> Any:
             return builder.bitcast(array.data, vector.as_pointer())
 
-        def accumulate(total: Any, index: Any) -> None:
+        def accumulate(total: Any, place: Any) -> None:
+            index = builder.load(builder.gep(active.data, [place]))
             single = builder.insert_element(vector(None), builder.load(builder.gep(inputs.data, [index])), lane(0))
             spread = builder.shuffle_vector(single, vector(None), ir.VectorType(lane, BLOCK)(None))
             row = builder.load(builder.gep(as_vectors(weights), [index]), align=4)
@@ -71,14 +73,19 @@ def _block_product(typing_context: Any, weights: Any, inputs: Any, bias: Any, ou
         builder.store(builder.fadd(builder.load(even), builder.load(odd)), as_vectors(output), align=4)
         return context.get_dummy_value()
 
-    return types.void(weights, inputs, bias, output), generate
+    return types.void(weights, inputs, active, bias, output), generate
 
 
 @compiled
 def apply_layer(layer: Layer, inputs: Singles, bias: Singles, rectify: bool) -> None:
     """Fills `layer.output`. `bias` is the layer's own, or a sum that already includes it."""
+    count = 0
+    for index in range(len(layer.active)):  # most units are off, and much of an observation is empty
+        layer.active[count] = index
+        count += inputs[index] != 0
     for block in range(len(layer.weights)):
-        _block_product(layer.weights[block], inputs, bias[block * BLOCK :], layer.output[block * BLOCK :])
+        at = block * BLOCK
+        _block_product(layer.weights[block], inputs, layer.active[:count], bias[at:], layer.output[at:])
     if rectify:
         for unit in range(len(layer.output)):
             layer.output[unit] = max(layer.output[unit], np.float32(0))

@@ -85,7 +85,7 @@ def only_action(view: View) -> int:
     return max(view.actions[0], DEPOT)
 
 
-@compiled
+@inline
 def best_node(problem: Problem, view: View, network: Network, state: State, episode: int) -> int:
     if choose_targets(problem, view, state, episode) == 1:
         return only_action(view)

@@ -1,14 +1,14 @@
 """The paper's observation (section 4.2): targets, heatmap, vehicles, time. Values are scaled to about 1."""
 
 from orbench.arrays import Singles
-from orbench.jit import compiled, inline
+from orbench.jit import inline
 from orbench.problem import Problem
 from orbench.simulator import State
 from orbench.solvers.decqn.design import TARGET_FEATURES
 from orbench.solvers.decqn.view import EMPTY, View, time_left
 
 
-@compiled
+@inline
 def observe(problem: Problem, view: View, state: State, episode: int, out: Singles) -> None:
     """Fills `out` (observation size,), after `choose_targets`."""
     out[:] = 0.0

@@ -17,17 +17,23 @@ from orbench.solvers.decqn.network import Network, NetworkPolicy, best_node, onl
 from orbench.solvers.decqn.solver import DecqnParameters, DecqnSolver
 from orbench.solvers.decqn.view import View, choose_targets, expected_load
 
-_FIRST_LOOK = 4  # samples before a candidate can be dropped
+_LUCK = 0.5  # about how much of an unexpected unit of demand ends up served
+_SHORT_FUTURE = 20  # decisions
+_FEWEST_FUTURES = 4  # before a candidate can overrule the network
+_OPTIMISM = 2.0  # in standard deviations
+_MOST_SHARE = 4  # how many times its even share of the futures a candidate can get
 
 
 @dataclass(frozen=True)
 class RolloutParameters(DecqnParameters):
-    candidates: int = parameter(6, "actions that are tried", minimum=1, maximum=101)
-    samples: int = parameter(32, "futures for each, at most", minimum=1, maximum=100_000)
-    horizon: int = parameter(
-        0, "decisions before the network's value stands in; 0 plays to the end", minimum=0, maximum=10**9
+    candidates: int = parameter(11, "actions that are tried", minimum=1, maximum=101)
+    samples: int = parameter(
+        40, "futures for each, on average; a long one counts as several", minimum=1, maximum=100_000
     )
-    doubt: float = parameter(0.5, "assumed error of the network's values, in typical demands", minimum=0, maximum=1e6)
+    horizon: int = parameter(
+        60, "decisions before the network's value stands in; 0 plays to the end", minimum=0, maximum=10**9
+    )
+    doubt: float = parameter(0.6, "assumed error of the network's values, in typical demands", minimum=0, maximum=1e6)
 
 
 class Trials(NamedTuple):
@@ -42,15 +48,18 @@ class Trials(NamedTuple):
     total: Floats  # (candidates,) of the sampled gains
     squares: Floats  # (candidates,)
     count: Ints  # (candidates,)
+    own: Floats  # (futures,) what the network's choice serves in each, or NaN
 
 
 @inline
-def _shortlist(view: View, network: Network, trials: Trials, count: int) -> None:
-    best = network.values.max()
+def _shortlist(view: View, network: Network, trials: Trials, count: int, best: float) -> None:
     for candidate in range(count):
-        slot = network.values.argmax()
+        slot = 0
+        for other in range(len(network.values)):
+            slot = other if network.values[other] > network.values[slot] else slot
         trials.nodes[candidate] = view.actions[slot]
-        trials.prior[candidate] = (network.values[slot] - best) * view.units.demand
+        # Training seldom tries the actions that look bad, so the network overstates how bad they are.
+        trials.prior[candidate] = max(network.values[slot] - best, -0.5 * trials.doubt) * view.units.demand
         trials.total[candidate] = trials.squares[candidate] = trials.count[candidate] = 0
         network.values[slot] = -np.inf
 
@@ -64,6 +73,9 @@ def _outcome(problem: Problem, view: View, network: Network, trials: Trials, nod
         advance(problem, future, 0, best_node(problem, view, network, future, 0), trials.demands)
         steps += 1
     served = future.served[0]
+    # A control variate with mean zero: meeting larger demands than expected is luck, not merit.
+    for customer in range(len(trials.demands)):
+        served -= future.revealed[0, customer] * _LUCK * (trials.demands[customer] - problem.expected_demand[customer])
     if future.vehicle[0] != NOBODY:
         served += volume_to_come(problem, view, network, future, 0)
         for vehicle in range(problem.vehicles):
@@ -80,7 +92,7 @@ def _belief(trials: Trials, candidate: int, doubt: float) -> tuple[float, float]
     """
     count = trials.count[candidate]
     if count == 0 or doubt == 0:
-        return trials.prior[candidate], 0.0
+        return trials.prior[candidate], doubt
     mean = trials.total[candidate] / count
     # One imagined deviation of size `doubt` keeps a few equal samples from looking certain.
     noise = (max(trials.squares[candidate] - count * mean**2, 0.0) + doubt**2) / count**2
@@ -93,17 +105,23 @@ def _leader(trials: Trials, count: int, doubt: float) -> tuple[int, float]:
     leader, lead = 0, 0.0
     for candidate in range(1, count):
         gain = _belief(trials, candidate, doubt)[0]
-        if gain > lead:
+        if gain > lead and trials.count[candidate] >= min(_FEWEST_FUTURES, len(trials.own)):
             leader, lead = candidate, gain
     return leader, lead
 
 
 @inline
-def _in_the_running(trials: Trials, candidate: int, sample: int, lead: float, doubt: float) -> bool:
-    if trials.count[candidate] < sample:
-        return False
-    gain, error = _belief(trials, candidate, doubt)
-    return sample < _FIRST_LOOK or gain + error >= lead
+def _most_promising(trials: Trials, count: int, doubt: float) -> int:
+    """The candidate that the next future is spent on, or 0 if none could still take the lead."""
+    leader, lead = _leader(trials, count, doubt)
+    chosen, best = 0, 0.0
+    for candidate in range(1, count):
+        gain, error = _belief(trials, candidate, doubt)
+        # How far it could be from its rival in the other direction: the leader's rival is the network's choice.
+        chance = _OPTIMISM * error - (0.5 * gain if candidate == leader else lead - gain)
+        if trials.count[candidate] < len(trials.own) and chance > best:
+            chosen, best = candidate, chance
+    return chosen
 
 
 @kernel
@@ -116,49 +134,40 @@ def _decide(problem: Problem, view: View, network: Network, trials: Trials, stat
         if allowed == 1:
             nodes[episode] = only_action(view)
             continue
-        score_actions(problem, view, network, state, episode)
+        best = network.values[score_actions(problem, view, network, state, episode)]
         count = min(allowed, len(trials.nodes))
-        _shortlist(view, network, trials, count)
+        _shortlist(view, network, trials, count, best)
         key = derive(state.key[episode], state.decisions[episode])
-        for sample in range(trials.samples):
-            sample_scenario(problem, derive(key, sample), trials.demands)
-            lead, own = _leader(trials, count, doubt)[1], np.nan
-            for candidate in range(1, count):
-                if not _in_the_running(trials, candidate, sample, lead, doubt):
-                    continue
-                if np.isnan(own):
-                    copy_episode(state, episode, trials.future, 0)
-                    own = _outcome(problem, view, network, trials, trials.nodes[0])
-                copy_episode(state, episode, trials.future, 0)
-                gain = _outcome(problem, view, network, trials, trials.nodes[candidate]) - own
-                trials.total[candidate] += gain
-                trials.squares[candidate] += gain**2
-                trials.count[candidate] += 1
-            if np.isnan(own):
+        trials.own[:] = np.nan
+        budget = 1.0 * trials.samples * (count - 1)
+        while budget > 0:
+            candidate = _most_promising(trials, count, doubt)
+            if candidate == 0:
                 break
+            sample = trials.count[candidate]
+            sample_scenario(problem, derive(key, sample), trials.demands)
+            if np.isnan(trials.own[sample]):
+                copy_episode(state, episode, trials.future, 0)
+                trials.own[sample] = _outcome(problem, view, network, trials, trials.nodes[0])
+            copy_episode(state, episode, trials.future, 0)
+            gain = _outcome(problem, view, network, trials, trials.nodes[candidate]) - trials.own[sample]
+            trials.total[candidate] += gain
+            trials.squares[candidate] += gain**2
+            trials.count[candidate] += 1
+            # Long futures cost more and tell less, so the morning gets fewer of them.
+            budget -= max((trials.future.decisions[0] - state.decisions[episode]) / _SHORT_FUTURE, 1.0)
         nodes[episode] = trials.nodes[_leader(trials, count, doubt)[0]]
 
 
 class RolloutPolicy(NetworkPolicy):
     def __init__(self, problem: Problem, model: Model, parameters: RolloutParameters) -> None:
         super().__init__(problem, model.design, model.weights)
-        (nodes, count), (prior, total, squares) = (
-            np.zeros((2, parameters.candidates), np.int64),
-            np.zeros((3, parameters.candidates)),
-        )
-        future, demands = blank_state(problem, 1), np.zeros(problem.nodes)
+        nodes, count = np.zeros((2, parameters.candidates), np.int64)
+        prior, total, squares = np.zeros((3, parameters.candidates))
         self.trials = Trials(
-            parameters.samples,
-            parameters.horizon,
-            parameters.doubt,
-            future,
-            demands,
-            nodes,
-            prior,
-            total,
-            squares,
-            count,
-        )
+            parameters.samples, parameters.horizon, parameters.doubt, blank_state(problem, 1), np.zeros(problem.nodes),
+            nodes, prior, total, squares, count, np.zeros(_MOST_SHARE * parameters.samples),
+        )  # fmt: skip
 
     def decide(self, state: State) -> Ints:
         nodes = np.zeros(len(state.vehicle), np.int64)
