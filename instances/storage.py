@@ -37,7 +37,8 @@ def encode_instance(instance: Instance) -> dict[str, Any]:
 
 def decode_instance(content: dict[str, Any]) -> Instance:
     days = [Day(**{name: _decode(value) for name, value in day.items()}) for day in content["days"]]
-    return Instance(**content | {"days": days, "demand": DemandModel(**content["demand"])})
+    parts: dict[str, Any] = {"days": days, "demand": DemandModel(**content["demand"])}
+    return Instance(**content | parts)
 
 
 def _encode_day(day: Day) -> dict[str, Any]:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from orbench.parameters import parameter
     from orbench.policy import FunctionPolicy, Policy, Situation
     from orbench.problem import Problem
-    from orbench.simulator import Simulator, State
+    from orbench.simulator import Simulator, State, allowed_nodes
     from orbench.solver import Setup, Solver
 
 __all__ = [
@@ -45,6 +45,7 @@ __all__ = [
     "Solver",
     "State",
     "Workspace",
+    "allowed_nodes",
     "parameter",
 ]
 

@@ -44,7 +44,7 @@ def pytest_collection_modifyitems(items):
     """Keeps tests that need the same compiled code on one worker, so that it is compiled once."""
     groups = {
         "networks": ("decqn", "test_gym"),
-        "routes": ("routes/", "dispatch/", "replan", "restocking", "test_docs"),
+        "routes": ("routes/", "dispatch/", "replan", "restocking", "dispatch.md"),
     }
     for item in items:
         named = (group for group, words in groups.items() if any(word in item.nodeid for word in words))

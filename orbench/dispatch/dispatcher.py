@@ -77,7 +77,7 @@ class Dispatcher:
     @property
     def waiting(self) -> list[str]:
         """The customers who are neither served nor being driven to."""
-        return [self._ids[node] for node in np.flatnonzero(self._state.available[0])]
+        return [self._ids[node] for node in np.flatnonzero(self._state.available[0]).tolist()]
 
     def instructions(self) -> list[Instruction]:
         """What every vehicle was last told."""

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from orbench.errors import InputError, unknown_name
 from orbench.files import write_atomically
+from orbench.harness.campaign_file import REPORT_FORMATS
 from orbench.harness.store import Store
 from orbench.report import data, standings
 from orbench.report.document import Chart, Document, compose
@@ -14,7 +15,6 @@ from orbench.report.findings import Findings
 from orbench.report.markdown import markdown_text
 from orbench.report.terminal import terminal_text
 
-FORMATS = ("md", "html", "csv", "latex", "json")
 _USUAL_FORMATS = ("md", "csv", "json")
 _USUAL_WIDTH, _LEAST_WIDTH = 120, 60
 
@@ -37,8 +37,8 @@ def write_report(
 ) -> Report:
     """By default Markdown, CSV and JSON. Drawing takes seconds, so Markdown has figures only if it is asked for."""
     for name in formats:
-        if name not in FORMATS:
-            raise unknown_name("format", name, FORMATS)
+        if name not in REPORT_FORMATS:
+            raise unknown_name("format", name, REPORT_FORMATS)
     folder = store.report if out is None else Path(out)
     if blocking := next((path for path in (folder, *folder.parents) if path.is_file()), None):
         raise InputError(f"{blocking} is a file. Give --out the name of a folder.")

@@ -47,7 +47,7 @@ class Trials(NamedTuple):
     prior: Floats  # (candidates,) the gain according to the network
     total: Floats  # (candidates,) of the sampled gains
     squares: Floats  # (candidates,)
-    count: Ints  # (candidates,)
+    tried: Ints  # (candidates,)
     own: Floats  # (futures,) what the network's choice serves in each, or NaN
 
 
@@ -60,7 +60,7 @@ def _shortlist(view: View, network: Network, trials: Trials, count: int, best: f
         trials.nodes[candidate] = view.actions[slot]
         # Training seldom tries the actions that look bad, so the network overstates how bad they are.
         trials.prior[candidate] = max(network.values[slot] - best, -0.5 * trials.doubt) * view.units.demand
-        trials.total[candidate] = trials.squares[candidate] = trials.count[candidate] = 0
+        trials.total[candidate] = trials.squares[candidate] = trials.tried[candidate] = 0
         network.values[slot] = -np.inf
 
 
@@ -90,7 +90,7 @@ def _belief(trials: Trials, candidate: int, doubt: float) -> tuple[float, float]
 
     Taking the best sample mean alone would mostly pick the luckiest candidate.
     """
-    count = trials.count[candidate]
+    count = trials.tried[candidate]
     if count == 0 or doubt == 0:
         return trials.prior[candidate], doubt
     mean = trials.total[candidate] / count
@@ -105,7 +105,7 @@ def _leader(trials: Trials, count: int, doubt: float) -> tuple[int, float]:
     leader, lead = 0, 0.0
     for candidate in range(1, count):
         gain = _belief(trials, candidate, doubt)[0]
-        if gain > lead and trials.count[candidate] >= min(_FEWEST_FUTURES, len(trials.own)):
+        if gain > lead and trials.tried[candidate] >= min(_FEWEST_FUTURES, len(trials.own)):
             leader, lead = candidate, gain
     return leader, lead
 
@@ -117,9 +117,9 @@ def _most_promising(trials: Trials, count: int, doubt: float) -> int:
     chosen, best = 0, 0.0
     for candidate in range(1, count):
         gain, error = _belief(trials, candidate, doubt)
-        # How far it could be from its rival in the other direction: the leader's rival is the network's choice.
+        # Its doubt, less the margin that would have to vanish. The leader's margin is over the network's choice.
         chance = _OPTIMISM * error - (0.5 * gain if candidate == leader else lead - gain)
-        if trials.count[candidate] < len(trials.own) and chance > best:
+        if trials.tried[candidate] < len(trials.own) and chance > best:
             chosen, best = candidate, chance
     return chosen
 
@@ -144,7 +144,7 @@ def _decide(problem: Problem, view: View, network: Network, trials: Trials, stat
             candidate = _most_promising(trials, count, doubt)
             if candidate == 0:
                 break
-            sample = trials.count[candidate]
+            sample = trials.tried[candidate]
             sample_scenario(problem, derive(key, sample), trials.demands)
             if np.isnan(trials.own[sample]):
                 copy_episode(state, episode, trials.future, 0)
@@ -153,7 +153,7 @@ def _decide(problem: Problem, view: View, network: Network, trials: Trials, stat
             gain = _outcome(problem, view, network, trials, trials.nodes[candidate]) - trials.own[sample]
             trials.total[candidate] += gain
             trials.squares[candidate] += gain**2
-            trials.count[candidate] += 1
+            trials.tried[candidate] += 1
             # Long futures cost more and tell less, so the morning gets fewer of them.
             budget -= max((trials.future.decisions[0] - state.decisions[episode]) / _SHORT_FUTURE, 1.0)
         nodes[episode] = trials.nodes[_leader(trials, count, doubt)[0]]
@@ -162,11 +162,11 @@ def _decide(problem: Problem, view: View, network: Network, trials: Trials, stat
 class RolloutPolicy(NetworkPolicy):
     def __init__(self, problem: Problem, model: Model, parameters: RolloutParameters) -> None:
         super().__init__(problem, model.design, model.weights)
-        nodes, count = np.zeros((2, parameters.candidates), np.int64)
+        nodes, tried = np.zeros((2, parameters.candidates), np.int64)
         prior, total, squares = np.zeros((3, parameters.candidates))
         self.trials = Trials(
             parameters.samples, parameters.horizon, parameters.doubt, blank_state(problem, 1), np.zeros(problem.nodes),
-            nodes, prior, total, squares, count, np.zeros(_MOST_SHARE * parameters.samples),
+            nodes, prior, total, squares, tried, np.zeros(_MOST_SHARE * parameters.samples),
         )  # fmt: skip
 
     def decide(self, state: State) -> Ints:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 from orbench.errors import InputError, Skip
 from orbench.instance import Setting
@@ -28,7 +29,7 @@ class DecqnParameters(ModelParameters):
 class DecqnSolver(Solver):
     name = "decqn"
     summary = "The paper's Q-network, trained for the instance."
-    Parameters: type = DecqnParameters
+    Parameters: ClassVar[type] = DecqnParameters
     chunk_episodes = 5_000
     needs_warm_up = True
 

@@ -4,7 +4,7 @@ A vehicle passes over a stop that it cannot reach in time. Routes share no custo
 of its own.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,8 @@ from orbench.solvers.routes.plan import (
 # Offsets into the working space. Constant ones tell the compiler that its parts do not overlap.
 _TIME, _ROOM, _NODE, _BACK, _HOP, _SERVED = range(0, 6 * LANES, LANES)
 _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-12)
+
+Real = Any  # single precision in the lanes, double when driving
 
 
 class Prices(NamedTuple):
@@ -47,7 +49,7 @@ def unload_threshold(outlook: Outlook, stop: int) -> tuple[float, float]:
 
 
 @inline
-def unloads_first(room: float, capacity: float, threshold: float, slope: float, detour: float) -> bool:
+def unloads_first(room: Real, capacity: Real, threshold: Real, slope: Real, detour: Real) -> bool:
     return room < min(threshold, capacity - slope * detour)
 
 
@@ -62,7 +64,7 @@ def return_threshold(outlook: Outlook, stops: Ints, index: int) -> float:
 
 
 @vectorised
-def _visit(outlook: Outlook, stop: int, worth_returning: float, block: int, blur: float) -> int:
+def _visit(outlook: Outlook, stop: int, worth_returning: float, block: int, blur: float) -> np.int32:
     """Moves every lane past a stop, and returns how many got there."""
     lanes, customer = outlook.lanes, customer_of(stop)
     out, back = outlook.time_to[customer, DEPOT], outlook.time_to[DEPOT, customer]
@@ -99,7 +101,7 @@ def _visit(outlook: Outlook, stop: int, worth_returning: float, block: int, blur
 
 
 @vectorised
-def _worth(outlook: Outlook, prices: Prices) -> float:
+def _worth(outlook: Outlook, prices: Prices) -> Real:
     """Time costs more towards the limit, which spreads slack over the fleet."""
     lanes, price, per_limit = outlook.lanes, np.float32(prices.time), np.float32(0.25 / outlook.duration_limit)
     total = _ZERO
@@ -129,7 +131,7 @@ def route_value(outlook: Outlook, vehicle: int, stops: Ints, block: int, prices:
                 lanes[_HOP + lane] = outlook.time_to[customer, np.uint32(lanes[_NODE + lane])]
         reached = _visit(outlook, stops[index], return_threshold(outlook, stops, index), block, prices.blur)
         if reached:
-            together, previous = reached == LANES, customer
+            together, previous = bool(reached == LANES), customer
         else:
             idle += 1
     return _worth(outlook, prices) - idle * prices.idle_stop

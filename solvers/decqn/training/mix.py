@@ -47,7 +47,7 @@ def _random_points(rng: np.random.Generator, customers: int) -> Floats:
     clustered = rng.random(len(points)) < rng.choice([0.0, 0.5, 1.0])
     around = centres[rng.integers(len(centres), size=len(points))] + rng.normal(0, _between(rng, 2, 10), points.shape)
     points[clustered] = around[clustered]
-    points[0] = [(50, 50), rng.uniform(25, 75, 2), rng.uniform(0, 100, 2), (0, 0)][rng.integers(4)]
+    points[0] = np.array([(50, 50), rng.uniform(25, 75, 2), rng.uniform(0, 100, 2), (0, 0)])[rng.integers(4)]
     return points
 
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor
 
+from orbench.arrays import Singles
 from orbench.solvers.decqn.design import SUMMARY_FEATURES, VEHICLE_FEATURES, Design, Weights
 
 Matrices = Mapping[str, Tensor]
@@ -25,7 +26,7 @@ def from_weights(design: Design, weights: Weights) -> dict[str, Tensor]:
 
 
 def to_weights(layers: Matrices) -> Weights:
-    weights = {}
+    weights: dict[str, Singles] = {}
     for name, layer in layers.items():
         matrix = layer.detach().cpu().numpy()
         weights |= {f"{name}.weight": matrix[:, :-1].copy(), f"{name}.bias": matrix[:, -1].copy()}
