@@ -93,8 +93,11 @@ def begin(
 @_on_a_day
 def arrive(state: Path | None, workspace: Path | None, as_json: bool, **arrival: Any) -> None:
     """Enter that VEHICLE reached its stop, and get its next."""
-    day = _open(state, workspace)
-    _tell(day, [day.arrive(**arrival)], as_json)
+    from orbench.dispatch.quick_load import kernels_from_cache
+
+    with kernels_from_cache():
+        day = _open(state, workspace)
+        _tell(day, [day.arrive(**arrival)], as_json)
 
 
 @command.command()

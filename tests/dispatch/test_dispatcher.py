@@ -1,4 +1,6 @@
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -95,6 +97,12 @@ def test_the_commands_follow_a_day(cli):
     state = Path("runs/dispatch.json")
     state.write_text(state.read_text().replace("Bakery", "Bank"))
     assert "edited" in cli("dispatch", "status", code=2).err
+
+
+def test_a_fresh_process_gives_the_same_answer(day):
+    command = [sys.executable, "-m", "orbench", "dispatch", "arrive", "1", "--found", "14", "--state", day.path]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert "back to the depot to unload, due at 08:10, load 10" in printed
 
 
 def test_a_day_of_format_1_goes_on(tmp_path):
