@@ -20,6 +20,7 @@ from orbench.solvers.decqn.view import View, choose_targets, expected_load
 _LUCK = 0.5  # about how much of an unexpected unit of demand ends up served
 _SHORT_FUTURE = 20  # decisions
 _FEWEST_FUTURES = 4  # before a candidate can overrule the network
+_NEGLIGIBLE = 0.15  # as a share of the doubt: candidates that tie this closely are not worth telling apart
 _OPTIMISM = 2.0  # in standard deviations
 _MOST_SHARE = 4  # how many times its even share of the futures a candidate can get
 
@@ -28,10 +29,10 @@ _MOST_SHARE = 4  # how many times its even share of the futures a candidate can 
 class RolloutParameters(DecqnParameters):
     candidates: int = parameter(11, "actions that are tried", minimum=1, maximum=101)
     samples: int = parameter(
-        40, "futures for each, on average; a long one counts as several", minimum=1, maximum=100_000
+        48, "futures for each, on average; a long one counts as several", minimum=1, maximum=100_000
     )
     horizon: int = parameter(
-        60, "decisions before the network's value stands in; 0 plays to the end", minimum=0, maximum=10**9
+        150, "decisions before the network's value stands in; 0 plays to the end", minimum=0, maximum=10**9
     )
     doubt: float = parameter(0.6, "assumed error of the network's values, in typical demands", minimum=0, maximum=1e6)
 
@@ -114,7 +115,7 @@ def _leader(trials: Trials, count: int, doubt: float) -> tuple[int, float]:
 def _most_promising(trials: Trials, count: int, doubt: float) -> int:
     """The candidate that the next future is spent on, or 0 if none could still take the lead."""
     leader, lead = _leader(trials, count, doubt)
-    chosen, best = 0, 0.0
+    chosen, best = 0, _NEGLIGIBLE * doubt
     for candidate in range(1, count):
         gain, error = _belief(trials, candidate, doubt)
         # Its doubt, less the margin that would have to vanish. The leader's margin is over the network's choice.
