@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -67,6 +67,20 @@ def parser_with_data(description: str | None, parts: Sequence[str]) -> argparse.
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--part", nargs="+", choices=parts, default=parts)
     return parser
+
+
+def run_parts(
+    description: str | None, parts: Sequence[Callable[[Workspace, argparse.Namespace], None]], **sizes: int
+) -> None:
+    """Runs the chosen parts on the authors' data. Each of `sizes` becomes an option with that default."""
+    by_name = {part.__name__: part for part in parts}
+    parser = parser_with_data(description, list(by_name))
+    for name, default in sizes.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", type=int, default=default)
+    arguments = parser.parse_args()
+    workspace = authors_workspace(arguments.data, arguments.workspace)
+    for name in arguments.part:
+        by_name[name](workspace, arguments)
 
 
 def authors_workspace(data: Path, root: str) -> Workspace:

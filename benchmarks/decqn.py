@@ -4,7 +4,7 @@ import argparse
 import time
 
 import numpy as np
-from common import OPEN, TABLE_3, against_published, authors_workspace, describe, paired_gain, parser_with_data, verdict
+from common import OPEN, TABLE_3, against_published, describe, paired_gain, run_parts, verdict
 
 from orbench import Workspace
 from orbench.policy import play
@@ -80,15 +80,5 @@ def rollout(workspace: Workspace, arguments: argparse.Namespace) -> None:
     verdict("rollout-decqn above published DecQN on each", f"least {min(gaps.values()):+.2f}%", min(gaps.values()) > 0)
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (paper, decision_time, universal, rollout)}
-    parser = parser_with_data(__doc__, list(parts))
-    parser.add_argument("--rollout-scenarios", type=int, default=500)
-    arguments = parser.parse_args()
-    workspace = authors_workspace(arguments.data, arguments.workspace)
-    for name in arguments.part:
-        parts[name](workspace, arguments)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, [paper, decision_time, universal, rollout], rollout_scenarios=500)

@@ -3,7 +3,7 @@
 import argparse
 
 import numpy as np
-from common import OPEN, SATURATED, TABLE_3, against_published, authors_workspace, describe, parser_with_data, verdict
+from common import OPEN, SATURATED, TABLE_3, against_published, describe, run_parts, verdict
 
 from orbench import Workspace
 from orbench.harness.runner import Summary
@@ -52,17 +52,5 @@ def restocking(workspace: Workspace, arguments: argparse.Namespace) -> None:
     against_published(workspace.solve("rollout-restocking", OPEN, parameters={"start": "random"}, **size), "GLQ")
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (vcsd, r101, saturated, restocking)}
-    parser = parser_with_data(__doc__, list(parts))
-    parser.add_argument("--days", type=int, default=100)
-    parser.add_argument("--saturated-scenarios", type=int, default=500)
-    parser.add_argument("--restocking-scenarios", type=int, default=500)
-    arguments = parser.parse_args()
-    workspace = authors_workspace(arguments.data, arguments.workspace)
-    for name in arguments.part:
-        parts[name](workspace, arguments)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, [vcsd, r101, saturated, restocking], days=100, saturated_scenarios=500, restocking_scenarios=500)
