@@ -18,6 +18,7 @@ from orbench.solvers.decqn.solver import DecqnParameters, DecqnSolver
 from orbench.solvers.decqn.view import View, choose_targets, expected_load
 
 _LUCK = 0.5  # about how much of an unexpected unit of demand ends up served
+_TO_THE_END = 0
 _SHORT_FUTURE = 20  # decisions
 _FEWEST_FUTURES = 4  # before a candidate can overrule the network
 _NEGLIGIBLE = 0.15  # as a share of the doubt: candidates that tie this closely are not worth telling apart
@@ -32,7 +33,7 @@ class RolloutParameters(DecqnParameters):
         48, "futures for each, on average; a long one counts as several", minimum=1, maximum=100_000
     )
     horizon: int = parameter(
-        150, "decisions before the network's value stands in; 0 plays to the end", minimum=0, maximum=10**9
+        45, "decisions before the network's value stands in; 0 plays to the end", minimum=0, maximum=10**9
     )
     doubt: float = parameter(0.6, "assumed error of the network's values, in typical demands", minimum=0, maximum=1e6)
 
@@ -66,11 +67,11 @@ def _shortlist(view: View, network: Network, trials: Trials, count: int, best: f
 
 
 @compiled
-def _outcome(problem: Problem, view: View, network: Network, trials: Trials, node: int) -> float:
+def _outcome(problem: Problem, view: View, network: Network, trials: Trials, node: int, horizon: int) -> float:
     """What `trials.future` serves if it goes to `node` and then follows the network."""
     future, steps = trials.future, 1
     advance(problem, future, 0, node, trials.demands)
-    while future.vehicle[0] != NOBODY and steps != trials.horizon:
+    while future.vehicle[0] != NOBODY and steps != horizon:
         advance(problem, future, 0, best_node(problem, view, network, future, 0), trials.demands)
         steps += 1
     served = future.served[0]
@@ -125,6 +126,21 @@ def _most_promising(trials: Trials, count: int, doubt: float) -> int:
     return chosen
 
 
+@inline
+def _leaves_nothing(
+    problem: Problem, view: View, network: Network, trials: Trials, state: State, episode: int, key: int
+) -> bool:
+    """Whether the network's own choice serves everybody in a few whole futures, so that little can be gained."""
+    for sample in range(_FEWEST_FUTURES):
+        sample_scenario(problem, derive(key, -1 - sample), trials.demands)
+        copy_episode(state, episode, trials.future, 0)
+        _outcome(problem, view, network, trials, trials.nodes[0], _TO_THE_END)
+        for customer in range(len(trials.demands)):
+            if trials.future.available[0, customer]:
+                return False
+    return True
+
+
 @kernel
 def _decide(problem: Problem, view: View, network: Network, trials: Trials, state: State, nodes: Ints) -> None:
     doubt = trials.doubt * view.units.demand
@@ -140,7 +156,8 @@ def _decide(problem: Problem, view: View, network: Network, trials: Trials, stat
         _shortlist(view, network, trials, count, best)
         key = derive(state.key[episode], state.decisions[episode])
         trials.own[:] = np.nan
-        budget = 1.0 * trials.samples * (count - 1)
+        settled = _leaves_nothing(problem, view, network, trials, state, episode, key)
+        budget = 0.0 if settled else 1.0 * trials.samples * (count - 1)
         while budget > 0:
             candidate = _most_promising(trials, count, doubt)
             if candidate == 0:
@@ -149,9 +166,11 @@ def _decide(problem: Problem, view: View, network: Network, trials: Trials, stat
             sample_scenario(problem, derive(key, sample), trials.demands)
             if np.isnan(trials.own[sample]):
                 copy_episode(state, episode, trials.future, 0)
-                trials.own[sample] = _outcome(problem, view, network, trials, trials.nodes[0])
+                trials.own[sample] = _outcome(problem, view, network, trials, trials.nodes[0], trials.horizon)
             copy_episode(state, episode, trials.future, 0)
-            gain = _outcome(problem, view, network, trials, trials.nodes[candidate]) - trials.own[sample]
+            gain = (
+                _outcome(problem, view, network, trials, trials.nodes[candidate], trials.horizon) - trials.own[sample]
+            )
             trials.total[candidate] += gain
             trials.squares[candidate] += gain**2
             trials.tried[candidate] += 1
