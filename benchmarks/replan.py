@@ -58,6 +58,8 @@ def curve(workspace: Workspace, arguments: argparse.Namespace) -> None:
                 axes.annotate(f"{effort:g}", (at, run.served), xytext=(3, -9), textcoords="offset points")
             axes.axhline(workspace.solve("ratio", name, **size)[0].served, color=colour(1), ls="--", label="ratio")
             axes.set(title=name, xscale="log", xlabel="CPU seconds to plan and play a day", ylabel="served")
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.set_minor_formatter("")
             axes.legend(loc="center right")
         arguments.picture.write_bytes(image_bytes(figure, "png"))
 
