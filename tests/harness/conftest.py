@@ -16,7 +16,12 @@ def start():
     def call(*arguments, **options):
         command = [sys.executable, "-m", *map(str, arguments)]
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
-        processes.append(subprocess.Popen(command, text=True, start_new_session=True, **options))
+        # A test run that was started in the background ignores Ctrl-C, and would hand that down.
+        inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            processes.append(subprocess.Popen(command, text=True, start_new_session=True, **options))
+        finally:
+            signal.signal(signal.SIGINT, inherited)
         return processes[-1]
 
     yield call
