@@ -12,13 +12,13 @@ import time
 from pathlib import Path
 
 import numpy as np
+from common import print_machine, verdict
 
 from orbench.arrays import Floats
 from orbench.cli.output import print_table
 from orbench.instance import Instance
 from orbench.instances import families
 from orbench.instances.readers.authors import read_scenarios
-from orbench.machine import describe_machine
 from orbench.policy import play
 from orbench.problem import Problem
 from orbench.solvers.bounds.oracle import UpperBound
@@ -59,7 +59,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="folder with the authors' files in vrpsd/")
     arguments = parser.parse_args()
     given = arguments.data and read_scenarios(arguments.data / "vrpsd" / "realization_r101_1_100_1_500")
-    rows, verdicts, valid = [], [], True
+    rows, bounds, valid = [], {}, True
     for name in families.select(families.BENCHMARKS, arguments.instance):
         family, scenarios = families.BENCHMARKS[name].family, given if name in TARGETS else None
         days = arguments.episodes if family == "vcsd" else None
@@ -70,11 +70,12 @@ def main() -> None:
         valid &= all(bound >= max(informed - 1e-9, ratio) for _, _, bound, informed, ratio, _ in (one_way, *results))
         means = results.mean(axis=0)
         rows.append([name, *(f"{mean:.1f}" for mean in means[:-1]), f"{means[-1]:.2f}", f"{results[:, -1].max():.2f}"])
-        if name in TARGETS:
-            verdicts.append(f"Target, {name} below {TARGETS[name]}: {'met' if means[2] < TARGETS[name] else 'MISSED'}.")
+        bounds[name] = means[2]
     print_table(["instance", "demand", "radial", "bound", "informed plan", "ratio", "mean s", "most s"], rows)
-    print(f"{arguments.episodes} episodes each;", "{processor}, {cores} cores.".format(**describe_machine()))
-    print(*verdicts, f"Target, never below a solver: {'met' if valid else 'MISSED'}.", sep="\n")
+    print_machine()
+    for name in filter(bounds.__contains__, TARGETS):
+        verdict(f"{name} below {TARGETS[name]}", f"{bounds[name]:.1f}", bounds[name] < TARGETS[name])
+    verdict("never below a solver", f"{arguments.episodes} episodes each, and one with detours", valid)
 
 
 if __name__ == "__main__":

@@ -10,11 +10,11 @@ import time
 from pathlib import Path
 
 import numpy as np
+from common import print_machine, verdict
 
 from orbench.cli.output import print_table
 from orbench.instance import Instance
 from orbench.instances.readers.importer import read_file
-from orbench.machine import describe_machine
 from orbench.policy import play
 from orbench.solvers.dapp.solver import DappSolver
 
@@ -58,14 +58,14 @@ def main() -> None:
         results = {name: solve_days(instance, solver) for name, instance in instances.items()}
         header = [backend, "objectives", "proved", "least travel", "mean s", "most s", "served"]
         print_table(header, [row(name, days) for name, days in results.items()], text_columns=2)
-        matches = [day["objective"] for day in results[FILES[0]]] == KNOWN_OPTIMA
-        print(f"Target, the known optima of {FILES[0]}: {'met' if matches else 'MISSED'}.")
+        optima = [day["objective"] for day in results[FILES[0]]]
+        verdict(f"the known optima of {FILES[0]}", " ".join(f"{each:g}" for each in optima), optima == KNOWN_OPTIMA)
         for density, (needed, seconds) in TARGETS.items():
             days = results[f"{density}_25"] + results[f"{density}_50"]
             proved = sum(day["optimal"] and day["seconds"] <= seconds for day in days)
-            verdict = "met" if proved >= needed else "MISSED"
-            print(f"Target, {needed} {density} days within {seconds} s: {verdict} ({proved}).")
-    print("{processor}, {cores} cores;".format(**describe_machine()), f"served is over {SCENARIOS} scenarios a day.")
+            verdict(f"{needed} {density} days proved within {seconds} s", str(proved), proved >= needed)
+    print(f"Served is over {SCENARIOS} scenarios a day.")
+    print_machine()
 
 
 if __name__ == "__main__":

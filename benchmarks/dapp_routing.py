@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 import pyvrp
+from common import print_machine, verdict
 
 from orbench.cli.output import print_table
 from orbench.instances.readers.importer import read_file
-from orbench.machine import describe_machine
 from orbench.problem import Problem
 from orbench.solvers.dapp.parts import Parts
 from orbench.solvers.dapp.plan import plan_volume
@@ -77,10 +77,10 @@ def main() -> None:
     small = np.vstack([results[name] for name in SMALL])
     gap, other_gap = (1 - small[:, 1:3] / small[:, :1]).mean(axis=0)
     slowest = max(days[:, 3].max() for name, days in results.items() if name.startswith("VeryHigh"))
-    print("{processor}, {cores} cores.".format(**describe_machine()))
-    print(f"Mean gap to the optimum on {len(small)} days: {gap:.2%}; PyVRP {other_gap:.2%}.")
-    print(f"Target, a gap of at most {MOST_GAP:.0%}: {'met' if gap <= MOST_GAP else 'MISSED'}.")
-    print(f"Target, a very-high day in {MOST_SECONDS} s: {'met' if slowest <= MOST_SECONDS else 'MISSED'}.")
+    print_machine()
+    measured = f"{gap:.2%} on {len(small)} days; PyVRP {other_gap:.2%}"
+    verdict(f"a mean gap to the optimum of at most {MOST_GAP:.0%}", measured, gap <= MOST_GAP)
+    verdict(f"a very-high day in {MOST_SECONDS} s", f"slowest {slowest:.1f}", slowest <= MOST_SECONDS)
 
 
 if __name__ == "__main__":

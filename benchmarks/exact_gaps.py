@@ -12,12 +12,12 @@ import time
 from itertools import product
 
 import numpy as np
+from common import print_machine, verdict
 
 from orbench import Day, DemandModel, Instance, Skip
 from orbench.arrays import Floats
 from orbench.cli.output import print_table
 from orbench.harness.chunks import prepare
-from orbench.machine import describe_machine
 from orbench.policy import play
 from orbench.problem import Problem
 from orbench.solver import Solver
@@ -82,11 +82,9 @@ def main() -> None:
         ordered &= (values <= optima + 1e-9).all()
     rows.sort(key=lambda row: -float(row[1]))
     print_table(["solver", "expected", "mean gap", "largest gap", "equal to exact", "CPU s"], rows)
-    print(
-        f"{len(instances)} instances of {CUSTOMERS} customers, all {len(all_scenarios(problems[0]))} scenarios of each."
-    )
-    print("{processor}, {cores} cores.".format(**describe_machine()))
-    print(f"Target, every row on the right side of exact on every instance: {'met' if ordered else 'MISSED'}.")
+    print_machine()
+    sample = f"{len(instances)} instances of {CUSTOMERS} customers, all {len(all_scenarios(problems[0]))} scenarios"
+    verdict("every row on the right side of exact on every instance", sample, ordered)
 
 
 if __name__ == "__main__":

@@ -11,13 +11,13 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from common import print_machine, verdict
 
 from orbench.arrays import Floats
 from orbench.cli.output import print_table
 from orbench.instance import Day
 from orbench.instances import families, vcsd
 from orbench.instances.readers.importer import read_file
-from orbench.machine import describe_machine
 
 LEVEL = 0.05  # for all tests together
 PERMUTATIONS = 2_000
@@ -77,11 +77,11 @@ def main() -> None:
         chances.append([p_value(each, count, generator) for each in values.values()])
         rows.append([layout, count, *means, *(f"{chance:.3f}" for chance in chances[-1])])
     print_table(["layout", "days", "customers", "demand", *(f"p {name}" for name in values)], rows)
-    machine, threshold = describe_machine(), LEVEL / np.size(chances)
+    threshold, least = LEVEL / np.size(chances), np.min(chances)
     print(f"Means are the authors' / generated; {arguments.days:,} generated days each, seed {arguments.seed}.")
-    print(f"{machine['processor']}, {machine['cores']} cores.")
-    verdict = "met" if np.min(chances) > threshold else "MISSED"
-    print(f"Target, every p above {threshold:g} ({LEVEL:.0%} over {np.size(chances)} tests): {verdict}.")
+    print_machine()
+    target = f"every p above {threshold:g}, which is {LEVEL:.0%} over {np.size(chances)} tests"
+    verdict(target, f"least {least:.3f}", least > threshold)
 
 
 if __name__ == "__main__":

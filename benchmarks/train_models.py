@@ -9,6 +9,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from orbench import Workspace
+from orbench.solvers.decqn.model import SUFFIX, read_model
 
 Recipe = dict[str, Any]
 
@@ -16,6 +17,9 @@ Recipe = dict[str, Any]
 FIXED_MAP = {"vehicle_order": "marked"}
 ADAPT = {"learning_rate_start": 2e-3, "temperature_start": 0.07}
 POLISH = {"learning_rate_start": 1e-3, "temperature_start": 0.04, "validations": 5}
+# Near a plateau, large batches learn as much from an episode and take less time.
+REFINE = {"batch_size": 2048, "replay_size": 24_000, "round_episodes": 128, "target_episodes": 128}
+REFINE |= {"learning_rate_start": 3e-3, "temperature_start": 0.065, "temperature_end": 0.015, "seed": 1}
 
 
 def recipe(name: str, episodes: int, start: str | None = None, **parameters: Any) -> Recipe:
@@ -70,14 +74,43 @@ def universal() -> Iterator[Recipe]:
     yield recipe("universal", 250_000, network="universal", validation_episodes=2048) | {"instance": ()}
 
 
+def second_pass() -> Iterator[Recipe]:
+    """More for the models whose validation is near or below the published figure, each from its own first pass."""
+    budgets = {
+        "vrpsd-short-q50-low": 400_000,
+        "vrpsd-short-q50-moderate": 350_000,
+        "vrpsd-long-q25-low": 200_000,
+        "vrpsd-medium-q25-low": 150_000,
+        "vrpsd-short-q25-low": 200_000,
+        "vrpsd-medium-q50-low": 100_000,
+        "vrpsd-medium-q50-moderate": 100_000,
+        "vrpsd-medium-q50-high": 100_000,
+        "vrpsd-long-q25-moderate": 80_000,
+        "vrpsd-long-q25-high": 60_000,
+        "vrpsd-medium-q75-low": 50_000,
+        "vrpsd-medium-q75-moderate": 50_000,
+        "vrpsd-medium-q75-high": 50_000,
+        "vcsd-moderate-q25": 250_000,
+    }
+    for name, episodes in budgets.items():
+        yield recipe(name, episodes, name, **(FIXED_MAP if name.startswith("vrpsd") else {}), **REFINE)
+
+
+def has_begun(workspace: Workspace, steps: Recipe) -> bool:
+    """Passes go by their seeds, since a later one replaces the model of an earlier one."""
+    path = workspace.root / "models" / f"{steps['name']}{SUFFIX}"
+    return path.exists() and read_model(path).training["seed"] >= steps["parameters"].get("seed", 0)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workspace")
     parser.add_argument("--model", default="*", help="a glob of the models to train")
     arguments = parser.parse_args()
-    for steps in (*vrpsd(), *vcsd(), *universal(), *generalised()):
+    workspace = Workspace(arguments.workspace)
+    for steps in (*vrpsd(), *vcsd(), *universal(), *generalised(), *second_pass()):
         if fnmatchcase(steps["name"], arguments.model):
-            (model,) = Workspace(arguments.workspace).train(**steps, resume=True)
+            (model,) = workspace.train(**steps, resume=has_begun(workspace, steps))
             print(steps["name"], model.training["validation_served"], f"{model.training['cpu_seconds']} s", flush=True)
 
 

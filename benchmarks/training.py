@@ -3,6 +3,7 @@
 import argparse
 import tempfile
 from pathlib import Path
+from statistics import fmean
 
 from common import authors_workspace, describe, parser_with_data, run_orbench, verdict
 
@@ -10,11 +11,10 @@ from orbench import Workspace
 from orbench.report import published
 
 INSTANCE = "vcsd-moderate-q50"
-ABLATION_EPISODES = 12_000
+ABLATION_EPISODES, ABLATION_SEEDS = 20_000, (0, 1)
 # Each undoes one difference between the fast preset and the paper's.
 ABLATIONS = {
     "fast preset": {},
-    "fast preset, another seed": {"seed": 1},
     "Adam": {"optimiser": "adam"},
     "no tied weights": {"tied_targets": False},
     "no value stream": {"value_stream": False},
@@ -30,7 +30,7 @@ ABLATIONS = {
     "realised reward": {"reward": "realised"},
     "forced moves kept": {"skip_forced": False},
     "discount 0.999, Huber delta 5": {"discount": 0.999, "huber_delta": 5},
-    "replay of 100,000, slow target": {"replay_size": 100_000, "target_episodes": 1000},
+    "the paper's replay": {"batch_size": 128, "replay_size": 100_000, "replay_ratio": 6.4, "target_episodes": 1000},
     "the paper's learning rates": {
         "learning_rate_start": 1e-3,
         "learning_rate_end": 1e-4,
@@ -42,11 +42,14 @@ ABLATIONS = {
 
 def five_minutes(authors: Workspace, folder: Path, arguments: argparse.Namespace) -> None:
     least = 0.995 * published.served(INSTANCE)["DecQN"]
+    # Apart from the authors' workspace, whose report should not list these models.
+    test = Workspace(folder / "test")
+    test.add(authors.instances(INSTANCE)[0])
     for seed in arguments.seeds:
         options = "--instance", INSTANCE, "--minutes", arguments.minutes, "--seed", seed, "--name", f"seed-{seed}"
         cost = run_orbench("train", *options, "--workspace", folder)
         model = folder / "models" / f"seed-{seed}.safetensors"
-        (summary,) = authors.solve("decqn", INSTANCE, scenarios=100, parameters={"model": model}, jobs=1)
+        (summary,) = test.solve("decqn", INSTANCE, scenarios=100, parameters={"model": model}, jobs=1)
         print(describe(summary))
         verdict(
             f"seed {seed} serves {least:.1f} after {arguments.minutes:g} minutes",
@@ -58,16 +61,14 @@ def five_minutes(authors: Workspace, folder: Path, arguments: argparse.Namespace
 
 def ablations(authors: Workspace, folder: Path, arguments: argparse.Namespace) -> None:
     """On validation scenarios, so the authors' data plays no part."""
-    runs = [(name, "fast", changes) for name, changes in ABLATIONS.items()] + [("paper preset", "paper", {})]
-    for name, preset, changes in runs:
+    trials = [(name, "fast", changes) for name, changes in ABLATIONS.items()] + [("paper preset", "paper", {})]
+    for name, preset, changes in trials:
         settings = changes | {"validations": 1, "validation_episodes": 2048}
-        (model,) = Workspace(folder).train(
-            INSTANCE, episodes=ABLATION_EPISODES, preset=preset, parameters=settings, name=name
-        )
-        print(
-            f"{name:32} {model.training['validation_served']:6.1f} in {model.training['cpu_seconds']:.0f} CPU s",
-            flush=True,
-        )
+        options = {"episodes": ABLATION_EPISODES, "preset": preset, "parameters": settings, "name": name}
+        runs = [Workspace(folder / str(seed)).train(INSTANCE, seed=seed, **options)[0] for seed in ABLATION_SEEDS]
+        served = " and ".join(f"{model.training['validation_served']:.1f}" for model in runs)
+        seconds = fmean(model.training["cpu_seconds"] for model in runs)
+        print(f"{name:32} {served} in {seconds:.0f} CPU s", flush=True)
 
 
 def main() -> None:

@@ -13,12 +13,19 @@ if TYPE_CHECKING:
     from orbench.harness.runner import Summary
 
 
+def for_console(text: str) -> str:
+    """A legacy console lacks some of the report's marks, and perhaps the letters of a name."""
+    encoding = sys.stdout.encoding or "utf-8"
+    if "utf" not in encoding.lower():
+        text = text.translate(str.maketrans("▼▽†", "!?+"))
+    return text.encode(encoding, "replace").decode(encoding)
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
     """Aligns the first `text_columns` left and the others right. No cell is cut, wrapped or read as markup."""
     from rich.cells import cell_len
 
-    encoding = sys.stdout.encoding or "utf-8"  # a legacy console may lack the letters of a name
-    lines = [[str(cell).encode(encoding, "replace").decode(encoding) for cell in row] for row in (header, *rows)]
+    lines = [[for_console(str(cell)) for cell in row] for row in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for number, line in enumerate(lines):
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]

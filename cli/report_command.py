@@ -1,10 +1,9 @@
-import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
-from orbench.cli import options
+from orbench.cli import options, output
 
 
 @click.command("report")
@@ -24,10 +23,7 @@ def command(workspace: Path | None, **choices: Any) -> None:
     from orbench.api import Workspace
 
     report = Workspace(workspace).report(**choices)
-    # A legacy console lacks some marks, and perhaps the letters of a name.
-    encoding = sys.stdout.encoding or "utf-8"
-    text = report.text if "utf" in encoding.lower() else report.text.translate(str.maketrans("▼▽†", "!?+"))
-    click.echo(text.encode(encoding, "replace").decode(encoding))
+    click.echo(output.for_console(report.text))
     main = [str(path) for path in report.files if path.stem == "report"]
     others = len(report.files) - len(main)
     click.echo(f"\nWrote {', '.join(main)}{f', with {others} more beside them' if others else ''}.", err=True)

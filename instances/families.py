@@ -72,16 +72,20 @@ def scenarios_follow_model(instance: Instance) -> bool:
     return True
 
 
+def matches(name: str, pattern: str) -> bool:
+    """A user's name may itself hold * or [, so it also matches as it stands."""
+    return name == pattern or fnmatchcase(name, pattern)
+
+
 def select(names: Iterable[str], patterns: Sequence[str]) -> list[str]:
-    """The names that match any of the globs, or all if there is none. Each glob must match something."""
+    """The names that match any of the globs, or all if there is none. Each must match, and an exact name wins."""
     names = list(names)
     chosen = set() if patterns else set(names)
     for pattern in patterns:
-        # An exact name wins, since a user's name may itself hold * or [.
-        matches = [pattern] if pattern in names else [name for name in names if fnmatchcase(name, pattern)]
-        if not matches:
+        found = [pattern] if pattern in names else [name for name in names if matches(name, pattern)]
+        if not found:
             raise InputError(f"No instance matches {pattern!r}. Choose from: {', '.join(names)}.")
-        chosen.update(matches)
+        chosen.update(found)
     return [name for name in names if name in chosen]
 
 

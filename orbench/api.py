@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -202,7 +201,7 @@ class Workspace:
 
     def _stored_or_paper_instances(self, patterns: Sequence[str]) -> list[Instance]:
         stored = self._store.names()
-        if stored and all(any(fnmatchcase(name, glob) or name == glob for name in stored) for glob in patterns):
+        if stored and all(any(families.matches(name, glob) for name in stored) for glob in patterns):
             return self.instances(patterns)
         names = families.select(dict.fromkeys([*stored, *families.BENCHMARKS]), patterns)
         return [

@@ -20,7 +20,9 @@ from orbench.limits import MAX_FILE_BYTES
 def atomic_file(path: Path) -> Iterator[BinaryIO]:
     """Opens a file that takes the place of `path` only once it is complete and on disk."""
     if path.exists() and not path.is_file():
-        raise InputError(f"{path} is a folder or a device. Give the name of a file.")
+        raise InputError(f"{path} is a folder, pipe or device. Give the name of a file.")
+    if path.is_symlink():
+        path = path.resolve()  # so that the link stays one
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -89,10 +91,14 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
 
 
+def encoding_of(start: bytes) -> str:
+    """Of text as editors and shells save it: UTF-8, or UTF-16 with its byte-order mark."""
+    return "utf-16" if start[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+
+
 def decode(content: bytes, path: Path) -> str:
-    """Text as editors and shells save it: UTF-8, or UTF-16 with its byte-order mark."""
     try:
-        return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return content.decode(encoding_of(content))
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8, or name another file.") from None
 

@@ -33,12 +33,8 @@ class Day:
     label: str = ""
 
     def __post_init__(self) -> None:
-        nodes = (
-            limits.whole_number(
-                "number of customers in a day", np.size(self.expected_demand) - 1, 0, limits.MAX_CUSTOMERS
-            )
-            + 1
-        )
+        nodes = int(np.size(self.expected_demand))
+        limits.whole_number("number of customers in a day", nodes - 1, 0, limits.MAX_CUSTOMERS)
         self._check_array("expected_demand", (nodes,))
         self._check_array("coordinates", (nodes, 2), lowest=-limits.MAX_MAGNITUDE)
         self._check_array("travel_time", (nodes, nodes))

@@ -1,4 +1,4 @@
-"""Notices and progress bars, both on standard error."""
+"""Notices and progress bars, both on standard error, and the wording of counts."""
 
 import logging
 import sys
@@ -9,6 +9,10 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 notify = logging.getLogger("orbench").warning
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @contextmanager

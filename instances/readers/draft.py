@@ -49,10 +49,6 @@ def check_days(count: int, where: object) -> None:
         raise InputError(f"{where}: there are more than {MAX_DAYS:,} days, which is the limit. Split the file.")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def quoted(text: str) -> str:
     """Text from a file, made safe and short enough for a one-line message."""
     return repr(str(text) if len(text) <= 60 else text[:57] + "...")

@@ -15,7 +15,7 @@ from orbench.files import read_bytes
 from orbench.instance import Instance
 from orbench.instances import vcsd, vrpsd
 from orbench.instances.readers.authors import read_days
-from orbench.instances.readers.draft import Draft, counted, quoted
+from orbench.instances.readers.draft import Draft, quoted
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.sheet import ZIP, text_sheets, workbook_sheets
 from orbench.instances.readers.solomon import is_solomon, read_solomon
@@ -24,6 +24,7 @@ from orbench.instances.readers.text import decode_text
 from orbench.instances.readers.travel import round_trips, settle_service, settle_travel
 from orbench.instances.readers.uncertainty import choose_demand
 from orbench.instances.readers.vrplib import is_vrplib, read_vrplib
+from orbench.progress import counted
 
 __all__ = ["ImportOptions", "Imported", "read_file"]
 

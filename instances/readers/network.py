@@ -12,11 +12,12 @@ import networkx as nx
 from orbench.errors import InputError
 from orbench.files import read_bytes
 from orbench.instances.readers.columns import KILOMETRES_PER, LINK_COLUMNS, MINUTES_PER, Header, find_header
-from orbench.instances.readers.draft import counted, quoted
+from orbench.instances.readers.draft import quoted
 from orbench.instances.readers.numerals import Numerals, marks_in
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.sheet import ZIP, Row, Sheet, text_sheets, workbook_sheets
 from orbench.instances.readers.text import decode_text
+from orbench.progress import counted
 
 _ONE_WAY = ("yes", "y", "true", "t", "1", "1.0", "x")
 _TWO_WAY = ("no", "n", "false", "f", "0", "0.0", "")

@@ -12,10 +12,11 @@ from orbench.errors import InputError
 from orbench.instance import Day
 from orbench.instances.readers.columns import CUSTOMER_COLUMNS, MINUTES_PER, Header, find_header
 from orbench.instances.readers.dates import day_labels
-from orbench.instances.readers.draft import Draft, check_customers, check_days, counted, quoted, some
+from orbench.instances.readers.draft import Draft, check_customers, check_days, quoted, some
 from orbench.instances.readers.numerals import Numerals, marks_in
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.sheet import Row, Sheet, tidy
+from orbench.progress import counted
 
 _PLANE, _GLOBE = ("x", "y"), ("longitude", "latitude")
 _DEGREES = {"longitude": 180, "latitude": 90}

@@ -106,11 +106,11 @@ class Dispatcher:
         if node != DEPOT and volume is None and not self._state.revealed[0, node]:
             raise InputError(f"Say with --found what vehicle {vehicle} found at {stop!r}, even if it is 0.")
         when = expected if time is None else self.clock.read(time)
-        left = next(entry["time"] for entry in reversed(self._day["log"]) if entry["vehicle"] == index)
-        if when < left and self._timed(index):
-            raise InputError(
-                f"Vehicle {vehicle} was at its last stop at {self.clock.show(left)}. Give a later time, or undo."
-            )
+        last = next(entry for entry in reversed(self._day["log"]) if entry["vehicle"] == index)
+        # A vehicle may well be ahead of a time that was only expected.
+        if when < last["time"] and last.get("timed"):
+            left = self.clock.show(last["time"])
+            raise InputError(f"Vehicle {vehicle} was at its last stop at {left}. Give a later time, or undo.")
         if time is not None and when > 2 * self.instance.duration_limit:
             end = self.clock.show(self.instance.duration_limit)
             raise InputError(f"The time {time} is far outside the shift, which ends at {end}. Check it.")
@@ -129,10 +129,6 @@ class Dispatcher:
         self._replay(self._day)
         self._save()
         return self._instruction(entry["vehicle"])
-
-    def _timed(self, vehicle: int) -> bool:
-        """Whether the vehicle's last time was reported. It may well be ahead of an expected one."""
-        return next(entry.get("timed", False) for entry in reversed(self._day["log"]) if entry["vehicle"] == vehicle)
 
     def _load(self) -> None:
         if not self.path.exists():

@@ -52,18 +52,8 @@ def _csv_text(plan: DayPlan, clock: Clock) -> str:
     on_a_sheet = {line.node for lines in plan.sheets for line in lines}
     for customer, chance in plan.unlikely:
         if customer not in on_a_sheet:
-            rows.append(
-                [
-                    "",
-                    "",
-                    day.ids[customer],
-                    "",
-                    "",
-                    amount(day.expected_demand[customer]),
-                    f"{chance:.0%}",
-                    "Not planned.",
-                ]
-            )
+            estimate = amount(day.expected_demand[customer])
+            rows.append(["", "", day.ids[customer], "", "", estimate, f"{chance:.0%}", "Not planned."])
     csv.writer(text).writerows([["vehicle", *COLUMNS], *([csv_cell(cell) for cell in row] for row in rows)])
     # Without the byte-order mark, Excel garbles names that are not ASCII.
     return "\N{BYTE ORDER MARK}" + text.getvalue()

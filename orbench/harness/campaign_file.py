@@ -13,7 +13,7 @@ from orbench.harness.jobs import Count
 from orbench.parameters import fill, parameter
 
 SHIPPED = Path(__file__).parent / "campaigns"
-REPORT_FORMATS = ("md", "html", "csv", "latex", "json")
+_REPORT_FORMATS = ("md", "html", "csv", "latex", "json")
 
 T = TypeVar("T")
 
@@ -73,9 +73,7 @@ def read_campaign(name_or_path: str | os.PathLike[str]) -> Campaign:
     with _within(str(path)):
         _check_keys(content, [entry.name for entry in fields(Campaign)[1:]])
         formats = _texts(content, "formats")
-        for name in formats:
-            if name not in REPORT_FORMATS:
-                raise unknown_name("format", name, REPORT_FORMATS)
+        check_report_formats(formats)
         if not isinstance(baseline := content.get("baseline"), str | None):
             raise InputError(f"The baseline must be the name of a solver, not {baseline!r}.")
         stored = _texts(content, "stored")
@@ -85,6 +83,12 @@ def read_campaign(name_or_path: str | os.PathLike[str]) -> Campaign:
     if not campaign.solve:
         raise InputError(f'{path} has nothing to run. Add a [[solve]] table, such as one with solver = "gp".')
     return campaign
+
+
+def check_report_formats(formats: Sequence[str]) -> None:
+    for name in formats:
+        if name not in _REPORT_FORMATS:
+            raise unknown_name("format", name, _REPORT_FORMATS)
 
 
 @contextmanager

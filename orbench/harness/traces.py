@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from orbench.errors import InputError, RunError, unknown_name
-from orbench.files import atomic_file
+from orbench.files import atomic_file, encoding_of
 from orbench.harness.chunks import Chunk
 from orbench.harness.store import Store
 from orbench.instance import Instance
-from orbench.problem import Problem
 from orbench.referee import Foul, check_episode
 
 
@@ -23,9 +22,7 @@ class TraceWriter(ExitStack):
 
     def __init__(self, path: Path, chunks: Sequence[Chunk]) -> None:
         super().__init__()
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} is a folder, pipe or device. Give --trace the name of a file.")
-        self._file = self.enter_context(atomic_file(path.resolve() if path.is_symlink() else path))
+        self._file = self.enter_context(atomic_file(path))
         self._due = list(reversed(chunks))
         self._early: dict[Chunk, str] = {}
         self.push(self._write_rest)
@@ -41,15 +38,16 @@ class TraceWriter(ExitStack):
             self._file.writelines(self._early.get(chunk, "").encode() for chunk in reversed(self._due))
 
 
-def read_trace(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Each episode with its line number."""
+def read_trace(path: Path) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each episode with its place in the file, as messages name it."""
     try:
         with path.open("rb") as file:
-            encoding = "utf-16" if file.read(2) in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+            encoding = encoding_of(file.read(2))
         with path.open(encoding=encoding, errors="replace") as lines:
             for number, line in enumerate(lines, start=1):
                 if line.strip():
-                    yield number, _parse(line, f"Line {number} of {path}")
+                    place = f"Line {number} of {path}"
+                    yield place, _parse(line, place)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
 
@@ -65,36 +63,44 @@ def _parse(line: str, place: str) -> dict[str, Any]:
     raise InputError(f"{place} is not an episode with {', '.join(kinds)}. Write it with `orbench solve --trace`.")
 
 
-def verify_trace(store: Store, path: Path) -> int:
-    """Checks every episode against its instance and the rules, and returns how many there are."""
+class TraceChecker:
+    """Has the referee check episodes against the instances of a workspace."""
 
-    @lru_cache(maxsize=1)
-    def instance_named(name: str) -> Instance:
-        if (instance := store.instances([name])[0]).name != name:
-            raise unknown_name("instance", name, store.names())
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.instance = lru_cache(maxsize=1)(self._instance)
+        self._problem = lru_cache(maxsize=1)(Instance.problem)
+
+    def _instance(self, name: str) -> Instance:
+        if (instance := self._store.instances([name])[0]).name != name:
+            raise unknown_name("instance", name, self._store.names())
         return instance
 
-    @lru_cache(maxsize=1)
-    def problem_of(instance: Instance, day: int) -> Problem:
-        return instance.problem(day)
-
-    count = 0
-    for number, episode in read_trace(path):
-        instance, day, scenario = instance_named(episode["instance"]), episode["day"], episode["scenario"]
+    def check(self, episode: dict[str, Any], place: str) -> None:
+        """Raises `Foul` if the episode breaks a rule, and an error that names the `place` if it is malformed."""
+        instance, day, scenario = self.instance(episode["instance"]), episode["day"], episode["scenario"]
+        if not (0 <= day < len(instance.days) and 0 <= scenario < instance.scenarios):
+            raise Foul(f"{instance.name} has no day {day} with a scenario {scenario}")
+        problem = self._problem(instance, day)
+        actual = instance.case(day).demands(problem, range(scenario, scenario + 1))[0, 1:]
         try:
-            if not (0 <= day < len(instance.days) and 0 <= scenario < instance.scenarios):
-                raise Foul(f"{instance.name} has no day {day} with a scenario {scenario}")
-            problem = problem_of(instance, day)
-            actual = instance.case(day).demands(problem, range(scenario, scenario + 1))[0, 1:]
             if len(actual) != len(episode["demands"]) or not np.allclose(episode["demands"], actual, rtol=1e-9):
                 raise Foul("its demands are not those of its scenario")
             check_episode(episode, problem.travel_time, problem.vehicles, problem.capacity, problem.duration_limit)
-        except Foul as foul:
-            raise RunError(f"Line {number} of {path} breaks the rules: {foul}.") from None
         except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError(
-                f"Line {number} of {path} is malformed. Demands are numbers, and each stop has a node, time and served."
+                f"{place} is malformed. Demands are numbers, and each stop has a node, time and served."
             ) from None
+
+
+def verify_trace(store: Store, path: Path) -> int:
+    """Checks every episode against its instance and the rules, and returns how many there are."""
+    checker, count = TraceChecker(store), 0
+    for place, episode in read_trace(path):
+        try:
+            checker.check(episode, place)
+        except Foul as foul:
+            raise RunError(f"{place} breaks the rules: {foul}.") from None
         count += 1
     if not count:
         raise InputError(f"{path} holds no episode. Write one with `orbench solve --trace`.")

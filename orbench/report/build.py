@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from orbench.errors import InputError, unknown_name
+from orbench.errors import InputError
 from orbench.files import write_atomically
-from orbench.harness.campaign_file import REPORT_FORMATS
+from orbench.harness.campaign_file import check_report_formats
 from orbench.harness.store import Store
 from orbench.report import data, standings
 from orbench.report.document import Chart, Document, compose
@@ -36,9 +36,7 @@ def write_report(
     out: Path | None = None,
 ) -> Report:
     """By default Markdown, CSV and JSON. Drawing takes seconds, so Markdown has figures only if it is asked for."""
-    for name in formats:
-        if name not in REPORT_FORMATS:
-            raise unknown_name("format", name, REPORT_FORMATS)
+    check_report_formats(formats)
     folder = store.report if out is None else Path(out)
     if blocking := next((path for path in (folder, *folder.parents) if path.is_file()), None):
         raise InputError(f"{blocking} is a file. Give --out the name of a folder.")

@@ -2,20 +2,19 @@
 
 import json
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
 from orbench.errors import InputError, RunError, Skip
-from orbench.harness.chunks import Chunk, run_chunk
+from orbench.harness.chunks import Chunk, Outcome, run_chunk
 from orbench.harness.jobs import make_job
-from orbench.harness.results import Setback
 from orbench.harness.store import Store
-from orbench.harness.traces import read_trace
+from orbench.harness.traces import TraceChecker, read_trace
 from orbench.instance import Instance
+from orbench.instances.families import matches
 from orbench.limits import whole_number
 from orbench.progress import notify
-from orbench.referee import Foul, check_episode
+from orbench.referee import Foul
 from orbench.solver import Solver
 
 Episode = dict[str, Any]
@@ -30,10 +29,10 @@ def play_episode(store: Store, instance: Instance, solver: Solver, day: int, sce
         notify(job.notice)
     run, scenarios = job.result.run, range(scenario, scenario + 1)
     chunk = Chunk(run.key, run.instance, run.label, job.method, seed, (instance.case(day),), scenarios, traced=True)
-    outcome = job.setback or run_chunk(chunk)
-    if isinstance(outcome, Setback):
-        error, verb = (Skip, "skipped") if outcome.skipped else (RunError, "failed on")
-        raise error(f"{run.label} {verb} day {day} of {instance.name}: {outcome.reason.rstrip('.')}.")
+    outcome = Outcome.of(job.setback) if job.setback else run_chunk(chunk)
+    for setback in outcome.setbacks:
+        error, verb = (Skip, "skipped") if setback.skipped else (RunError, "failed on")
+        raise error(f"{run.label} {verb} day {day} of {instance.name}: {setback.reason.rstrip('.')}.")
     return json.loads(outcome.trace)
 
 
@@ -41,31 +40,18 @@ def find_episode(
     store: Store, path: Path, patterns: Sequence[str], solver: str | None, day: int | None, scenario: int | None
 ) -> tuple[Instance, Episode]:
     """The first in a trace file that matches whatever is given, once the referee has accepted it."""
-    for number, episode in read_trace(path):
+    for place, episode in read_trace(path):
         name = episode["instance"]
         if (
-            (not patterns or any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns))
+            (not patterns or any(matches(name, pattern) for pattern in patterns))
             and solver in (None, episode.get("solver"), episode.get("label"))
             and day in (None, episode["day"])
             and scenario in (None, episode["scenario"])
         ):
-            instance = store.instances([name])[0]
-            _check(instance, episode, f"Line {number} of {path}")
-            return instance, episode
+            checker = TraceChecker(store)
+            try:
+                checker.check(episode, place)
+            except Foul as foul:
+                raise InputError(f"{place} does not fit {name}: {foul}. Name the trace's own --workspace.") from None
+            return checker.instance(name), episode
     raise InputError(f"{path} holds no such episode. Leave out or change --instance, --solver, --day or --scenario.")
-
-
-def _check(instance: Instance, episode: Episode, place: str) -> None:
-    try:
-        if not 0 <= episode["day"] < len(instance.days):
-            raise Foul(f"there is no day {episode['day']}")
-        problem = instance.problem(episode["day"])
-        if len(episode["demands"]) != problem.nodes - 1:
-            raise Foul("it has another number of customers")
-        if not all(0 <= demand < float("inf") for demand in episode["demands"]):
-            raise ValueError
-        check_episode(episode, problem.travel_time, problem.vehicles, problem.capacity, problem.duration_limit)
-    except Foul as foul:
-        raise InputError(f"{place} does not fit {instance.name}: {foul}. Name the trace's own --workspace.") from None
-    except (KeyError, TypeError, ValueError):
-        raise InputError(f"{place} is malformed. Write the trace again with `orbench solve --trace`.") from None

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from orbench.progress import counted
 from orbench.report import table as cells
 from orbench.report.findings import Entry, Findings
 from orbench.report.table import Cell, Table, loose, numbers, words
@@ -10,10 +11,10 @@ from orbench.report.table import Cell, Table, loose, numbers, words
 def overview(findings: Findings) -> str:
     solvers, entries = findings.ranking, _entries(findings)
     episodes, seconds = sum(map(findings.episodes, solvers)), sum(entry.seconds for entry in entries)
-    unsolved = f" Left out for having no results: {_counted(findings.unsolved, 'instance')}." * bool(findings.unsolved)
+    unsolved = f" Left out for having no results: {counted(findings.unsolved, 'instance')}." * bool(findings.unsolved)
     return (
-        f"{_counted(len(solvers), 'solver')} on {_counted(len(findings.contests), 'instance')}: "
-        f"{_counted(episodes, 'episode')} in {cells.duration(seconds).text} of CPU time.{unsolved}"
+        f"{counted(len(solvers), 'solver')} on {counted(len(findings.contests), 'instance')}: "
+        f"{counted(episodes, 'episode')} in {cells.duration(seconds).text} of CPU time.{unsolved}"
     )
 
 
@@ -97,7 +98,3 @@ def instance_table(findings: Findings) -> Table:
 
 def _entries(findings: Findings) -> list[Entry]:
     return [entry for contest in findings.contests for entry in contest.entries.values()]
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

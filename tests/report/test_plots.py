@@ -91,3 +91,17 @@ def test_bad_input_gets_one_line(cli, workspace, arguments, message):
     Path("trace.jsonl").write_text("\n".join(map(json.dumps, lines)))
     (line,) = cli("plot", *arguments, code=2).err.splitlines()
     assert message in line
+
+
+@pytest.mark.parametrize(
+    ("solver", "code", "message"),
+    [
+        ("exact", 2, "exact skipped day 0 of vrpsd-short-q25-low: A day has more than 8 customers"),
+        ("own.py:broken", 1, "broken failed on day 0 of vrpsd-short-q25-low: ZeroDivisionError"),
+    ],
+)
+def test_a_solver_that_gives_up_on_the_day_gets_one_line(cli, workspace, solver, code, message):
+    workspace.generate("vrpsd", "vrpsd-short-q25-low")
+    Path("own.py").write_text("def broken(situation):\n    return 1 // 0\n")
+    (line,) = cli("plot", "--solver", solver, code=code).err.splitlines()
+    assert message in line
