@@ -6,6 +6,7 @@ The models end up in WORKSPACE/models; copy the .safetensors files to solvers/de
 import argparse
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
+from itertools import product
 from typing import Any
 
 from orbench import Workspace
@@ -75,25 +76,32 @@ def universal() -> Iterator[Recipe]:
 
 
 def second_pass() -> Iterator[Recipe]:
-    """More for the models whose validation is near or below the published figure, each from its own first pass."""
+    """More for the models that validate near or below the published figure, each from its own first pass."""
     budgets = {
         "vrpsd-short-q50-low": 400_000,
         "vrpsd-short-q50-moderate": 350_000,
-        "vrpsd-long-q25-low": 200_000,
-        "vrpsd-medium-q25-low": 150_000,
-        "vrpsd-short-q25-low": 200_000,
-        "vrpsd-medium-q50-low": 100_000,
-        "vrpsd-medium-q50-moderate": 100_000,
-        "vrpsd-medium-q50-high": 100_000,
-        "vrpsd-long-q25-moderate": 80_000,
-        "vrpsd-long-q25-high": 60_000,
-        "vrpsd-medium-q75-low": 50_000,
-        "vrpsd-medium-q75-moderate": 50_000,
-        "vrpsd-medium-q75-high": 50_000,
-        "vcsd-moderate-q25": 250_000,
+        "vcsd-very-low-q25": 600_000,
+        "vcsd-very-low-q50": 600_000,
+        "vcsd-low-q25": 500_000,
+        "vcsd-low-q50": 500_000,
+        "vrpsd-long-q25-low": 150_000,
+        "vrpsd-medium-q25-low": 120_000,
+        "vrpsd-medium-q75-low": 40_000,
+        "vrpsd-medium-q75-moderate": 40_000,
+        "vrpsd-medium-q75-high": 40_000,
     }
     for name, episodes in budgets.items():
         yield recipe(name, episodes, name, **(FIXED_MAP if name.startswith("vrpsd") else {}), **REFINE)
+
+
+def third_pass() -> Iterator[Recipe]:
+    """With more exploration, which takes these models off their plateau."""
+    name, again = "vrpsd-short-q50-low", REFINE | {"seed": 2}
+    yield recipe(name, 400_000, name, **FIXED_MAP, **again | {"temperature_start": 0.15})
+    warm = again | {"temperature_start": 0.2, "temperature_end": 0.08, "trace_decay": 0.6}
+    for density, capacity in product(("very-low", "low"), (25, 50, 75)):
+        name = f"vcsd-{density}-q{capacity}"
+        yield recipe(name, 500_000, name, **warm)
 
 
 def has_begun(workspace: Workspace, steps: Recipe) -> bool:
@@ -108,7 +116,7 @@ def main() -> None:
     parser.add_argument("--model", default="*", help="a glob of the models to train")
     arguments = parser.parse_args()
     workspace = Workspace(arguments.workspace)
-    for steps in (*vrpsd(), *vcsd(), *universal(), *generalised(), *second_pass()):
+    for steps in (*vrpsd(), *vcsd(), *universal(), *generalised(), *second_pass(), *third_pass()):
         if fnmatchcase(steps["name"], arguments.model):
             (model,) = workspace.train(**steps, resume=has_begun(workspace, steps))
             print(steps["name"], model.training["validation_served"], f"{model.training['cpu_seconds']} s", flush=True)
