@@ -56,11 +56,15 @@ def _parse(line: str, place: str) -> dict[str, Any]:
     kinds = {"instance": str, "day": int, "scenario": int, "served": int | float, "demands": list, "routes": list}
     try:
         episode = json.loads(line)
-        if all(isinstance(episode[key], kind) for key, kind in kinds.items()):
-            return episode
-    except (ValueError, KeyError, TypeError, RecursionError):
-        pass
-    raise InputError(f"{place} is not an episode with {', '.join(kinds)}. Write it with `orbench solve --trace`.")
+    except (ValueError, RecursionError):
+        episode = None
+    if not isinstance(episode, dict):
+        fault = "it is not one JSON object"
+    elif wrong := [key for key, kind in kinds.items() if not isinstance(episode.get(key), kind)]:
+        fault = f"its {wrong[0]!r} is missing or of the wrong type"
+    else:
+        return episode
+    raise InputError(f"{place} is not an episode: {fault}. Write it with `orbench solve --trace`.")
 
 
 class TraceChecker:

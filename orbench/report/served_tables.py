@@ -39,7 +39,8 @@ TABLE_2 = Shape(
     rivals=("DAPP", "RP", "GP"),
     headline=("DecQN",),
     caveat="The published figures cover only the days that CPLEX solved to optimality, counted over both "
-    "capacities. Ours cover all days played, so they compare loosely.",
+    "capacities. Ours cover all days played. Means over so few days depend more on the days than on the method, so "
+    "only the paired gains compare.",
 )
 TABLE_3 = Shape(
     number=3,

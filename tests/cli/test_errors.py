@@ -100,7 +100,8 @@ def test_a_trace_does_not_replace_a_pipe(refusal):
     ("edit", "message"),
     [
         (lambda episode: "", "holds no episode"),
-        (lambda episode: json.dumps(episode)[:-9], "Line 1 of trace.jsonl is not an episode"),
+        (lambda episode: json.dumps(episode)[:-9], "Line 1 of trace.jsonl is not an episode: it is not one JSON"),
+        (lambda episode: json.dumps(episode | {"day": "0"}), "its 'day' is missing or of the wrong type"),
         (lambda episode: json.dumps(episode | {"routes": [[3], []]}), "Line 1 of trace.jsonl is malformed"),
         (lambda episode: json.dumps(episode | {"served": 10**400}), "Line 1 of trace.jsonl is malformed"),
         (lambda episode: json.dumps(episode | {"instance": "*"}), "Unknown instance '*'"),

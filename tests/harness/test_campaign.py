@@ -105,5 +105,5 @@ def test_shipped_campaigns_play_every_solver_and_state_every_cost(name):
     assert {solver for entry in entries for solver in entry.solver} == {*BUILT_IN, "bound"}
     for entry in entries:
         assert entry.seconds_per_episode is not None
-        assert select([*BENCHMARKS, "vcsd-very-low-q25-n4"], entry.instance)
+        assert select([*BENCHMARKS, "vcsd-very-low-q25-n5-m1"], entry.instance)
         assert entry.solver == ("bound",) or make_solvers(entry.solver, entry.parameters)
