@@ -87,8 +87,6 @@ def second_pass() -> Iterator[Recipe]:
         "vrpsd-long-q25-low": 150_000,
         "vrpsd-medium-q25-low": 120_000,
         "vrpsd-medium-q75-low": 40_000,
-        "vrpsd-medium-q75-moderate": 40_000,
-        "vrpsd-medium-q75-high": 40_000,
     }
     for name, episodes in budgets.items():
         yield recipe(name, episodes, name, **(FIXED_MAP if name.startswith("vrpsd") else {}), **REFINE)
