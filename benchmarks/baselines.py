@@ -14,7 +14,9 @@ MOST_STANDARD_ERRORS = 3.5  # for 120 comparisons
 
 def main() -> None:
     parser = parser_with_data(__doc__, ["rp", "gp", "ratio"])
-    parser.add_argument("--reference", type=Path, required=True, help="CSV with instance, rp, gp and ratio")
+    parser.add_argument(
+        "--reference", type=Path, required=True, help="CSV with instance, rp, gp and ratio"
+    )
     arguments = parser.parse_args()
     workspace = authors_workspace(arguments.data, arguments.workspace)
     with arguments.reference.open() as file:
@@ -27,11 +29,15 @@ def main() -> None:
                 continue
             served, theirs = result.episodes()[0], float(reference[instance.name][result.run.label])
             # Both played the same days, so only scenarios add error; theirs may be as few as 100 a day.
-            error = np.sqrt(served.var(axis=1).mean() / len(served) * (1 / served.shape[1] + 1 / 100))
+            error = np.sqrt(
+                served.var(axis=1).mean() / len(served) * (1 / served.shape[1] + 1 / 100)
+            )
             deviations.append(max(abs(served.mean() - theirs) - 0.05, 0) / error)
             if result.run.label == "gp" and instance.name.startswith("vrpsd"):
                 exact.append(abs(served.mean() - theirs) <= 0.05 + 1e-9)
-            print(f"{instance.name:26} {result.run.label:5} {served.mean():7.2f}, reference {theirs:6.1f}")
+            print(
+                f"{instance.name:26} {result.run.label:5} {served.mean():7.2f}, reference {theirs:6.1f}"
+            )
     measured = f"largest of {len(deviations)}: {max(deviations):.1f} standard errors"
     verdict("agreement within sampling error", measured, max(deviations) <= MOST_STANDARD_ERRORS)
     verdict("gp on R101 to the printed decimal", f"{sum(exact)} of {len(exact)}", all(exact))

@@ -35,8 +35,12 @@ def measure(problem: Problem, demands: Floats) -> list[float]:
     bound = UpperBound().evaluate(problem, demands[None])[0]
     seconds = time.process_time() - started
     radial = radial_bound(problem, demands, round_trips(problem.travel_time))
-    informed = DappRoutingSolver(restarts=1, effort=5_000).prepare(problem._replace(expected_demand=demands), 0)
-    ratio = play(problem, RatioSolver().prepare(problem, 0), demands[None], np.zeros(1, np.int64)).served[0]
+    informed = DappRoutingSolver(restarts=1, effort=5_000).prepare(
+        problem._replace(expected_demand=demands), 0
+    )
+    ratio = play(
+        problem, RatioSolver().prepare(problem, 0), demands[None], np.zeros(1, np.int64)
+    ).served[0]
     return [demands.sum(), radial, bound, informed.facts["objective"], ratio, seconds]
 
 
@@ -48,17 +52,23 @@ def episode(instance: Instance, number: int) -> tuple[Problem, Floats]:
 
 
 def with_detours(problem: Problem, demands: Floats) -> tuple[Problem, Floats]:
-    times = problem.travel_time * np.random.default_rng(0).uniform(0.7, 1.7, problem.travel_time.shape)
+    times = problem.travel_time * np.random.default_rng(0).uniform(
+        0.7, 1.7, problem.travel_time.shape
+    )
     return problem._replace(travel_time=times, return_time=times[:, 0].copy()), demands
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--instance", action="append", default=[], metavar="GLOB", help="may repeat [all 42]")
+    parser.add_argument(
+        "--instance", action="append", default=[], metavar="GLOB", help="may repeat [all 42]"
+    )
     parser.add_argument("--episodes", type=int, default=3, help="for each instance [3]")
     parser.add_argument("--data", type=Path, help="folder with the authors' files in vrpsd/")
     arguments = parser.parse_args()
-    given = arguments.data and read_scenarios(arguments.data / "vrpsd" / "realization_r101_1_100_1_500")
+    given = arguments.data and read_scenarios(
+        arguments.data / "vrpsd" / "realization_r101_1_100_1_500"
+    )
     rows, bounds, valid = [], {}, True
     for name in families.select(families.BENCHMARKS, arguments.instance):
         family, scenarios = families.BENCHMARKS[name].family, given if name in TARGETS else None
@@ -66,16 +76,35 @@ def main() -> None:
         (instance,) = families.generate(family, [name], days=days, given_scenarios=scenarios)
         # Measured first, so that it takes any compilation.
         one_way = measure(*with_detours(*episode(instance, 0)))
-        results = np.array([measure(*episode(instance, number)) for number in range(arguments.episodes)])
-        valid &= all(bound >= max(informed - 1e-9, ratio) for _, _, bound, informed, ratio, _ in (one_way, *results))
+        results = np.array(
+            [measure(*episode(instance, number)) for number in range(arguments.episodes)]
+        )
+        valid &= all(
+            bound >= max(informed - 1e-9, ratio)
+            for _, _, bound, informed, ratio, _ in (one_way, *results)
+        )
         means = results.mean(axis=0)
-        rows.append([name, *(f"{mean:.1f}" for mean in means[:-1]), f"{means[-1]:.2f}", f"{results[:, -1].max():.2f}"])
+        rows.append(
+            [
+                name,
+                *(f"{mean:.1f}" for mean in means[:-1]),
+                f"{means[-1]:.2f}",
+                f"{results[:, -1].max():.2f}",
+            ]
+        )
         bounds[name] = means[2]
-    print_table(["instance", "demand", "radial", "bound", "informed plan", "ratio", "mean s", "most s"], rows)
+    print_table(
+        ["instance", "demand", "radial", "bound", "informed plan", "ratio", "mean s", "most s"],
+        rows,
+    )
     print_machine()
     for name in filter(bounds.__contains__, TARGETS):
-        verdict(f"{name} below {TARGETS[name]}", f"{bounds[name]:.1f}", bounds[name] < TARGETS[name])
-    verdict("never below a solver", f"{arguments.episodes} episodes each, and one with detours", valid)
+        verdict(
+            f"{name} below {TARGETS[name]}", f"{bounds[name]:.1f}", bounds[name] < TARGETS[name]
+        )
+    verdict(
+        "never below a solver", f"{arguments.episodes} episodes each, and one with detours", valid
+    )
 
 
 if __name__ == "__main__":

@@ -22,8 +22,14 @@ from orbench.instances.vrpsd import VARIABILITIES
 from orbench.machine import describe_machine
 from orbench.report import published
 
-TABLE_3 = [name for name, entry in BENCHMARKS.items() if entry.family == "vcsd" and "low" not in entry.level]
-OPEN = [name for name, entry in BENCHMARKS.items() if entry.family == "vrpsd" and not entry.saturated]
+TABLE_3 = [
+    name
+    for name, entry in BENCHMARKS.items()
+    if entry.family == "vcsd" and "low" not in entry.level
+]
+OPEN = [
+    name for name, entry in BENCHMARKS.items() if entry.family == "vrpsd" and not entry.saturated
+]
 SATURATED = [name for name, entry in BENCHMARKS.items() if entry.saturated]
 
 
@@ -40,7 +46,10 @@ def run_orbench(*arguments: object, **environment: str) -> Cost:
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         sys.exit(f"orbench {arguments[0]} failed.")
-    return Cost(time.perf_counter() - started, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+    return Cost(
+        time.perf_counter() - started,
+        usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
+    )
 
 
 def print_machine() -> None:
@@ -50,27 +59,39 @@ def print_machine() -> None:
 def paired_gain(workspace: Workspace, name: str, label: str, baseline: str) -> tuple[float, float]:
     """Prints and returns a solver's lead in percent on the episodes that both played, and its 95% half-width."""
     results = stored_results(Store(workspace.root), workspace.instances(name)[0])
-    served = {result.run.label: result.episodes()[0] for result in results if result.run.label in (label, baseline)}
+    served = {
+        result.run.label: result.episodes()[0]
+        for result in results
+        if result.run.label in (label, baseline)
+    }
     difference, scale = (
         paired_difference(served[label], served[baseline]),
         np.nanmean(common(served[label], served[baseline])[1]) / 100,
     )
     gain, half = difference.mean / scale, difference.half_width / scale
-    print(f"{name:26} {label} over {baseline}: {gain:+.2f}% ± {half:.2f} ({difference.episodes} episodes)")
+    print(
+        f"{name:26} {label} over {baseline}: {gain:+.2f}% ± {half:.2f} ({difference.episodes} episodes)"
+    )
     return gain, half
 
 
 def parser_with_data(description: str | None, parts: Sequence[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--data", type=Path, required=True, help="the authors' files, in vcsd/ and vrpsd/")
-    parser.add_argument("--workspace", default="runs/authors", help="keeps results, so that a rerun resumes")
+    parser.add_argument(
+        "--data", type=Path, required=True, help="the authors' files, in vcsd/ and vrpsd/"
+    )
+    parser.add_argument(
+        "--workspace", default="runs/authors", help="keeps results, so that a rerun resumes"
+    )
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--part", nargs="+", choices=parts, default=parts)
     return parser
 
 
 def run_parts(
-    description: str | None, parts: Sequence[Callable[[Workspace, argparse.Namespace], None]], **sizes: int
+    description: str | None,
+    parts: Sequence[Callable[[Workspace, argparse.Namespace], None]],
+    **sizes: int,
 ) -> None:
     """Runs the chosen parts on the authors' data. Each of `sizes` becomes an option with that default."""
     by_name = {part.__name__: part for part in parts}

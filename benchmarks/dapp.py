@@ -41,15 +41,25 @@ def row(name: str, days: list[dict]) -> list[object]:
     return [
         name,
         " ".join(f"{day['objective']:g}" for day in days),
-        *(f"{sum(day[proof] for day in days)}/{len(days)}" for proof in ("optimal", "least_travel")),
-        *(f"{value:.1f}" for value in (np.mean(seconds), max(seconds), np.mean([day["served"] for day in days]))),
+        *(
+            f"{sum(day[proof] for day in days)}/{len(days)}"
+            for proof in ("optimal", "least_travel")
+        ),
+        *(
+            f"{value:.1f}"
+            for value in (np.mean(seconds), max(seconds), np.mean([day["served"] for day in days]))
+        ),
     ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--data", type=Path, required=True, help="folder with the authors' files in vcsd/")
-    parser.add_argument("--backend", action="append", choices=["scip", "cp-sat"], help="may repeat [scip]")
+    parser.add_argument(
+        "--data", type=Path, required=True, help="folder with the authors' files in vcsd/"
+    )
+    parser.add_argument(
+        "--backend", action="append", choices=["scip", "cp-sat"], help="may repeat [scip]"
+    )
     arguments = parser.parse_args()
     instances = {name: read_file(arguments.data / "vcsd" / name).instance for name in FILES}
     for backend in arguments.backend or ["scip"]:
@@ -59,11 +69,17 @@ def main() -> None:
         header = [backend, "objectives", "proved", "least travel", "mean s", "most s", "served"]
         print_table(header, [row(name, days) for name, days in results.items()], text_columns=2)
         optima = [day["objective"] for day in results[FILES[0]]]
-        verdict(f"the known optima of {FILES[0]}", " ".join(f"{each:g}" for each in optima), optima == KNOWN_OPTIMA)
+        verdict(
+            f"the known optima of {FILES[0]}",
+            " ".join(f"{each:g}" for each in optima),
+            optima == KNOWN_OPTIMA,
+        )
         for density, (needed, seconds) in TARGETS.items():
             days = results[f"{density}_25"] + results[f"{density}_50"]
             proved = sum(day["optimal"] and day["seconds"] <= seconds for day in days)
-            verdict(f"{needed} {density} days proved within {seconds} s", str(proved), proved >= needed)
+            verdict(
+                f"{needed} {density} days proved within {seconds} s", str(proved), proved >= needed
+            )
     print(f"Served is over {SCENARIOS} scenarios a day.")
     print_machine()
 

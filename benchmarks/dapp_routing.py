@@ -33,19 +33,30 @@ def pyvrp_volume(problem: Problem, seconds: float) -> float:
     parts, model = Parts(problem), pyvrp.Model()
     scale = STEPS_IN_A_SHIFT / problem.duration_limit
     places = [model.add_location(*point) for point in problem.coordinates.tolist()]
-    for origin, times in zip(places, np.ceil(problem.travel_time * scale).astype(int).tolist(), strict=True):
+    for origin, times in zip(
+        places, np.ceil(problem.travel_time * scale).astype(int).tolist(), strict=True
+    ):
         for destination, steps in zip(places, times, strict=True):
             model.add_edge(origin, destination, distance=steps, duration=steps)
     depot = model.add_depot(places[0])
     capacity = parts.capacity * LOAD_SCALE
-    model.add_vehicle_type(problem.vehicles, capacity, shift_duration=STEPS_IN_A_SHIFT, reload_depots=[depot])
+    model.add_vehicle_type(
+        problem.vehicles, capacity, shift_duration=STEPS_IN_A_SHIFT, reload_depots=[depot]
+    )
     for node, size in zip(parts.nodes[1:].tolist(), parts.sizes[1:].tolist(), strict=True):
-        model.add_client(places[node], pickup=size * LOAD_SCALE, prize=2 * STEPS_IN_A_SHIFT * size, required=False)
+        model.add_client(
+            places[node],
+            pickup=size * LOAD_SCALE,
+            prize=2 * STEPS_IN_A_SHIFT * size,
+            required=False,
+        )
     deadline = time.process_time() + seconds
     best = model.solve(lambda _: time.process_time() > deadline, seed=0, display=False).best
     if not best.is_feasible():
         return 0.0
-    routes = [[stop.idx + 1 if stop.is_client() else 0 for stop in route] for route in best.routes()]
+    routes = [
+        [stop.idx + 1 if stop.is_client() else 0 for stop in route] for route in best.routes()
+    ]
     return plan_volume(problem, parts.plan(routes))
 
 
@@ -60,7 +71,9 @@ def compare(problem: Problem, small: bool) -> tuple[float, float, float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--data", type=Path, required=True, help="folder with the authors' files in vcsd/")
+    parser.add_argument(
+        "--data", type=Path, required=True, help="folder with the authors' files in vcsd/"
+    )
     parser.add_argument("--days", type=int, default=3, help="of each file from moderate up [3]")
     arguments = parser.parse_args()
     results = {}
@@ -70,7 +83,14 @@ def main() -> None:
         days = range(len(instance.days))[: None if name in SMALL else arguments.days]
         results[name] = np.array([compare(instance.problem(day), name in SMALL) for day in days])
     rows = [
-        [name, len(days), *(f"{value:.1f}".replace("nan", "") for value in (*days.mean(axis=0), days[:, 3].max()))]
+        [
+            name,
+            len(days),
+            *(
+                f"{value:.1f}".replace("nan", "")
+                for value in (*days.mean(axis=0), days[:, 3].max())
+            ),
+        ]
         for name, days in results.items()
     ]
     print_table(["file", "days", "optimum", "dapp-routing", "PyVRP", "mean s", "most s"], rows)
@@ -80,7 +100,9 @@ def main() -> None:
     print_machine()
     measured = f"{gap:.2%} on {len(small)} days; PyVRP {other_gap:.2%}"
     verdict(f"a mean gap to the optimum of at most {MOST_GAP:.0%}", measured, gap <= MOST_GAP)
-    verdict(f"a very-high day in {MOST_SECONDS} s", f"slowest {slowest:.1f}", slowest <= MOST_SECONDS)
+    verdict(
+        f"a very-high day in {MOST_SECONDS} s", f"slowest {slowest:.1f}", slowest <= MOST_SECONDS
+    )
 
 
 if __name__ == "__main__":

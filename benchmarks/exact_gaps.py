@@ -47,7 +47,9 @@ def expected_value(solver: Solver, instance: Instance) -> float:
     problem, solver = instance.problem(), copy.copy(solver)
     solver.set_up(instance.setting, None)
     demands = all_scenarios(problem)
-    return play(problem, prepare(solver, problem, 0), demands, np.zeros(len(demands), np.int64)).served.mean()
+    return play(
+        problem, prepare(solver, problem, 0), demands, np.zeros(len(demands), np.int64)
+    ).served.mean()
 
 
 def main() -> None:
@@ -64,11 +66,21 @@ def main() -> None:
     def add_row(name: str, values: Floats, started: float) -> None:
         gaps = (values / optima - 1).round(9) + 0
         shares = f"{gaps.mean():+.1%}", f"{gaps[abs(gaps).argmax()]:+.1%}"
-        rows.append([name, f"{values.mean():.2f}", *shares, (gaps == 0).sum(), f"{time.process_time() - started:.1f}"])
+        rows.append(
+            [
+                name,
+                f"{values.mean():.2f}",
+                *shares,
+                (gaps == 0).sum(),
+                f"{time.process_time() - started:.1f}",
+            ]
+        )
 
     if not arguments.no_bound:
         started = time.process_time()
-        bounds = np.array([UpperBound().evaluate(problem, all_scenarios(problem)).mean() for problem in problems])
+        bounds = np.array(
+            [UpperBound().evaluate(problem, all_scenarios(problem)).mean() for problem in problems]
+        )
         add_row("bound", bounds, started)
         ordered = (bounds >= optima - 1e-9).all()
     for solver in make_solvers(arguments.solver or solver_names(), {}):

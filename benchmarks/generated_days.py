@@ -30,7 +30,9 @@ def authors_days(folder: Path) -> dict[str, list[Day]]:
         instance = read_file(path).instance
         if not instance.layout:
             sys.exit(f"{path} has none of the paper's densities.")
-        days.setdefault(instance.layout, {}).update({day.coordinates.tobytes(): day for day in instance.days})
+        days.setdefault(instance.layout, {}).update(
+            {day.coordinates.tobytes(): day for day in instance.days}
+        )
     return {layout: list(distinct.values()) for layout, distinct in days.items()}
 
 
@@ -46,39 +48,55 @@ def quantities(days: list[Day]) -> dict[str, Floats]:
         "by zone": in_zone,
         "zone sizes": (in_zone[:, :, None] == np.arange(in_zone.max() + 1)).sum(1),
         "demand": np.array([[day.expected_demand.sum()] for day in days]),
-        "demand levels": np.array([(day.expected_demand[:, None] == vcsd.EXPECTED_DEMANDS).sum(0) for day in days]),
+        "demand levels": np.array(
+            [(day.expected_demand[:, None] == vcsd.EXPECTED_DEMANDS).sum(0) for day in days]
+        ),
     }
 
 
 def p_value(values: Floats, first: int, generator: np.random.Generator) -> float:
     """The chance that a random group of days differs from the rest as much as the `first` days do."""
     scores = (values - values.mean(0)) / np.maximum(values.std(0), 1e-9)
-    groups = [np.arange(first), *(generator.choice(len(values), first, replace=False) for _ in range(PERMUTATIONS))]
+    groups = [
+        np.arange(first),
+        *(generator.choice(len(values), first, replace=False) for _ in range(PERMUTATIONS)),
+    ]
     distances = np.array([(scores[group].mean(0) ** 2).sum() for group in groups])
     return float((distances >= distances[0] - 1e-12).mean())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--data", type=Path, required=True, help="folder with the authors' files in vcsd/")
-    parser.add_argument("--days", type=int, default=2_000, help="generated days for each density [2000]")
+    parser.add_argument(
+        "--data", type=Path, required=True, help="folder with the authors' files in vcsd/"
+    )
+    parser.add_argument(
+        "--days", type=int, default=2_000, help="generated days for each density [2000]"
+    )
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     published = authors_days(arguments.data / "vcsd")
     if not published:
         sys.exit(f"No day files in {arguments.data / 'vcsd'}.")
     generator, rows, chances = np.random.default_rng(arguments.seed), [], []
-    for layout, theirs in sorted(published.items(), key=lambda item: vcsd.density_of(item[0]).nominal_customers):
-        (generated,) = families.generate("vcsd", [f"{layout}-q50"], seed=arguments.seed, days=arguments.days)
+    for layout, theirs in sorted(
+        published.items(), key=lambda item: vcsd.density_of(item[0]).nominal_customers
+    ):
+        (generated,) = families.generate(
+            "vcsd", [f"{layout}-q50"], seed=arguments.seed, days=arguments.days
+        )
         values, count = quantities([*theirs, *generated.days]), len(theirs)
         means = [
-            f"{values[name][:count].mean():.2f} / {values[name][count:].mean():.2f}" for name in ("customers", "demand")
+            f"{values[name][:count].mean():.2f} / {values[name][count:].mean():.2f}"
+            for name in ("customers", "demand")
         ]
         chances.append([p_value(each, count, generator) for each in values.values()])
         rows.append([layout, count, *means, *(f"{chance:.3f}" for chance in chances[-1])])
     print_table(["layout", "days", "customers", "demand", *(f"p {name}" for name in values)], rows)
     threshold, least = LEVEL / np.size(chances), np.min(chances)
-    print(f"Means are the authors' / generated; {arguments.days:,} generated days each, seed {arguments.seed}.")
+    print(
+        f"Means are the authors' / generated; {arguments.days:,} generated days each, seed {arguments.seed}."
+    )
     print_machine()
     target = f"every p above {threshold:g}, which is {LEVEL:.0%} over {np.size(chances)} tests"
     verdict(target, f"least {least:.3f}", least > threshold)

@@ -18,7 +18,9 @@ def replanning(workspace: Workspace, arguments: argparse.Namespace) -> None:
     names, labels = [instance.name for instance in instances], []
     for replanning in (True, False):
         parameters = {"effort": arguments.effort, "replanning": replanning}
-        summaries = workspace.solve("replan", names, scenarios=100, parameters=parameters, jobs=arguments.jobs)
+        summaries = workspace.solve(
+            "replan", names, scenarios=100, parameters=parameters, jobs=arguments.jobs
+        )
         labels.append(summaries[0].label)
     gains = [paired_gain(workspace, name, *labels) for name in names]
     verdict(
@@ -30,9 +32,13 @@ def replanning(workspace: Workspace, arguments: argparse.Namespace) -> None:
 
 def tenfold(workspace: Workspace, arguments: argparse.Namespace) -> None:
     usual = workspace.generate("vcsd", "vcsd-very-high-q50")[0].name
-    large = workspace.generate("vcsd", "vcsd-very-high-q50", days=10, customers=830, vehicles=110)[0].name
+    large = workspace.generate("vcsd", "vcsd-very-high-q50", days=10, customers=830, vehicles=110)[
+        0
+    ].name
     size = "--days", 2, "--scenarios", 2, "--jobs", 1, "--workspace", workspace.root
-    cost = run_orbench("solve", "--solver", "replan", "--instance", usual, "--instance", large, *size)
+    cost = run_orbench(
+        "solve", "--solver", "replan", "--instance", usual, "--instance", large, *size
+    )
     ratio, small, big = workspace.solve("ratio", large, days=2, scenarios=2) + workspace.solve(
         "replan", [usual, large], days=2, scenarios=2
     )
@@ -45,19 +51,39 @@ def tenfold(workspace: Workspace, arguments: argparse.Namespace) -> None:
 
 
 def curve(workspace: Workspace, arguments: argparse.Namespace) -> None:
-    names = [instance.name for instance in workspace.generate("vcsd", ["vcsd-very-high-q25", "vcsd-very-high-q50"])]
+    names = [
+        instance.name
+        for instance in workspace.generate("vcsd", ["vcsd-very-high-q25", "vcsd-very-high-q50"])
+    ]
     size = {"days": 10, "scenarios": 2, "jobs": arguments.jobs}
     with styled():
         figure = Figure(figsize=(7, 2.8), layout="constrained")
         for axes, name in zip(figure.subplots(1, 2), names, strict=True):
-            runs = [workspace.solve("replan", name, parameters={"effort": effort}, **size)[0] for effort in EFFORTS]
+            runs = [
+                workspace.solve("replan", name, parameters={"effort": effort}, **size)[0]
+                for effort in EFFORTS
+            ]
             print(*map(describe, runs), sep="\n")
-            seconds = [run.prepare_seconds / size["days"] + run.play_seconds / run.episodes for run in runs]
+            seconds = [
+                run.prepare_seconds / size["days"] + run.play_seconds / run.episodes for run in runs
+            ]
             axes.plot(seconds, [run.served for run in runs], "o-", color=colour(0), label="replan")
             for effort, at, run in zip(EFFORTS, seconds, runs, strict=True):
-                axes.annotate(f"{effort:g}", (at, run.served), xytext=(3, -9), textcoords="offset points")
-            axes.axhline(workspace.solve("ratio", name, **size)[0].served, color=colour(1), ls="--", label="ratio")
-            axes.set(title=name, xscale="log", xlabel="CPU seconds to plan and play a day", ylabel="served")
+                axes.annotate(
+                    f"{effort:g}", (at, run.served), xytext=(3, -9), textcoords="offset points"
+                )
+            axes.axhline(
+                workspace.solve("ratio", name, **size)[0].served,
+                color=colour(1),
+                ls="--",
+                label="ratio",
+            )
+            axes.set(
+                title=name,
+                xscale="log",
+                xlabel="CPU seconds to plan and play a day",
+                ylabel="served",
+            )
             axes.xaxis.set_major_formatter("{x:g}")
             axes.xaxis.set_minor_formatter("")
             axes.legend(loc="center right")

@@ -17,7 +17,9 @@ def _within_budget(summaries: list[Summary], days: int, to_plan: float, to_play:
 
 
 def vcsd(workspace: Workspace, arguments: argparse.Namespace) -> None:
-    summaries = workspace.solve("replan", TABLE_3, days=arguments.days, scenarios=4, jobs=arguments.jobs)
+    summaries = workspace.solve(
+        "replan", TABLE_3, days=arguments.days, scenarios=4, jobs=arguments.jobs
+    )
     gaps = against_published(summaries, "DecQN")
     verdict("10% above published DecQN on average", f"{np.mean(gaps):+.1f}%", np.mean(gaps) >= 10)
     verdict("4% above on each", f"least {min(gaps):+.1f}%", min(gaps) >= 4)
@@ -32,11 +34,15 @@ def r101(workspace: Workspace, arguments: argparse.Namespace) -> None:
     _within_budget(summaries, 1, 120, 1)
     # A day's `planned` is what the morning's plan serves if driven as it is, on 1,024 fresh samples.
     for summary in summaries:
-        print(f"{summary.instance:26} planned {summary.days[0]['planned']:7.1f}, served {summary.served:7.1f}")
+        print(
+            f"{summary.instance:26} planned {summary.days[0]['planned']:7.1f}, served {summary.served:7.1f}"
+        )
 
 
 def saturated(workspace: Workspace, arguments: argparse.Namespace) -> None:
-    summaries = workspace.solve("replan", SATURATED, scenarios=arguments.saturated_scenarios, jobs=arguments.jobs)
+    summaries = workspace.solve(
+        "replan", SATURATED, scenarios=arguments.saturated_scenarios, jobs=arguments.jobs
+    )
     for summary in summaries:
         print(f"{describe(summary)}  {summary.served / summary.demand:.3%} of demand")
     least = min(summary.served / summary.demand for summary in summaries)
@@ -49,8 +55,16 @@ def restocking(workspace: Workspace, arguments: argparse.Namespace) -> None:
     gap = np.mean(against_published(summaries, "GHQ"))
     verdict("annealed start within 1% of published GHQ on average", f"{gap:+.2f}%", gap >= -1)
     _within_budget(summaries, 1, 120, 1)
-    against_published(workspace.solve("rollout-restocking", OPEN, parameters={"start": "random"}, **size), "GLQ")
+    against_published(
+        workspace.solve("rollout-restocking", OPEN, parameters={"start": "random"}, **size), "GLQ"
+    )
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [vcsd, r101, saturated, restocking], days=100, saturated_scenarios=500, restocking_scenarios=500)
+    run_parts(
+        __doc__,
+        [vcsd, r101, saturated, restocking],
+        days=100,
+        saturated_scenarios=500,
+        restocking_scenarios=500,
+    )

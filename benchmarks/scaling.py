@@ -24,7 +24,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--solver", default="rollout-decqn", help="the slow solver")
     parser.add_argument("--scenarios", type=int, default=200, help="for the slow solver")
-    parser.add_argument("--memory-scenarios", type=int, default=100_000, help="the smaller of the two runs of gp")
+    parser.add_argument(
+        "--memory-scenarios", type=int, default=100_000, help="the smaller of the two runs of gp"
+    )
     options = parser.parse_args()
     print_machine()
 
@@ -32,7 +34,9 @@ def main() -> None:
         solve_afresh(solver, 1, jobs=1)  # compiles
     one, two = (solve_afresh(options.solver, options.scenarios, jobs).seconds for jobs in (1, 2))
     measured = f"{options.solver}, {options.scenarios:,} scenarios: {one:.1f} s and {two:.1f} s, {one / two:.2f} times"
-    verdict(f"two workers {LEAST_SPEED_UP} times as fast as one", measured, one / two >= LEAST_SPEED_UP)
+    verdict(
+        f"two workers {LEAST_SPEED_UP} times as fast as one", measured, one / two >= LEAST_SPEED_UP
+    )
 
     sizes = options.memory_scenarios, 10 * options.memory_scenarios
     small, large = (solve_afresh("gp", size, jobs=1).mebibytes for size in sizes)

@@ -18,7 +18,11 @@ def python_episode(problem: Problem, travel, demands) -> tuple[float, int]:
     """The rules and the greedy policy as one plain loop. `travel` is a NumPy matrix or nested lists."""
     pending, revealed = problem.expected_demand.tolist(), [False] * problem.nodes
     available = [False] + [True] * (problem.nodes - 1)
-    position, arrival, room = [0] * problem.vehicles, [0.0] * problem.vehicles, [problem.capacity] * problem.vehicles
+    position, arrival, room = (
+        [0] * problem.vehicles,
+        [0.0] * problem.vehicles,
+        [problem.capacity] * problem.vehicles,
+    )
     served, decisions = 0.0, 0
     while min(arrival) < math.inf:
         vehicle = arrival.index(min(arrival))
@@ -33,7 +37,8 @@ def python_episode(problem: Problem, travel, demands) -> tuple[float, int]:
         options = [
             (-pending[customer], travel[here][customer], customer)
             for customer in range(problem.nodes)
-            if available[customer] and now + travel[here][customer] + travel[customer][0] <= problem.duration_limit
+            if available[customer]
+            and now + travel[here][customer] + travel[customer][0] <= problem.duration_limit
         ]
         node = min(options)[2] if options and room[vehicle] > 0 else 0
         arrival[vehicle] = now + travel[here][node] if here or node else math.inf
@@ -46,13 +51,24 @@ def simulator(folder: Path) -> None:
     (instance,) = workspace.generate("vcsd", "vcsd-very-high-q50", days=100)
     (summary,) = workspace.solve("gp", jobs=1)
     problems = [instance.problem(day) for day in range(len(instance.days))]
-    first = [instance.case(day).demands(problem, range(1))[0] for day, problem in enumerate(problems)]
-    served, decisions = np.mean([python_episode(p, p.travel_time, d) for p, d in zip(problems, first, strict=True)], 0)
+    first = [
+        instance.case(day).demands(problem, range(1))[0] for day, problem in enumerate(problems)
+    ]
+    served, decisions = np.mean(
+        [python_episode(p, p.travel_time, d) for p, d in zip(problems, first, strict=True)], 0
+    )
     same = math.isclose(served, workspace.solve("gp", scenarios=1)[0].served)
-    verdict("the Python loop serves what gp serves", f"{served:.2f} on {len(problems)} episodes", same)
+    verdict(
+        "the Python loop serves what gp serves", f"{served:.2f} on {len(problems)} episodes", same
+    )
     compiled = summary.episodes / summary.seconds
-    print(f"gp: {compiled * decisions:,.0f} decisions a second on one core ({summary.episodes:,} episodes)")
-    for name, convert in (("the same NumPy matrix", np.asarray), ("nested lists", np.ndarray.tolist)):
+    print(
+        f"gp: {compiled * decisions:,.0f} decisions a second on one core ({summary.episodes:,} episodes)"
+    )
+    for name, convert in (
+        ("the same NumPy matrix", np.asarray),
+        ("nested lists", np.ndarray.tolist),
+    ):
         inputs = [(problem, convert(problem.travel_time)) for problem in problems]
         started = time.process_time()
         for problem, travel in inputs:
@@ -70,16 +86,21 @@ def table_3(folder: Path) -> None:
     # The command and a worker for each core, each at most as large as the largest.
     memory = cost.mebibytes * (1 + (os.cpu_count() or 1))
     measured = f"{cost.seconds:.0f} s, at most {memory:.0f} MiB"
-    verdict("the GP column of Table 3 in 90 s and 1 GB", measured, cost.seconds < 90 and memory < 953)
+    verdict(
+        "the GP column of Table 3 in 90 s and 1 GB", measured, cost.seconds < 90 and memory < 953
+    )
 
 
 def main_job(folder: Path) -> None:
     steps = ("generate", "--family", "vrpsd"), ("solve", "--solver", "rollout-decqn"), ("report",)
     costs: list[Cost] = [
-        run_orbench(*step, "--workspace", folder, ORBENCH_CACHE=str(folder / "cache")) for step in steps
+        run_orbench(*step, "--workspace", folder, ORBENCH_CACHE=str(folder / "cache"))
+        for step in steps
     ]
     seconds = [round(cost.seconds) for cost in costs]
-    verdict("the three commands in 4 minutes, compilation included", f"{seconds} s", sum(seconds) < 240)
+    verdict(
+        "the three commands in 4 minutes, compilation included", f"{seconds} s", sum(seconds) < 240
+    )
 
 
 def start_up(folder: Path) -> None:
@@ -89,14 +110,24 @@ def start_up(folder: Path) -> None:
 
 def dispatcher(folder: Path) -> None:
     rng, table = np.random.default_rng(0), folder / "pickups.csv"
-    rows = [f"{number},{rng.integers(100)},{rng.integers(100)},{rng.integers(2, 15)}" for number in range(100)]
+    rows = [
+        f"{number},{rng.integers(100)},{rng.integers(100)},{rng.integers(2, 15)}"
+        for number in range(100)
+    ]
     table.write_text("\n".join(["id,x,y,demand", "depot,50,50,0", *rows]))
     day = table, "--vehicles", 3, "--capacity", 50, "--duration", 240, "--workspace", folder
     cache = {"ORBENCH_CACHE": str(folder / "cache")}
     first, again = (run_orbench("plan", *day, **cache).seconds for _ in range(2))
-    verdict("a plan for 100 customers in 10 s", f"{again:.1f} s; {first:.0f} s when it first compiles", again < 10)
+    verdict(
+        "a plan for 100 customers in 10 s",
+        f"{again:.1f} s; {first:.0f} s when it first compiles",
+        again < 10,
+    )
     run_orbench("dispatch", "start", *day, **cache)
-    arrivals = [("dispatch", "arrive", vehicle, "--found", 5, "--workspace", folder) for vehicle in (1, 2, 3)]
+    arrivals = [
+        ("dispatch", "arrive", vehicle, "--found", 5, "--workspace", folder)
+        for vehicle in (1, 2, 3)
+    ]
     seconds = max(run_orbench(*arrival, **cache).seconds for arrival in arrivals)
     verdict("a next stop in 1 s", f"slowest of 3: {seconds:.2f} s", seconds < 1)
 

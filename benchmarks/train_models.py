@@ -20,15 +20,32 @@ ADAPT = {"learning_rate_start": 2e-3, "temperature_start": 0.07}
 POLISH = {"learning_rate_start": 1e-3, "temperature_start": 0.04, "validations": 5}
 # Near a plateau, large batches learn as much from an episode and take less time.
 REFINE = {"batch_size": 2048, "replay_size": 24_000, "round_episodes": 128, "target_episodes": 128}
-REFINE |= {"learning_rate_start": 3e-3, "temperature_start": 0.065, "temperature_end": 0.015, "seed": 1}
+REFINE |= {
+    "learning_rate_start": 3e-3,
+    "temperature_start": 0.065,
+    "temperature_end": 0.015,
+    "seed": 1,
+}
 
 
 def recipe(name: str, episodes: int, start: str | None = None, **parameters: Any) -> Recipe:
-    return {"name": name, "instance": name, "episodes": episodes, "warm_start": start, "parameters": parameters}
+    return {
+        "name": name,
+        "instance": name,
+        "episodes": episodes,
+        "warm_start": start,
+        "parameters": parameters,
+    }
 
 
 def vcsd() -> Iterator[Recipe]:
-    budgets = {"moderate": 120_000, "very-high": 50_000, "high": 60_000, "low": 80_000, "very-low": 60_000}
+    budgets = {
+        "moderate": 120_000,
+        "very-high": 50_000,
+        "high": 60_000,
+        "low": 80_000,
+        "very-low": 60_000,
+    }
     for density, episodes in budgets.items():
         middle = f"vcsd-{density}-q50"
         yield recipe(middle, episodes, "vcsd-low-q50" if density == "very-low" else None)
@@ -51,18 +68,35 @@ def vrpsd() -> Iterator[Recipe]:
     ]
     for group, episodes, further, start in groups:
         middle = f"vrpsd-{group}-moderate"
-        yield recipe(middle, episodes, start and f"vrpsd-{start}-moderate", **FIXED_MAP, **(ADAPT if start else {}))
+        yield recipe(
+            middle,
+            episodes,
+            start and f"vrpsd-{start}-moderate",
+            **FIXED_MAP,
+            **(ADAPT if start else {}),
+        )
         for variability in ("low", "high"):
             yield recipe(f"vrpsd-{group}-{variability}", further, middle, **FIXED_MAP, **POLISH)
 
 
 def generalised() -> Iterator[Recipe]:
-    def over(what: str, name: str, instances: str, episodes: int, start: str, steps: dict[str, Any]) -> Recipe:
-        named = recipe(f"{name}-generalised-{what}", episodes, start, generalised=what, **FIXED_MAP, **steps)
+    def over(
+        what: str, name: str, instances: str, episodes: int, start: str, steps: dict[str, Any]
+    ) -> Recipe:
+        named = recipe(
+            f"{name}-generalised-{what}", episodes, start, generalised=what, **FIXED_MAP, **steps
+        )
         return named | {"instance": instances}
 
     first = "vrpsd-q50-moderate-generalised-limit"
-    yield over("limit", "vrpsd-q50-moderate", "vrpsd-*-q50-moderate", 40_000, "vrpsd-short-q50-moderate", ADAPT)
+    yield over(
+        "limit",
+        "vrpsd-q50-moderate",
+        "vrpsd-*-q50-moderate",
+        40_000,
+        "vrpsd-short-q50-moderate",
+        ADAPT,
+    )
     for level in ("low", "high"):
         yield over("limit", f"vrpsd-q50-{level}", f"vrpsd-*-q50-{level}", 10_000, first, POLISH)
     yield over("both", "vrpsd-q50", "vrpsd-*-q50-*", 15_000, first, POLISH)
@@ -72,7 +106,9 @@ def generalised() -> Iterator[Recipe]:
 
 
 def universal() -> Iterator[Recipe]:
-    yield recipe("universal", 250_000, network="universal", validation_episodes=2048) | {"instance": ()}
+    yield recipe("universal", 250_000, network="universal", validation_episodes=2048) | {
+        "instance": ()
+    }
 
 
 def second_pass() -> Iterator[Recipe]:
@@ -89,7 +125,9 @@ def second_pass() -> Iterator[Recipe]:
         "vrpsd-medium-q75-low": 40_000,
     }
     for name, episodes in budgets.items():
-        yield recipe(name, episodes, name, **(FIXED_MAP if name.startswith("vrpsd") else {}), **REFINE)
+        yield recipe(
+            name, episodes, name, **(FIXED_MAP if name.startswith("vrpsd") else {}), **REFINE
+        )
 
 
 def third_pass() -> Iterator[Recipe]:
@@ -117,7 +155,12 @@ def main() -> None:
     for steps in (*vrpsd(), *vcsd(), *universal(), *generalised(), *second_pass(), *third_pass()):
         if fnmatchcase(steps["name"], arguments.model):
             (model,) = workspace.train(**steps, resume=has_begun(workspace, steps))
-            print(steps["name"], model.training["validation_served"], f"{model.training['cpu_seconds']} s", flush=True)
+            print(
+                steps["name"],
+                model.training["validation_served"],
+                f"{model.training['cpu_seconds']} s",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -30,7 +30,12 @@ ABLATIONS = {
     "realised reward": {"reward": "realised"},
     "forced moves kept": {"skip_forced": False},
     "discount 0.999, Huber delta 5": {"discount": 0.999, "huber_delta": 5},
-    "the paper's replay": {"batch_size": 128, "replay_size": 100_000, "replay_ratio": 6.4, "target_episodes": 1000},
+    "the paper's replay": {
+        "batch_size": 128,
+        "replay_size": 100_000,
+        "replay_ratio": 6.4,
+        "target_episodes": 1000,
+    },
     "the paper's learning rates": {
         "learning_rate_start": 1e-3,
         "learning_rate_end": 1e-4,
@@ -46,10 +51,21 @@ def five_minutes(authors: Workspace, folder: Path, arguments: argparse.Namespace
     test = Workspace(folder / "test")
     test.add(authors.instances(INSTANCE)[0])
     for seed in arguments.seeds:
-        options = "--instance", INSTANCE, "--minutes", arguments.minutes, "--seed", seed, "--name", f"seed-{seed}"
+        options = (
+            "--instance",
+            INSTANCE,
+            "--minutes",
+            arguments.minutes,
+            "--seed",
+            seed,
+            "--name",
+            f"seed-{seed}",
+        )
         cost = run_orbench("train", *options, "--workspace", folder)
         model = folder / "models" / f"seed-{seed}.safetensors"
-        (summary,) = test.solve("decqn", INSTANCE, scenarios=100, parameters={"model": model}, jobs=1)
+        (summary,) = test.solve(
+            "decqn", INSTANCE, scenarios=100, parameters={"model": model}, jobs=1
+        )
         print(describe(summary))
         verdict(
             f"seed {seed} serves {least:.1f} after {arguments.minutes:g} minutes",
@@ -61,11 +77,21 @@ def five_minutes(authors: Workspace, folder: Path, arguments: argparse.Namespace
 
 def ablations(authors: Workspace, folder: Path, arguments: argparse.Namespace) -> None:
     """On validation scenarios, so the authors' data plays no part."""
-    trials = [(name, "fast", changes) for name, changes in ABLATIONS.items()] + [("paper preset", "paper", {})]
+    trials = [(name, "fast", changes) for name, changes in ABLATIONS.items()] + [
+        ("paper preset", "paper", {})
+    ]
     for name, preset, changes in trials:
         settings = changes | {"validations": 1, "validation_episodes": 2048}
-        options = {"episodes": ABLATION_EPISODES, "preset": preset, "parameters": settings, "name": name}
-        runs = [Workspace(folder / str(seed)).train(INSTANCE, seed=seed, **options)[0] for seed in ABLATION_SEEDS]
+        options = {
+            "episodes": ABLATION_EPISODES,
+            "preset": preset,
+            "parameters": settings,
+            "name": name,
+        }
+        runs = [
+            Workspace(folder / str(seed)).train(INSTANCE, seed=seed, **options)[0]
+            for seed in ABLATION_SEEDS
+        ]
         served = " and ".join(f"{model.training['validation_served']:.1f}" for model in runs)
         seconds = fmean(model.training["cpu_seconds"] for model in runs)
         print(f"{name:32} {served} in {seconds:.0f} CPU s", flush=True)

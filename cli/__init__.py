@@ -32,11 +32,16 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in COMMANDS:
-            raise click.UsageError(f"Unknown command {cmd_name!r}. Choose from: {', '.join(COMMANDS)}.")
+            raise click.UsageError(
+                f"Unknown command {cmd_name!r}. Choose from: {', '.join(COMMANDS)}."
+            )
         return import_module(f"orbench.cli.{cmd_name}_command").command
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
 @click.version_option(__version__, prog_name="orbench")
 def orbench() -> None:
     """Benchmark vehicle routing with demands that show only at the door.

@@ -15,7 +15,10 @@ _SHOWN_AHEAD = 4
 
 def _on_a_day(function: import_options.Command) -> import_options.Command:
     state = click.option(
-        "--state", type=options.PATH, metavar="FILE", help="Holds the day [dispatch.json in the workspace]."
+        "--state",
+        type=options.PATH,
+        metavar="FILE",
+        help="Holds the day [dispatch.json in the workspace].",
     )
     return state(options.workspace(options.as_json(function)))
 
@@ -38,7 +41,11 @@ def _tell(day: "Dispatcher", instructions: Sequence["Instruction"], as_json: boo
 
     if as_json:
         output.print_json(
-            {"collected": day.collected, "waiting": day.waiting, "vehicles": list(map(asdict, instructions))}
+            {
+                "collected": day.collected,
+                "waiting": day.waiting,
+                "vehicles": list(map(asdict, instructions)),
+            }
         )
         return
     for told in instructions:
@@ -81,15 +88,25 @@ def begin(
     from orbench.dispatch.dispatcher import Dispatcher
 
     instance = import_options.read_day(file, **table)
-    day = Dispatcher.start(instance, _path(state, workspace), start=start, effort=effort, seed=seed, force=force)
+    day = Dispatcher.start(
+        instance, _path(state, workspace), start=start, effort=effort, seed=seed, force=force
+    )
     _tell(day, day.instructions(), as_json)
 
 
 @command.command()
 @click.argument("vehicle", type=int)
-@click.option("--found", metavar="VOLUME", help="All that the customer has, whether or not it fits.")
-@click.option("--time", metavar="TIME", help="Of the arrival, since the shift began or as HH:MM [the expected one].")
-@click.option("--at", metavar="ID", help="Refuse the entry unless the vehicle was sent to this stop.")
+@click.option(
+    "--found", metavar="VOLUME", help="All that the customer has, whether or not it fits."
+)
+@click.option(
+    "--time",
+    metavar="TIME",
+    help="Of the arrival, since the shift began or as HH:MM [the expected one].",
+)
+@click.option(
+    "--at", metavar="ID", help="Refuse the entry unless the vehicle was sent to this stop."
+)
 @_on_a_day
 def arrive(state: Path | None, workspace: Path | None, as_json: bool, **arrival: Any) -> None:
     """Enter that VEHICLE reached its stop, and get its next."""

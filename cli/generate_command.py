@@ -8,7 +8,10 @@ from orbench.cli import options
 
 @click.command("generate")
 @click.option(
-    "--family", required=True, metavar="vrpsd|vcsd", help="Fixed customers (27 instances) or new ones daily (15)."
+    "--family",
+    required=True,
+    metavar="vrpsd|vcsd",
+    help="Fixed customers (27 instances) or new ones daily (15).",
 )
 @options.instance
 @click.option("--seed", type=int, default=0, help="Of the days and scenarios [0].")
@@ -20,7 +23,9 @@ from orbench.cli import options
     metavar="FILE",
     help="Take vrpsd scenarios from a file in the authors' format.",
 )
-@click.option("--customers", type=int, help="The first so many of R101, or the nominal size of a vcsd day.")
+@click.option(
+    "--customers", type=int, help="The first so many of R101, or the nominal size of a vcsd day."
+)
 @click.option("--vehicles", type=int, help="Another fleet size.")
 @click.option("--capacity", type=float, help="Another capacity.")
 @click.option("--duration", type=float, help="Another duration limit.")
@@ -37,7 +42,11 @@ def command(workspace: Path | None, **choices: Any) -> None:
 
     space = Workspace(workspace)
     made = space.generate(**choices)
-    what = made[0].name if len(made) == 1 else f"{len(made)} instances, {made[0].name} to {made[-1].name},"
+    what = (
+        made[0].name
+        if len(made) == 1
+        else f"{len(made)} instances, {made[0].name} to {made[-1].name},"
+    )
     click.echo(f"Stored {what} in {space.root / 'instances'}.")
     if choices["family"] == "vcsd" and choices["cut_off"]:
         click.echo(

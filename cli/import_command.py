@@ -11,7 +11,9 @@ from orbench.cli import import_options, options
 @click.option("--name", help="Of the instance [the file's name without its ending].")
 @import_options.vehicles
 @import_options.table
-@click.option("--replay", is_flag=True, help="Test on the recorded actual demands instead of drawn ones.")
+@click.option(
+    "--replay", is_flag=True, help="Test on the recorded actual demands instead of drawn ones."
+)
 @click.option("--scenarios", type=int, help="Scenarios of each day [500].")
 @click.option("--seed", type=int, default=0, help="Of the scenarios [0].")
 @options.force

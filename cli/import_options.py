@@ -16,36 +16,74 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 def _share(ctx: click.Context, param: click.Parameter, value: str | None) -> float | None:
     try:
-        return None if value is None else float(value.removesuffix("%")) / (100 if value.endswith("%") else 1)
+        return (
+            None
+            if value is None
+            else float(value.removesuffix("%")) / (100 if value.endswith("%") else 1)
+        )
     except ValueError:
         raise click.BadParameter(f"{value!r} is not a share such as 0.3 or 30%.") from None
 
 
 def _roles(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
     if wrong := [value for value in values if "=" not in value]:
-        raise click.BadParameter(f"{wrong[0]!r} is not of the form ROLE=HEADER, such as demand=Boxes.")
-    return {role.strip().lower(): title for role, title in (value.split("=", 1) for value in values)}
+        raise click.BadParameter(
+            f"{wrong[0]!r} is not of the form ROLE=HEADER, such as demand=Boxes."
+        )
+    return {
+        role.strip().lower(): title for role, title in (value.split("=", 1) for value in values)
+    }
 
 
 # Apart from the rest, because a command may take several fleet sizes.
 vehicles = click.option("--vehicles", type=int, metavar="M", help="Number of vehicles.")
 
 _TABLE = (
-    click.option("--capacity", type=float, metavar="Q", help="Of each vehicle, in the unit of the demands."),
-    click.option("--duration", type=float, metavar="L", help="Length of the shift; minutes on a real map."),
+    click.option(
+        "--capacity", type=float, metavar="Q", help="Of each vehicle, in the unit of the demands."
+    ),
+    click.option(
+        "--duration", type=float, metavar="L", help="Length of the shift; minutes on a real map."
+    ),
     click.option(
         "--variability",
         metavar="LEVEL",
         help="Of demand: none, low, moderate, high or vcsd [fitted to actual demands, or else moderate].",
     ),
-    click.option("--spread", metavar="SHARE", callback=_share, help="Demand is uniform within this share, as in 30%."),
-    click.option("--speed", type=float, help="km/h on a real map; otherwise distance for each unit of time [1]."),
-    click.option("--service", type=float, metavar="TIME", help="Time spent at every customer [the file's, or 0]."),
-    click.option("--depot", metavar="ID|X,Y|LAT,LON", help="The depot of a table [the row with the id 'depot']."),
+    click.option(
+        "--spread",
+        metavar="SHARE",
+        callback=_share,
+        help="Demand is uniform within this share, as in 30%.",
+    ),
+    click.option(
+        "--speed",
+        type=float,
+        help="km/h on a real map; otherwise distance for each unit of time [1].",
+    ),
+    click.option(
+        "--service",
+        type=float,
+        metavar="TIME",
+        help="Time spent at every customer [the file's, or 0].",
+    ),
+    click.option(
+        "--depot",
+        metavar="ID|X,Y|LAT,LON",
+        help="The depot of a table [the row with the id 'depot'].",
+    ),
     click.option("--matrix", type=PATH, metavar="FILE", help="Take travel times from a matrix."),
-    click.option("--roads", type=PATH, metavar="FILE", help="Take travel times from GraphML or an edge list."),
-    click.option("--rounding", metavar="none|nearest", help="Of Euclidean distances; TSPLIB's is nearest [none]."),
-    click.option("--day", metavar="LABEL", help="Keep one day of a history; the fit still uses all."),
+    click.option(
+        "--roads", type=PATH, metavar="FILE", help="Take travel times from GraphML or an edge list."
+    ),
+    click.option(
+        "--rounding",
+        metavar="none|nearest",
+        help="Of Euclidean distances; TSPLIB's is nearest [none].",
+    ),
+    click.option(
+        "--day", metavar="LABEL", help="Keep one day of a history; the fit still uses all."
+    ),
     click.option(
         "--column",
         "columns",
@@ -54,8 +92,12 @@ _TABLE = (
         callback=_roles,
         help="Say which column is id, x, y, latitude, longitude, demand, actual, service, day or node; may repeat.",
     ),
-    click.option("--sheet", metavar="TITLE", help="The sheet of a workbook that holds the customers."),
-    click.option("--encoding", metavar="NAME", help="Of text files [UTF-8, UTF-16 or Windows-1252]."),
+    click.option(
+        "--sheet", metavar="TITLE", help="The sheet of a workbook that holds the customers."
+    ),
+    click.option(
+        "--encoding", metavar="NAME", help="Of text files [UTF-8, UTF-16 or Windows-1252]."
+    ),
     click.option("--decimal", metavar="point|comma", help="Settles numbers such as 1,250."),
     click.option("--date-order", metavar="dmy|mdy|ymd", help="Settles dates such as 01/02/2025."),
 )

@@ -30,8 +30,16 @@ def _instances(store: "Store") -> Entries:
     def entry(name: str) -> dict[str, Any]:
         (instance,) = store.instances([name])
         customers = sum(day.customers for day in instance.days) / len(instance.days)
-        sizes = {"days": len(instance.days), "scenarios": instance.scenarios, "customers": round(customers, 1)}
-        fleet = {"vehicles": instance.vehicles, "capacity": instance.capacity, "duration": instance.duration_limit}
+        sizes = {
+            "days": len(instance.days),
+            "scenarios": instance.scenarios,
+            "customers": round(customers, 1),
+        }
+        fleet = {
+            "vehicles": instance.vehicles,
+            "capacity": instance.capacity,
+            "duration": instance.duration_limit,
+        }
         return {"name": name, "variability": instance.demand.name} | sizes | fleet
 
     return [entry(name) for name in store.names()]
@@ -42,7 +50,11 @@ def _models(store: "Store") -> Entries:
 
     models = map(read_model, model_paths(store.models))
     return [
-        {"name": model.name, "network": model.design.network, "episodes": model.training.get("episodes")}
+        {
+            "name": model.name,
+            "network": model.design.network,
+            "episodes": model.training.get("episodes"),
+        }
         | {"cpu_seconds": model.training.get("cpu_seconds"), "training": model.training}
         for model in models
     ]
@@ -72,8 +84,13 @@ def _print(topic: str, entries: Entries) -> None:
         output.print_table(["solvers and parameters", ""], rows, text_columns=2)
     else:
         columns = [key for key in entries[0] if key != "training"]
-        rows_of_cells = ([f"{e[key]:g}" if isinstance(e[key], float) else e[key] for key in columns] for e in entries)
-        output.print_table([topic, *columns[1:]], rows_of_cells, text_columns=3 if topic == "training" else 2)
+        rows_of_cells = (
+            [f"{e[key]:g}" if isinstance(e[key], float) else e[key] for key in columns]
+            for e in entries
+        )
+        output.print_table(
+            [topic, *columns[1:]], rows_of_cells, text_columns=3 if topic == "training" else 2
+        )
 
 
 @click.command("list")
@@ -85,7 +102,10 @@ def command(topic: str | None, as_json: bool, workspace: Path | None) -> None:
     from orbench.harness.store import Store
 
     store = Store(workspace)
-    listings = {name: _TOPICS[name](store) for name in ([topic] if topic else ["solvers", "instances", "models"])}
+    listings = {
+        name: _TOPICS[name](store)
+        for name in ([topic] if topic else ["solvers", "instances", "models"])
+    }
     if as_json:
         output.print_json(listings)
         return

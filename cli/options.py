@@ -9,7 +9,9 @@ import click
 class _CountOrAll(click.ParamType):
     name = "N|all"
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int | str:
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> int | str:
         if value == "all":
             return value
         if not str(value).isdecimal() or int(value) < 1:
@@ -27,22 +29,42 @@ def _pairs(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) 
 PATH = click.Path(path_type=Path)
 
 workspace = click.option(
-    "--workspace", type=PATH, metavar="DIR", help="Folder of instances and results [ORBENCH_WORKSPACE, or ./runs]."
+    "--workspace",
+    type=PATH,
+    metavar="DIR",
+    help="Folder of instances and results [ORBENCH_WORKSPACE, or ./runs].",
 )
-instance = click.option("--instance", multiple=True, metavar="GLOB", help="Instances by name; may repeat [all].")
-days = click.option("--days", type=_CountOrAll(), metavar="N|all", help="Days of each instance [all; fewer if slow].")
+instance = click.option(
+    "--instance", multiple=True, metavar="GLOB", help="Instances by name; may repeat [all]."
+)
+days = click.option(
+    "--days",
+    type=_CountOrAll(),
+    metavar="N|all",
+    help="Days of each instance [all; fewer if slow].",
+)
 scenarios = click.option(
-    "--scenarios", type=_CountOrAll(), metavar="N|all", help="Scenarios of each day [all; fewer if slow]."
+    "--scenarios",
+    type=_CountOrAll(),
+    metavar="N|all",
+    help="Scenarios of each day [all; fewer if slow].",
 )
 parameters = click.option(
-    "--param", "parameters", multiple=True, metavar="KEY=VALUE", callback=_pairs, help="A parameter; may repeat."
+    "--param",
+    "parameters",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_pairs,
+    help="A parameter; may repeat.",
 )
 jobs = click.option("--jobs", type=int, metavar="N", help="Worker processes [one for each core].")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
 force = click.option("--force", is_flag=True, help="Replace a different instance of the same name.")
 start = click.option(
-    "--start", metavar="HH:MM", help="When the shift begins; times are then minutes, shown by the clock."
+    "--start",
+    metavar="HH:MM",
+    help="When the shift begins; times are then minutes, shown by the clock.",
 )
 effort = click.option("--effort", type=float, default=1.0, help="Scales the search for a plan [1].")
 plan_seed = click.option("--seed", type=int, default=0, help="Of the search [0].")

@@ -21,7 +21,9 @@ def for_console(text: str) -> str:
     return text.encode(encoding, "replace").decode(encoding)
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1
+) -> None:
     """Aligns the first `text_columns` left and the others right. No cell is cut, wrapped or read as markup."""
     from rich.cells import cell_len
 
@@ -29,7 +31,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_co
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for number, line in enumerate(lines):
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
-        cells = [cell + gaps[at] if at < text_columns else gaps[at] + cell for at, cell in enumerate(line)]
+        cells = [
+            cell + gaps[at] if at < text_columns else gaps[at] + cell
+            for at, cell in enumerate(line)
+        ]
         click.secho("  ".join(cells).rstrip(), bold=number == 0)
 
 
@@ -44,9 +49,19 @@ def print_summaries(summaries: Sequence["Summary"], value: str = "served") -> No
             return [*names, "failed" if summary.failed else "skipped", "", "", "0", ""]
         half = f"± {summary.ci[1] - summary.served:.1f}" if summary.ci else ""
         share = f"{summary.served / summary.demand:.1%}" if summary.demand else ""
-        return [*names, f"{summary.served:.1f}", half, share, f"{summary.episodes:,}", f"{summary.seconds:.2f}"]
+        return [
+            *names,
+            f"{summary.served:.1f}",
+            half,
+            share,
+            f"{summary.episodes:,}",
+            f"{summary.seconds:.2f}",
+        ]
 
-    table = [["instance", "solver", "model", value, "95%", "of demand", "episodes", "CPU s"], *map(row, summaries)]
+    table = [
+        ["instance", "solver", "model", value, "95%", "of demand", "episodes", "CPU s"],
+        *map(row, summaries),
+    ]
     with_models = any(summary.model for summary in summaries)
     if not with_models:
         table = [line[:2] + line[3:] for line in table]
@@ -58,15 +73,33 @@ def report_setbacks(summaries: Sequence["Summary"]) -> None:
     instances: dict[tuple[str, str, str], list[str]] = {}
     for summary in summaries:
         if reason := summary.failed or summary.skipped:
-            verb = "failed on" if summary.failed else "skipped days of" if summary.episodes else "skipped"
-            instances.setdefault((summary.label, verb, reason.rstrip(".")), []).append(summary.instance)
+            verb = (
+                "failed on"
+                if summary.failed
+                else "skipped days of"
+                if summary.episodes
+                else "skipped"
+            )
+            instances.setdefault((summary.label, verb, reason.rstrip(".")), []).append(
+                summary.instance
+            )
     messages = [
         f"{label} {verb} {names[0]}{f' and {len(names) - 1} more' if names[1:] else ''}: {reason}."
-        for (label, verb, reason), names in sorted(instances.items(), key=lambda item: item[0][1] == "failed on")
+        for (label, verb, reason), names in sorted(
+            instances.items(), key=lambda item: item[0][1] == "failed on"
+        )
     ]
     failed = any(summary.failed for summary in summaries)
-    last = messages.pop() if messages and (failed or not any(summary.episodes for summary in summaries)) else None
+    last = (
+        messages.pop()
+        if messages and (failed or not any(summary.episodes for summary in summaries))
+        else None
+    )
     for message in messages:
         click.echo(message, err=True)
     if last:
-        raise RunError(f"{last} What finished is stored, and a rerun tries the rest again.") if failed else Skip(last)
+        raise (
+            RunError(f"{last} What finished is stored, and a rerun tries the rest again.")
+            if failed
+            else Skip(last)
+        )

@@ -15,18 +15,30 @@ if TYPE_CHECKING:
 def _fleets(ctx: click.Context, param: click.Parameter, value: str | None) -> list[int]:
     parts = [] if value is None else [part.strip() for part in value.split(",")]
     if not all(part.isdecimal() and 1 <= int(part) <= MAX_VEHICLES for part in parts):
-        raise click.BadParameter(f"{value!r} is not a number from 1 to {MAX_VEHICLES:,}, or a list such as 2,3,4.")
+        raise click.BadParameter(
+            f"{value!r} is not a number from 1 to {MAX_VEHICLES:,}, or a list such as 2,3,4."
+        )
     return sorted(set(map(int, parts)))
 
 
 @click.command("plan")
 @click.argument("file", type=options.PATH)
-@click.option("--vehicles", metavar="M[,M...]", callback=_fleets, help="Number of vehicles; several are compared.")
+@click.option(
+    "--vehicles",
+    metavar="M[,M...]",
+    callback=_fleets,
+    help="Number of vehicles; several are compared.",
+)
 @import_options.table
 @options.start
 @options.effort
 @options.plan_seed
-@click.option("--out", type=options.PATH, metavar="DIR", help="For the CSV and HTML [plans/NAME in the workspace].")
+@click.option(
+    "--out",
+    type=options.PATH,
+    metavar="DIR",
+    help="For the CSV and HTML [plans/NAME in the workspace].",
+)
 @options.workspace
 def command(
     file: Path,
@@ -47,8 +59,13 @@ def command(
 
     clock, root = Clock(start), Store(workspace).root
     instance = import_options.read_day(file, vehicles=max(vehicles, default=None), **table)
-    plans = [make_day_plan(replace(instance, vehicles=size), effort, seed) for size in vehicles or [instance.vehicles]]
-    folder = out or root / "plans" / file_stem("-".join(filter(None, [instance.name, instance.days[0].label])))
+    plans = [
+        make_day_plan(replace(instance, vehicles=size), effort, seed)
+        for size in vehicles or [instance.vehicles]
+    ]
+    folder = out or root / "plans" / file_stem(
+        "-".join(filter(None, [instance.name, instance.days[0].label]))
+    )
     written = [path for plan in plans for path in write_sheets(plan, clock, folder)]
     if len(plans) == 1:
         _print_sheets(plans[0], clock)
@@ -58,7 +75,13 @@ def command(
 
 
 def _print_sheets(plan: "DayPlan", clock: "Clock") -> None:
-    from orbench.dispatch.printing import COLUMNS, RULES, sheet_rows, unlikely_names, volume_sentence
+    from orbench.dispatch.printing import (
+        COLUMNS,
+        RULES,
+        sheet_rows,
+        unlikely_names,
+        volume_sentence,
+    )
     from orbench.report.escape import printable
 
     for vehicle, lines in enumerate(plan.sheets, start=1):
@@ -79,5 +102,11 @@ def _print_comparison(plans: list["DayPlan"]) -> None:
         return [plan.instance.vehicles, amount(plan.volume), spread, share, len(plan.unlikely)]
 
     click.echo()
-    header = ["vehicles", "expected volume", "nine days in ten", "of demand", "unlikely to be reached"]
+    header = [
+        "vehicles",
+        "expected volume",
+        "nine days in ten",
+        "of demand",
+        "unlikely to be reached",
+    ]
     output.print_table(header, map(row, plans), text_columns=0)

@@ -8,14 +8,24 @@ from orbench.cli import options
 
 @click.command("plot")
 @click.argument("trace", type=options.PATH, required=False)
-@click.option("--instance", multiple=True, metavar="GLOB", help="The instance; needed unless there is only one.")
-@click.option("--solver", metavar="NAME", help="Play the episode with this solver, or pick it from the trace.")
+@click.option(
+    "--instance",
+    multiple=True,
+    metavar="GLOB",
+    help="The instance; needed unless there is only one.",
+)
+@click.option(
+    "--solver", metavar="NAME", help="Play the episode with this solver, or pick it from the trace."
+)
 @options.parameters
 @click.option("--day", type=int, metavar="N", help="Counted from 0 [the first].")
 @click.option("--scenario", type=int, metavar="N", help="Counted from 0 [the first].")
 @click.option("--seed", type=int, default=0, help="Of the solver's own random numbers [0].")
 @click.option(
-    "--out", type=options.PATH, metavar="FILE", help="A .png, .pdf or .svg [in the workspace's report/plots/]."
+    "--out",
+    type=options.PATH,
+    metavar="FILE",
+    help="A .png, .pdf or .svg [in the workspace's report/plots/].",
 )
 @options.workspace
 def command(workspace: Path | None, instance: tuple[str, ...], **choices: Any) -> None:

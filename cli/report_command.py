@@ -15,8 +15,12 @@ from orbench.cli import options, output
     metavar="md|html|csv|latex|json",
     help="What to write, with figures; may repeat [md without figures, csv and json].",
 )
-@click.option("--baseline", metavar="SOLVER", help="Give paired gaps over this one [gp, or the most played].")
-@click.option("--out", type=options.PATH, metavar="DIR", help="Where to write [the workspace's report/].")
+@click.option(
+    "--baseline", metavar="SOLVER", help="Give paired gaps over this one [gp, or the most played]."
+)
+@click.option(
+    "--out", type=options.PATH, metavar="DIR", help="Where to write [the workspace's report/]."
+)
 @options.workspace
 def command(workspace: Path | None, **choices: Any) -> None:
     """Compare the stored results with each other and with the published figures."""
@@ -26,4 +30,7 @@ def command(workspace: Path | None, **choices: Any) -> None:
     click.echo(output.for_console(report.text))
     main = [str(path) for path in report.files if path.stem == "report"]
     others = len(report.files) - len(main)
-    click.echo(f"\nWrote {', '.join(main)}{f', with {others} more beside them' if others else ''}.", err=True)
+    click.echo(
+        f"\nWrote {', '.join(main)}{f', with {others} more beside them' if others else ''}.",
+        err=True,
+    )

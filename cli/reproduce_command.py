@@ -14,10 +14,17 @@ if TYPE_CHECKING:
 
 @click.command("reproduce")
 @click.argument("campaign", default="quick")
-@click.option("--dry-run", is_flag=True, help="List the work left with a time estimate, and write nothing.")
+@click.option(
+    "--dry-run", is_flag=True, help="List the work left with a time estimate, and write nothing."
+)
 @options.jobs
 @options.scheduler
-@click.option("--out", type=options.PATH, metavar="DIR", help="Folder for the report [report/ in the workspace].")
+@click.option(
+    "--out",
+    type=options.PATH,
+    metavar="DIR",
+    help="Folder for the report [report/ in the workspace].",
+)
 @options.workspace
 def command(campaign: str, dry_run: bool, workspace: Path | None, **choices: Any) -> None:
     """Run a campaign and write its report.
@@ -44,8 +51,12 @@ def _print_work(run: "CampaignRun") -> None:
     for work in run.work:
         by_label.setdefault(work.label, []).append(work)
     header = ["solver", "estimate from", "instances left", "episodes left", "CPU time"]
-    output.print_table(header, [_row(label, works) for label, works in by_label.items()], text_columns=2)
-    for label, obstacle in dict.fromkeys((work.label, work.obstacle) for work in run.work if work.obstacle):
+    output.print_table(
+        header, [_row(label, works) for label, works in by_label.items()], text_columns=2
+    )
+    for label, obstacle in dict.fromkeys(
+        (work.label, work.obstacle) for work in run.work if work.obstacle
+    ):
         click.echo(f"{label} will not play every instance: {obstacle}")
     if not any(work.episodes_left for work in run.work):
         click.echo("Nothing is left to play.")
@@ -56,7 +67,9 @@ def _print_work(run: "CampaignRun") -> None:
             f"--jobs {run.workers}. Compilation and the report come on top."
         )
     if unknown := dict.fromkeys(work.label for work in run.work if work.seconds_left is None):
-        click.echo(f"Not counted, for lack of a stored timing or a stated seconds_per_episode: {', '.join(unknown)}.")
+        click.echo(
+            f"Not counted, for lack of a stored timing or a stated seconds_per_episode: {', '.join(unknown)}."
+        )
 
 
 def _row(label: str, works: Sequence["Work"]) -> list[str]:
@@ -66,7 +79,9 @@ def _row(label: str, works: Sequence["Work"]) -> list[str]:
     bases = {"measured": "stored timings", "stated": "stated costs", "": "nothing"}
     return [
         label,
-        ", ".join(text for basis, text in bases.items() if any(work.basis == basis for work in left)),
+        ", ".join(
+            text for basis, text in bases.items() if any(work.basis == basis for work in left)
+        ),
         f"{len(left)} of {len(works)}",
         f"{sum(work.episodes_left for work in works):,} of {sum(work.episodes for work in works):,}",
         time if len(known) == len(left) else f"over {time}" if known else "unknown",

@@ -22,14 +22,25 @@ from orbench.cli import options, output
 @options.days
 @options.scenarios
 @options.parameters
-@click.option("--seed", type=int, default=0, help="Of the solvers' own random numbers; scenarios stay the same [0].")
+@click.option(
+    "--seed",
+    type=int,
+    default=0,
+    help="Of the solvers' own random numbers; scenarios stay the same [0].",
+)
 @options.jobs
 @options.scheduler
 @options.as_json
-@click.option("--trace", type=options.PATH, metavar="FILE", help="Write every episode's routes as JSON Lines.")
+@click.option(
+    "--trace", type=options.PATH, metavar="FILE", help="Write every episode's routes as JSON Lines."
+)
 @options.workspace
 def command(
-    workspace: Path | None, solver: tuple[str, ...], more_solvers: tuple[str, ...], as_json: bool, **choices: Any
+    workspace: Path | None,
+    solver: tuple[str, ...],
+    more_solvers: tuple[str, ...],
+    as_json: bool,
+    **choices: Any,
 ) -> None:
     """Play solvers on the instances, and store the results.
 

@@ -31,7 +31,9 @@ def served_by(population: np.ndarray, env: RoutingVectorEnv, seed: int) -> np.nd
     observations, _ = env.reset(seed=[seed] * env.num_envs)
     served, running = np.zeros(env.num_envs), np.ones(env.num_envs, bool)
     while running.any():
-        observations, rewards, ended, _, _ = env.step(act(population, observations, env.action_masks()))
+        observations, rewards, ended, _, _ = env.step(
+            act(population, observations, env.action_masks())
+        )
         served += rewards * running
         running &= ~ended
     return served
@@ -42,7 +44,10 @@ def train(instance: str, path: Path, generations: int = 12, scenarios: int = 4) 
     mean, spread = np.zeros(FEATURES), np.ones(FEATURES)
     for generation in range(generations):
         population = rng.normal(mean, spread, (env.num_envs, FEATURES))
-        served = np.mean([served_by(population, env, generation * scenarios + k) for k in range(scenarios)], axis=0)
+        served = np.mean(
+            [served_by(population, env, generation * scenarios + k) for k in range(scenarios)],
+            axis=0,
+        )
         elite = population[np.argsort(served)[-8:]]
         mean, spread = elite.mean(axis=0), elite.std(axis=0) + 0.05
         print(f"generation {generation}: {served.mean():.1f} served")
@@ -60,7 +65,9 @@ class LinearAgent(Solver):
     def set_up(self, setting: Setting, models: Path | None) -> Setup:
         path = Path(self.parameters.agent)
         if not path.is_file():
-            raise InputError(f"There is no agent at {path}. Train one with `python examples/linear_agent.py`.")
+            raise InputError(
+                f"There is no agent at {path}. Train one with `python examples/linear_agent.py`."
+            )
         content = path.read_bytes()
         self.agent = json.loads(content)
         # With the hash in the identity, results are not reused after training again.
@@ -68,7 +75,9 @@ class LinearAgent(Solver):
 
     def prepare(self, problem: Problem, seed: int) -> Policy:
         weights = np.array(self.agent["weights"])
-        return AgentPolicy(problem, Design(**self.agent["design"]), lambda seen, masks: act(weights, seen, masks))
+        return AgentPolicy(
+            problem, Design(**self.agent["design"]), lambda seen, masks: act(weights, seen, masks)
+        )
 
 
 if __name__ == "__main__":

@@ -10,7 +10,9 @@ class RestockEarly(Solver):
 
     @dataclass(frozen=True)
     class Parameters:
-        threshold: float = parameter(0.1, "unload once less than this share is free", minimum=0, maximum=1)
+        threshold: float = parameter(
+            0.1, "unload once less than this share is free", minimum=0, maximum=1
+        )
 
     def prepare(self, problem: Problem, seed: int) -> Policy:
         def choose(now: Situation) -> int:

@@ -39,10 +39,20 @@ class Benchmark:
 
 def _benchmarks() -> Iterable[Benchmark]:
     for density, capacity in product(vcsd.DENSITIES.values(), CAPACITIES):
-        setting = Setting(density.layout, density.vehicles, float(capacity), density.duration_limit, LEVELS["vcsd"])
+        setting = Setting(
+            density.layout,
+            density.vehicles,
+            float(capacity),
+            density.duration_limit,
+            LEVELS["vcsd"],
+        )
         days, scenarios = (10, 100) if density.name in ("very-low", "low") else (500, 500)
-        yield Benchmark(f"vcsd-{density.name}-q{capacity}", "vcsd", density.name, setting, days, scenarios)
-    for (level, limit), capacity, spread in product(vrpsd.DURATION_LIMITS.items(), CAPACITIES, vrpsd.VARIABILITIES):
+        yield Benchmark(
+            f"vcsd-{density.name}-q{capacity}", "vcsd", density.name, setting, days, scenarios
+        )
+    for (level, limit), capacity, spread in product(
+        vrpsd.DURATION_LIMITS.items(), CAPACITIES, vrpsd.VARIABILITIES
+    ):
         setting = Setting(vrpsd.layout(), vrpsd.VEHICLES, float(capacity), limit, LEVELS[spread])
         yield Benchmark(f"vrpsd-{level}-q{capacity}-{spread}", "vrpsd", level, setting, 1, 500)
 
@@ -51,7 +61,9 @@ BENCHMARKS = {benchmark.name: benchmark for benchmark in _benchmarks()}
 
 
 def benchmark_with(setting: Setting) -> Benchmark | None:
-    return next((benchmark for benchmark in BENCHMARKS.values() if benchmark.setting == setting), None)
+    return next(
+        (benchmark for benchmark in BENCHMARKS.values() if benchmark.setting == setting), None
+    )
 
 
 def benchmark_of(instance: Instance) -> Benchmark | None:
@@ -67,7 +79,10 @@ def scenarios_follow_model(instance: Instance) -> bool:
             deviation = abs(outcomes - day.expected_demand[:, None])
             mean, square = (deviation * probabilities).sum(1), (deviation**2 * probabilities).sum(1)
             error = np.sqrt(max((square - mean**2).sum(), 0.0) / len(day.scenarios))
-            if abs(abs(day.scenarios - day.expected_demand).mean(0).sum() - mean.sum()) > 5 * error + 1e-9:
+            if (
+                abs(abs(day.scenarios - day.expected_demand).mean(0).sum() - mean.sum())
+                > 5 * error + 1e-9
+            ):
                 return False
     return True
 
@@ -82,7 +97,9 @@ def select(names: Iterable[str], patterns: Sequence[str]) -> list[str]:
     names = list(names)
     chosen = set() if patterns else set(names)
     for pattern in patterns:
-        found = [pattern] if pattern in names else [name for name in names if matches(name, pattern)]
+        found = (
+            [pattern] if pattern in names else [name for name in names if matches(name, pattern)]
+        )
         if not found:
             raise InputError(f"No instance matches {pattern!r}. Choose from: {', '.join(names)}.")
         chosen.update(found)
@@ -114,14 +131,21 @@ def generate(
     if family not in FAMILIES:
         raise unknown_name("family", family, FAMILIES)
     if family == "vrpsd" and days not in (None, 1):
-        raise InputError("The vrpsd family has a single day. Leave out --days, or raise --scenarios.")
+        raise InputError(
+            "The vrpsd family has a single day. Leave out --days, or raise --scenarios."
+        )
     if family == "vcsd" and given_scenarios is not None:
         raise InputError("--scenarios-from needs the fixed customers of --family vrpsd.")
     whole_number("seed", seed, 0, MAX_SEED)
     instances: dict[str, Instance] = {}
-    for name in select((name for name, entry in BENCHMARKS.items() if entry.family == family), patterns):
+    for name in select(
+        (name for name, entry in BENCHMARKS.items() if entry.family == family), patterns
+    ):
         benchmark = BENCHMARKS[name]
-        size = (benchmark.days if days is None else days, benchmark.scenarios if scenarios is None else scenarios)
+        size = (
+            benchmark.days if days is None else days,
+            benchmark.scenarios if scenarios is None else scenarios,
+        )
         instance = _build(benchmark, variation or Variation(), seed, *size)
         if given_scenarios is not None:
             instance = _with_scenarios(instance, given_scenarios, scenarios)
@@ -129,11 +153,17 @@ def generate(
     return list(instances.values())
 
 
-def _build(benchmark: Benchmark, variation: Variation, seed: int, days: int, scenarios: int) -> Instance:
+def _build(
+    benchmark: Benchmark, variation: Variation, seed: int, days: int, scenarios: int
+) -> Instance:
     check_size(days, scenarios)
     paper = benchmark.setting
     vehicles = paper.vehicles if variation.vehicles is None else variation.vehicles
-    capacity = paper.capacity if variation.capacity is None else positive_number("capacity", variation.capacity)
+    capacity = (
+        paper.capacity
+        if variation.capacity is None
+        else positive_number("capacity", variation.capacity)
+    )
     limit = paper.duration_limit
     if variation.duration is not None:
         limit = positive_number("duration limit", variation.duration)
@@ -143,7 +173,12 @@ def _build(benchmark: Benchmark, variation: Variation, seed: int, days: int, sce
         density = vcsd.DENSITIES[benchmark.level].resized(variation.customers, variation.cut_off)
         layout = density.layout
         drawn = [density.day(stream_key(seed, Stream.TEST_DAYS, day)) for day in range(days)]
-        parts = [benchmark.level, f"q{capacity:g}", other_limit, layout.removeprefix(paper.layout).lstrip("-")]
+        parts = [
+            benchmark.level,
+            f"q{capacity:g}",
+            other_limit,
+            layout.removeprefix(paper.layout).lstrip("-"),
+        ]
     else:
         customers = vrpsd.CUSTOMERS if variation.customers is None else variation.customers
         layout, drawn = vrpsd.layout(customers), [vrpsd.day(customers)]
@@ -153,7 +188,18 @@ def _build(benchmark: Benchmark, variation: Variation, seed: int, days: int, sce
     other_fleet = f"m{vehicles}" if vehicles != paper.vehicles else ""
     name = "-".join(filter(None, [benchmark.family, *parts, other_fleet]))
     source = {"family": benchmark.family}
-    return Instance(name, drawn, vehicles, capacity, limit, paper.demand, scenarios, seed, layout=layout, source=source)
+    return Instance(
+        name,
+        drawn,
+        vehicles,
+        capacity,
+        limit,
+        paper.demand,
+        scenarios,
+        seed,
+        layout=layout,
+        source=source,
+    )
 
 
 def _with_scenarios(instance: Instance, given: Floats, count: int | None) -> Instance:

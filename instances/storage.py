@@ -32,7 +32,10 @@ def read_instance(path: Path) -> Instance:
 
 def encode_instance(instance: Instance) -> dict[str, Any]:
     content = {field.name: getattr(instance, field.name) for field in fields(Instance)}
-    return content | {"demand": asdict(instance.demand), "days": [_encode_day(day) for day in instance.days]}
+    return content | {
+        "demand": asdict(instance.demand),
+        "days": [_encode_day(day) for day in instance.days],
+    }
 
 
 def decode_instance(content: dict[str, Any]) -> Instance:
@@ -58,4 +61,6 @@ def _encode(value: Any) -> Any:
 def _decode(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
-    return np.frombuffer(zlib.decompress(base64.b64decode(value["float64"])), "<f8").reshape(value["shape"])
+    return np.frombuffer(zlib.decompress(base64.b64decode(value["float64"])), "<f8").reshape(
+        value["shape"]
+    )

@@ -17,7 +17,9 @@ VARIABILITIES = ("low", "moderate", "high")
 
 @cache
 def _r101() -> Floats:
-    return np.loadtxt(files(__package__).joinpath("r101.csv").read_text().splitlines(), delimiter=",")
+    return np.loadtxt(
+        files(__package__).joinpath("r101.csv").read_text().splitlines(), delimiter=","
+    )
 
 
 def layout(customers: int = CUSTOMERS) -> str:

@@ -49,7 +49,16 @@ __all__ = [
     "parameter",
 ]
 
-_MODULES = ("errors", "parameters", "demand", "problem", "instance", "simulator", "policy", "solver")
+_MODULES = (
+    "errors",
+    "parameters",
+    "demand",
+    "problem",
+    "instance",
+    "simulator",
+    "policy",
+    "solver",
+)
 _LAZY = {"Workspace": "api", "Dispatcher": "dispatch.dispatcher"}
 
 

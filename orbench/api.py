@@ -129,7 +129,11 @@ class Workspace:
         """Bounds what any policy can serve on each scenario. A summary's `served` is the mean bound."""
         from orbench.solvers.bounds.oracle import UpperBound
 
-        return run_jobs(self._jobs([UpperBound(**parameters or {})], instance, days, scenarios, 0), jobs, scheduler)
+        return run_jobs(
+            self._jobs([UpperBound(**parameters or {})], instance, days, scenarios, 0),
+            jobs,
+            scheduler,
+        )
 
     def train(
         self,
@@ -154,9 +158,13 @@ class Workspace:
         from orbench.solvers.decqn.training.loop import train
 
         flags = {"network": network, "episodes": episodes, "minutes": minutes, "seed": seed}
-        overrides = dict(parameters or {}) | {key: value for key, value in flags.items() if value is not None}
+        overrides = dict(parameters or {}) | {
+            key: value for key, value in flags.items() if value is not None
+        }
         start = None if warm_start is None else str(warm_start)
-        request = Request(preset, None if config is None else Path(config), overrides, together, name, start)
+        request = Request(
+            preset, None if config is None else Path(config), overrides, together, name, start
+        )
         if patterns := _listed(instance):
             instances = self._stored_or_paper_instances(patterns)
         else:
@@ -176,7 +184,11 @@ class Workspace:
         from orbench.report.build import write_report
 
         return write_report(
-            self._store, _listed(instance), _listed(formats), baseline, None if out is None else Path(out)
+            self._store,
+            _listed(instance),
+            _listed(formats),
+            baseline,
+            None if out is None else Path(out),
         )
 
     def reproduce(
@@ -193,7 +205,9 @@ class Workspace:
         if not (played := {summary.label for summary in run.summaries if summary.episodes}):
             return run
         baseline = run.baseline if run.baseline in played else None
-        return replace(run, report=self.report(run.instances, formats=run.formats, baseline=baseline, out=out))
+        return replace(
+            run, report=self.report(run.instances, formats=run.formats, baseline=baseline, out=out)
+        )
 
     def verify(self, trace: PathLike) -> int:
         """Has the referee replay a trace file. Returns the number of episodes, or raises at the first foul."""
@@ -201,7 +215,9 @@ class Workspace:
 
     def _stored_or_paper_instances(self, patterns: Sequence[str]) -> list[Instance]:
         stored = self._store.names()
-        if stored and all(any(families.matches(name, glob) for name in stored) for glob in patterns):
+        if stored and all(
+            any(families.matches(name, glob) for name in stored) for glob in patterns
+        ):
             return self.instances(patterns)
         names = families.select(dict.fromkeys([*stored, *families.BENCHMARKS]), patterns)
         return [
@@ -211,14 +227,22 @@ class Workspace:
             for name in names
         ]
 
-    def _jobs(self, methods: Sequence[Method], instance: Globs, days: Count, scenarios: Count, seed: int) -> list[Job]:
+    def _jobs(
+        self, methods: Sequence[Method], instance: Globs, days: Count, scenarios: Count, seed: int
+    ) -> list[Job]:
         instances = self.instances(instance)
-        jobs = [make_job(self._store, each, method, days, scenarios, seed) for each in instances for method in methods]
+        jobs = [
+            make_job(self._store, each, method, days, scenarios, seed)
+            for each in instances
+            for method in methods
+        ]
         notices = {}
         for job in jobs:
             present = {"days": len(job.instance.days), "scenarios": job.instance.scenarios}
             asked, size = {"days": days, "scenarios": scenarios}, job.size._asdict()
-            if short := [name for name in size if asked[name] is None and size[name] < present[name]]:
+            if short := [
+                name for name in size if asked[name] is None and size[name] < present[name]
+            ]:
                 part = " and ".join(f"{size[name]} of {present[name]} {name}" for name in short)
                 flags = " ".join(f"--{name} all" for name in short)
                 notices[job.method.name] = (
@@ -226,7 +250,9 @@ class Workspace:
                 )
             for name, count in asked.items():
                 if isinstance(count, int) and count > present[name]:
-                    notices[name] = f"Where an instance has fewer than {count} {name}, all of them are played."
+                    notices[name] = (
+                        f"Where an instance has fewer than {count} {name}, all of them are played."
+                    )
         for notice in notices.values():
             notify(notice)
         return jobs

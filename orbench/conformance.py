@@ -100,7 +100,10 @@ class _Trial:
 
         repeatable = settings(max_examples=examples, derandomize=True, database=None, deadline=None)
         quiet = settings(
-            repeatable, verbosity=Verbosity.quiet, suppress_health_check=list(HealthCheck), phases=[Phase.generate]
+            repeatable,
+            verbosity=Verbosity.quiet,
+            suppress_health_check=list(HealthCheck),
+            phases=[Phase.generate],
         )
         try:
             quiet(given(instances)(check))()
@@ -121,20 +124,38 @@ class _Trial:
         for _, instance, solver in sorted(self.played, key=lambda entry: -entry[0])[:2]:
             # A key that no other call has, so that no policy prepared earlier is reused.
             key, scenarios = uuid.uuid4().hex, range(min(_SCENARIOS, instance.scenarios))
-            whole = Chunk(key, instance.name, solver.label, solver, _SEED, (instance.case(0),), scenarios, traced=True)
+            whole = Chunk(
+                key,
+                instance.name,
+                solver.label,
+                solver,
+                _SEED,
+                (instance.case(0),),
+                scenarios,
+                traced=True,
+            )
             wholes[whole] = instance
-        parts = {whole: [replace(whole, scenarios=range(at, at + 1)) for at in whole.scenarios] for whole in wholes}
-        with closing(run_locally([part for own in parts.values() for part in own], lambda _: True, jobs=2)) as finished:
+        parts = {
+            whole: [replace(whole, scenarios=range(at, at + 1)) for at in whole.scenarios]
+            for whole in wholes
+        }
+        with closing(
+            run_locally([part for own in parts.values() for part in own], lambda _: True, jobs=2)
+        ) as finished:
             outcomes = dict(finished)
         for whole, instance in wholes.items():
             here, there = run_chunk(whole), [outcomes[part] for part in parts[whole]]
             for setback in (setback for outcome in (here, *there) for setback in outcome.setbacks):
                 raise self._failure(instance, f"when run by the harness: {setback.reason}")
             if here.trace != "".join(outcome.trace for outcome in there):
-                raise self._failure(instance, "its moves differ between processes, so its results depend on --jobs")
+                raise self._failure(
+                    instance, "its moves differ between processes, so its results depend on --jobs"
+                )
 
     def _failure(self, instance: Instance, reason: str) -> AssertionError:
-        failure = AssertionError(f"{self.solver.label} fails on the instance '{instance.name}': {reason}.")
+        failure = AssertionError(
+            f"{self.solver.label} fails on the instance '{instance.name}': {reason}."
+        )
         failure.instance = instance  # type: ignore[attr-defined]
         return failure
 
@@ -150,10 +171,17 @@ def _check_day(solver: Solver, instance: Instance) -> int:
     keys, policy = derive_keys(_SEED, range(len(demands))), prepare(solver, problem, _SEED)
     together = _refereed(problem, policy, demands, keys)
     if _refereed(problem, prepare(solver, problem, _SEED), demands, keys).routes != together.routes:
-        raise Foul("the same seed gave other moves; draw random numbers only from the seed and the state's key")
+        raise Foul(
+            "the same seed gave other moves; draw random numbers only from the seed and the state's key"
+        )
     for episode in sorted({0, len(demands) - 1}, reverse=True):
-        if _refereed(problem, policy, demands[[episode]], keys[[episode]]).routes[0] != together.routes[episode]:
-            raise Foul(f"scenario {episode} goes differently on its own; an episode must not depend on its batch")
+        if (
+            _refereed(problem, policy, demands[[episode]], keys[[episode]]).routes[0]
+            != together.routes[episode]
+        ):
+            raise Foul(
+                f"scenario {episode} goes differently on its own; an episode must not depend on its batch"
+            )
     _check_blindness(problem, policy, demands[0], keys[:1])
     return together.decisions
 
@@ -162,7 +190,9 @@ def _refereed(problem: Problem, policy: Policy, demands: Floats, keys: Ints) -> 
     played = play(problem, policy, demands, keys, record=True)
     for routes, served, row in zip(played.routes, played.served, demands, strict=True):
         episode = {"routes": routes, "served": served, "demands": row[1:]}
-        check_episode(episode, problem.travel_time, problem.vehicles, problem.capacity, problem.duration_limit)
+        check_episode(
+            episode, problem.travel_time, problem.vehicles, problem.capacity, problem.duration_limit
+        )
     return played
 
 
@@ -194,15 +224,29 @@ def _check_blindness(problem: Problem, policy: Policy, demands: Floats, key: Int
         changed, replay = np.where(original.revealed[last], demands, others), _Witness(policy)
         _refereed(problem, replay, changed[None], key)
         if replay.moves[: last + 1] != original.moves[: last + 1]:
-            raise Foul(f"its first {last + 1} moves change with demands that were not revealed by then")
+            raise Foul(
+                f"its first {last + 1} moves change with demands that were not revealed by then"
+            )
 
 
 def _tiny(
-    name: str, customers: Sequence[tuple[float, float, float]], vehicles: int = 2, limit: float = 60, **day: Any
+    name: str,
+    customers: Sequence[tuple[float, float, float]],
+    vehicles: int = 2,
+    limit: float = 60,
+    **day: Any,
 ) -> Instance:
     """Each customer is x, y and expected demand. The depot is at the origin and a vehicle holds 20."""
     rows = np.array([(0, 0, 0), *customers], float)
-    return Instance(name, [Day(rows[:, 2], rows[:, :2], **day)], vehicles, 20, limit, LEVELS["moderate"], _SCENARIOS)
+    return Instance(
+        name,
+        [Day(rows[:, 2], rows[:, :2], **day)],
+        vehicles,
+        20,
+        limit,
+        LEVELS["moderate"],
+        _SCENARIOS,
+    )
 
 
 def _edge_cases() -> Iterator[Instance]:
@@ -221,7 +265,9 @@ def _edge_cases() -> Iterator[Instance]:
     yield _tiny("demands that the model does not foresee", usual, scenarios=unforeseen)
 
 
-def _random_instance(key: int, vehicles: int, variability: str, one_way: bool, fractional: bool) -> Instance:
+def _random_instance(
+    key: int, vehicles: int, variability: str, one_way: bool, fractional: bool
+) -> Instance:
     size, limit, *draws = uniforms(key, 2 + 7 * 10)
     nodes = 3 + int(size * 5)
     table = np.reshape(draws, (7, 10))[:nodes]
@@ -230,5 +276,9 @@ def _random_instance(key: int, vehicles: int, variability: str, one_way: bool, f
     # Detours at random, so that the direct way is not always the shortest.
     times = distances(points, "euclidean") * (1 + table[:, 3 : 3 + nodes]) if one_way else None
     day = Day(demands if fractional else demands.round(), points, times)
-    name = f"{nodes - 1} random customers, {vehicles} vehicles, variability {variability}, key {key}"
-    return Instance(name, [day], vehicles, 20, 40 + 60 * limit, LEVELS[variability], _SCENARIOS, seed=key)
+    name = (
+        f"{nodes - 1} random customers, {vehicles} vehicles, variability {variability}, key {key}"
+    )
+    return Instance(
+        name, [day], vehicles, 20, 40 + 60 * limit, LEVELS[variability], _SCENARIOS, seed=key
+    )

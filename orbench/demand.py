@@ -33,9 +33,13 @@ class DemandModel:
         object.__setattr__(self, "probabilities", tuple(map(float, self.probabilities)))
         whole_number("half width of a demand model", self.half_width, 0, MAX_OUTCOMES // 2)
         if not 1 <= len(self.factors) == len(self.probabilities) <= MAX_OUTCOMES:
-            raise InputError(f"A demand model needs 1 to {MAX_OUTCOMES} factors, each with a probability.")
+            raise InputError(
+                f"A demand model needs 1 to {MAX_OUTCOMES} factors, each with a probability."
+            )
         if not all(0 <= value <= MAX_MAGNITUDE for value in self.factors + self.probabilities):
-            raise InputError("The factors and probabilities of a demand model must be finite and not negative.")
+            raise InputError(
+                "The factors and probabilities of a demand model must be finite and not negative."
+            )
         if not math.isclose(sum(self.probabilities), 1.0):
             raise InputError("The probabilities of a demand model must add up to 1.")
         if self.half_width and self.factors != (1.0,):
@@ -60,7 +64,9 @@ class DemandModel:
             return outcomes, np.tile(np.take(self.probabilities, order), (len(estimates), 1))
         offsets = np.arange(-self.half_width, self.half_width + 1)
         width = np.clip(np.ceil(estimates) - 1, 0, self.half_width)[:, None]
-        return estimates[:, None] + np.clip(offsets, -width, width), (abs(offsets) <= width) / (2 * width + 1)
+        return estimates[:, None] + np.clip(offsets, -width, width), (abs(offsets) <= width) / (
+            2 * width + 1
+        )
 
 
 LEVELS = {

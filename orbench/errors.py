@@ -32,10 +32,14 @@ def unknown_name(kind: str, name: str, valid: Iterable[str]) -> InputError:
     names = list(valid)
     close = get_close_matches(name, names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(names) or '(there are none)'}.")
+    return InputError(
+        f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(names) or '(there are none)'}."
+    )
 
 
 def require_extra(module: str, extra: str) -> None:
     """Stops with the install command if an optional dependency is missing."""
     if find_spec(module) is None:
-        raise InputError(f"This needs {module}. In the orbench checkout, run: pip install '.[{extra}]'")
+        raise InputError(
+            f"This needs {module}. In the orbench checkout, run: pip install '.[{extra}]'"
+        )

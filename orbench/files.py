@@ -69,7 +69,11 @@ def digest(content: Any) -> str:
 
 def check_format(header: Any, name: str, newest: int, path: Path) -> None:
     """Refuses a file of another format, or of a version newer than `newest`."""
-    if not isinstance(header, dict) or header.get("format") != name or type(header.get("version")) is not int:
+    if (
+        not isinstance(header, dict)
+        or header.get("format") != name
+        or type(header.get("version")) is not int
+    ):
         raise InputError(f"{path} is not an {name} file. Move it out of the way or name another.")
     if header["version"] > newest:
         raise InputError(
@@ -100,7 +104,9 @@ def decode(content: bytes, path: Path) -> str:
     try:
         return content.decode(encoding_of(content))
     except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8, or name another file.") from None
+        raise InputError(
+            f"{path} is not UTF-8 text. Save it as UTF-8, or name another file."
+        ) from None
 
 
 def write_sealed(path: Path, name: str, version: int, content: dict[str, Any]) -> None:
@@ -127,7 +133,11 @@ def set_aside(paths: Iterable[Path], folder: Path, name: str) -> Path | None:
     existing = [path for path in paths if path.exists()]
     if not existing:
         return None
-    place = next(place for place in (folder / f"{name}-{number}" for number in count(1)) if not place.exists())
+    place = next(
+        place
+        for place in (folder / f"{name}-{number}" for number in count(1))
+        if not place.exists()
+    )
     place.mkdir(parents=True)
     for path in existing:
         path.rename(place / path.name)

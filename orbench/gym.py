@@ -62,7 +62,9 @@ def _look(problem: Problem, view: View, state: State, observations: Singles, nod
 
 
 @kernel
-def _move(problem: Problem, state: State, morning: State, demands: Floats, nodes: Ints, keys: Ints) -> None:
+def _move(
+    problem: Problem, state: State, morning: State, demands: Floats, nodes: Ints, keys: Ints
+) -> None:
     """Starts anew the episodes that have a key, and advances the others."""
     for episode in range(len(nodes)):
         if keys[episode] != _GOES_ON:
@@ -75,10 +77,19 @@ def _move(problem: Problem, state: State, morning: State, demands: Floats, nodes
 def _pick(nodes: Ints, actions: ArrayLike) -> Ints:
     """The node behind each action, given those (episodes, actions) behind all."""
     chosen, (episodes, count) = np.asarray(actions), nodes.shape
-    if chosen.shape != (episodes,) or chosen.dtype.kind not in "iu" or chosen.min() < 0 or chosen.max() >= count:
-        raise InputError(f"Give a whole number from 0 to {count - 1} as the action of each of {episodes} episodes.")
+    if (
+        chosen.shape != (episodes,)
+        or chosen.dtype.kind not in "iu"
+        or chosen.min() < 0
+        or chosen.max() >= count
+    ):
+        raise InputError(
+            f"Give a whole number from 0 to {count - 1} as the action of each of {episodes} episodes."
+        )
     rows = np.arange(episodes)
-    return nodes[rows, np.where(nodes[rows, chosen] == EMPTY, (nodes != EMPTY).argmax(axis=1), chosen)]
+    return nodes[
+        rows, np.where(nodes[rows, chosen] == EMPTY, (nodes != EMPTY).argmax(axis=1), chosen)
+    ]
 
 
 class _Day:
@@ -96,12 +107,18 @@ class _Episodes:
     def __init__(self, source: Source, count: int, targets: int, heatmap: int) -> None:
         instances = _instances(source)
         self._draw = days_like(instances)
-        self._fixed = len(instances) == len(instances[0].days) == 1 and not density_of(instances[0].layout)
+        self._fixed = len(instances) == len(instances[0].days) == 1 and not density_of(
+            instances[0].layout
+        )
         # Scales come from the same days whatever the seed, so that an agent's observations keep their meaning.
         days = 1 if self._fixed else _DAYS_FOR_SCALES
         sample = [self._draw(stream_key(0, Stream.TRAINING, day)) for day in range(days)]
-        sample += [instance.problem() for instance in instances if instance.vehicles != sample[0].vehicles]
-        self.design = design_for(fill(Settings, {"targets": targets, "heatmap": heatmap}, "the environment"), sample)
+        sample += [
+            instance.problem() for instance in instances if instance.vehicles != sample[0].vehicles
+        ]
+        self.design = design_for(
+            fill(Settings, {"targets": targets, "heatmap": heatmap}, "the environment"), sample
+        )
         self._width = count if self._fixed else 1
         self._days = [_Day(sample[0], self.design, self._width)] * (count // self._width)
         self._started = False
@@ -111,7 +128,9 @@ class _Episodes:
 
     def spaces(self) -> tuple[gymnasium.spaces.Box, gymnasium.spaces.Discrete]:
         largest = float(np.finfo(np.float32).max)
-        observations = gymnasium.spaces.Box(-largest, largest, (self.design.observation_size,), np.float32)
+        observations = gymnasium.spaces.Box(
+            -largest, largest, (self.design.observation_size,), np.float32
+        )
         return observations, gymnasium.spaces.Discrete(self.design.actions)
 
     def step(self, actions: ArrayLike, restarting: dict[int, np.random.Generator]) -> Singles:
@@ -129,7 +148,11 @@ class _Episodes:
             rows, state = slice(number * self._width, (number + 1) * self._width), day.state
             _move(day.problem, state, day.morning, day.demands, nodes[rows], keys[rows])
             _look(day.problem, day.view, state, observations[rows], self.nodes[rows])
-            self.loaded[rows], self.served[rows], self.vehicle[rows] = state.taken, state.served, state.vehicle
+            self.loaded[rows], self.served[rows], self.vehicle[rows] = (
+                state.taken,
+                state.served,
+                state.vehicle,
+            )
         return observations
 
     def info(self) -> dict[str, Any]:
@@ -144,19 +167,25 @@ def _instances(source: Source) -> list[Instance]:
         return families.generate(families.BENCHMARKS[source].family, [source], days=1)
     instances = [source] if isinstance(source, Instance) else list(source)
     if not instances or not all(isinstance(instance, Instance) for instance in instances):
-        raise InputError("Give the environment the name of a benchmark instance, an Instance, or a list of them.")
+        raise InputError(
+            "Give the environment the name of a benchmark instance, an Instance, or a list of them."
+        )
     return instances
 
 
 class RoutingEnv(gymnasium.Env):
     """One episode at a time, with days and demands from the training stream and never a test scenario."""
 
-    def __init__(self, instance: Source = "vcsd-moderate-q50", targets: int = 10, heatmap: int = 5) -> None:
+    def __init__(
+        self, instance: Source = "vcsd-moderate-q50", targets: int = 10, heatmap: int = 5
+    ) -> None:
         self._episodes = _Episodes(instance, 1, targets, heatmap)
         self.design = self._episodes.design
         self.observation_space, self.action_space = self._episodes.spaces()
 
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Singles, dict[str, Any]]:
+    def reset(
+        self, *, seed: int | None = None, options: Any = None
+    ) -> tuple[Singles, dict[str, Any]]:
         super().reset(seed=seed)
         return self._episodes.step([0], {0: self.np_random})[0], self._info()
 
@@ -184,7 +213,11 @@ class RoutingVectorEnv(gymnasium.vector.VectorEnv):
     metadata = {"autoreset_mode": gymnasium.vector.AutoresetMode.NEXT_STEP}  # noqa: RUF012 (as the base declares it)
 
     def __init__(
-        self, instance: Source = "vcsd-moderate-q50", num_envs: int = 64, targets: int = 10, heatmap: int = 5
+        self,
+        instance: Source = "vcsd-moderate-q50",
+        num_envs: int = 64,
+        targets: int = 10,
+        heatmap: int = 5,
     ) -> None:
         self.num_envs = whole_number("number of environments", num_envs, 1, 100_000)
         self._episodes = _Episodes(instance, self.num_envs, targets, heatmap)
@@ -194,22 +227,40 @@ class RoutingVectorEnv(gymnasium.vector.VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
-    def reset(self, *, seed: int | Sequence[int] | None = None, options: Any = None) -> tuple[Singles, dict[str, Any]]:
+    def reset(
+        self, *, seed: int | Sequence[int] | None = None, options: Any = None
+    ) -> tuple[Singles, dict[str, Any]]:
         """Environments with equal seeds in a list meet the same days and demands."""
         if seed is not None or not self._generators:
             first = int(self.np_random.integers(MAX_SEED)) if seed is None else seed
-            seeds = [first + index for index in range(self.num_envs)] if isinstance(first, int) else list(first)
+            seeds = (
+                [first + index for index in range(self.num_envs)]
+                if isinstance(first, int)
+                else list(first)
+            )
             if len(seeds) != self.num_envs:
-                raise InputError(f"Give one seed, or one for each of the {self.num_envs} environments.")
+                raise InputError(
+                    f"Give one seed, or one for each of the {self.num_envs} environments."
+                )
             self._generators = [np_random(int(each))[0] for each in seeds]
-        return self._episodes.step([0] * self.num_envs, dict(enumerate(self._generators))), self._info()
+        return self._episodes.step(
+            [0] * self.num_envs, dict(enumerate(self._generators))
+        ), self._info()
 
     def step(self, actions: ArrayLike) -> tuple[Singles, Floats, Bools, Bools, dict[str, Any]]:
         episodes = self._episodes
         finished = np.flatnonzero(episodes.vehicle == NOBODY).tolist()
-        observations = episodes.step(actions, {episode: self._generators[episode] for episode in finished})
+        observations = episodes.step(
+            actions, {episode: self._generators[episode] for episode in finished}
+        )
         truncated = np.zeros(self.num_envs, np.bool_)
-        return observations, episodes.loaded.copy(), episodes.vehicle == NOBODY, truncated, self._info()
+        return (
+            observations,
+            episodes.loaded.copy(),
+            episodes.vehicle == NOBODY,
+            truncated,
+            self._info(),
+        )
 
     def action_masks(self) -> Bools:
         """Which actions are allowed, (environments, actions)."""
@@ -239,5 +290,7 @@ class AgentPolicy(Policy):
 
 
 gymnasium.register(
-    "orbench/Routing-v0", entry_point="orbench.gym:RoutingEnv", vector_entry_point="orbench.gym:RoutingVectorEnv"
+    "orbench/Routing-v0",
+    entry_point="orbench.gym:RoutingEnv",
+    vector_entry_point="orbench.gym:RoutingVectorEnv",
 )

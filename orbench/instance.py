@@ -26,9 +26,13 @@ class Day:
 
     expected_demand: Floats  # (nodes,)
     coordinates: Floats | None = None  # (nodes, 2): x and y, or longitude and latitude
-    travel_time: Floats | None = None  # (nodes, nodes) from row to column; by default from the coordinates
+    travel_time: Floats | None = (
+        None  # (nodes, nodes) from row to column; by default from the coordinates
+    )
     service_time: Floats | None = None  # (nodes,) spent on each visit
-    scenarios: Floats | None = None  # (scenarios, nodes) actual demands; by default drawn from the seed
+    scenarios: Floats | None = (
+        None  # (scenarios, nodes) actual demands; by default drawn from the seed
+    )
     ids: Sequence[str] = ()  # (nodes,) the user's names; by default "depot", "1", "2", ...
     label: str = ""
 
@@ -43,11 +47,17 @@ class Day:
             self._check_array("scenarios", (len(self.scenarios), nodes))
         if self.coordinates is None and self.travel_time is None:
             raise InputError("A day needs coordinates or travel times.")
-        if self.expected_demand[DEPOT] or (self.scenarios is not None and self.scenarios[:, DEPOT].any()):
+        if self.expected_demand[DEPOT] or (
+            self.scenarios is not None and self.scenarios[:, DEPOT].any()
+        ):
             raise InputError("The depot comes first in a day's arrays, and its demand must be 0.")
-        object.__setattr__(self, "ids", tuple(map(str, self.ids)) or ("depot", *map(str, range(1, nodes))))
+        object.__setattr__(
+            self, "ids", tuple(map(str, self.ids)) or ("depot", *map(str, range(1, nodes)))
+        )
         if not len(self.ids) == len(set(self.ids)) == nodes:
-            raise InputError(f"A day with {nodes} nodes needs {nodes} different ids, the depot's first.")
+            raise InputError(
+                f"A day with {nodes} nodes needs {nodes} different ids, the depot's first."
+            )
 
     def _check_array(self, name: str, shape: tuple[int, ...], lowest: float = 0.0) -> None:
         if getattr(self, name) is None:
@@ -93,7 +103,11 @@ class Case:
     def problem(self) -> Problem:
         day, setting = self.day, self.setting
         points = np.zeros((day.customers + 1, 2)) if day.coordinates is None else day.coordinates
-        times = distances(points, self.metric) / self.speed if day.travel_time is None else day.travel_time.copy()
+        times = (
+            distances(points, self.metric) / self.speed
+            if day.travel_time is None
+            else day.travel_time.copy()
+        )
         if day.service_time is not None:
             # Charged on leaving, so that the times in a route are arrivals. Unloading is free.
             times[1:] += day.service_time[1:, None]
@@ -105,7 +119,9 @@ class Case:
         """The actual demands, (scenarios, nodes). Each row depends on the seed, day and scenario alone."""
         if self.day.scenarios is not None:
             return self.day.scenarios[scenarios.start : scenarios.stop].copy()
-        return problem.sample_demands(derive_keys(stream_key(self.seed, Stream.TEST_DEMANDS, self.number), scenarios))
+        return problem.sample_demands(
+            derive_keys(stream_key(self.seed, Stream.TEST_DEMANDS, self.number), scenarios)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,13 +143,17 @@ class Instance:
 
     def __post_init__(self) -> None:
         if not self.name.strip() or not self.name.isprintable() or len(self.name) > 200:
-            raise InputError(f"An instance needs a name of 1 to 200 printable characters, not {self.name!r}.")
+            raise InputError(
+                f"An instance needs a name of 1 to 200 printable characters, not {self.name!r}."
+            )
         if self.metric not in METRICS:
             raise unknown_name("metric", self.metric, METRICS)
         check_size(len(self.days), self.scenarios)
         checked = {
             "days": tuple(self.days),
-            "vehicles": limits.whole_number("number of vehicles", self.vehicles, 1, limits.MAX_VEHICLES),
+            "vehicles": limits.whole_number(
+                "number of vehicles", self.vehicles, 1, limits.MAX_VEHICLES
+            ),
             "capacity": limits.positive_number("capacity", self.capacity),
             "duration_limit": limits.positive_number("duration limit", self.duration_limit),
             "scenarios": int(self.scenarios),
@@ -146,10 +166,15 @@ class Instance:
             self._check_day(number, day)
 
     def _check_day(self, number: int, day: Day) -> None:
-        volume = day.expected_demand.sum() * max(self.demand.factors) + day.customers * self.demand.half_width
+        volume = (
+            day.expected_demand.sum() * max(self.demand.factors)
+            + day.customers * self.demand.half_width
+        )
         if day.scenarios is not None:
             if len(day.scenarios) != self.scenarios:
-                raise InputError(f"Day {number} has {len(day.scenarios)} scenarios, not {self.scenarios}.")
+                raise InputError(
+                    f"Day {number} has {len(day.scenarios)} scenarios, not {self.scenarios}."
+                )
             volume = max(volume, day.scenarios.sum(axis=1).max())
         if volume > limits.MAX_LOADS_PER_DAY * self.capacity:
             raise InputError(
@@ -159,19 +184,37 @@ class Instance:
 
     @cached_property
     def setting(self) -> Setting:
-        layout = self.layout or self._digest_of_days("expected_demand", "coordinates", "travel_time", "service_time")
-        return Setting(layout, self.vehicles, self.capacity, self.duration_limit, self.demand, len(self.days))
+        layout = self.layout or self._digest_of_days(
+            "expected_demand", "coordinates", "travel_time", "service_time"
+        )
+        return Setting(
+            layout, self.vehicles, self.capacity, self.duration_limit, self.demand, len(self.days)
+        )
 
     @cached_property
     def fingerprint(self) -> str:
         """A hash of all that can change a result. Names, ids and labels cannot."""
-        days = self._digest_of_days("expected_demand", "coordinates", "travel_time", "service_time", "scenarios")
+        days = self._digest_of_days(
+            "expected_demand", "coordinates", "travel_time", "service_time", "scenarios"
+        )
         demand = self.demand.factors, self.demand.probabilities, self.demand.half_width
-        return digest([days, demand, self.vehicles, self.capacity, self.duration_limit, self.scenarios, self.seed])
+        return digest(
+            [
+                days,
+                demand,
+                self.vehicles,
+                self.capacity,
+                self.duration_limit,
+                self.scenarios,
+                self.seed,
+            ]
+        )
 
     def _digest_of_days(self, *fields: str) -> str:
         arrays = [getattr(day, name) for day in self.days for name in fields]
-        hashes = [None if array is None else digest(array.astype("<f8").tobytes()) for array in arrays]
+        hashes = [
+            None if array is None else digest(array.astype("<f8").tobytes()) for array in arrays
+        ]
         return digest([hashes, self.metric, self.speed])
 
     def case(self, day: int) -> Case:
@@ -186,7 +229,9 @@ def check_size(days: int, scenarios: int) -> None:
     limits.whole_number("number of days", days, 1, limits.MAX_DAYS)
     limits.whole_number("number of scenarios", scenarios, 1, limits.MAX_SCENARIOS)
     if days * scenarios > limits.MAX_EPISODES:
-        raise InputError(f"Days times scenarios must not exceed {limits.MAX_EPISODES:,}. Ask for fewer.")
+        raise InputError(
+            f"Days times scenarios must not exceed {limits.MAX_EPISODES:,}. Ask for fewer."
+        )
 
 
 def distances(points: Floats, metric: Metric) -> Floats:

@@ -33,7 +33,9 @@ def kernel(function: Function) -> Function:
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or previous)
     try:
-        return cast(Function, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
+        return cast(
+            Function, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
+        )
     finally:
         numba.config.CACHE_DIR = previous
 

@@ -18,8 +18,14 @@ MAX_MAGNITUDE = 1e12
 
 def whole_number(name: str, value: object, lowest: int, highest: int) -> int:
     """Returns `value` if it is a whole number in the closed range."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not lowest <= int(value) <= highest:
-        raise InputError(f"The {name} must be a whole number from {lowest:,} to {highest:,}, not {value!r}.")
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not lowest <= int(value) <= highest
+    ):
+        raise InputError(
+            f"The {name} must be a whole number from {lowest:,} to {highest:,}, not {value!r}."
+        )
     return int(value)
 
 

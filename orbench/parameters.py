@@ -13,9 +13,13 @@ T = TypeVar("T")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
-def parameter(default: T, help: str, *, minimum: float | None = None, maximum: float | None = None) -> T:
+def parameter(
+    default: T, help: str, *, minimum: float | None = None, maximum: float | None = None
+) -> T:
     """A dataclass field of type bool, int, float, str or Literal (each may admit None), with its help."""
-    return dataclasses.field(default=default, metadata={"help": help, "minimum": minimum, "maximum": maximum})
+    return dataclasses.field(
+        default=default, metadata={"help": help, "minimum": minimum, "maximum": maximum}
+    )
 
 
 def fill(kind: type[T], values: Mapping[str, Any], owner: str) -> T:
@@ -29,7 +33,9 @@ def fill(kind: type[T], values: Mapping[str, Any], owner: str) -> T:
         try:
             converted[name] = _in_range(_convert(value, types[name]), fields[name].metadata)
         except ValueError as error:
-            raise InputError(f"Parameter {name} of {owner} must be {error}, not {value!r}.") from None
+            raise InputError(
+                f"Parameter {name} of {owner} must be {error}, not {value!r}."
+            ) from None
     return kind(**converted)
 
 

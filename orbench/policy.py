@@ -60,7 +60,9 @@ class FunctionPolicy(Policy):
         allowed = allowed_nodes(self.problem, state)
         return np.array(
             [
-                0 if vehicle == NOBODY else self.choose(self._situation(state, episode, allowed[episode]))
+                0
+                if vehicle == NOBODY
+                else self.choose(self._situation(state, episode, allowed[episode]))
                 for episode, vehicle in enumerate(state.vehicle)
             ]
         )
@@ -95,7 +97,9 @@ class Played(NamedTuple):
     routes: list[Routes]  # for each episode and vehicle, if recorded
 
 
-def play(problem: Problem, policy: Policy, demands: Floats, keys: Ints, *, record: bool = False) -> Played:
+def play(
+    problem: Problem, policy: Policy, demands: Floats, keys: Ints, *, record: bool = False
+) -> Played:
     """Plays the scenarios `demands` (episodes, nodes), with a random key (episodes,) for the policy in each."""
     simulator = Simulator(problem, demands, initial_state(problem, keys))
     state = simulator.state

@@ -58,10 +58,26 @@ def make_problem(
     duration_limit: float,
 ) -> Problem:
     """Fixes types and memory layout, so that every problem shares one compiled signature."""
-    arrays = (travel_time, travel_time[:, DEPOT], coordinates, demand.mean(estimates), *demand.table(estimates))
-    times, returns, points, means, outcomes, chances = (np.array(a, np.float64, order="C") for a in arrays)
+    arrays = (
+        travel_time,
+        travel_time[:, DEPOT],
+        coordinates,
+        demand.mean(estimates),
+        *demand.table(estimates),
+    )
+    times, returns, points, means, outcomes, chances = (
+        np.array(a, np.float64, order="C") for a in arrays
+    )
     return Problem(
-        times, returns, points, means, outcomes, chances, int(vehicles), float(capacity), float(duration_limit)
+        times,
+        returns,
+        points,
+        means,
+        outcomes,
+        chances,
+        int(vehicles),
+        float(capacity),
+        float(duration_limit),
     )
 
 

@@ -18,8 +18,19 @@ def counted(count: int, noun: str) -> str:
 @contextmanager
 def progress_bar(total: float) -> Iterator[Callable[[float, str], None]]:
     """Yields a function that takes the work done so far and a caption. Shows only on a terminal."""
-    columns = BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), TextColumn("{task.description}", markup=False)
+    columns = (
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
     hidden = not sys.stderr.isatty()
-    with Progress(*columns, console=Console(stderr=True), transient=True, disable=hidden, redirect_stdout=False) as bar:
+    with Progress(
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        disable=hidden,
+        redirect_stdout=False,
+    ) as bar:
         task = bar.add_task("", total=total)
         yield lambda done, caption: bar.update(task, completed=done, description=caption)

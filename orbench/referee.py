@@ -26,7 +26,12 @@ def check_episode(
         raise Foul(f"it has {len(routes)} routes for {vehicles} vehicles")
     left = dict(enumerate(episode["demands"], start=1))
     taken_by_others: set[int] = set()  # customers that are claimed or closed
-    node, clock, room, stops = [0] * vehicles, [0.0] * vehicles, [capacity] * vehicles, [0] * vehicles
+    node, clock, room, stops = (
+        [0] * vehicles,
+        [0.0] * vehicles,
+        [capacity] * vehicles,
+        [0] * vehicles,
+    )
     on_shift, total = set(range(vehicles)), 0.0
 
     while on_shift:
@@ -66,7 +71,9 @@ def check_episode(
             raise Foul(f"{who} reaches node {there} at {clock[vehicle]}, not at {stop['time']}")
         back = clock[vehicle] + (travel_time[there][0] if there else 0.0)
         if back > duration_limit:
-            raise Foul(f"{who} cannot be back from node {there} before {back}; the limit is {duration_limit}")
+            raise Foul(
+                f"{who} cannot be back from node {there} before {back}; the limit is {duration_limit}"
+            )
         if there:
             taken_by_others.add(there)
         node[vehicle] = there

@@ -70,7 +70,10 @@ def blank_state(problem: Problem, episodes: int) -> State:
 @inline
 def reachable(problem: Problem, here: int, now: float, customer: int) -> bool:
     """Whether a vehicle can visit the customer and still be back within the limit."""
-    return now + problem.travel_time[here, customer] + problem.return_time[customer] <= problem.duration_limit
+    return (
+        now + problem.travel_time[here, customer] + problem.return_time[customer]
+        <= problem.duration_limit
+    )
 
 
 @inline
@@ -82,7 +85,9 @@ def allowed(problem: Problem, state: State, episode: int, node: int) -> bool:
     return (
         state.available[episode, node]
         and state.room[episode, vehicle] > 0
-        and reachable(problem, state.position[episode, vehicle], state.arrival[episode, vehicle], node)
+        and reachable(
+            problem, state.position[episode, vehicle], state.arrival[episode, vehicle], node
+        )
     )
 
 
@@ -201,8 +206,14 @@ class Simulator:
         self.problem = problem
         self._demands = np.array(demands, np.float64, order="C", ndmin=2)
         self.state = blank_state(problem, len(self._demands)) if state is None else state
-        if not self._demands.shape == self.state.pending.shape == (len(self._demands), problem.nodes):
-            raise InputError(f"Demands need a row for each episode and {problem.nodes} columns, depot first.")
+        if (
+            not self._demands.shape
+            == self.state.pending.shape
+            == (len(self._demands), problem.nodes)
+        ):
+            raise InputError(
+                f"Demands need a row for each episode and {problem.nodes} columns, depot first."
+            )
         if not (np.isfinite(self._demands).all() and (self._demands >= 0).all()):
             raise InputError("Demands must be finite and not negative.")
 

@@ -21,7 +21,9 @@ class NoParameters:
 class Setup:
     """What a method settled on for an instance."""
 
-    identity: dict[str, str] = field(default_factory=dict)  # keys and describes the results, such as the model
+    identity: dict[str, str] = field(
+        default_factory=dict
+    )  # keys and describes the results, such as the model
     notice: str = ""  # one line for the user
 
 

@@ -22,7 +22,9 @@ _MOST_DECISIONS = 2_000  # in an episode
 @dataclass(frozen=True)
 class ExactParameters:
     customers: int = parameter(8, "Skip a day with more customers.", minimum=0, maximum=100)
-    states: int = parameter(2_000_000, "Skip a day with more states; 50 to 100 bytes each.", minimum=1, maximum=10**9)
+    states: int = parameter(
+        2_000_000, "Skip a day with more states; 50 to 100 bytes each.", minimum=1, maximum=10**9
+    )
 
 
 class ExactSolver(Solver):
@@ -76,7 +78,9 @@ class OptimalPolicy(Policy):
         """Starts again with a fresh and larger memory until the search fits or the limit is certain."""
         while True:
             last_try = self._memory.vacancies[0] == self._most_states
-            action, value = best_action(self.problem, self._guide, self._memory, self._stack, state, episode)
+            action, value = best_action(
+                self.problem, self._guide, self._memory, self._stack, state, episode
+            )
             if action != FULL:
                 return action, value
             too_deep = self._memory.vacancies[0] >= 0
@@ -90,15 +94,28 @@ class OptimalPolicy(Policy):
 def _guide(problem: Problem) -> Guide:
     nearness = problem.travel_time.copy()
     nearness[:, DEPOT] = np.inf
-    latest = problem.duration_limit * (1 + 1e-9) - shortest_times(problem.travel_time) - problem.return_time
-    return Guide(np.argsort(nearness, kind="stable"), latest, 1e-13 * float(problem.expected_demand.sum()))
+    latest = (
+        problem.duration_limit * (1 + 1e-9)
+        - shortest_times(problem.travel_time)
+        - problem.return_time
+    )
+    return Guide(
+        np.argsort(nearness, kind="stable"), latest, 1e-13 * float(problem.expected_demand.sum())
+    )
 
 
 def _stack(problem: Problem) -> Stack:
     depth = _MOST_DECISIONS + 1
-    return Stack(blank_state(problem, depth), *np.zeros((3, depth), np.int64), *np.zeros((3, depth)))
+    return Stack(
+        blank_state(problem, depth), *np.zeros((3, depth), np.int64), *np.zeros((3, depth))
+    )
 
 
 def _memory(states: int) -> Memory:
     slots = 1 << (states * 3 // 2 + 2).bit_length()
-    return Memory(np.zeros((slots, 2), np.int64), np.zeros(slots), np.zeros(slots, np.int64), np.array([states]))
+    return Memory(
+        np.zeros((slots, 2), np.int64),
+        np.zeros(slots),
+        np.zeros(slots, np.int64),
+        np.array([states]),
+    )

@@ -19,7 +19,9 @@ FULL = -1
 
 class Guide(NamedTuple):
     order: Ints  # (nodes, nodes) the actions to try at each node: the nearest customer first, the depot last
-    latest: Floats  # (nodes, nodes) after this time at the row, no way leads over the column and home
+    latest: (
+        Floats  # (nodes, nodes) after this time at the row, no way leads over the column and home
+    )
     tolerance: float  # smaller differences in value are rounding errors
 
 
@@ -49,7 +51,9 @@ def _mixed(key: tuple[np.uint64, np.uint64], number: float) -> tuple[np.uint64, 
     bits = np.float64(number).view(np.uint64)
     first = (key[0] ^ bits ^ (bits >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
     second = (key[1] + (bits ^ (bits >> np.uint64(37)))) * np.uint64(0x94D049BB133111EB)
-    return (first ^ (first >> np.uint64(29))) + key[1], (second ^ (second >> np.uint64(31))) + np.uint64(0x9E3779B9)
+    return (first ^ (first >> np.uint64(29))) + key[1], (
+        second ^ (second >> np.uint64(31))
+    ) + np.uint64(0x9E3779B9)
 
 
 @inline
@@ -75,8 +79,16 @@ def _enter(guide: Guide, memory: Memory, stack: Stack, at: int) -> bool:
     for customer in range(1, states.pending.shape[1]):
         if _may_be_open(states, at, customer) and _within_reach(guide, states, at, customer):
             ceiling += states.pending[at, customer]
-            key = _mixed(_mixed(key, customer + 0.5 * states.revealed[at, customer]), states.pending[at, customer])
-    stack.ceiling[at], stack.slot[at], stack.tried[at], stack.outcome[at] = ceiling, NOBODY, 0, NOBODY
+            key = _mixed(
+                _mixed(key, customer + 0.5 * states.revealed[at, customer]),
+                states.pending[at, customer],
+            )
+    stack.ceiling[at], stack.slot[at], stack.tried[at], stack.outcome[at] = (
+        ceiling,
+        NOBODY,
+        0,
+        NOBODY,
+    )
     if ceiling == 0:
         return False
     for vehicle in range(states.position.shape[1]):
@@ -86,7 +98,9 @@ def _enter(guide: Guide, memory: Memory, stack: Stack, at: int) -> bool:
             key = _mixed(_mixed(_mixed(key, -1.0 - place), time), room)
     first, second = np.int64(key[0]) | 1, np.int64(key[1])
     slot = second & (len(memory.values) - 1)
-    while memory.keys[slot, 0] and not (memory.keys[slot, 0] == first and memory.keys[slot, 1] == second):
+    while memory.keys[slot, 0] and not (
+        memory.keys[slot, 0] == first and memory.keys[slot, 1] == second
+    ):
         slot = (slot + 1) & (len(memory.values) - 1)
     stack.slot[at] = slot
     if memory.keys[slot, 0]:
@@ -101,7 +115,12 @@ def _next_outcome(problem: Problem, guide: Guide, stack: Stack, at: int) -> floa
     """Plays the present action under its next outcome, one level down. Returns the demand above its mean."""
     states, child = stack.states, at + 1
     copy_episode(states, at, states, child)
-    depart(problem, states, child, guide.order[states.position[at, states.vehicle[at]], stack.tried[at] - 1])
+    depart(
+        problem,
+        states,
+        child,
+        guide.order[states.position[at, states.vehicle[at]], stack.tried[at] - 1],
+    )
     vehicle = next_vehicle(states, child)
     node = DEPOT if vehicle == NOBODY else states.position[child, vehicle]
     demand = 0.0
@@ -126,7 +145,9 @@ def _next_action(problem: Problem, guide: Guide, memory: Memory, stack: Stack, a
     slot, order = stack.slot[at], guide.order[stack.states.position[at, stack.states.vehicle[at]]]
     if stack.tried[at] and stack.hope[at] > memory.values[slot] + guide.tolerance:
         memory.values[slot], memory.actions[slot] = stack.hope[at], order[stack.tried[at] - 1]
-    while stack.tried[at] < len(order) and stack.ceiling[at] > memory.values[slot] + guide.tolerance:
+    while (
+        stack.tried[at] < len(order) and stack.ceiling[at] > memory.values[slot] + guide.tolerance
+    ):
         stack.tried[at] += 1
         if allowed(problem, stack.states, at, order[stack.tried[at] - 1]):
             stack.outcome[at], stack.hope[at] = problem.outcomes.shape[1] - 1, stack.ceiling[at]
@@ -152,12 +173,17 @@ def best_action(
     while at >= 0:
         if memory.vacancies[0] < 0 or at + 1 == len(stack.slot):
             return FULL, 0.0
-        promising = stack.outcome[at] >= 0 and stack.hope[at] > memory.values[stack.slot[at]] + guide.tolerance
+        promising = (
+            stack.outcome[at] >= 0
+            and stack.hope[at] > memory.values[stack.slot[at]] + guide.tolerance
+        )
         if promising or _next_action(problem, guide, memory, stack, at):
             surplus = _next_outcome(problem, guide, stack, at)
             if stack.chance[at] == 0:
                 continue
-            stack.hope[at] += stack.chance[at] * (stack.states.taken[at + 1] - stack.ceiling[at] - surplus)
+            stack.hope[at] += stack.chance[at] * (
+                stack.states.taken[at + 1] - stack.ceiling[at] - surplus
+            )
             if _enter(guide, memory, stack, at + 1):
                 at += 1
                 continue
@@ -165,4 +191,6 @@ def best_action(
             at -= 1
         if at >= 0:
             stack.hope[at] += stack.chance[at] * _value(memory, stack, at + 1)
-    return (DEPOT if stack.slot[0] == NOBODY else memory.actions[stack.slot[0]]), _value(memory, stack, 0)
+    return (DEPOT if stack.slot[0] == NOBODY else memory.actions[stack.slot[0]]), _value(
+        memory, stack, 0
+    )

@@ -40,7 +40,11 @@ def _best_customer(problem: Problem, state: State, episode: int, by_ratio: bool)
         time, demand = problem.travel_time[here, customer], state.pending[episode, customer]
         score = rho(demand, room, time) if by_ratio else demand
         # Selecting instead of branching: who is still available is too irregular to predict.
-        score = score if state.available[episode, customer] & reachable(problem, here, now, customer) else -1.0
+        score = (
+            score
+            if state.available[episode, customer] & reachable(problem, here, now, customer)
+            else -1.0
+        )
         if (score > best_score) | ((score == best_score) & (time < best_time)):
             best, best_score, best_time = customer, score, time
     return best
@@ -71,10 +75,15 @@ def _any_customer(problem: Problem, state: State, nodes: Ints) -> None:
         for customer in range(len(problem.return_time)):
             choices += state.available[episode, customer] & reachable(problem, here, now, customer)
         if choices:
-            to_pass, customer = int(uniform(state.key[episode], state.decisions[episode]) * choices), DEPOT
+            to_pass, customer = (
+                int(uniform(state.key[episode], state.decisions[episode]) * choices),
+                DEPOT,
+            )
             while to_pass >= 0:
                 customer += 1
-                to_pass -= state.available[episode, customer] & reachable(problem, here, now, customer)
+                to_pass -= state.available[episode, customer] & reachable(
+                    problem, here, now, customer
+                )
             nodes[episode] = customer
 
 

@@ -30,11 +30,17 @@ _imported_by_files: set[str] = set()
 def describe_error(error: BaseException) -> str:
     """One line with the kind, the message and the place: in a user's file if one is involved."""
     frames = list(traceback.walk_tb(error.__traceback__))
-    own = [entry for entry in frames if str(entry[0].f_globals.get("__name__")).startswith(_FILE_MODULE)]
+    own = [
+        entry
+        for entry in frames
+        if str(entry[0].f_globals.get("__name__")).startswith(_FILE_MODULE)
+    ]
     place = ""
     if frames and not isinstance(error, SyntaxError):  # whose message has the place
         frame, line = (own or frames)[-1]
-        file = frame.f_globals.get("__file__") or frame.f_code.co_filename  # code sent to a worker loses the second
+        file = (
+            frame.f_globals.get("__file__") or frame.f_code.co_filename
+        )  # code sent to a worker loses the second
         place = f" ({Path(file).name}, line {line})"
     message = str(error).strip().partition("\n")[0]
     return f"{type(error).__name__}{': ' if message else ''}{message}{place}"
@@ -47,7 +53,9 @@ def _blamed_on(origin: str) -> Iterator[None]:
     except OrbenchError:
         raise
     except (Exception, SystemExit) as error:
-        raise InputError(f"Cannot load {origin}: {describe_error(error)}. Correct it and try again.") from error
+        raise InputError(
+            f"Cannot load {origin}: {describe_error(error)}. Correct it and try again."
+        ) from error
 
 
 def from_file(spec: str) -> type[Solver]:
@@ -57,7 +65,11 @@ def from_file(spec: str) -> type[Solver]:
         raise InputError(f"Name the solver in the file too, as in {spec}:MySolver.")
     module = _run_file(Path(f"{file}.py"))
     if not hasattr(module, name):
-        own = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
+        own = [
+            key
+            for key, value in vars(module).items()
+            if getattr(value, "__module__", "") == module.__name__
+        ]
         raise unknown_name(f"solver in {file}.py:", name, own)
     return as_solver(getattr(module, name), spec)
 
@@ -83,7 +95,10 @@ def _run_file(path: Path) -> ModuleType:
         sys.dont_write_bytecode = wrote_bytecode
         neighbours = _modules_in(folder)
         _imported_by_files.update(neighbours.keys() - known)
-    _sources[module.__name__] = [source, *(file.read_bytes() for file in neighbours.values() if file.is_file())]
+    _sources[module.__name__] = [
+        source,
+        *(file.read_bytes() for file in neighbours.values() if file.is_file()),
+    ]
     for name in (module.__name__, *neighbours):
         cloudpickle.register_pickle_by_value(sys.modules[name])
     return module
@@ -91,7 +106,10 @@ def _run_file(path: Path) -> ModuleType:
 
 def _modules_in(folder: Path) -> dict[str, Path]:
     """The loaded modules that an import finds in the folder, each with its source file."""
-    entries = {entry.name.removesuffix(".py") for entry in folder.iterdir()} - {"orbench", "__main__"}
+    entries = {entry.name.removesuffix(".py") for entry in folder.iterdir()} - {
+        "orbench",
+        "__main__",
+    }
     found = {}
     for name in sorted(name for name in sys.modules if name.partition(".")[0] in entries):
         place = folder.joinpath(*name.split("."))
@@ -146,7 +164,9 @@ def construct(kind: type[Solver], parameters: Mapping[str, Any]) -> Solver:
     try:
         digest(asdict(solver.parameters))
     except TypeError:
-        raise InputError(f"The parameters of {kind.name} must be of type bool, int, float or str.") from None
+        raise InputError(
+            f"The parameters of {kind.name} must be of type bool, int, float or str."
+        ) from None
     return solver
 
 
@@ -163,6 +183,10 @@ def code_hash(kind: type) -> str:
 
 def _package_sources(module: str) -> list[bytes]:
     package = sys.modules.get(module.partition(".")[0])
-    files = [file for folder in getattr(package, "__path__", ()) for file in sorted(Path(folder).rglob("*.py"))]
+    files = [
+        file
+        for folder in getattr(package, "__path__", ())
+        for file in sorted(Path(folder).rglob("*.py"))
+    ]
     files = files or [Path(getattr(package, "__file__", None) or "")]
     return [file.read_bytes() for file in files if file.is_file()]

@@ -33,7 +33,11 @@ SolverSpec = str | Solver | type[Solver]
 
 
 def _installed() -> dict[str, EntryPoint]:
-    return {entry.name: entry for entry in entry_points(group=ENTRY_POINT_GROUP) if entry.name not in BUILT_IN}
+    return {
+        entry.name: entry
+        for entry in entry_points(group=ENTRY_POINT_GROUP)
+        if entry.name not in BUILT_IN
+    }
 
 
 def solver_names() -> list[str]:
@@ -57,7 +61,9 @@ def _named(kind: type[Solver]) -> type[Solver]:
     if not is_built_in(kind):
         kind.name = vars(kind).get("name") or kind.__name__
         if kind.name in (*BUILT_IN, "bound"):
-            raise InputError(f"The name {kind.name!r} is taken. Give {kind.__name__} another `name`.")
+            raise InputError(
+                f"The name {kind.name!r} is taken. Give {kind.__name__} another `name`."
+            )
     return kind
 
 
@@ -69,12 +75,16 @@ def make_solvers(specs: Sequence[SolverSpec], parameters: Mapping[str, Any]) -> 
     valid = dict.fromkeys(name for names in accepted for name in names)
     for name in parameters:
         if name not in valid:
-            raise unknown_name(f"parameter of {' or '.join(kind.name for kind in found)}:", name, valid)
+            raise unknown_name(
+                f"parameter of {' or '.join(kind.name for kind in found)}:", name, valid
+            )
     solvers = []
     for spec, kind, names in zip(specs, found, accepted, strict=True):
         own = {name: value for name, value in parameters.items() if name in names}
         if isinstance(spec, Solver) and own:
-            raise InputError(f"{spec.label} already has its parameters. Pass its class to set them here.")
+            raise InputError(
+                f"{spec.label} already has its parameters. Pass its class to set them here."
+            )
         solvers.append(spec if isinstance(spec, Solver) else plugins.construct(kind, own))
     return solvers
 
@@ -85,4 +95,8 @@ def is_built_in(method: Method | type[Method]) -> bool:
 
 def revision_of(method: Method) -> str:
     """The declared revision, and for outside code its hash, so that an edit outdates stored results."""
-    return str(method.revision) if is_built_in(method) else f"{method.revision}+{plugins.code_hash(type(method))}"
+    return (
+        str(method.revision)
+        if is_built_in(method)
+        else f"{method.revision}+{plugins.code_hash(type(method))}"
+    )

@@ -20,7 +20,12 @@ def nearest_customers(problem: Problem, most: int) -> Ints:
     """For each node the nearest other customers, nearest first: (nodes, at most `most`)."""
     times = problem.travel_time[:, 1:].copy()
     np.fill_diagonal(times[1:], np.inf)
-    return np.argsort(times, axis=1, kind="stable")[:, : min(most, max(problem.nodes - 2, 0))].astype(np.int64) + 1
+    return (
+        np.argsort(times, axis=1, kind="stable")[:, : min(most, max(problem.nodes - 2, 0))].astype(
+            np.int64
+        )
+        + 1
+    )
 
 
 def units_of(problem: Problem, neighbours: Ints) -> Units:
@@ -36,9 +41,14 @@ def units_of(problem: Problem, neighbours: Ints) -> Units:
     gaps = problem.travel_time[customers[:, None], neighbours[customers, :3]]
     spacing = float(np.clip(gaps.mean(), 0.02 * time, 2 * time)) if gaps.size else time
     deviations = problem.outcomes[customers] - demands[:, None]
-    spread = np.sqrt((problem.probabilities[customers] * deviations**2).sum(axis=1)).sum() / demands.sum()
+    spread = (
+        np.sqrt((problem.probabilities[customers] * deviations**2).sum(axis=1)).sum()
+        / demands.sum()
+    )
     # Serve outwards from the depot, paying each unit's share of a full trip and a hop for each stop.
     fleet_time = problem.vehicles * problem.duration_limit
-    served = np.interp(fleet_time, np.cumsum(demands * trip / problem.capacity + spacing), np.cumsum(demands))
+    served = np.interp(
+        fleet_time, np.cumsum(demands * trip / problem.capacity + spacing), np.cumsum(demands)
+    )
     typical = min(float(demands.mean()), problem.capacity)
     return Units(time, spacing, typical, 0.85 * float(served) / fleet_time, float(spread))

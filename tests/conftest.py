@@ -47,5 +47,7 @@ def pytest_collection_modifyitems(items):
         "routes": ("routes/", "dispatch/", "replan", "restocking", "dispatch.md"),
     }
     for item in items:
-        named = (group for group, words in groups.items() if any(word in item.nodeid for word in words))
+        named = (
+            group for group, words in groups.items() if any(word in item.nodeid for word in words)
+        )
         item.add_marker(pytest.mark.xdist_group(next(named, item.path.name)))

@@ -10,11 +10,23 @@ from orbench import Day, DemandModel, Instance
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
-def on_a_line(customers, *, vehicles=1, capacity=10, limit=100, variability="none", days=1, name="line", **more):
+def on_a_line(
+    customers,
+    *,
+    vehicles=1,
+    capacity=10,
+    limit=100,
+    variability="none",
+    days=1,
+    name="line",
+    **more,
+):
     """Each customer is a position and an expected demand. The depot is at 0."""
     positions, demands = np.array([(0, 0), *customers], float).T
     day = Day(demands, np.column_stack([positions, np.zeros_like(positions)]))
-    return Instance(name, [day] * days, vehicles, capacity, limit, DemandModel.named(variability), **more)
+    return Instance(
+        name, [day] * days, vehicles, capacity, limit, DemandModel.named(variability), **more
+    )
 
 
 def growing_days(days, scenarios=4):

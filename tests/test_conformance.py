@@ -53,7 +53,9 @@ class LooksAtItsBatch(Solver, Policy):
         return self
 
     def decide(self, state):
-        return (allowed_nodes(self.problem, state) * np.arange(self.problem.nodes)).argmax(1) * (len(state.key) > 1)
+        return (allowed_nodes(self.problem, state) * np.arange(self.problem.nodes)).argmax(1) * (
+            len(state.key) > 1
+        )
 
 
 class SkipsAllButEmptyDays(Solver):
@@ -93,7 +95,9 @@ def test_a_solver_that_depends_on_its_process_is_caught_on_an_instance_of_its_ow
         def prepare(self, problem, seed):
             if problem.vehicles != 7:
                 raise Skip("seven vehicles only")
-            return FunctionPolicy(problem, lambda now: max(now.customers, default=0) if os.getpid() == home else 0)
+            return FunctionPolicy(
+                problem, lambda now: max(now.customers, default=0) if os.getpid() == home else 0
+            )
 
     seven = on_a_line([(1, 5)], vehicles=7)
     with pytest.raises(AssertionError, match="depend on --jobs") as failure:

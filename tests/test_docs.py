@@ -8,14 +8,22 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^(<!-- not run -->\n)?```(sh|console|python|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(
+    r"^(<!-- not run -->\n)?```(sh|console|python|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL
+)
 
 
 def examples(page):
-    return [(language, text) for skipped, language, text in BLOCK.findall(page.read_text()) if not skipped]
+    return [
+        (language, text)
+        for skipped, language, text in BLOCK.findall(page.read_text())
+        if not skipped
+    ]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
+)
 def test_examples_run_and_print_what_the_page_shows(cli, page):
     Path("examples").symlink_to(ROOT / "examples")
     for language, text in examples(page):
@@ -37,7 +45,9 @@ def test_examples_run_and_print_what_the_page_shows(cli, page):
                     assert line in printed
 
 
-@pytest.mark.parametrize("page", [*PAGES, *sorted((ROOT / "reports").rglob("README.md"))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [*PAGES, *sorted((ROOT / "reports").rglob("README.md"))], ids=lambda page: page.name
+)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []

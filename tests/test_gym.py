@@ -81,8 +81,12 @@ def test_an_agent_sees_in_the_harness_what_it_saw_in_training():
     instance = on_a_line([(3, 8), (-5, 4), (7, 6)], vehicles=2)
     env, problem, seen = RoutingEnv(instance), instance.problem(), []
     steps, info = episode(env, 0, lambda _: 1)
-    policy = AgentPolicy(problem, env.design, lambda observations, _: seen.append(observations[0]) or [1])
-    assert play(problem, policy, problem.expected_demand[None], [0]).served[0] == info["served"] == 18
+    policy = AgentPolicy(
+        problem, env.design, lambda observations, _: seen.append(observations[0]) or [1]
+    )
+    assert (
+        play(problem, policy, problem.expected_demand[None], [0]).served[0] == info["served"] == 18
+    )
     np.testing.assert_equal(seen, [observation for observation, _ in steps])
     with pytest.raises(Skip, match="2 vehicles, not 3"):
         AgentPolicy(replace(instance, vehicles=3).problem(), env.design, None)

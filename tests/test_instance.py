@@ -34,7 +34,10 @@ def test_service_time_is_charged_on_leaving_a_customer():
 
 def test_a_scenario_depends_on_seed_day_and_number_alone():
     whole = scenarios(LINE, 1, range(50))
-    assert (scenarios(replace(LINE, scenarios=30, vehicles=4, name="other"), 1, range(20, 30)) == whole[20:30]).all()
+    assert (
+        scenarios(replace(LINE, scenarios=30, vehicles=4, name="other"), 1, range(20, 30))
+        == whole[20:30]
+    ).all()
     assert (scenarios(LINE, 0, range(50)) != whole).any()
     assert (scenarios(replace(LINE, seed=1), 1, range(50)) != whole).any()
 
@@ -46,16 +49,28 @@ def test_given_scenarios_are_played_but_are_no_part_of_the_problem():
 
 
 def test_the_fingerprint_changes_with_all_that_can_change_a_result_and_nothing_else():
-    settings = {"vehicles": 2, "capacity": 11, "duration_limit": 99, "seed": 1, "speed": 2, "metric": "rounded"}
+    settings = {
+        "vehicles": 2,
+        "capacity": 11,
+        "duration_limit": 99,
+        "seed": 1,
+        "speed": 2,
+        "metric": "rounded",
+    }
     others = [replace(LINE, **{name: value}) for name, value in settings.items()]
     others += [with_day(expected_demand=[0, 8, 5]), with_day(service_time=[0, 0, 1])]
     others += [with_day(travel_time=np.ones((3, 3))), with_day(scenarios=np.zeros((50, 3)))]
     others += [replace(LINE, demand=LINE.demand.named("low"))]
     assert len({instance.fingerprint for instance in (LINE, *others)}) == len(others) + 1
-    assert replace(with_day(ids=["a", "b", "c"], label="Monday"), name="other").fingerprint == LINE.fingerprint
+    assert (
+        replace(with_day(ids=["a", "b", "c"], label="Monday"), name="other").fingerprint
+        == LINE.fingerprint
+    )
 
 
-@pytest.mark.parametrize("field", ["vehicles", "capacity", "duration_limit", "scenarios", "seed", "speed"])
+@pytest.mark.parametrize(
+    "field", ["vehicles", "capacity", "duration_limit", "scenarios", "seed", "speed"]
+)
 @pytest.mark.parametrize("value", [-1, np.nan, np.inf, "3", True])
 def test_unusable_settings_are_refused(field, value):
     with pytest.raises(InputError, match=field.replace("_", " ")):

@@ -24,7 +24,9 @@ def test_text_and_values_give_the_same_settings():
 
 
 def test_only_departures_from_the_defaults_count_as_changed():
-    assert changed(fill(Knobs, {"samples": "1", "effort": "1", "limit": "none"}, "it")) == {"samples": 1}
+    assert changed(fill(Knobs, {"samples": "1", "effort": "1", "limit": "none"}, "it")) == {
+        "samples": 1
+    }
 
 
 @pytest.mark.parametrize(

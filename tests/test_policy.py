@@ -12,10 +12,14 @@ def test_a_function_sees_each_situation_and_its_routes_are_recorded():
     seen = []
 
     def first_allowed(now):
-        seen.append((now.vehicle, now.here, now.time, now.room, now.customers, now.pending.tolist()))
+        seen.append(
+            (now.vehicle, now.here, now.time, now.room, now.customers, now.pending.tolist())
+        )
         return now.customers[0] if now.customers and (now.vehicle, now.time) != (0, 6) else 0
 
-    played = play(PROBLEM, FunctionPolicy(PROBLEM, first_allowed), DEMANDS, np.array([0]), record=True)
+    played = play(
+        PROBLEM, FunctionPolicy(PROBLEM, first_allowed), DEMANDS, np.array([0]), record=True
+    )
     assert seen[:4] == [
         (0, 0, 0, 10, [1, 2], [0, 8, 4]),
         (1, 0, 0, 10, [2], [0, 8, 4]),
@@ -28,14 +32,21 @@ def test_a_function_sees_each_situation_and_its_routes_are_recorded():
 
 
 def test_a_vehicle_that_stays_at_home_has_an_empty_route():
-    played = play(PROBLEM, FunctionPolicy(PROBLEM, lambda _: 0), DEMANDS, np.array([0]), record=True)
+    played = play(
+        PROBLEM, FunctionPolicy(PROBLEM, lambda _: 0), DEMANDS, np.array([0]), record=True
+    )
     assert played.routes == [[[], []]]
 
 
 def test_random_numbers_follow_the_key_and_the_decision_but_not_the_demands():
     def draws(key, demands):
         numbers = []
-        play(PROBLEM, FunctionPolicy(PROBLEM, lambda now: numbers.append(now.rng.random()) or 0), demands, [key])
+        play(
+            PROBLEM,
+            FunctionPolicy(PROBLEM, lambda now: numbers.append(now.rng.random()) or 0),
+            demands,
+            [key],
+        )
         return numbers
 
     assert draws(1, DEMANDS) == draws(1, 2 * DEMANDS)

@@ -28,7 +28,9 @@ def test_days_and_scenarios_are_those_of_the_first_release():
 
 
 def test_neighbouring_seeds_streams_and_branches_share_no_key():
-    keys = [derive_keys(stream_key(seed, stream), range(500)) for seed in range(20) for stream in Stream]
+    keys = [
+        derive_keys(stream_key(seed, stream), range(500)) for seed in range(20) for stream in Stream
+    ]
     assert len(np.unique(keys)) == np.size(keys)
     assert np.min(keys) >= 0
 

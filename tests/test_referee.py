@@ -9,8 +9,13 @@ SECOND = [(2, 5, 2.5), (1, 13, 3), (0, 16, 0)]
 
 
 def judge(routes=(FIRST, SECOND), served=15.5, limit=16):
-    stops = [[dict(zip(("node", "time", "served"), stop, strict=True)) for stop in route] for route in routes]
-    return check_episode({"demands": [13, 2.5], "routes": stops, "served": served}, TIMES, 2, 10, limit)
+    stops = [
+        [dict(zip(("node", "time", "served"), stop, strict=True)) for stop in route]
+        for route in routes
+    ]
+    return check_episode(
+        {"demands": [13, 2.5], "routes": stops, "served": served}, TIMES, 2, 10, limit
+    )
 
 
 def test_a_split_service_that_ends_exactly_at_the_limit_is_legal():
@@ -33,7 +38,10 @@ def test_staying_at_home_is_legal():
         ({"routes": [[(1, 2, 10), (0, 5, 0)], []]}, "at 3.0, not at 2"),
         ({"routes": [[(1, 3, 10)], []]}, "ends its shift at customer 1"),
         ({"routes": [FIRST, FIRST]}, "served or claimed"),
-        ({"routes": [[(2, 5, 2.5), (0, 10, 0), (2, 15, 0), (0, 20, 0)], []], "limit": 99}, "served or claimed"),
+        (
+            {"routes": [[(2, 5, 2.5), (0, 10, 0), (2, 15, 0), (0, 20, 0)], []], "limit": 99},
+            "served or claimed",
+        ),
         ({"routes": [[(1, 3, 10), (2, 11, 0), (0, 16, 0)], []]}, "is full"),
         ({"routes": [[(0, 0, 0), *FIRST], []]}, "waits at the depot"),
         ({"routes": [[(3, 3, 0)], []]}, "does not exist"),

@@ -43,7 +43,9 @@ def test_a_vehicle_may_be_back_exactly_at_the_limit(limit, allowed):
     assert simulator([(7, 1)], limit=limit).allowed()[0].tolist() == [True, allowed]
 
 
-@pytest.mark.parametrize(("demand", "room", "still_open"), [(9.5, 0.5, False), (10, 0, False), (10.5, 0, True)])
+@pytest.mark.parametrize(
+    ("demand", "room", "still_open"), [(9.5, 0.5, False), (10, 0, False), (10.5, 0, True)]
+)
 def test_demand_around_the_room(demand, room, still_open):
     day = simulator([(1, 5), (2, 5)], actual=[0, demand, 5])
     state = drive(day, 1)

@@ -13,7 +13,14 @@ from orbench.files import read_bytes
 from orbench.instance import Day
 from orbench.instances.readers.draft import Draft, check_customers, check_days, quoted
 from orbench.instances.readers.text import decode_text
-from orbench.limits import MAX_CUSTOMERS, MAX_MAGNITUDE, MAX_SCENARIOS, MAX_VEHICLES, positive_number, whole_number
+from orbench.limits import (
+    MAX_CUSTOMERS,
+    MAX_MAGNITUDE,
+    MAX_SCENARIOS,
+    MAX_VEHICLES,
+    positive_number,
+    whole_number,
+)
 
 _X, _Y, _EXPECTED_DEMAND = 1, 2, 4
 _REMEDY = "Correct it, or fetch the file again."
@@ -30,16 +37,30 @@ def read_scenarios(path: Path) -> Floats:
     whole_number(f"number of scenarios in {path}", len(content), 1, MAX_SCENARIOS)
     scenarios = _by_number(content, str(path))
     first = next(iter(scenarios))
-    size = whole_number(f"number of customers in scenario {first} of {path}", len(scenarios[first]), 1, MAX_CUSTOMERS)
+    size = whole_number(
+        f"number of customers in scenario {first} of {path}",
+        len(scenarios[first]),
+        1,
+        MAX_CUSTOMERS,
+    )
     rows = []
     for number, scenario in scenarios.items():
         where = f"{path}, scenario {number}"
         demands = _by_number(scenario, where)
         if len(demands) != size:
-            raise InputError(f"{where}: {len(demands)} customers, but scenario {first} has {size}. {_REMEDY}")
+            raise InputError(
+                f"{where}: {len(demands)} customers, but scenario {first} has {size}. {_REMEDY}"
+            )
         if missing := set(range(size)) - set(demands):
-            raise InputError(f"{where}: customer {min(missing)} is missing; they are numbered from 0. {_REMEDY}")
-        rows.append([_number(value, f"{where}: the demand of customer {key}") for key, value in demands.items()])
+            raise InputError(
+                f"{where}: customer {min(missing)} is missing; they are numbered from 0. {_REMEDY}"
+            )
+        rows.append(
+            [
+                _number(value, f"{where}: the demand of customer {key}")
+                for key, value in demands.items()
+            ]
+        )
     return np.array(rows, float)
 
 
@@ -67,7 +88,9 @@ def read_days(text: str, path: Path) -> Draft:
         except KeyError as error:
             raise InputError(f"{where}: {error} is missing. {_REMEDY}") from None
         except (TypeError, ValueError, IndexError, OverflowError):
-            raise InputError(f"{where}: 'Config' or 'Customers' has the wrong shape. {_REMEDY}") from None
+            raise InputError(
+                f"{where}: 'Config' or 'Customers' has the wrong shape. {_REMEDY}"
+            ) from None
         if fleets[-1] != fleets[0]:
             raise InputError(
                 f"{where}: vehicles, capacity and duration limit are {fleets[-1]}, but {fleets[0]} on day 0. "
@@ -83,12 +106,17 @@ def _fleet(config: dict[str, Any]) -> tuple[int, float, float]:
 
 
 def _day(config: dict[str, Any], customers: list[list[Any]]) -> Day:
-    count = whole_number("number of real customers (real_n)", _whole(config["real_n"]), 0, len(customers))
+    count = whole_number(
+        "number of real customers (real_n)", _whole(config["real_n"]), 0, len(customers)
+    )
     check_customers(count, "real_n")
     x, y = (_number(value, "the depot's location", -MAX_MAGNITUDE) for value in config["depot"])
     points, demands = [(x, y)], [0.0]
     for number, row in enumerate(customers[:count]):
-        x, y = (_number(row[axis], f"the location of customer {number}", -MAX_MAGNITUDE) for axis in (_X, _Y))
+        x, y = (
+            _number(row[axis], f"the location of customer {number}", -MAX_MAGNITUDE)
+            for axis in (_X, _Y)
+        )
         points.append((x, y))
         demands.append(_number(row[_EXPECTED_DEMAND], f"the expected demand of customer {number}"))
     return Day(np.array(demands), np.array(points))
@@ -110,14 +138,20 @@ def _load(text: str, path: Path) -> Any:
 
 
 def _holds_scenarios(content: Any) -> bool:
-    return isinstance(content, dict) and bool(content) and all(isinstance(each, dict) for each in content.values())
+    return (
+        isinstance(content, dict)
+        and bool(content)
+        and all(isinstance(each, dict) for each in content.values())
+    )
 
 
 def _by_number(content: dict[str, Any], where: str) -> dict[int, Any]:
     numbered = {}
     for key, value in content.items():
         if not key.isdecimal() or len(key) > 18 or int(key) in numbered:
-            raise InputError(f"{where}: the key {quoted(key)} is not a whole number of its own. {_REMEDY}")
+            raise InputError(
+                f"{where}: the key {quoted(key)} is not a whole number of its own. {_REMEDY}"
+            )
         numbered[int(key)] = value
     return dict(sorted(numbered.items()))
 

@@ -38,7 +38,10 @@ CUSTOMER_COLUMNS: Synonyms = {
         "collected",
     ),
     "service": ("servicetime service serviceduration stoptime dwelltime handlingtime loadingtime",),
-    "day": ("date pickupdate servicedate collectiondate deliverydate visitdate", "day dayid dayno daynumber"),
+    "day": (
+        "date pickupdate servicedate collectiondate deliverydate visitdate",
+        "day dayid dayno daynumber",
+    ),
     "node": ("node nodeid roadnode osmid osmnode",),
 }
 
@@ -62,7 +65,19 @@ KILOMETRES_PER = {
     **dict.fromkeys(("km", "kilometres", "kilometers"), 1.0),
     **dict.fromkeys(("mi", "miles"), 1.609344),
 }
-_UNITS = {*MINUTES_PER, *KILOMETRES_PER, "kg", "t", "lb", "lbs", "l", "m3", "units", "deg", "degrees"}
+_UNITS = {
+    *MINUTES_PER,
+    *KILOMETRES_PER,
+    "kg",
+    "t",
+    "lb",
+    "lbs",
+    "l",
+    "m3",
+    "units",
+    "deg",
+    "degrees",
+}
 
 
 def _words(header: str) -> list[str]:
@@ -93,17 +108,27 @@ class Header:
         return units.get(next(reversed(_words(self.title(role))), ""))
 
     def ignored(self) -> list[str]:
-        return [cell for column, cell in enumerate(self.row.cells) if cell and column not in self.columns.values()]
+        return [
+            cell
+            for column, cell in enumerate(self.row.cells)
+            if cell and column not in self.columns.values()
+        ]
 
     def body(self, most: int = MAX_ROWS) -> Iterator[Row]:
         """The rows below the header, without comments and repeats of the header."""
         width = len(self.row.cells)
         for count, row in enumerate(self.sheet.rows(after=self.row.number)):
             if count >= most:
-                raise InputError(f"{self.sheet.name} has more than {most:,} rows, which is the limit. Split it.")
-            if row.cells == self.row.cells or (row.cells[0].startswith("# ") and not any(row.cells[1:])):
+                raise InputError(
+                    f"{self.sheet.name} has more than {most:,} rows, which is the limit. Split it."
+                )
+            if row.cells == self.row.cells or (
+                row.cells[0].startswith("# ") and not any(row.cells[1:])
+            ):
                 continue
-            if not count and all(cell.strip("()[]-").lower() in ("", *_UNITS) for cell in row.cells):
+            if not count and all(
+                cell.strip("()[]-").lower() in ("", *_UNITS) for cell in row.cells
+            ):
                 self._check_units(row)
                 continue
             if self.sheet.delimiter and any(row.cells[width:]):
@@ -123,7 +148,9 @@ class Header:
                 )
 
 
-def find_header(sheets: Sequence[Sheet], synonyms: Synonyms, chosen: Mapping[str, str]) -> Header | None:
+def find_header(
+    sheets: Sequence[Sheet], synonyms: Synonyms, chosen: Mapping[str, str]
+) -> Header | None:
     """The row that names the most roles, under the delimiter or on the sheet that shows the most."""
     for role in chosen:
         if role not in synonyms:
@@ -136,10 +163,14 @@ def find_header(sheets: Sequence[Sheet], synonyms: Synonyms, chosen: Mapping[str
     if not best:
         return None
     # Spaces count as delimiters only as a last resort, since they also part the words of one header.
-    score, row, sheet = max(best, key=lambda entry: (entry[0] > 1 and entry[2].delimiter != " ", entry[0]))
+    score, row, sheet = max(
+        best, key=lambda entry: (entry[0] > 1 and entry[2].delimiter != " ", entry[0])
+    )
     if not score:
         return None
-    if rivals := [other for count, _, other in best if count >= min(score, 3) and other.name != sheet.name]:
+    if rivals := [
+        other for count, _, other in best if count >= min(score, 3) and other.name != sheet.name
+    ]:
         raise InputError(
             f"Both {sheet.name} and {rivals[0].name} hold such a table. "
             "Save the right one as a file of its own or, for customers, choose with --sheet."
@@ -147,10 +178,14 @@ def find_header(sheets: Sequence[Sheet], synonyms: Synonyms, chosen: Mapping[str
     candidates = _candidates(row, synonyms, chosen)
     for role, title in chosen.items():
         if title and role not in candidates:
-            raise InputError(f"{sheet.at(row)}: no column {quoted(title)}. Choose from: {some(row.cells, 30)}.")
+            raise InputError(
+                f"{sheet.at(row)}: no column {quoted(title)}. Choose from: {some(row.cells, 30)}."
+            )
     for role, columns in candidates.items():
         if columns[1:]:
-            choice = f", or choose with --column {role}=HEADER" if synonyms is CUSTOMER_COLUMNS else ""
+            choice = (
+                f", or choose with --column {role}=HEADER" if synonyms is CUSTOMER_COLUMNS else ""
+            )
             raise InputError(
                 f"{sheet.at(row)}: each of the columns {some(row.cells[at] for at in columns)} could be the {role}. "
                 f"Rename all but one{choice}."
@@ -161,7 +196,11 @@ def find_header(sheets: Sequence[Sheet], synonyms: Synonyms, chosen: Mapping[str
 def _candidates(row: Row, synonyms: Synonyms, chosen: Mapping[str, str]) -> dict[str, list[int]]:
     titles = {column: cell for column, cell in enumerate(row.cells) if any(map(str.isalpha, cell))}
     found = {
-        role: [column for column, cell in enumerate(row.cells) if title and cell.casefold() == tidy(title).casefold()]
+        role: [
+            column
+            for column, cell in enumerate(row.cells)
+            if title and cell.casefold() == tidy(title).casefold()
+        ]
         for role, title in chosen.items()
     }
     taken = {column for columns in found.values() for column in columns}

@@ -32,7 +32,9 @@ def day_labels(places: Mapping[str, str], order: str | None) -> dict[str, str]:
     orders = set(_ORDERS)
     for text, dates in readings.items():
         if not dates:
-            raise InputError(f"{places[text]}: {quoted(text)} is not a valid date. Write it as YYYY-MM-DD.")
+            raise InputError(
+                f"{places[text]}: {quoted(text)} is not a valid date. Write it as YYYY-MM-DD."
+            )
         if not orders & set(dates):
             raise InputError(
                 f"{places[text]}: {quoted(text)} has day and month in another order than the dates above. "
@@ -46,7 +48,9 @@ def day_labels(places: Mapping[str, str], order: str | None) -> dict[str, str]:
             raise InputError(
                 f"{places[text]}: {quoted(text)} can be {' or '.join(meanings)}. Give --date-order dmy or mdy."
             )
-        labels[text] = text if meanings[1:] else meanings[0]  # Nothing depends on the date of a lone day.
+        labels[text] = (
+            text if meanings[1:] else meanings[0]
+        )  # Nothing depends on the date of a lone day.
     return dict(sorted(labels.items(), key=lambda item: item[1]))
 
 
@@ -61,12 +65,19 @@ def _readings(text: str, order: str | None) -> dict[str, date]:
         first, separator, second, third = numeric.groups()
         if len(first) == 4:
             return _whatever_the_order(first, second, third)
-        parts = {"dmy": (third, second, first), "mdy": (third, first, second), "ymd": (first, second, third)}
+        parts = {
+            "dmy": (third, second, first),
+            "mdy": (third, first, second),
+            "ymd": (first, second, third),
+        }
         # Nobody writes the month first between dots.
         orders = [order] if order else ["dmy"] if separator == "." else ["dmy", "mdy"]
         return {each: found for each in orders if (found := _date(*parts[each]))}
     words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\bof\b", "", text))
-    numbers, names = [word for word in words if word.isdecimal()], [word for word in words if word.isalpha()]
+    numbers, names = (
+        [word for word in words if word.isdecimal()],
+        [word for word in words if word.isalpha()],
+    )
     if len(numbers) == 2 and len(names) == 1 and names[0][:3] in _MONTHS:
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
         return _whatever_the_order(year, str(_MONTHS.index(names[0][:3]) + 1), day)

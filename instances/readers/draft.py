@@ -19,14 +19,22 @@ class Draft:
     vehicles: int | None = None
     capacity: float | None = None
     duration: float | None = None
-    origins: dict[str, str] = field(default_factory=dict)  # where those three come from, if not stated outright
+    origins: dict[str, str] = field(
+        default_factory=dict
+    )  # where those three come from, if not stated outright
     demand: DemandModel | None = None
-    records: list[tuple[float, float]] = field(default_factory=list)  # (expected, actual) demands of the past
+    records: list[tuple[float, float]] = field(
+        default_factory=list
+    )  # (expected, actual) demands of the past
     metric: Metric = "euclidean"
-    located: bool = True  # if not, the coordinates are zeros that stand in until there are travel times
+    located: bool = (
+        True  # if not, the coordinates are zeros that stand in until there are travel times
+    )
     nodes: list[list[str]] | None = None  # for each day, the road node of each place or ""
     rows: list[list[int]] | None = None  # for each day, the row of each place or 0
-    listed: list[str] = field(default_factory=list)  # the ids in the order of the file, if it has one day
+    listed: list[str] = field(
+        default_factory=list
+    )  # the ids in the order of the file, if it has one day
     notes: list[str] = field(default_factory=list)
     source: dict[str, Any] = field(default_factory=dict)
 
@@ -46,7 +54,9 @@ def check_customers(count: int, where: object) -> None:
 
 def check_days(count: int, where: object) -> None:
     if count > MAX_DAYS:
-        raise InputError(f"{where}: there are more than {MAX_DAYS:,} days, which is the limit. Split the file.")
+        raise InputError(
+            f"{where}: there are more than {MAX_DAYS:,} days, which is the limit. Split the file."
+        )
 
 
 def quoted(text: str) -> str:

@@ -51,7 +51,9 @@ def _geographic(points: Floats) -> Floats:
     degrees = np.trunc(points)
     latitude, longitude = (3.141592 * (degrees + (points - degrees) * 5 / 3) / 180).T
     sines, cosines = np.sin(latitude), np.cos(latitude)
-    cosine = np.outer(sines, sines) + np.outer(cosines, cosines) * np.cos(longitude[:, None] - longitude)
+    cosine = np.outer(sines, sines) + np.outer(cosines, cosines) * np.cos(
+        longitude[:, None] - longitude
+    )
     return np.floor(6378.388 * np.arccos(np.clip(cosine, -1, 1)) + 1) * (1 - np.eye(len(points)))
 
 

@@ -29,7 +29,9 @@ from orbench.progress import counted
 __all__ = ["ImportOptions", "Imported", "read_file"]
 
 DEFAULT_SCENARIOS = 500
-_DEFAULT_SHIFT = 1.5  # times the longest round trip, so that everyone can be reached and the limit still binds
+_DEFAULT_SHIFT = (
+    1.5  # times the longest round trip, so that everyone can be reached and the limit still binds
+)
 _FLEET = ("vehicles", "capacity", "duration")
 _FOR_TABLES = ("depot", "day", "replay", "columns", "sheet", "date_order")
 _TELLING_CHARACTERS = 20_000
@@ -63,9 +65,19 @@ def read_file(path: str | os.PathLike[str], options: ImportOptions | None = None
         metric=draft.metric,
         speed=speed,
         layout=_layout(draft, speed),
-        source={"file": path.name, "format": draft.format, **draft.source, "derived": draft.origins},
+        source={
+            "file": path.name,
+            "format": draft.format,
+            **draft.source,
+            "derived": draft.origins,
+        },
     )
-    notes = [_contents(draft, path), *draft.notes, *demand_notes, *_settings(instance, draft, options, trips)]
+    notes = [
+        _contents(draft, path),
+        *draft.notes,
+        *demand_notes,
+        *_settings(instance, draft, options, trips),
+    ]
     return Imported(instance, tuple(notes))
 
 
@@ -78,7 +90,9 @@ def _read_draft(path: Path, options: ImportOptions) -> Draft:
     if re.match(r'\s*(\{\s*("|\}|$)|\[\s*([][{]|$))', start):
         draft = read_days(text, path)
     elif re.match(r"\s*<(\?xml|graphml|html|!doctype)", start, re.IGNORECASE):
-        raise InputError(f"{path} is XML or HTML. Save a table as CSV or .xlsx; give a road network with --roads.")
+        raise InputError(
+            f"{path} is XML or HTML. Save a table as CSV or .xlsx; give a road network with --roads."
+        )
     elif is_vrplib(start):
         draft = read_vrplib(text, path, options.decimal)
     elif is_solomon(start):
@@ -94,9 +108,15 @@ def _check_options(draft: Draft, path: Path, options: ImportOptions) -> None:
         unfit = _FOR_TABLES if draft.listed else (*_FOR_TABLES, "matrix", "roads")
         if given := [name for name in unfit if getattr(options, name) not in (None, False, {})]:
             flag = given[0].replace("_", "-").replace("columns", "column")
-            raise InputError(f"--{flag} is for tables, and {path} is in the {draft.format} format. Leave it out.")
+            raise InputError(
+                f"--{flag} is for tables, and {path} is in the {draft.format} format. Leave it out."
+            )
     needed = _FLEET[:2] if draft.format == "VRPLIB" else _FLEET
-    missing = [f"--{name}" for name in needed if getattr(options, name) is None and not getattr(draft, name)]
+    missing = [
+        f"--{name}"
+        for name in needed
+        if getattr(options, name) is None and not getattr(draft, name)
+    ]
     if draft.metric == "haversine" and options.speed is options.matrix is options.roads is None:
         missing.append("--speed in km/h")
     if missing:
@@ -108,7 +128,9 @@ def _choose_fleet(draft: Draft, options: ImportOptions, trips: list[Floats]) -> 
     if draft.duration is None:
         draft.duration = max(1, math.ceil(_DEFAULT_SHIFT * trips[0].max()))
         draft.origins["duration"] = f"a default: {_DEFAULT_SHIFT} times the longest round trip"
-    draft.origins = {name: origin for name, origin in draft.origins.items() if getattr(options, name) is None}
+    draft.origins = {
+        name: origin for name, origin in draft.origins.items() if getattr(options, name) is None
+    }
     return {name: getattr(options, name) or getattr(draft, name) for name in _FLEET}
 
 
@@ -121,7 +143,9 @@ def _layout(draft: Draft, speed: float) -> str:
         return ""
     if len(days) == 1 and days[0].customers == vrpsd.CUSTOMERS:
         r101 = vrpsd.day()
-        if (points[0] == r101.coordinates).all() and (days[0].expected_demand == r101.expected_demand).all():
+        if (points[0] == r101.coordinates).all() and (
+            days[0].expected_demand == r101.expected_demand
+        ).all():
             return vrpsd.layout()
     for density in vcsd.DENSITIES.values():
         same_fleet = (density.vehicles, density.duration_limit) == (draft.vehicles, draft.duration)
@@ -134,7 +158,9 @@ def _contents(draft: Draft, path: Path) -> str:
     days, sizes = draft.days, [day.customers for day in draft.days]
     volume = np.mean([day.expected_demand.sum() for day in days])
     customers = (
-        counted(sizes[0], "customer") if min(sizes) == max(sizes) else f"{min(sizes):,} to {max(sizes):,} customers"
+        counted(sizes[0], "customer")
+        if min(sizes) == max(sizes)
+        else f"{min(sizes):,} to {max(sizes):,} customers"
     )
     if len(days) == 1:
         extent = f"{customers}{f' on {quoted(days[0].label)}' if days[0].label else ''}, expected demand {volume:,.10g}"
@@ -144,14 +170,19 @@ def _contents(draft: Draft, path: Path) -> str:
     return f"Read {path.name} ({draft.format}): {extent}, depot {quoted(days[0].ids[0])}."
 
 
-def _settings(instance: Instance, draft: Draft, options: ImportOptions, trips: list[Floats]) -> list[str]:
+def _settings(
+    instance: Instance, draft: Draft, options: ImportOptions, trips: list[Floats]
+) -> list[str]:
     limit = instance.duration_limit
     stated = {
         "vehicles": counted(instance.vehicles, "vehicle"),
         "capacity": f"capacity {instance.capacity:.10g}",
         "duration": f"duration limit {limit:.10g}{' minutes' if instance.metric == 'haversine' else ''}",
     }
-    parts = [text + (f" ({draft.origins[name]})" if name in draft.origins else "") for name, text in stated.items()]
+    parts = [
+        text + (f" ({draft.origins[name]})" if name in draft.origins else "")
+        for name, text in stated.items()
+    ]
     notes = [f"Fleet: {', '.join(parts)}."]
     if options.replay:
         notes.append("Scenarios: each day's recorded demands.")

@@ -11,7 +11,13 @@ import networkx as nx
 
 from orbench.errors import InputError
 from orbench.files import read_bytes
-from orbench.instances.readers.columns import KILOMETRES_PER, LINK_COLUMNS, MINUTES_PER, Header, find_header
+from orbench.instances.readers.columns import (
+    KILOMETRES_PER,
+    LINK_COLUMNS,
+    MINUTES_PER,
+    Header,
+    find_header,
+)
 from orbench.instances.readers.draft import quoted
 from orbench.instances.readers.numerals import Numerals, marks_in
 from orbench.instances.readers.options import ImportOptions
@@ -31,7 +37,9 @@ class _Street(NamedTuple):
     two_way: bool | None  # None where the file does not say
 
 
-def read_network(path: Path, options: ImportOptions, on_globe: bool, notes: list[str]) -> nx.DiGraph:
+def read_network(
+    path: Path, options: ImportOptions, on_globe: bool, notes: list[str]
+) -> nx.DiGraph:
     """Edges have a `time`. Nodes keep their attributes, and the graph its `crs`."""
     content = read_bytes(path)
     graph = nx.DiGraph()
@@ -68,19 +76,29 @@ class _Edges(Sheet):
     """The edges of a graph as the rows of an edge list."""
 
     def at(self, row: Row) -> str:
-        return f"{self.name}, edge {quoted(row.cells[0])} to {quoted(row.cells[1])}" if row.number else self.name
+        return (
+            f"{self.name}, edge {quoted(row.cells[0])} to {quoted(row.cells[1])}"
+            if row.number
+            else self.name
+        )
 
 
 def _graphml_edges(text: str, path: Path, graph: nx.DiGraph) -> Header:
     """Puts the nodes into `graph`, and returns the edges as a table."""
     # Read as directed in any case, since networkx forgets which end of an undirected edge came first.
-    text, undirected = re.subn(r"""edgedefault\s*=\s*["']undirected["']""", 'edgedefault="directed"', text.lstrip())
+    text, undirected = re.subn(
+        r"""edgedefault\s*=\s*["']undirected["']""", 'edgedefault="directed"', text.lstrip()
+    )
     try:
         with warnings.catch_warnings(action="ignore"):
             read = nx.parse_graphml(text, force_multigraph=True)
     except (ParseError, nx.NetworkXError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is cut short or is not GraphML ({error}). Save the network again.") from None
-    graph.add_nodes_from((node, read.graph["node_default"] | data) for node, data in read.nodes(data=True))
+        raise InputError(
+            f"{path} is cut short or is not GraphML ({error}). Save the network again."
+        ) from None
+    graph.add_nodes_from(
+        (node, read.graph["node_default"] | data) for node, data in read.nodes(data=True)
+    )
     graph.graph.update({"crs": str(read.graph["crs"])} if "crs" in read.graph else {})
     defaults = read.graph["edge_default"]
     attributes = {*defaults, *(name for *_, data in read.edges(data=True) for name in data)}
@@ -91,17 +109,26 @@ def _graphml_edges(text: str, path: Path, graph: nx.DiGraph) -> Header:
         for number, (start, end, own) in enumerate(read.edges(data=True), 1):
             data = defaults | own
             if undirected and (str(data.get("from")), str(data.get("to"))) == (end, start):
-                start, end = end, start  # OSMnx keeps the direction of an undirected street in these attributes.
-            one_way = str(data.get("oneway", "no")) if undirected or not read.is_directed() else "yes"
+                start, end = (
+                    end,
+                    start,
+                )  # OSMnx keeps the direction of an undirected street in these attributes.
+            one_way = (
+                str(data.get("oneway", "no")) if undirected or not read.is_directed() else "yes"
+            )
             yield Row(number, [start, end, one_way, *(str(data.get(name, "")) for name in names)])
 
     title = next(rows())
-    found = find_header([Sheet(str(path), " ", lambda: iter([title._replace(number=1)]))], LINK_COLUMNS, {})
+    found = find_header(
+        [Sheet(str(path), " ", lambda: iter([title._replace(number=1)]))], LINK_COLUMNS, {}
+    )
     assert found is not None
     return Header(_Edges(str(path), " ", rows), title, found.columns)
 
 
-def _streets(header: Header, options: ImportOptions, from_osm: bool, on_globe: bool) -> tuple[Iterator[_Street], str]:
+def _streets(
+    header: Header, options: ImportOptions, from_osm: bool, on_globe: bool
+) -> tuple[Iterator[_Street], str]:
     role, scale, origin = _measure(header, options.speed, from_osm, on_globe)
     own_speeds = role == "length" and options.speed is None and "speed" in header.columns
     marks = marks_in(header.cell(row, role) for row in header.body())
@@ -109,12 +136,22 @@ def _streets(header: Header, options: ImportOptions, from_osm: bool, on_globe: b
 
     def street(row: Row) -> _Street:
         where = header.sheet.at(row)
-        start, end, flag = header.cell(row, "from"), header.cell(row, "to"), header.cell(row, "oneway").lower()
+        start, end, flag = (
+            header.cell(row, "from"),
+            header.cell(row, "to"),
+            header.cell(row, "oneway").lower(),
+        )
         if not start or not end:
-            raise InputError(f"{where}: one end of the street is empty. Fill it in or delete the row.")
+            raise InputError(
+                f"{where}: one end of the street is empty. Fill it in or delete the row."
+            )
         if flag not in (*_ONE_WAY, *_TWO_WAY, *_AGAINST):
-            raise InputError(f"{where}: oneway is {quoted(flag)}. Write yes, no, or -1 for the other direction.")
-        time = scale * numerals.read(header.cell(row, role), f"{where}: {quoted(header.title(role))}")
+            raise InputError(
+                f"{where}: oneway is {quoted(flag)}. Write yes, no, or -1 for the other direction."
+            )
+        time = scale * numerals.read(
+            header.cell(row, role), f"{where}: {quoted(header.title(role))}"
+        )
         if own_speeds:
             if not (speed := numerals.read(header.cell(row, "speed"), f"{where}: the speed")):
                 raise InputError(f"{where}: the speed is 0. Correct it, or give --speed.")
@@ -125,13 +162,21 @@ def _streets(header: Header, options: ImportOptions, from_osm: bool, on_globe: b
     return map(street, header.body()), origin
 
 
-def _measure(header: Header, speed: float | None, from_osm: bool, on_globe: bool) -> tuple[str, float, str]:
+def _measure(
+    header: Header, speed: float | None, from_osm: bool, on_globe: bool
+) -> tuple[str, float, str]:
     """The column that gives times, the factor to apply to it, and how to say so."""
     where = header.sheet.at(header.row)
     if speed is None and "time" in header.columns:
         title = header.title("time")
-        unit = header.unit("time", MINUTES_PER) or (1 / 60 if from_osm and title == "travel_time" else None)
-        return "time", unit or 1.0, quoted(title) + (", as minutes" if unit else ", in the unit of the duration limit")
+        unit = header.unit("time", MINUTES_PER) or (
+            1 / 60 if from_osm and title == "travel_time" else None
+        )
+        return (
+            "time",
+            unit or 1.0,
+            quoted(title) + (", as minutes" if unit else ", in the unit of the duration limit"),
+        )
     if "length" not in header.columns:
         remedy = "Leave out --speed" if "time" in header.columns else "Add 'time' or 'length'"
         raise InputError(f"{where}: the streets have no length. {remedy}.")
@@ -141,14 +186,22 @@ def _measure(header: Header, speed: float | None, from_osm: bool, on_globe: bool
     if speed is None and "speed" not in header.columns:
         raise InputError(f"{where}: the streets have lengths but no times. Give --speed in km/h.")
     pace = f"{speed:g} km/h" if speed else quoted(header.title("speed"))
-    return "length", 60 * (unit or 0.001) / (speed or 1), f"{title}{'' if unit else ' in metres'} at {pace}, in minutes"
+    return (
+        "length",
+        60 * (unit or 0.001) / (speed or 1),
+        f"{title}{'' if unit else ' in metres'} at {pace}, in minutes",
+    )
 
 
 def _connect(graph: nx.DiGraph, streets: list[_Street], rows_are_directions: bool) -> None:
     listed = {(street.start, street.end) for street in streets if street.start != street.end}
     # A list that gives some street in both directions lists directions, and its other streets are one-way.
     directed = any((end, start) in listed for start, end in listed)
-    halves = {(street.start, street.end) for street in streets if street.two_way} if rows_are_directions else set()
+    halves = (
+        {(street.start, street.end) for street in streets if street.two_way}
+        if rows_are_directions
+        else set()
+    )
     for start, end, time, two_way in streets:
         # Where both directions of a two-way street have a row, each keeps its own time.
         mirrored = not directed if two_way is None else two_way and (end, start) not in halves

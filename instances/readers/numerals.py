@@ -21,13 +21,17 @@ _SPELLINGS = {
     for mark, group in (".,", ",.")
 }
 _POINTED = re.compile(r"[+-]?\d+\.\d+")
-_TO_ASCII = {0x2212: ord("-")} | {code + 0xFEE0: code for code in b"0123456789+-.,"}  # true minus, full-width forms
+_TO_ASCII = {0x2212: ord("-")} | {
+    code + 0xFEE0: code for code in b"0123456789+-.,"
+}  # true minus, full-width forms
 _SAMPLE = 20_000
 
 
 def _readings(text: str) -> dict[str, float]:
     """The value under each decimal mark with which the text is a number."""
-    text = text.translate(_TO_ASCII).lstrip("'")  # Spreadsheets keep a cell as text with an apostrophe.
+    text = text.translate(_TO_ASCII).lstrip(
+        "'"
+    )  # Spreadsheets keep a cell as text with an apostrophe.
     return {
         mark: float(re.sub(rf"[^\d{mark}eE+-]", "", text).replace(mark, "."))
         for mark, spelling in _SPELLINGS.items()
@@ -41,7 +45,11 @@ def is_number(text: str) -> bool:
 
 def marks_in(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell shows beyond doubt, as 2,5 does and 2,500 does not."""
-    written = (cell for cell in islice(cells, _SAMPLE) if not cell.isdecimal() and not isinstance(cell, Exact))
+    written = (
+        cell
+        for cell in islice(cells, _SAMPLE)
+        if not cell.isdecimal() and not isinstance(cell, Exact)
+    )
     return {mark for readings in map(_readings, written) if len(readings) == 1 for mark in readings}
 
 
@@ -50,18 +58,26 @@ class Numerals:
 
     def __init__(self, marks: set[str], delimiter: str = "", decimal: str | None = None) -> None:
         self._mark = _MARKS[decimal] if decimal else next(iter(marks)) if len(marks) == 1 else None
-        self._points_are_decimal = delimiter in (",", " ") and "," not in marks and decimal != "comma"
+        self._points_are_decimal = (
+            delimiter in (",", " ") and "," not in marks and decimal != "comma"
+        )
 
     def read(self, text: str, what: str, *, signed: bool = False, degrees: bool = False) -> float:
         """The number in a cell. `what` names the cell in messages, starting with its file and row."""
         if not text:
             raise InputError(f"{what} is empty. Fill it in or delete the row.")
-        plain = text.isdecimal() or isinstance(text, Exact) or (self._points_are_decimal and _POINTED.fullmatch(text))
+        plain = (
+            text.isdecimal()
+            or isinstance(text, Exact)
+            or (self._points_are_decimal and _POINTED.fullmatch(text))
+        )
         value = float(text) if plain else self._choose(text, what, degrees)
         if value < 0 and not signed:
             raise InputError(f"{what} is negative ({text}). It must be 0 or more.")
         if not abs(value) <= MAX_MAGNITUDE:
-            raise InputError(f"{what} is {quoted(text)}, beyond the limit of {MAX_MAGNITUDE:g}. Use a larger unit.")
+            raise InputError(
+                f"{what} is {quoted(text)}, beyond the limit of {MAX_MAGNITUDE:g}. Use a larger unit."
+            )
         return value + 0.0  # turns -0.0 into 0.0
 
     def read_plain(self, cells: Sequence[str]) -> Floats | None:
@@ -77,7 +93,9 @@ class Numerals:
     def _choose(self, text: str, what: str, degrees: bool) -> float:
         readings = _readings(text)
         if not readings:
-            raise InputError(f"{what} is {quoted(text)}, which is not a number. Write it in digits, without a unit.")
+            raise InputError(
+                f"{what} is {quoted(text)}, which is not a number. Write it in digits, without a unit."
+            )
         if degrees or len(set(readings.values())) == 1:
             return min(readings.values(), key=abs)  # Degrees have no thousands.
         if self._mark:

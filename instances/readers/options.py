@@ -8,7 +8,11 @@ from orbench import limits
 from orbench.demand import DemandModel
 from orbench.errors import InputError, unknown_name
 
-_CHOICES = {"rounding": ("none", "nearest"), "decimal": ("point", "comma"), "date_order": ("dmy", "mdy", "ymd")}
+_CHOICES = {
+    "rounding": ("none", "nearest"),
+    "decimal": ("point", "comma"),
+    "date_order": ("dmy", "mdy", "ymd"),
+}
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,9 @@ class ImportOptions:
     roads: str | PathLike[str] | None = None
     rounding: str | None = None  # of Euclidean distances
     day: str | None = None  # the only day of a history to keep
-    columns: Mapping[str, str] = field(default_factory=dict)  # role to header; an empty header drops the role
+    columns: Mapping[str, str] = field(
+        default_factory=dict
+    )  # role to header; an empty header drops the role
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
@@ -52,11 +58,17 @@ class ImportOptions:
         if self.variability is not None:
             DemandModel.named(self.variability)
         if self.service is not None and not 0 <= self.service <= limits.MAX_MAGNITUDE:
-            raise InputError(f"The service time must be a finite number of 0 or more, not {self.service!r}.")
+            raise InputError(
+                f"The service time must be a finite number of 0 or more, not {self.service!r}."
+            )
         if self.spread is not None and not 0 <= self.spread <= 1:
-            raise InputError(f"The spread must be from 0 to 1, not {self.spread:g}. For ±30%, give 0.3.")
+            raise InputError(
+                f"The spread must be from 0 to 1, not {self.spread:g}. For ±30%, give 0.3."
+            )
         for one, other in (("variability", "spread"), ("matrix", "roads"), ("matrix", "speed")):
             if getattr(self, one) is not None and getattr(self, other) is not None:
                 raise InputError(f"--{one} and --{other} exclude each other. Leave one out.")
         if self.replay and self.scenarios not in (None, 1):
-            raise InputError("--replay makes the recorded demands each day's only scenario. Leave out --scenarios.")
+            raise InputError(
+                "--replay makes the recorded demands each day's only scenario. Leave out --scenarios."
+            )

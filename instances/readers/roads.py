@@ -28,7 +28,9 @@ def road_times(path: Path, draft: Draft, options: ImportOptions) -> list[Floats]
         if depot not in connected:
             connected[depot] = nx.descendants(graph, depot), nx.ancestors(graph, depot)
         for at, node in enumerate(nodes, 1):
-            for reached, way in zip(connected[depot], ("from the depot to it", "from it to the depot"), strict=True):
+            for reached, way in zip(
+                connected[depot], ("from the depot to it", "from it to the depot"), strict=True
+            ):
                 if node != depot and node not in reached:
                     raise InputError(
                         f"{draft.where(number, at)} is at node {quoted(node)}, and no road in {path} leads {way}. "
@@ -58,7 +60,9 @@ def _quickest_paths(graph: nx.DiGraph, stops: list[list[str]]) -> list[Floats]:
 def _place_stops(graph: nx.DiGraph, path: Path, draft: Draft) -> list[list[str]]:
     """The node of each place on each day: the one that its row names, else the nearest, else its id."""
     stops = [list(nodes) for nodes in draft.nodes or ([""] * len(day.ids) for day in draft.days)]
-    locator = _Locator.of(graph, path, draft) if draft.located and not all(map(all, stops)) else None
+    locator = (
+        _Locator.of(graph, path, draft) if draft.located and not all(map(all, stops)) else None
+    )
     farthest = 0.0
     for number, (day, nodes) in enumerate(zip(draft.days, stops, strict=True)):
         nearest = locator.nearest(day) if locator else []
@@ -96,9 +100,13 @@ class _Locator:
         on_globe, crs = draft.metric == "haversine", graph.graph.get("crs", "").lower()
         in_degrees = crs.endswith(":4326") or "longlat" in crs
         on_roads = {node: data for node, data in graph.nodes(data=True) if graph.degree(node)}
-        for axes in (("lon", "lat"), ("longitude", "latitude"), ("x", "y")) if on_globe else (("x", "y"),):
+        for axes in (
+            (("lon", "lat"), ("longitude", "latitude"), ("x", "y")) if on_globe else (("x", "y"),)
+        ):
             if located := {
-                node: [data[axis] for axis in axes] for node, data in on_roads.items() if set(axes) <= set(data)
+                node: [data[axis] for axis in axes]
+                for node, data in on_roads.items()
+                if set(axes) <= set(data)
             }:
                 break
         else:
@@ -108,7 +116,9 @@ class _Locator:
         except ValueError:
             points = np.array(np.nan)
         if not np.isfinite(points).all():
-            raise InputError(f"{path}: some node's {' or '.join(axes)} is not a number. Save the network again.")
+            raise InputError(
+                f"{path}: some node's {' or '.join(axes)} is not a number. Save the network again."
+            )
         if on_globe and (abs(points) > (180, 90)).any():
             raise InputError(
                 f"{path} is projected, and the table has degrees. Save the network unprojected, or add a 'node' column."
@@ -128,5 +138,9 @@ class _Locator:
             return points
         longitude, latitude = np.radians(points).T
         return np.column_stack(
-            [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+            [
+                np.cos(latitude) * np.cos(longitude),
+                np.cos(latitude) * np.sin(longitude),
+                np.sin(latitude),
+            ]
         )

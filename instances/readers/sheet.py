@@ -87,8 +87,15 @@ def text_sheets(text: str, path: Path) -> list[Sheet]:
     if declared:
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     start = text[:1_000_000]
-    delimiters = [declared[1]] if declared and declared[1] != '"' else [each for each in _DELIMITERS if each in start]
-    return [Sheet(str(path), each, partial(_text_rows, text, each, path)) for each in delimiters or [","]]
+    delimiters = (
+        [declared[1]]
+        if declared and declared[1] != '"'
+        else [each for each in _DELIMITERS if each in start]
+    )
+    return [
+        Sheet(str(path), each, partial(_text_rows, text, each, path))
+        for each in delimiters or [","]
+    ]
 
 
 def _text_rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
@@ -97,7 +104,9 @@ def _text_rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
         lines = (line.strip() + "\n" for line in lines)
     # Spaces after a closing quote are harmless, but the strict mode that finds unclosed quotes refuses them.
     padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
-    lines = (padding.sub('"', line) if '" ' in line and delimiter != " " else line for line in lines)
+    lines = (
+        padding.sub('"', line) if '" ' in line and delimiter != " " else line for line in lines
+    )
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     number = 1
     try:
@@ -124,13 +133,18 @@ def workbook_sheets(content: bytes, path: Path, title: str | None) -> list[Sheet
                 f"{path} unpacks to {size / 2**20:,.0f} MiB and the limit is {MAX_FILE_BYTES // 2**20} MiB. "
                 "Save the one sheet as CSV."
             )
-        pages = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
+        pages = openpyxl.load_workbook(
+            io.BytesIO(content), read_only=True, data_only=True
+        ).worksheets
     if title is None:
         chosen = [page for page in pages if page.sheet_state == "visible"] or pages
     elif not (chosen := [page for page in pages if page.title.casefold() == title.casefold()]):
         raise unknown_name("sheet", title, (page.title for page in pages))
     names = [f"{path}, sheet {page.title!r}" if pages[1:] else str(path) for page in chosen]
-    return [Sheet(name, "", partial(_workbook_rows, page, path)) for name, page in zip(names, chosen, strict=True)]
+    return [
+        Sheet(name, "", partial(_workbook_rows, page, path))
+        for name, page in zip(names, chosen, strict=True)
+    ]
 
 
 def _workbook_rows(page: Any, path: Path) -> Iterator[Row]:
@@ -138,7 +152,10 @@ def _workbook_rows(page: Any, path: Path) -> Iterator[Row]:
     rows = enumerate(page.iter_rows(), 1)
     while True:
         with _reading_workbook(path):
-            batch = [Row(number, [_cell_text(cell) for cell in cells]) for number, cells in islice(rows, 64)]
+            batch = [
+                Row(number, [_cell_text(cell) for cell in cells])
+                for number, cells in islice(rows, 64)
+            ]
         if not batch:
             return
         yield from batch
@@ -151,15 +168,21 @@ def _cell_text(cell: Any) -> str:
     if not float(value).is_integer():
         return Exact(value)
     # A format such as 0000 shows the leading zeros of an id.
-    return Exact(str(int(value)).zfill(len(cell.number_format) if set(cell.number_format) == {"0"} else 0))
+    return Exact(
+        str(int(value)).zfill(len(cell.number_format) if set(cell.number_format) == {"0"} else 0)
+    )
 
 
 @contextmanager
 def _reading_workbook(path: Path) -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no data
+        with warnings.catch_warnings(
+            action="ignore"
+        ):  # about styles and extensions, which hold no data
             yield
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl passes on whatever zipfile, zlib and the XML parser raise
-        raise InputError(f"{path} is damaged or is not an .xlsx workbook. Save it again as .xlsx or CSV.") from error
+        raise InputError(
+            f"{path} is damaged or is not an .xlsx workbook. Save it again as .xlsx or CSV."
+        ) from error

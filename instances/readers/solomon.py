@@ -13,7 +13,9 @@ from orbench.instances.readers.text import numbered_lines
 
 _COLUMNS = ("x", "y", "demand", "ready time", "due date", "service time")
 _HEADING = re.compile(r"^ *CUST\w*\.? *NO\.? +X *COORD.*\n", re.IGNORECASE | re.MULTILINE)
-_BLOCKS = re.compile(r"^\s*VEHICLE\b(?:.*\n){1,8}?[ \t]*CUSTOMER[ \t]*\n", re.IGNORECASE | re.MULTILINE)
+_BLOCKS = re.compile(
+    r"^\s*VEHICLE\b(?:.*\n){1,8}?[ \t]*CUSTOMER[ \t]*\n", re.IGNORECASE | re.MULTILINE
+)
 
 
 def is_solomon(start: str) -> bool:
@@ -30,17 +32,28 @@ def read_solomon(text: str, path: Path, decimal: str | None) -> Draft:
     ids = [depot, *(name for name in rows if name != depot)]
     x, y, demand, ready, due, service = np.array([rows[name] for name in ids]).T
     if demand[0]:
-        raise InputError(f"{path}: the depot, number {depot}, has a demand of {demand[0]:g}. Add the depot's row.")
+        raise InputError(
+            f"{path}: the depot, number {depot}, has a demand of {demand[0]:g}. Add the depot's row."
+        )
     service[0] = 0
-    day = Day(demand, np.column_stack([x, y]), service_time=service if service.any() else None, ids=ids)
-    draft = Draft("Solomon", [day], listed=list(rows), notes=["Ignored the customers' time windows."])
+    day = Day(
+        demand, np.column_stack([x, y]), service_time=service if service.any() else None, ids=ids
+    )
+    draft = Draft(
+        "Solomon", [day], listed=list(rows), notes=["Ignored the customers' time windows."]
+    )
     if due[0] > ready[0]:
         draft.duration, draft.origins["duration"] = due[0] - ready[0], "the depot's time window"
     if block := re.search(r"^\s*VEHICLE\b(.*)", preamble, re.IGNORECASE | re.MULTILINE | re.DOTALL):
         fleet = [word for word in block[1].split() if is_number(word)]
         if len(fleet) != 2 or not fleet[0].isdecimal():
-            raise InputError(f"{path}: VEHICLE must be followed by a whole number and a capacity. Correct that line.")
-        draft.vehicles, draft.capacity = int(fleet[0]), numerals.read(fleet[1], f"{path}: the capacity")
+            raise InputError(
+                f"{path}: VEHICLE must be followed by a whole number and a capacity. Correct that line."
+            )
+        draft.vehicles, draft.capacity = (
+            int(fleet[0]),
+            numerals.read(fleet[1], f"{path}: the capacity"),
+        )
     return draft
 
 
@@ -58,7 +71,9 @@ def _rows(text: str, skipped: int, path: Path, numerals: Numerals) -> dict[str, 
                 "Correct it, or check that the file is complete."
             )
         if cells[0] in rows:
-            raise InputError(f"{where}: customer {quoted(cells[0])} is listed twice. Give each its own number.")
+            raise InputError(
+                f"{where}: customer {quoted(cells[0])} is listed twice. Give each its own number."
+            )
         check_customers(len(rows), where)
         rows[cells[0]] = [
             numerals.read(cell, f"{where}: the {column}", signed=column in ("x", "y"))

@@ -99,7 +99,9 @@ class _Table:
         unused |= set() if options.service is None else {"service"}
         for role in unused:
             columns.pop(role, None)
-        self.notes.append(f"Columns: {', '.join(f'{role} = {quoted(header.title(role))}' for role in columns)}.")
+        self.notes.append(
+            f"Columns: {', '.join(f'{role} = {quoted(header.title(role))}' for role in columns)}."
+        )
         if "id" not in columns:
             self.notes.append("There is no id column, so the customers are numbered from 1.")
         if header.ignored():
@@ -126,10 +128,18 @@ class _Table:
 
     def _is_customer(self, row: Row, above: list[Row]) -> bool:
         """A customer can be called Total too. It has a place, and its demand is not the sum of those above."""
-        if not all(self.header.cell(row, role) for role in ("id", *self.axes) if role in self.header.columns):
+        if not all(
+            self.header.cell(row, role)
+            for role in ("id", *self.axes)
+            if role in self.header.columns
+        ):
             return False
-        demands = [self._number(each, "demand") for each in above if self.header.cell(each, "demand")]
-        return len(demands) < 2 or not math.isclose(sum(demands), self._number(row, "demand"), rel_tol=1e-4)
+        demands = [
+            self._number(each, "demand") for each in above if self.header.cell(each, "demand")
+        ]
+        return len(demands) < 2 or not math.isclose(
+            sum(demands), self._number(row, "demand"), rel_tol=1e-4
+        )
 
     def _numerals(self) -> Numerals:
         def marks(roles: Sequence[str]) -> set[str]:
@@ -137,13 +147,21 @@ class _Table:
 
         found, delimiter = marks(self.axes), self.header.sheet.delimiter
         if self.axes == _GLOBE and delimiter == ";":
-            found.discard(".")  # Degrees are pasted from maps with points, whatever the rest of the file uses.
-        return Numerals(found | marks(("demand", "actual", "service")), delimiter, self.options.decimal)
+            found.discard(
+                "."
+            )  # Degrees are pasted from maps with points, whatever the rest of the file uses.
+        return Numerals(
+            found | marks(("demand", "actual", "service")), delimiter, self.options.decimal
+        )
 
     def _split_off_depots(self) -> tuple[list[Row], list[Row]]:
         ids = [self.header.cell(row, "id") for row in self.rows]
         wanted = "depot" if self.options.depot is None else tidy(str(self.options.depot))
-        names = {wanted} if self.options.depot and wanted in ids else {i for i in ids if i.lower() == wanted.lower()}
+        names = (
+            {wanted}
+            if self.options.depot and wanted in ids
+            else {i for i in ids if i.lower() == wanted.lower()}
+        )
         depots = [row for row, name in zip(self.rows, ids, strict=True) if name in names]
         customers = [row for row, name in zip(self.rows, ids, strict=True) if name not in names]
         if not customers:
@@ -155,7 +173,9 @@ class _Table:
             )
         for row in customers:
             name, demand = self.header.cell(row, "id"), self.header.cell(row, "demand")
-            if name.lower() == "depot" or (re.fullmatch(r"(?i)depot\W?_?\d+", name) and not demand.strip("0.,")):
+            if name.lower() == "depot" or (
+                re.fullmatch(r"(?i)depot\W?_?\d+", name) and not demand.strip("0.,")
+            ):
                 raise InputError(
                     f"{self.header.sheet.at(row)}: {quoted(name)} is a second depot, and an instance has one. "
                     "Delete or rename the row, or check --depot."
@@ -169,7 +189,9 @@ class _Table:
         places: dict[str, str] = {}
         for row in customers:
             if not self.header.cell(row, "day"):
-                raise InputError(f"{self.header.sheet.at(row)}: the day is empty. Fill it in on every customer's row.")
+                raise InputError(
+                    f"{self.header.sheet.at(row)}: the day is empty. Fill it in on every customer's row."
+                )
         # A lone depot row serves every day, whatever stands in its day cell.
         for row in sorted(customers + (depots if depots[1:] else [])):
             if text := self.header.cell(row, "day"):
@@ -182,7 +204,9 @@ class _Table:
             return every
         wanted = str(self.options.day)
         if labels.get(wanted, wanted) not in every:
-            raise InputError(f"{self.name} has no day {quoted(wanted)}. Choose from: {some(every)}.")
+            raise InputError(
+                f"{self.name} has no day {quoted(wanted)}. Choose from: {some(every)}."
+            )
         return [labels.get(wanted, wanted)]
 
     def _add(self, day: dict[str, _Place], row: Row, count: int) -> None:
@@ -196,7 +220,11 @@ class _Table:
             )
         check_customers(len(day) + 1, where)
         demand = self._number(row, "demand")
-        actual = None if header.cell(row, "actual").lower() in _NOT_RECORDED else self._number(row, "actual")
+        actual = (
+            None
+            if header.cell(row, "actual").lower() in _NOT_RECORDED
+            else self._number(row, "actual")
+        )
         service = 0.0
         if header.cell(row, "service"):
             service = self._number(row, "service") * (header.unit("service", MINUTES_PER) or 1.0)
@@ -213,7 +241,9 @@ class _Table:
     def _value(self, text: str, role: str, what: str) -> float:
         value = self.numerals.read(text, what, signed=role in self.axes, degrees=role in _DEGREES)
         if abs(value) > _DEGREES.get(role, np.inf):
-            raise InputError(f"{what} is {value:g}, beyond ±{_DEGREES[role]} degrees. Check the order and the unit.")
+            raise InputError(
+                f"{what} is {value:g}, beyond ±{_DEGREES[role]} degrees. Check the order and the unit."
+            )
         return value
 
     def _depots(self, rows: list[Row], labels: dict[str, str]) -> dict[str, _Place]:
@@ -229,13 +259,17 @@ class _Table:
             own[label] = self._place(row, self.header.cell(row, "id"))
         for role in ("demand", "actual", "service"):
             if any(re.search("[1-9]", self.header.cell(row, role)) for row in rows):
-                self.notes.append(f"Ignored the depot's value in column {quoted(self.header.title(role))}.")
+                self.notes.append(
+                    f"Ignored the depot's value in column {quoted(self.header.title(role))}."
+                )
         if not own:
             own[""] = self._depot_from_option()
         if len({(place.point, place.node) for place in own.values()}) == 1:
             own.setdefault("", next(iter(own.values())))
         if "" not in own and (missing := [label for label in labels.values() if label not in own]):
-            raise InputError(f"{self.name}: the depot moves from day to day, and {missing[0]} has none. Add its row.")
+            raise InputError(
+                f"{self.name}: the depot moves from day to day, and {missing[0]} has none. Add its row."
+            )
         return {label: own.get(label) or own[""] for label in labels.values()}
 
     def _depot_from_option(self) -> _Place:
@@ -248,16 +282,30 @@ class _Table:
             raise InputError(
                 f"--depot {quoted(text)} is neither an id in {self.name} nor of the form {','.join(order).upper()}."
             )
-        numbers = {role: f"{float(part.replace(',', '.')):.17e}" for role, part in zip(order, parts, strict=True)}
-        return _Place(0, "depot", tuple(self._value(numbers[r], r, f"The {r} of --depot") for r in self.axes), "")
+        numbers = {
+            role: f"{float(part.replace(',', '.')):.17e}"
+            for role, part in zip(order, parts, strict=True)
+        }
+        return _Place(
+            0,
+            "depot",
+            tuple(self._value(numbers[r], r, f"The {r} of --depot") for r in self.axes),
+            "",
+        )
 
     def _records(self, places: list[_Place]) -> list[tuple[float, float]]:
-        if "actual" in self.header.columns and (gaps := [place.row for place in places if place.actual is None]):
-            self.notes.append(f"No actual demand is recorded on {counted(len(gaps), 'row')}, first on row {min(gaps)}.")
+        if "actual" in self.header.columns and (
+            gaps := [place.row for place in places if place.actual is None]
+        ):
+            self.notes.append(
+                f"No actual demand is recorded on {counted(len(gaps), 'row')}, first on row {min(gaps)}."
+            )
         return [(place.demand, place.actual) for place in places if place.actual is not None]
 
     def _day(self, label: str, places: list[_Place]) -> Day:
-        if self.options.replay and (gaps := [place.row for place in places if place.actual is None]):
+        if self.options.replay and (
+            gaps := [place.row for place in places if place.actual is None]
+        ):
             raise InputError(
                 f"{self.name}, row {gaps[0]}: the actual demand is empty. Fill it in, or leave out --replay."
             )
@@ -266,7 +314,9 @@ class _Table:
             expected_demand=np.array([place.demand for place in places]),
             coordinates=np.array([place.point or (0, 0) for place in places]),
             service_time=service if service.any() else None,
-            scenarios=np.array([[place.actual for place in places]]) if self.options.replay else None,
+            scenarios=np.array([[place.actual for place in places]])
+            if self.options.replay
+            else None,
             ids=[place.id for place in places],
             label=label,
         )

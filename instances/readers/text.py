@@ -23,17 +23,32 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 def decode_text(content: bytes, path: Path, encoding: str | None, notes: list[str]) -> str:
     """The text, with plain line ends. A byte-order mark overrules `encoding`."""
     if content.startswith(_OLD_EXCEL):
-        raise InputError(f"{path} is an old or password-protected Office file. Save it as plain .xlsx or as CSV.")
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding or _wide_encoding(content))
+        raise InputError(
+            f"{path} is an old or password-protected Office file. Save it as plain .xlsx or as CSV."
+        )
+    encoding = next(
+        (name for mark, name in _MARKS if content.startswith(mark)),
+        encoding or _wide_encoding(content),
+    )
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError:
-        raise InputError(f"Unknown encoding {encoding!r}. Give a name such as utf-8, cp1252 or cp1250.") from None
+        raise InputError(
+            f"Unknown encoding {encoding!r}. Give a name such as utf-8, cp1252 or cp1250."
+        ) from None
     except UnicodeError:
         if encoding:
-            raise InputError(f"{path} is not {encoding} text. Save it as UTF-8, or give its --encoding.") from None
+            raise InputError(
+                f"{path} is not {encoding} text. Save it as UTF-8, or give its --encoding."
+            ) from None
         text = _legacy_text(content, path, notes)
-    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = (
+        text.replace("\ufeff", "")
+        .replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace("\r", "\n")
+        .rstrip("\x1a")
+    )
     if "\0" in text:
         raise _not_text(path)
     if not text or text.isspace():
@@ -63,9 +78,13 @@ def _legacy_text(content: bytes, path: Path, notes: list[str]) -> str:
             f"{path}, line {line}: the file is not UTF-8 throughout, and this is not Windows-1252. "
             "Save it as UTF-8, or give its --encoding, such as cp1251."
         )
-    notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding.")
+    notes.append(
+        f"{path.name} is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding."
+    )
     return content.decode("cp1252")
 
 
 def _not_text(path: Path) -> InputError:
-    return InputError(f"{path} is neither text nor an .xlsx workbook. Unpack it, or save it as CSV.")
+    return InputError(
+        f"{path} is neither text nor an .xlsx workbook. Unpack it, or save it as CSV."
+    )

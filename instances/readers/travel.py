@@ -12,7 +12,9 @@ from orbench.instances.readers.draft import Draft
 from orbench.instances.readers.matrix import matrix_times
 from orbench.instances.readers.options import ImportOptions
 
-MAX_TRAVEL_TIMES = 30_000_000  # over all days; they are stored, and must fit the limit on a file's size
+MAX_TRAVEL_TIMES = (
+    30_000_000  # over all days; they are stored, and must fit the limit on a file's size
+)
 _BLOCK = 64
 
 
@@ -24,16 +26,25 @@ def settle_travel(draft: Draft, options: ImportOptions) -> float:
         speed = 1.0
     elif (weights := draft.days[0].travel_time) is not None:
         draft.days = [replace(draft.days[0], travel_time=weights / speed)]
-        draft.notes.append(f"Travel times: the file's {draft.source['edge_weight_type']} weights at speed {speed:g}.")
+        draft.notes.append(
+            f"Travel times: the file's {draft.source['edge_weight_type']} weights at speed {speed:g}."
+        )
         speed = 1.0
     elif draft.metric == "haversine":
-        draft.notes.append(f"Travel times: straight lines on the globe at {speed:g} km/h. All times are minutes.")
+        draft.notes.append(
+            f"Travel times: straight lines on the globe at {speed:g} km/h. All times are minutes."
+        )
         speed /= 60
     else:
         euclidean, rounded = True, options.rounding == "nearest"
-        draft.metric, draft.source["rounding"] = "rounded" if rounded else "euclidean", options.rounding or "none"
+        draft.metric, draft.source["rounding"] = (
+            "rounded" if rounded else "euclidean",
+            options.rounding or "none",
+        )
         how = "rounded to the nearest whole number" if rounded else "not rounded"
-        hint = " For TSPLIB's rounding, give --rounding nearest." * (draft.format == "VRPLIB" and not options.rounding)
+        hint = " For TSPLIB's rounding, give --rounding nearest." * (
+            draft.format == "VRPLIB" and not options.rounding
+        )
         draft.notes.append(f"Travel times: Euclidean distances, {how}, at speed {speed:g}.{hint}")
     if options.rounding == "nearest" and not euclidean:
         draft.notes.append("Ignored --rounding, which applies to Euclidean distances only.")
@@ -48,7 +59,9 @@ def _take_times(draft: Draft, path: Path, options: ImportOptions) -> None:
     if options.matrix is not None:
         times, draft.source["matrix"] = matrix_times(path, draft, options), path.name
     else:
-        from orbench.instances.readers.roads import road_times  # networkx and SciPy are slow to import
+        from orbench.instances.readers.roads import (
+            road_times,
+        )  # networkx and SciPy are slow to import
 
         times, draft.source["roads"] = road_times(path, draft, options), path.name
     draft.days = [
@@ -60,7 +73,12 @@ def _take_times(draft: Draft, path: Path, options: ImportOptions) -> None:
 def settle_service(draft: Draft, options: ImportOptions) -> None:
     if options.service is not None:
         draft.days = [
-            replace(day, service_time=np.r_[0, np.full(day.customers, options.service)] if options.service else None)
+            replace(
+                day,
+                service_time=np.r_[0, np.full(day.customers, options.service)]
+                if options.service
+                else None,
+            )
             for day in draft.days
         ]
     if all(day.service_time is None for day in draft.days):
@@ -68,12 +86,19 @@ def settle_service(draft: Draft, options: ImportOptions) -> None:
         draft.notes.append("Service times: none.")
         return
     times = np.concatenate(
-        [np.zeros(d.customers) if d.service_time is None else d.service_time[1:] for d in draft.days]
+        [
+            np.zeros(d.customers) if d.service_time is None else d.service_time[1:]
+            for d in draft.days
+        ]
     )
-    amount = f"{times.min():g}" if times.min() == times.max() else f"{times.min():g} to {times.max():g}"
+    amount = (
+        f"{times.min():g}" if times.min() == times.max() else f"{times.min():g} to {times.max():g}"
+    )
     draft.source["service"] = "file" if options.service is None else options.service
     hint = " They come from the file; --service 0 drops them." if options.service is None else ""
-    draft.notes.append(f"Service times: {amount} on each visit to a customer, counted in the shift.{hint}")
+    draft.notes.append(
+        f"Service times: {amount} on each visit to a customer, counted in the shift.{hint}"
+    )
 
 
 def round_trips(day: Day, metric: Metric, speed: float) -> Floats:
@@ -84,6 +109,8 @@ def round_trips(day: Day, metric: Metric, speed: float) -> Floats:
         assert day.coordinates is not None
         # In blocks, because a full matrix of the largest day takes 200 MB.
         blocks = np.array_split(day.coordinates[1:], 1 + day.customers // _BLOCK)
-        outward = [distances(np.vstack([day.coordinates[:1], block]), metric)[0, 1:] for block in blocks]
+        outward = [
+            distances(np.vstack([day.coordinates[:1], block]), metric)[0, 1:] for block in blocks
+        ]
         travel = 2 * np.concatenate(outward) / speed
     return travel if day.service_time is None else travel + day.service_time[1:]

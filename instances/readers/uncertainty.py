@@ -23,13 +23,18 @@ def choose_demand(draft: Draft, options: ImportOptions) -> tuple[DemandModel, li
     elif ratios.size:
         model, origin = fitted_model(ratios), f" to {counted(ratios.size, 'recorded demand')}"
     else:
-        model, origin = draft.demand or LEVELS["moderate"], " (the default; see --variability and --spread)"
+        model, origin = (
+            draft.demand or LEVELS["moderate"],
+            " (the default; see --variability and --spread)",
+        )
     notes = [f"Demand uncertainty: {model.name}{origin}. {_describe(model)}"]
     if model.name == "fitted":
         if ratios.size < _FEW_RECORDS:
             notes.append("So few records make a rough fit. --variability or --spread replaces it.")
         if left_out := len(draft.records) - ratios.size:
-            notes.append(f"The fit leaves out {counted(left_out, 'row')} with an expected demand of 0.")
+            notes.append(
+                f"The fit leaves out {counted(left_out, 'row')} with an expected demand of 0."
+            )
     elif draft.records and not options.replay:
         notes.append("Ignored the recorded actual demands.")
     return model, notes
@@ -38,7 +43,9 @@ def choose_demand(draft: Draft, options: ImportOptions) -> tuple[DemandModel, li
 def spread_model(spread: float) -> DemandModel:
     """Equally likely, evenly spaced factors from 1 - spread to 1 + spread."""
     factors = np.unique(np.linspace(1 - spread, 1 + spread, _SPREAD_OUTCOMES).round(12))
-    return DemandModel(f"spread {spread * 100:g}%", tuple(factors), (1 / len(factors),) * len(factors))
+    return DemandModel(
+        f"spread {spread * 100:g}%", tuple(factors), (1 / len(factors),) * len(factors)
+    )
 
 
 def fitted_model(ratios: Floats) -> DemandModel:
@@ -48,7 +55,10 @@ def fitted_model(ratios: Floats) -> DemandModel:
         zeros, others = ratios[ratios == 0], np.sort(ratios[ratios > 0])
         groups = [zeros] if zeros.size else []
         groups += np.array_split(others, _FITTED_OUTCOMES - len(groups))
-        factors, counts = np.array([group.mean() for group in groups]), np.array([group.size for group in groups])
+        factors, counts = (
+            np.array([group.mean() for group in groups]),
+            np.array([group.size for group in groups]),
+        )
     return DemandModel("fitted", tuple(factors), tuple(counts / counts.sum()))
 
 

@@ -21,7 +21,14 @@ _SIGNS = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 _KEYWORD = re.compile(r"\n[^\S\n]*([A-Za-z]\w*)[^\S\n]*:?")
-_DESCRIPTIONS = ("NAME", "COMMENT", "TYPE", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE", "EDGE_WEIGHT_FORMAT")
+_DESCRIPTIONS = (
+    "NAME",
+    "COMMENT",
+    "TYPE",
+    "NODE_COORD_TYPE",
+    "DISPLAY_DATA_TYPE",
+    "EDGE_WEIGHT_FORMAT",
+)
 _INCOMPLETE = "Correct it, or check that the file is complete."
 
 
@@ -36,7 +43,9 @@ def read_vrplib(text: str, path: Path, decimal: str | None) -> Draft:
     order = [listed.index(depot), *(at for at, node in enumerate(listed) if node != depot)]
     demand = file.table("DEMAND_SECTION", 1)[order, 0]
     if demand[0]:
-        raise InputError(f"{path}: the depot, node {depot}, has a demand of {demand[0]:g}. Check DEPOT_SECTION.")
+        raise InputError(
+            f"{path}: the depot, node {depot}, has a demand of {demand[0]:g}. Check DEPOT_SECTION."
+        )
     points, weights, kind = file.geometry()
     service = np.full(len(order), file.number("SERVICE_TIME") or 0.0)
     if "SERVICE_TIME_SECTION" in file.parts:
@@ -49,7 +58,13 @@ def read_vrplib(text: str, path: Path, decimal: str | None) -> Draft:
         service if service.any() else None,
         ids=[str(listed[at]) for at in order],
     )
-    draft = Draft("VRPLIB", [day], capacity=file.number("CAPACITY"), listed=list(map(str, listed)), notes=file.notes)
+    draft = Draft(
+        "VRPLIB",
+        [day],
+        capacity=file.number("CAPACITY"),
+        listed=list(map(str, listed)),
+        notes=file.notes,
+    )
     draft.located, draft.source["edge_weight_type"] = points is not None, kind
     _find_fleet(file, draft)
     _find_duration(file, draft, order[0])
@@ -84,7 +99,9 @@ class _File:
 
     def __init__(self, text: str, path: Path, numerals: Numerals) -> None:
         self.path, self.numerals = path, numerals
-        self.parts: dict[str, tuple[int, str]] = {}  # the first line, and all that follows the keyword
+        self.parts: dict[
+            str, tuple[int, str]
+        ] = {}  # the first line, and all that follows the keyword
         self.used: set[str] = set()
         self.notes: list[str] = []
         self._split("\n" + text)
@@ -99,10 +116,14 @@ class _File:
             content = text[position : following.start() if following else None]
             if name == "EOF":
                 if following and _SIGNS.search(text, position):
-                    raise InputError(f"{self.path}, line {line}: more data follows EOF. Keep one instance in a file.")
+                    raise InputError(
+                        f"{self.path}, line {line}: more data follows EOF. Keep one instance in a file."
+                    )
                 return
             if name in self.parts and name != "COMMENT":
-                raise InputError(f"{self.path}, line {line}: {name} is also on line {self.parts[name][0]}. Keep one.")
+                raise InputError(
+                    f"{self.path}, line {line}: {name} is also on line {self.parts[name][0]}. Keep one."
+                )
             self.parts[name] = line, content
 
     def _nodes(self) -> list[int]:
@@ -121,7 +142,9 @@ class _File:
     def _lines(self, name: str) -> Iterator[tuple[str, list[str]]]:
         """Where each line of a section stands, and its words."""
         if name not in self.parts:
-            raise InputError(f"{self.path} has no {name}. Add it, or check that the file is complete.")
+            raise InputError(
+                f"{self.path} has no {name}. Add it, or check that the file is complete."
+            )
         self.used.add(name)
         first, content = self.parts[name]
         for number, line in numbered_lines(content):
@@ -130,44 +153,69 @@ class _File:
 
     def _rows(self, name: str, width: int) -> dict[int, list[float]]:
         rows: dict[int, list[float]] = {}
-        what = name.removesuffix("_SECTION").replace("_", " ").lower().replace("node coord", "coordinate")
+        what = (
+            name.removesuffix("_SECTION")
+            .replace("_", " ")
+            .lower()
+            .replace("node coord", "coordinate")
+        )
         for where, (node, *cells) in self._lines(name):
             if len(cells) != width or not node.isdecimal() or len(node) > 18:
-                raise InputError(f"{where}: a row of {name} is a node number and {width} more. {_INCOMPLETE}")
+                raise InputError(
+                    f"{where}: a row of {name} is a node number and {width} more. {_INCOMPLETE}"
+                )
             if int(node) in rows:
-                raise InputError(f"{where}: node {node} is in {name} twice. Give each its own number.")
+                raise InputError(
+                    f"{where}: node {node} is in {name} twice. Give each its own number."
+                )
             check_customers(len(rows), where)
             signed = width == 2
-            rows[int(node)] = [self.numerals.read(cell, f"{where}: the {what}", signed=signed) for cell in cells]
+            rows[int(node)] = [
+                self.numerals.read(cell, f"{where}: the {what}", signed=signed) for cell in cells
+            ]
         return rows
 
     def table(self, name: str, width: int) -> Floats:
         """A section with a row for each node, (nodes, width)."""
         rows = self._rows(name, width)
         if odd := set(rows) ^ set(self.nodes):
-            raise InputError(f"{self.path}: node {min(odd)} is in only one of {name} and DEMAND_SECTION. {_INCOMPLETE}")
+            raise InputError(
+                f"{self.path}: node {min(odd)} is in only one of {name} and DEMAND_SECTION. {_INCOMPLETE}"
+            )
         return np.array([rows[node] for node in self.nodes])
 
     def value(self, name: str) -> str:
         self.used.add(name)
-        return self.parts.get(name, (0, ""))[1].strip().partition("\n")[0].partition("#")[0].strip(' \t"')
+        return (
+            self.parts.get(name, (0, ""))[1]
+            .strip()
+            .partition("\n")[0]
+            .partition("#")[0]
+            .strip(' \t"')
+        )
 
     def number(self, name: str) -> float | None:
         if name not in self.parts:
             return None
-        return self.numerals.read(self.value(name), f"{self.path}, line {self.parts[name][0]}: {name}")
+        return self.numerals.read(
+            self.value(name), f"{self.path}, line {self.parts[name][0]}: {name}"
+        )
 
     def count(self, name: str) -> int | None:
         number = self.number(name)
         if number is not None and not number.is_integer():
-            raise InputError(f"{self.path}, line {self.parts[name][0]}: {name} must be a whole number, not {number:g}.")
+            raise InputError(
+                f"{self.path}, line {self.parts[name][0]}: {name} must be a whole number, not {number:g}."
+            )
         return None if number is None else int(number)
 
     def depot(self) -> int:
         if "DEPOT_SECTION" not in self.parts:
             self.notes.append(f"There is no DEPOT_SECTION, so node {self.nodes[0]} is the depot.")
             return self.nodes[0]
-        named = [word for _, words in self._lines("DEPOT_SECTION") for word in words if word != "-1"]
+        named = [
+            word for _, words in self._lines("DEPOT_SECTION") for word in words if word != "-1"
+        ]
         where = f"{self.path}, line {self.parts['DEPOT_SECTION'][0]}"
         if len(set(named)) > 1:
             raise InputError(
@@ -183,7 +231,11 @@ class _File:
             "EXPLICIT" if "EDGE_WEIGHT_SECTION" in self.parts else "EUC_2D"
         )
         if kind == "EXPLICIT":
-            drawn = [name for name in ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION") if name in self.parts]
+            drawn = [
+                name
+                for name in ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION")
+                if name in self.parts
+            ]
             return self.table(drawn[0], 2) if drawn else None, self._matrix(), kind
         if kind not in (*EUCLIDEAN, *FORMULAS):
             raise InputError(
@@ -196,7 +248,9 @@ class _File:
     def _matrix(self) -> Floats:
         layout = self.value("EDGE_WEIGHT_FORMAT").upper()
         if layout not in FORMATS:
-            raise InputError(f"{self.path}: EDGE_WEIGHT_FORMAT is {quoted(layout)}. Use one of {', '.join(FORMATS)}.")
+            raise InputError(
+                f"{self.path}: EDGE_WEIGHT_FORMAT is {quoted(layout)}. Use one of {', '.join(FORMATS)}."
+            )
         lines = [np.empty(0)]
         for where, words in self._lines("EDGE_WEIGHT_SECTION"):
             plain = self.numerals.read_plain(words)

@@ -37,7 +37,9 @@ class Clock:
         if ":" not in str(time):
             return quantity("time", time)
         if self.start is None:
-            raise InputError("This day was started without --start, so give the time since the shift began.")
+            raise InputError(
+                "This day was started without --start, so give the time since the shift began."
+            )
         return float((_minutes(str(time)) - _minutes(self.start)) % _MINUTES_PER_DAY)
 
 

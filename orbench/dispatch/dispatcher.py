@@ -58,12 +58,20 @@ class Dispatcher:
         """Plans a day and sends every vehicle off. `start` is the time of day, such as "08:00"."""
         Clock(start)
         if Path(path).exists() and not force:
-            raise InputError(f"{path} already holds a day. Replace it with --force, or name another --state.")
+            raise InputError(
+                f"{path} already holds a day. Replace it with --force, or name another --state."
+            )
         routes = [stops.tolist() for stops in plan_day(instance, effort, seed).plan.routes()]
         dispatcher = cls.__new__(cls)
         dispatcher.path = Path(path)
         dispatcher._replay(
-            {"instance": encode_instance(instance), "start": start, "seed": seed, "routes": routes, "log": []}
+            {
+                "instance": encode_instance(instance),
+                "start": start,
+                "seed": seed,
+                "routes": routes,
+                "log": [],
+            }
         )
         for vehicle in range(instance.vehicles):
             dispatcher._enter({"vehicle": vehicle, "time": 0.0, "found": None}, effort=1.0)
@@ -85,7 +93,12 @@ class Dispatcher:
         return [self._instruction(vehicle) for vehicle in range(self.instance.vehicles)]
 
     def arrive(
-        self, vehicle: int, found: float | str | None = None, time: float | str | None = None, *, at: str | None = None
+        self,
+        vehicle: int,
+        found: float | str | None = None,
+        time: float | str | None = None,
+        *,
+        at: str | None = None,
     ) -> Instruction:
         """Records that a vehicle reached its stop, and returns its next.
 
@@ -97,24 +110,39 @@ class Dispatcher:
         node, expected = self._state.position[0, index], float(self._state.arrival[0, index])
         stop = self._ids[node]
         if expected == np.inf:
-            raise InputError(f"Vehicle {vehicle} has ended its shift. If that entry was wrong, undo it.")
+            raise InputError(
+                f"Vehicle {vehicle} has ended its shift. If that entry was wrong, undo it."
+            )
         if at is not None and at != stop:
-            raise InputError(f"Vehicle {vehicle} was sent to {stop!r}, not to {at!r}. Check the vehicle, or undo.")
+            raise InputError(
+                f"Vehicle {vehicle} was sent to {stop!r}, not to {at!r}. Check the vehicle, or undo."
+            )
         volume = None if found is None else quantity("volume found", found)
         if node == DEPOT and volume:
-            raise InputError(f"Vehicle {vehicle} was sent to the depot, where nothing is picked up. Leave out --found.")
+            raise InputError(
+                f"Vehicle {vehicle} was sent to the depot, where nothing is picked up. Leave out --found."
+            )
         if node != DEPOT and volume is None and not self._state.revealed[0, node]:
-            raise InputError(f"Say with --found what vehicle {vehicle} found at {stop!r}, even if it is 0.")
+            raise InputError(
+                f"Say with --found what vehicle {vehicle} found at {stop!r}, even if it is 0."
+            )
         when = expected if time is None else self.clock.read(time)
         last = next(entry for entry in reversed(self._day["log"]) if entry["vehicle"] == index)
         # A vehicle may well be ahead of a time that was only expected.
         if when < last["time"] and last.get("timed"):
             left = self.clock.show(last["time"])
-            raise InputError(f"Vehicle {vehicle} was at its last stop at {left}. Give a later time, or undo.")
+            raise InputError(
+                f"Vehicle {vehicle} was at its last stop at {left}. Give a later time, or undo."
+            )
         if time is not None and when > 2 * self.instance.duration_limit:
             end = self.clock.show(self.instance.duration_limit)
-            raise InputError(f"The time {time} is far outside the shift, which ends at {end}. Check it.")
-        self._enter({"vehicle": index, "time": when, "timed": time is not None, "found": volume}, _EFFORT_AT_A_STOP)
+            raise InputError(
+                f"The time {time} is far outside the shift, which ends at {end}. Check it."
+            )
+        self._enter(
+            {"vehicle": index, "time": when, "timed": time is not None, "found": volume},
+            _EFFORT_AT_A_STOP,
+        )
         self._save()
         return self._instruction(index)
 
@@ -132,15 +160,25 @@ class Dispatcher:
 
     def _load(self) -> None:
         if not self.path.exists():
-            raise InputError(f"There is no day at {self.path}. Begin one with `orbench dispatch start FILE`.")
-        self._replay(read_sealed(self.path, FORMAT, VERSION, "Restore it from a copy, or start again with --force."))
+            raise InputError(
+                f"There is no day at {self.path}. Begin one with `orbench dispatch start FILE`."
+            )
+        self._replay(
+            read_sealed(
+                self.path, FORMAT, VERSION, "Restore it from a copy, or start again with --force."
+            )
+        )
 
     def _save(self) -> None:
         write_sealed(self.path, FORMAT, VERSION, self._day)
 
     def _replay(self, day: dict[str, Any]) -> None:
         """The log holds the answers given, so no search is repeated and none can come out differently."""
-        self._day, self.instance, self.clock = day, decode_instance(day["instance"]), Clock(day["start"])
+        self._day, self.instance, self.clock = (
+            day,
+            decode_instance(day["instance"]),
+            Clock(day["start"]),
+        )
         self._problem, self._ids = self.instance.problem(), self.instance.days[0].ids
         self._state = initial_state(self._problem, np.array([day["seed"]]))
         for entry in day["log"]:
@@ -151,7 +189,9 @@ class Dispatcher:
         state, vehicle = self._state, entry["vehicle"]
         state.arrival[0, vehicle] = entry["time"]
         if entry["found"] is not None:
-            state.revealed[0, state.position[0, vehicle]] = False  # a second look overrules the first
+            state.revealed[0, state.position[0, vehicle]] = (
+                False  # a second look overrules the first
+            )
         serve(self._problem, state, 0, vehicle, entry["found"] or 0.0)
 
     def _enter(self, entry: dict[str, Any], effort: float) -> None:
@@ -165,13 +205,20 @@ class Dispatcher:
         node = int(policy.decide(self._state)[0])
         depart(self._problem, self._state, 0, node)
         self._day["routes"] = after = [stops.tolist() for stops in plan.routes()]
-        changed = {str(vehicle): stops for vehicle, stops in enumerate(before) if stops != after[vehicle]}
+        changed = {
+            str(vehicle): stops for vehicle, stops in enumerate(before) if stops != after[vehicle]
+        }
         self._day["log"].append(entry | {"next": node, "routes_before": changed})
 
     def _instruction(self, vehicle: int) -> Instruction:
-        node, arrival = int(self._state.position[0, vehicle]), float(self._state.arrival[0, vehicle])
+        node, arrival = (
+            int(self._state.position[0, vehicle]),
+            float(self._state.arrival[0, vehicle]),
+        )
         if arrival == np.inf:
             return Instruction(vehicle + 1, None, False, None, 0.0, [])
-        later = [self._ids[customer_of(stop)] for stop in self._day["routes"][vehicle][node != DEPOT :]]
+        later = [
+            self._ids[customer_of(stop)] for stop in self._day["routes"][vehicle][node != DEPOT :]
+        ]
         load = self.instance.capacity - float(self._state.room[0, vehicle])
         return Instruction(vehicle + 1, self._ids[node], node == DEPOT, arrival, load, later)

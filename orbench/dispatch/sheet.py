@@ -41,7 +41,9 @@ class DayPlan:
     volume: float  # mean collected
     volume_range: tuple[float, float]  # on nine days out of ten
     demand: float  # mean total
-    unlikely: list[tuple[int, float]]  # customers who are more often missed than reached, with their chance
+    unlikely: list[
+        tuple[int, float]
+    ]  # customers who are more often missed than reached, with their chance
 
 
 @dataclass
@@ -57,18 +59,33 @@ class _Visits:
 def make_day_plan(instance: Instance, effort: float = 1.0, seed: int = 0) -> DayPlan:
     policy = plan_day(instance, effort, seed)
     policy.effort = 0.0  # a printed sheet is driven as it is
-    problem, keys = policy.problem, derive_keys(stream_key(seed, Stream.VALIDATION), range(SCENARIOS))
+    problem, keys = (
+        policy.problem,
+        derive_keys(stream_key(seed, Stream.VALIDATION), range(SCENARIOS)),
+    )
     demands = problem.sample_demands(keys)
     # Driving moves the outlook on, and the rules on the sheet are the morning's.
     expected = policy.outlook.expected.copy()
     played = play(problem, policy, demands, keys, record=True)
     policy.outlook.expected[:] = expected
     visits = _tally(played.routes, demands)
-    sheets = [_sheet(instance, policy, stops, vehicle, visits) for vehicle, stops in enumerate(policy.plan.routes())]
-    chances = {customer: len(visits.arrivals[customer]) / SCENARIOS for customer in range(1, problem.nodes)}
+    sheets = [
+        _sheet(instance, policy, stops, vehicle, visits)
+        for vehicle, stops in enumerate(policy.plan.routes())
+    ]
+    chances = {
+        customer: len(visits.arrivals[customer]) / SCENARIOS for customer in range(1, problem.nodes)
+    }
     unlikely = [(customer, chance) for customer, chance in chances.items() if chance < LIKELY]
     low, high = np.quantile(played.served, [0.05, 0.95]).tolist()
-    return DayPlan(instance, sheets, float(played.served.mean()), (low, high), float(demands.sum(1).mean()), unlikely)
+    return DayPlan(
+        instance,
+        sheets,
+        float(played.served.mean()),
+        (low, high),
+        float(demands.sum(1).mean()),
+        unlikely,
+    )
 
 
 def _tally(episodes: list[Routes], demands: Floats) -> _Visits:
@@ -87,13 +104,21 @@ def _tally(episodes: list[Routes], demands: Floats) -> _Visits:
     return visits
 
 
-def _sheet(instance: Instance, policy: ReplanPolicy, stops: Ints, vehicle: int, visits: _Visits) -> list[Line]:
+def _sheet(
+    instance: Instance, policy: ReplanPolicy, stops: Ints, vehicle: int, visits: _Visits
+) -> list[Line]:
     problem, ids = policy.problem, instance.days[0].ids
     lines: list[Line] = []
 
     def depot(times: list[float], note: str) -> Line:
         return Line(
-            DEPOT, ids[DEPOT], float(np.median(times)), problem.duration_limit, 0.0, len(times) / SCENARIOS, note
+            DEPOT,
+            ids[DEPOT],
+            float(np.median(times)),
+            problem.duration_limit,
+            0.0,
+            len(times) / SCENARIOS,
+            note,
         )
 
     for index, stop in enumerate(stops.tolist()):
@@ -108,11 +133,26 @@ def _sheet(instance: Instance, policy: ReplanPolicy, stops: Ints, vehicle: int, 
             else:
                 notes.append(f"Unload first{condition}.")
         if visits.overflows[customer] >= _WORTH_A_LINE * SCENARIOS:
-            notes.append(_return_note(return_threshold(policy.outlook, stops, index), problem.outcomes[customer, -1]))
+            notes.append(
+                _return_note(
+                    return_threshold(policy.outlook, stops, index), problem.outcomes[customer, -1]
+                )
+            )
         latest = problem.duration_limit - problem.return_time[customer]
-        estimate, chance = float(instance.days[0].expected_demand[customer]), len(arrivals) / SCENARIOS
+        estimate, chance = (
+            float(instance.days[0].expected_demand[customer]),
+            len(arrivals) / SCENARIOS,
+        )
         lines.append(
-            Line(customer, ids[customer], float(np.median(arrivals)), latest, estimate, chance, " ".join(notes))
+            Line(
+                customer,
+                ids[customer],
+                float(np.median(arrivals)),
+                latest,
+                estimate,
+                chance,
+                " ".join(notes),
+            )
         )
     return [*lines, depot(visits.ends[vehicle], "End of shift.")] if lines else []
 
@@ -121,7 +161,9 @@ def _unload_condition(policy: ReplanPolicy, previous: int, stop: int) -> str:
     problem, customer = policy.problem, customer_of(stop)
     threshold, slope = unload_threshold(policy.outlook, stop)
     detour = (
-        problem.return_time[previous] + problem.travel_time[DEPOT, customer] - problem.travel_time[previous, customer]
+        problem.return_time[previous]
+        + problem.travel_time[DEPOT, customer]
+        - problem.travel_time[previous, customer]
     )
     room = min(threshold, problem.capacity - slope * detour)
     if room >= problem.capacity:
@@ -132,4 +174,8 @@ def _unload_condition(policy: ReplanPolicy, previous: int, stop: int) -> str:
 def _return_note(enough: float, largest_demand: float) -> str:
     if enough >= largest_demand:
         return "Leave what does not fit."
-    return f"Come back if more than {amount(enough)} is left." if enough > 0 else "Come back for what does not fit."
+    return (
+        f"Come back if more than {amount(enough)} is left."
+        if enough > 0
+        else "Come back for what does not fit."
+    )

@@ -26,7 +26,9 @@ class Work:
     episodes: int  # that the campaign asks for
     episodes_left: int
     seconds_left: float | None  # CPU; None if there is nothing to estimate it from
-    basis: Literal["measured", "stated", ""]  # from stored timings, or from the costs in the campaign file
+    basis: Literal[
+        "measured", "stated", ""
+    ]  # from stored timings, or from the costs in the campaign file
     obstacle: str = ""  # why the solver will not play, if that is known in advance
 
 
@@ -65,13 +67,23 @@ def run_campaign(
     if not dry_run:
         store.add(generated, force=True)  # _generate has ruled out a clash
         summaries = run_jobs(planned, workers, scheduler)
-    return CampaignRun(campaign.path, list(instances), campaign.formats, campaign.baseline, workers, work, summaries)
+    return CampaignRun(
+        campaign.path,
+        list(instances),
+        campaign.formats,
+        campaign.baseline,
+        workers,
+        work,
+        summaries,
+    )
 
 
 def _generate(campaign: Campaign, store: Store) -> list[Instance]:
     made: dict[str, Instance] = {}
     for index, entry in enumerate(campaign.generate):
-        variation = families.Variation(entry.customers, entry.vehicles, entry.capacity, entry.duration, entry.cut_off)
+        variation = families.Variation(
+            entry.customers, entry.vehicles, entry.capacity, entry.duration, entry.cut_off
+        )
         with campaign.blaming("generate", index):
             for instance in families.generate(
                 entry.family,
@@ -82,7 +94,9 @@ def _generate(campaign: Campaign, store: Store) -> list[Instance]:
                 variation=variation,
             ):
                 if made.setdefault(instance.name, instance).fingerprint != instance.fingerprint:
-                    raise InputError(f"An earlier table makes a different {instance.name}. Leave it out of one.")
+                    raise InputError(
+                        f"An earlier table makes a different {instance.name}. Leave it out of one."
+                    )
     if name := store.first_clash(list(made.values())):
         raise InputError(
             f"A different instance named {name} is in {store.root}. Run the campaign in another --workspace."
@@ -97,13 +111,20 @@ def _plan(campaign: Campaign, store: Store, instances: dict[str, Instance]) -> d
             methods = _methods(entry, campaign.path.parent)
             for name in families.select(instances, entry.instance):
                 for method in methods:
-                    entries[make_job(store, instances[name], method, entry.days, entry.scenarios, entry.seed)] = entry
+                    entries[
+                        make_job(
+                            store, instances[name], method, entry.days, entry.scenarios, entry.seed
+                        )
+                    ] = entry
     return entries
 
 
 def _methods(entry: Solve, folder: Path) -> Sequence[Method]:
     if "bound" not in entry.solver:
-        return make_solvers([str(folder / name) if ".py:" in name else name for name in entry.solver], entry.parameters)
+        return make_solvers(
+            [str(folder / name) if ".py:" in name else name for name in entry.solver],
+            entry.parameters,
+        )
     if len(entry.solver) > 1:
         raise InputError("The bound is no solver. Give it a [[solve]] table of its own.")
     from orbench.solvers.bounds.oracle import UpperBound
@@ -119,10 +140,15 @@ def _work_left(job: Job, entry: Solve) -> Work:
     if not episodes:
         seconds = 0.0
     elif (past := job.result.totals()).served:
-        seconds = days * past.prepare_seconds / past.days + episodes * past.play_seconds / past.served.episodes
+        seconds = (
+            days * past.prepare_seconds / past.days
+            + episodes * past.play_seconds / past.served.episodes
+        )
         basis = "measured"
     elif entry.seconds_per_day is not None or entry.seconds_per_episode is not None:
         seconds = days * (entry.seconds_per_day or 0) + episodes * (entry.seconds_per_episode or 0)
         basis = "stated"
     obstacle = job.setback.reason if job.setback else ""
-    return Work(job.instance.name, job.result.run.label, missing.size, episodes, seconds, basis, obstacle)
+    return Work(
+        job.instance.name, job.result.run.label, missing.size, episodes, seconds, basis, obstacle
+    )

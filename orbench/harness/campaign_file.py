@@ -66,7 +66,11 @@ class Campaign:
 def read_campaign(name_or_path: str | os.PathLike[str]) -> Campaign:
     """A campaign that ships with orbench, by its name, or one in a TOML file."""
     shipped = {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
-    path = shipped.get(name_or_path, Path(name_or_path)) if isinstance(name_or_path, str) else Path(name_or_path)
+    path = (
+        shipped.get(name_or_path, Path(name_or_path))
+        if isinstance(name_or_path, str)
+        else Path(name_or_path)
+    )
     if not path.suffix and not path.is_file():
         raise unknown_name("campaign", str(name_or_path), [*shipped, "FILE.toml"])
     content = read_toml(path)
@@ -78,10 +82,17 @@ def read_campaign(name_or_path: str | os.PathLike[str]) -> Campaign:
             raise InputError(f"The baseline must be the name of a solver, not {baseline!r}.")
         stored = _texts(content, "stored")
     campaign = Campaign(
-        path, _tables(content, Generate, path), _tables(content, Solve, path), stored, formats, baseline
+        path,
+        _tables(content, Generate, path),
+        _tables(content, Solve, path),
+        stored,
+        formats,
+        baseline,
     )
     if not campaign.solve:
-        raise InputError(f'{path} has nothing to run. Add a [[solve]] table, such as one with solver = "gp".')
+        raise InputError(
+            f'{path} has nothing to run. Add a [[solve]] table, such as one with solver = "gp".'
+        )
     return campaign
 
 
@@ -103,7 +114,9 @@ def _tables(content: Mapping[str, Any], kind: type[T], path: Path) -> tuple[T, .
     name = kind.__name__.lower()
     tables = content.get(name, [])
     if not (isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
-        raise InputError(f"{path}: Each {name} table must be headed [[{name}]], with two pairs of brackets.")
+        raise InputError(
+            f"{path}: Each {name} table must be headed [[{name}]], with two pairs of brackets."
+        )
     entries = []
     for number, table in enumerate(tables, start=1):
         with _within(f"{path}, [[{name}]] number {number}"):
@@ -116,13 +129,17 @@ def _entry(table: Mapping[str, Any], kind: Any) -> Any:
     _check_keys(table, keys)
     if not table.get(keys[0]):
         raise InputError(f'It names no {keys[0]}. Add the line {keys[0]} = "NAME".')
-    compound: dict[str, Any] = {key: _texts(table, key) for key in ("solver", "instance") if key in table}
+    compound: dict[str, Any] = {
+        key: _texts(table, key) for key in ("solver", "instance") if key in table
+    }
     if kind is Solve:
         # Sizes are checked against each instance, and parameters by each solver.
         compound |= {key: table[key] for key in ("days", "scenarios", "parameters") if key in table}
         if not isinstance(compound.get("parameters", {}), dict):
             raise InputError("Its parameters must be a table, as in parameters = { effort = 2 }.")
-    plain = fill(kind, {key: value for key, value in table.items() if key not in compound}, "this table")
+    plain = fill(
+        kind, {key: value for key, value in table.items() if key not in compound}, "this table"
+    )
     return kind(**vars(plain) | compound)
 
 

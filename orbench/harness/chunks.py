@@ -156,10 +156,21 @@ def _play_batch(
         return chunk.method.evaluate(prepared.problem, demands), []
     keys = derive_keys(stream_key(chunk.seed, Stream.PLAY, case.number), scenarios)
     played = play(prepared.problem, prepared.policy, demands, keys, record=chunk.traced)
-    heading = {"instance": chunk.instance, "solver": chunk.method.name, "label": chunk.label, "day": case.number}
+    heading = {
+        "instance": chunk.instance,
+        "solver": chunk.method.name,
+        "label": chunk.label,
+        "day": case.number,
+    }
     lines = [
         heading
-        | {"scenario": scenario, "served": served, "demands": row[1:].tolist(), "routes": routes, "ids": case.day.ids}
+        | {
+            "scenario": scenario,
+            "served": served,
+            "demands": row[1:].tolist(),
+            "routes": routes,
+            "ids": case.day.ids,
+        }
         for routes, scenario, served, row in zip(
             played.routes, scenarios, played.served.tolist(), demands, strict=False
         )
@@ -185,9 +196,13 @@ def prepare(solver: Solver, problem: Problem, seed: int) -> Policy:
     """The solver's policy. A solver from outside works on copies of the problem and the state."""
     if is_built_in(solver):
         return solver.prepare(problem, seed)
-    policy = solver.prepare(Problem._make(np.copy(part) if np.ndim(part) else part for part in problem), seed)
+    policy = solver.prepare(
+        Problem._make(np.copy(part) if np.ndim(part) else part for part in problem), seed
+    )
     if not isinstance(policy, Policy):
-        raise OrbenchError(f"prepare returned {type(policy).__name__}; return a Policy, such as a FunctionPolicy")
+        raise OrbenchError(
+            f"prepare returned {type(policy).__name__}; return a Policy, such as a FunctionPolicy"
+        )
     return _Sheltered(policy)
 
 
@@ -208,4 +223,6 @@ def _plain(facts: dict[str, Any]) -> dict[str, Any]:
     try:
         return json.loads(json.dumps(facts, default=lambda value: value.tolist(), allow_nan=False))
     except (AttributeError, TypeError, ValueError):
-        raise OrbenchError("the facts of its policy must be text, finite numbers, lists or dictionaries") from None
+        raise OrbenchError(
+            "the facts of its policy must be text, finite numbers, lists or dictionaries"
+        ) from None

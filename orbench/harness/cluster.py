@@ -34,7 +34,9 @@ def connect(address: str) -> Iterator[Any]:
     try:
         _check_address(address)
         try:
-            with ThreadPoolExecutor(1) as thread:  # this one may have an event loop already, as in a notebook
+            with ThreadPoolExecutor(
+                1
+            ) as thread:  # this one may have an event loop already, as in a notebook
                 thread.submit(asyncio.run, _greet(address)).result()
             client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
@@ -75,7 +77,9 @@ def run_on_cluster(chunks: Sequence[Chunk], wanted: Wanted, client: Any) -> Fini
     from distributed import wait
 
     address = client.scheduler.address
-    lost = RunError(f"The scheduler at {address} is gone. Finished chunks are stored; run the command again.")
+    lost = RunError(
+        f"The scheduler at {address} is gone. Finished chunks are stored; run the command again."
+    )
     waiting = deque(chunks)
     running: dict[Any, Chunk] = {}
     advice = ""

@@ -44,7 +44,9 @@ class Job:
         missing = np.ones(self.size, np.bool_) if traced else ~self.result.played(self.size)
         run, most = self.result.run, self._chunk_episodes(traced)
         chunks = []
-        for gaps, group in groupby(range(self.size.days), key=lambda day: list(_gaps(missing[day], most))):
+        for gaps, group in groupby(
+            range(self.size.days), key=lambda day: list(_gaps(missing[day], most))
+        ):
             days = list(group)
             # Days share a chunk only where they are quick to prepare and are played whole.
             together = len(gaps) == 1 and self.method.default_days is None
@@ -52,7 +54,10 @@ class Job:
             for first in range(0, len(days), step):
                 cases = tuple(map(self.instance.case, days[first : first + step]))
                 chunks += [
-                    Chunk(run.key, run.instance, run.label, self.method, run.seed, cases, gap, traced) for gap in gaps
+                    Chunk(
+                        run.key, run.instance, run.label, self.method, run.seed, cases, gap, traced
+                    )
+                    for gap in gaps
                 ]
         return chunks
 
@@ -67,10 +72,14 @@ class Job:
 def _gaps(missing: Bools, longest: int) -> Iterator[range]:
     edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
     for start, stop in edges.tolist():
-        yield from (range(first, min(first + longest, stop)) for first in range(start, stop, longest))
+        yield from (
+            range(first, min(first + longest, stop)) for first in range(start, stop, longest)
+        )
 
 
-def make_job(store: Store, instance: Instance, method: Method, days: Count, scenarios: Count, seed: int) -> Job:
+def make_job(
+    store: Store, instance: Instance, method: Method, days: Count, scenarios: Count, seed: int
+) -> Job:
     """Sets a copy of the method up for the instance. Nothing is written yet."""
     whole_number("seed", seed, 0, MAX_SEED)
     size = evaluation_size(instance, method, days, scenarios)
@@ -97,20 +106,33 @@ def make_job(store: Store, instance: Instance, method: Method, days: Count, scen
 
 def set_up(method: Method, instance: Instance, models: Path | None) -> Setup:
     setup = method.set_up(instance.setting, models) or Setup()
-    if not (isinstance(setup, Setup) and all(isinstance(value, str) for value in setup.identity.values())):
-        raise OrbenchError("set_up must return an orbench.solver.Setup, with text for the values of its identity")
+    if not (
+        isinstance(setup, Setup)
+        and all(isinstance(value, str) for value in setup.identity.values())
+    ):
+        raise OrbenchError(
+            "set_up must return an orbench.solver.Setup, with text for the values of its identity"
+        )
     return setup
 
 
 def evaluation_size(instance: Instance, method: Method, days: Count, scenarios: Count) -> Size:
     """What was asked for, or the method's default, but no more than the instance has."""
-    usual_days = min(len(instance.days), method.default_days or MAX_DAYS, method.default_episodes or MAX_DAYS)
+    usual_days = min(
+        len(instance.days), method.default_days or MAX_DAYS, method.default_episodes or MAX_DAYS
+    )
     day_count = _count("days", days, usual_days, len(instance.days), MAX_DAYS)
-    usual = method.default_episodes // min(day_count, usual_days) if method.default_episodes else instance.scenarios
+    usual = (
+        method.default_episodes // min(day_count, usual_days)
+        if method.default_episodes
+        else instance.scenarios
+    )
     return Size(day_count, _count("scenarios", scenarios, usual, instance.scenarios, MAX_SCENARIOS))
 
 
 def _count(name: str, asked: Count, usual: int, present: int, most: int) -> int:
     if asked == "all":
         return present
-    return min(usual if asked is None else whole_number(f"number of {name}", asked, 1, most), present)
+    return min(
+        usual if asked is None else whole_number(f"number of {name}", asked, 1, most), present
+    )

@@ -14,7 +14,9 @@ from orbench.harness.results import Setback
 from orbench.harness.worker import start_worker
 from orbench.solvers.registry import is_built_in
 
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
+)
 CRASHED = Setback("its process crashed or was killed, perhaps for lack of memory")
 
 Finished = Generator[tuple[Chunk, Outcome], None, None]
@@ -34,7 +36,9 @@ class _Queue:
     def __init__(self, chunks: Sequence[Chunk], wanted: Wanted) -> None:
         days: dict[tuple[str, str, int], deque[Chunk]] = {}
         for chunk in chunks:
-            days.setdefault((chunk.instance, chunk.run_key, chunk.days.start), deque()).append(chunk)
+            days.setdefault((chunk.instance, chunk.run_key, chunk.days.start), deque()).append(
+                chunk
+            )
         self._untouched, self._wanted = deque(days.values()), wanted
         self._current: dict[int, deque[Chunk]] = {}
 
@@ -94,4 +98,6 @@ def _outcome(future: Future[Outcome]) -> Outcome:
         return Outcome.of(CRASHED)
     # What could not be sent to the worker or loaded there comes wrapped, with the reason as a traceback's text.
     lines = str(error.__cause__ or "").strip('"\n').splitlines()
-    return Outcome.of(Setback(f"it cannot be sent to a worker: {lines[-1]}") if lines else setback_from(error))
+    return Outcome.of(
+        Setback(f"it cannot be sent to a worker: {lines[-1]}") if lines else setback_from(error)
+    )

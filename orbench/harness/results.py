@@ -47,7 +47,16 @@ class Run:
 
     @property
     def key(self) -> str:
-        return digest([self.fingerprint, self.solver, self.revision, self.parameters, self.identity, self.seed])
+        return digest(
+            [
+                self.fingerprint,
+                self.solver,
+                self.revision,
+                self.parameters,
+                self.identity,
+                self.seed,
+            ]
+        )
 
 
 @dataclass(frozen=True)
@@ -112,7 +121,13 @@ class Result:
         notes = json.dumps({"facts": block.facts, "machine": block.machine})
         seconds = np.stack([block.prepare_seconds, block.play_seconds])
         content = io.BytesIO()
-        np.savez(content, served=block.served, demand=block.demand, seconds=seconds, notes=np.bytes_(notes))
+        np.savez(
+            content,
+            served=block.served,
+            demand=block.demand,
+            seconds=seconds,
+            notes=np.bytes_(notes),
+        )
         write_atomically(self.folder / name, content.getvalue())
 
     def write_setback(self, setback: Setback) -> None:
@@ -121,7 +136,11 @@ class Result:
     def setback(self) -> Setback | None:
         """Why the latest attempt left episodes out, if it did."""
         stored = _read_json(self.folder / "setback.json")
-        return Setback(str(stored.get("reason")), bool(stored.get("skipped"))) if isinstance(stored, dict) else None
+        return (
+            Setback(str(stored.get("reason")), bool(stored.get("skipped")))
+            if isinstance(stored, dict)
+            else None
+        )
 
     def played(self, size: Size) -> Bools:
         """Which episodes are stored, (days, scenarios)."""
@@ -136,7 +155,10 @@ class Result:
         served, demand = np.full((2, *size), np.nan)
         for block, where, fresh in self._fresh_parts(np.zeros(size, np.bool_)):
             inside = tuple(map(slice, fresh.shape))
-            served[where][fresh], demand[where][fresh] = block.served[inside][fresh], block.demand[inside][fresh]
+            served[where][fresh], demand[where][fresh] = (
+                block.served[inside][fresh],
+                block.demand[inside][fresh],
+            )
         return served, demand
 
     def totals(self, size: Size | None = None) -> Totals:
@@ -149,7 +171,9 @@ class Result:
             inside = tuple(map(slice, fresh.shape))
             served.add(block.days.start, np.where(fresh, block.served[inside], np.nan))
             demand.add(block.days.start, np.where(fresh, block.demand[inside], np.nan))
-            play_seconds += float(block.play_seconds[inside[0]] @ fresh.sum(axis=1)) / len(block.scenarios)
+            play_seconds += float(block.play_seconds[inside[0]] @ fresh.sum(axis=1)) / len(
+                block.scenarios
+            )
             for row, day in enumerate(block.days[inside[0]]):
                 prepared.setdefault(day, (float(block.prepare_seconds[row]), block.facts[row]))
             scenarios = max(scenarios, min(block.scenarios.stop, size.scenarios))
@@ -159,7 +183,14 @@ class Result:
         facts = [{"day": day} | prepared[day][1] for day in sorted(prepared) if prepared[day][1]]
         prepare_seconds = sum(seconds for seconds, _ in prepared.values())
         return Totals(
-            served.estimate(), demand.estimate(), extent, len(prepared), prepare_seconds, play_seconds, facts, machines
+            served.estimate(),
+            demand.estimate(),
+            extent,
+            len(prepared),
+            prepare_seconds,
+            play_seconds,
+            facts,
+            machines,
         )
 
     def _fresh_parts(self, played: Bools) -> Iterator[tuple[Block, tuple[slice, slice], Bools]]:
@@ -168,10 +199,14 @@ class Result:
         Blocks overlap after two runs at once, or after merging workspaces.
         """
         names = (_CHUNK_NAME.fullmatch(path.name) for path in self.folder.glob("*.npz"))
-        for bounds, name in sorted((tuple(map(int, match.groups())), match[0]) for match in names if match):
+        for bounds, name in sorted(
+            (tuple(map(int, match.groups())), match[0]) for match in names if match
+        ):
             where = slice(*bounds[:2]), slice(*bounds[2:])
             fresh = ~played[where]
-            if fresh.any() and (block := self._read(self.folder / name, range(*bounds[:2]), range(*bounds[2:]))):
+            if fresh.any() and (
+                block := self._read(self.folder / name, range(*bounds[:2]), range(*bounds[2:]))
+            ):
                 played[where] = True
                 yield block, where, fresh
 
@@ -180,15 +215,29 @@ class Result:
             with path.open("rb") as file, np.load(file) as stored:
                 served, demand, seconds = stored["served"], stored["demand"], stored["seconds"]
                 notes = json.loads(stored["notes"].item())
-            whole = served.shape == demand.shape == (len(days), len(scenarios)) and seconds.shape == (2, len(days))
+            whole = served.shape == demand.shape == (
+                len(days),
+                len(scenarios),
+            ) and seconds.shape == (2, len(days))
             if whole and len(notes["facts"]) == len(days) and np.isfinite(served + demand).all():
-                return Block(days, scenarios, served, demand, seconds[0], seconds[1], notes["facts"], notes["machine"])
+                return Block(
+                    days,
+                    scenarios,
+                    served,
+                    demand,
+                    seconds[0],
+                    seconds[1],
+                    notes["facts"],
+                    notes["machine"],
+                )
         except FileNotFoundError:
             return None  # another run has just cleared it away
         except OSError as error:
             # A wrong offset in the archive shows as an invalid seek. Any other error says nothing about the content.
             if error.errno != errno.EINVAL:
-                raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
+                raise InputError(
+                    f"Cannot read {path}: {error.strerror}. Check its permissions."
+                ) from None
         except MemoryError:
             raise
         except Exception:  # zipfile and NumPy have a dozen kinds, depending on which byte is wrong
@@ -211,10 +260,16 @@ def stored_results(store: Store, instance: Instance) -> list[Result]:
             size = Size(len(instance.days), instance.scenarios)
             results.append(Result(path.parent, run, size, str(stored["updated"])))
         except (KeyError, TypeError):
-            raise InputError(f"{path} is damaged. Solve again to restore it, or delete its folder.") from None
+            raise InputError(
+                f"{path} is damaged. Solve again to restore it, or delete its folder."
+            ) from None
     results.sort(key=lambda result: result.updated)
     return list(
-        {result.run.label: result for result in results if result.run.fingerprint == instance.fingerprint}.values()
+        {
+            result.run.label: result
+            for result in results
+            if result.run.fingerprint == instance.fingerprint
+        }.values()
     )
 
 

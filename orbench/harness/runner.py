@@ -59,7 +59,10 @@ class _Patience:
             self._skipped.add((job, chunk.days))
         else:
             self._failures[job] += 1
-            if self._failures[job] == _FAILURES_BEFORE_GIVING_UP and job.result.played(job.size).any():
+            if (
+                self._failures[job] == _FAILURES_BEFORE_GIVING_UP
+                and job.result.played(job.size).any()
+            ):
                 self._proven.add(job)
 
     def wanted(self, chunk: Chunk) -> bool:
@@ -79,13 +82,18 @@ def distinct(jobs: Sequence[Job]) -> list[Job]:
     for job in jobs:
         run = job.result.run
         if chosen.get((run.instance, run.label), job).result.run.key != run.key:
-            raise InputError(f"Two different solvers are called {run.label}. Give one of them another `name`.")
+            raise InputError(
+                f"Two different solvers are called {run.label}. Give one of them another `name`."
+            )
         chosen[run.instance, run.label] = job
     return list(chosen.values())
 
 
 def run_jobs(
-    jobs: Sequence[Job], workers: int | None = None, scheduler: str | None = None, trace: Path | None = None
+    jobs: Sequence[Job],
+    workers: int | None = None,
+    scheduler: str | None = None,
+    trace: Path | None = None,
 ) -> list[Summary]:
     """Plays whatever is not stored yet, on `workers` processes (by default all cores) or on a cluster."""
     workers, jobs = worker_count(workers), distinct(jobs)
@@ -93,7 +101,9 @@ def run_jobs(
     chunks, patience, done = list(owners), _Patience(owners), 0
     with ExitStack() as stack:
         if scheduler:
-            finished = run_on_cluster(chunks, patience.wanted, stack.enter_context(connect(scheduler)))
+            finished = run_on_cluster(
+                chunks, patience.wanted, stack.enter_context(connect(scheduler))
+            )
         else:
             finished = run_locally(chunks, patience.wanted, workers)
         writer = stack.enter_context(TraceWriter(trace, chunks)) if trace else None

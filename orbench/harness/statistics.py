@@ -49,7 +49,9 @@ class Tally:
         count = np.isfinite(values).sum(axis=1)
         mean = np.nansum(values, axis=1) / np.maximum(count, 1)
         shift, weight = mean - self._mean[days], count / np.maximum(self._count[days] + count, 1)
-        self._squares[days] += np.nansum((values - mean[:, None]) ** 2, axis=1) + shift**2 * weight * self._count[days]
+        self._squares[days] += (
+            np.nansum((values - mean[:, None]) ** 2, axis=1) + shift**2 * weight * self._count[days]
+        )
         self._mean[days] += shift * weight
         self._count[days] += count
 
@@ -60,7 +62,10 @@ class Tally:
         if len(means) > 1:
             units, variance = len(means), means.var(ddof=1)
         else:
-            units, variance = episodes, self._squares.sum() / (episodes - 1) if episodes > 1 else np.nan
+            units, variance = (
+                episodes,
+                self._squares.sum() / (episodes - 1) if episodes > 1 else np.nan,
+            )
         return Estimate(float(means.mean()), float(np.sqrt(variance / units)), units, episodes)
 
 

@@ -16,7 +16,9 @@ class Store:
     def __init__(self, root: str | os.PathLike[str] | None = None) -> None:
         self.root = Path(root or os.environ.get("ORBENCH_WORKSPACE") or "runs")
         if self.root.exists() and not self.root.is_dir():
-            raise InputError(f"The workspace {self.root} is a file. Name a folder with --workspace.")
+            raise InputError(
+                f"The workspace {self.root} is a file. Name a folder with --workspace."
+            )
         self.models = self.root / "models"
         self.report = self.root / "report"
 
@@ -46,7 +48,8 @@ class Store:
         # Only a name that is no plain file name has to be looked up inside its file.
         paths = (self.root / "instances").glob("[!.]*.json")
         names = {
-            read_instance(path).name if re.search(r"(^|-)[0-9a-f]{8}$", path.stem) else path.stem for path in paths
+            read_instance(path).name if re.search(r"(^|-)[0-9a-f]{8}$", path.stem) else path.stem
+            for path in paths
         }
         return [name for name in BENCHMARKS if name in names] + sorted(names - set(BENCHMARKS))
 

@@ -35,7 +35,9 @@ class TraceWriter(ExitStack):
     def _write_rest(self, error_type: Any, error: Any, traceback: Any) -> None:
         """What was held up behind a chunk that was dropped."""
         if error is None:
-            self._file.writelines(self._early.get(chunk, "").encode() for chunk in reversed(self._due))
+            self._file.writelines(
+                self._early.get(chunk, "").encode() for chunk in reversed(self._due)
+            )
 
 
 def read_trace(path: Path) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -53,7 +55,14 @@ def read_trace(path: Path) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _parse(line: str, place: str) -> dict[str, Any]:
-    kinds = {"instance": str, "day": int, "scenario": int, "served": int | float, "demands": list, "routes": list}
+    kinds = {
+        "instance": str,
+        "day": int,
+        "scenario": int,
+        "served": int | float,
+        "demands": list,
+        "routes": list,
+    }
     try:
         episode = json.loads(line)
     except (ValueError, RecursionError):
@@ -82,15 +91,27 @@ class TraceChecker:
 
     def check(self, episode: dict[str, Any], place: str) -> None:
         """Raises `Foul` if the episode breaks a rule, and an error that names the `place` if it is malformed."""
-        instance, day, scenario = self.instance(episode["instance"]), episode["day"], episode["scenario"]
+        instance, day, scenario = (
+            self.instance(episode["instance"]),
+            episode["day"],
+            episode["scenario"],
+        )
         if not (0 <= day < len(instance.days) and 0 <= scenario < instance.scenarios):
             raise Foul(f"{instance.name} has no day {day} with a scenario {scenario}")
         problem = self._problem(instance, day)
         actual = instance.case(day).demands(problem, range(scenario, scenario + 1))[0, 1:]
         try:
-            if len(actual) != len(episode["demands"]) or not np.allclose(episode["demands"], actual, rtol=1e-9):
+            if len(actual) != len(episode["demands"]) or not np.allclose(
+                episode["demands"], actual, rtol=1e-9
+            ):
                 raise Foul("its demands are not those of its scenario")
-            check_episode(episode, problem.travel_time, problem.vehicles, problem.capacity, problem.duration_limit)
+            check_episode(
+                episode,
+                problem.travel_time,
+                problem.vehicles,
+                problem.capacity,
+                problem.duration_limit,
+            )
         except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError(
                 f"{place} is malformed. Demands are numbers, and each stop has a node, time and served."

@@ -67,7 +67,9 @@ def write_report(
     return Report([folder / name for name in contents], terminal_text(document, width))
 
 
-def _illustrated(document: Document, charts: Sequence[Chart], formats: Sequence[str]) -> dict[str, str | bytes]:
+def _illustrated(
+    document: Document, charts: Sequence[Chart], formats: Sequence[str]
+) -> dict[str, str | bytes]:
     from orbench.report.drawing import image_bytes
     from orbench.report.pages import html_text, latex_text
 
@@ -78,7 +80,10 @@ def _illustrated(document: Document, charts: Sequence[Chart], formats: Sequence[
         contents["report.tex"] = latex_text(document, charts)
     for name, suffix in (("md", "png"), ("latex", "pdf")):
         if name in formats:
-            contents |= {f"figures/{chart.name}.{suffix}": image_bytes(chart.figure, suffix) for chart in charts}
+            contents |= {
+                f"figures/{chart.name}.{suffix}": image_bytes(chart.figure, suffix)
+                for chart in charts
+            }
     return contents
 
 

@@ -30,19 +30,33 @@ _PUBLISHED_LINES = {"DecQN": (0, (4, 2)), "GLQ": (0, (1, 1.5)), "GHQ": (0, (5, 1
 @styled()
 def draw_charts(findings: Findings, duels: Sequence[Duel]) -> list[Chart]:
     """Those for which there are results."""
-    charts = _time_chart(findings), _profile(findings), _figure_2(findings), _matrix(findings, duels)
+    charts = (
+        _time_chart(findings),
+        _profile(findings),
+        _figure_2(findings),
+        _matrix(findings, duels),
+    )
     return [chart for chart in charts if chart]
 
 
 def _look(findings: Findings, label: str) -> dict[str, Any]:
     """The same in every chart."""
     rank = findings.ranking.index(label)
-    return {"color": colour(rank), "marker": marker(rank), "markeredgecolor": "white", "markeredgewidth": 0.4}
+    return {
+        "color": colour(rank),
+        "marker": marker(rank),
+        "markeredgecolor": "white",
+        "markeredgewidth": 0.4,
+    }
 
 
 def _by_family(contests: Sequence[Contest]) -> dict[str, list[Contest]]:
     groups = {
-        title: [each for each in contests if (each.benchmark.family if each.benchmark else None) == family]
+        title: [
+            each
+            for each in contests
+            if (each.benchmark.family if each.benchmark else None) == family
+        ]
         for family, title in _FAMILIES.items()
     }
     return {f"{title} ({len(group)})": group for title, group in groups.items() if group}
@@ -57,11 +71,17 @@ def _panels(count: int, legend_entries: int, share_y: bool = False) -> tuple[Fig
 
 
 def _solvers_of(findings: Findings, contests: Sequence[Contest]) -> list[str]:
-    return [label for label in findings.ranking if any(label in contest.solvers for contest in contests)]
+    return [
+        label for label in findings.ranking if any(label in contest.solvers for contest in contests)
+    ]
 
 
 def _compared(findings: Findings) -> list[Contest]:
-    return [each for each in findings.contests if any(each.gap_to_best(label) is not None for label in each.solvers)]
+    return [
+        each
+        for each in findings.contests
+        if any(each.gap_to_best(label) is not None for label in each.solvers)
+    ]
 
 
 def _time_chart(findings: Findings) -> Chart | None:
@@ -79,7 +99,9 @@ def _time_chart(findings: Findings) -> Chart | None:
         axes.xaxis.set_major_formatter(FuncFormatter(_power_of_ten))
         axes.xaxis.set_minor_locator(NullLocator())
     panels[0].set_ylabel("served, % of the best solver" if compared else "served, % of demand")
-    add_legend(figure, [Line2D([], [], **_DOT, **_look(findings, label)) for label in labels], labels)
+    add_legend(
+        figure, [Line2D([], [], **_DOT, **_look(findings, label)) for label in labels], labels
+    )
     caption = "Served demand against the CPU time to prepare a day and play it once. " + (
         "Marks show the mean served and the median time over the instances, whose number is in brackets. A hollow "
         "mark is a solver that played only some of them. The grey line follows the best that each amount of time buys."
@@ -93,10 +115,16 @@ def _mark_solvers(axes: Axes, findings: Findings, contests: Sequence[Contest]) -
     points = []
     for label in _solvers_of(findings, contests):
         if (gap := mean(contest.gap_to_best(label) for contest in contests)) is not None:
-            seconds = [_seconds(contest.entries[label]) for contest in contests if label in contest.solvers]
+            seconds = [
+                _seconds(contest.entries[label]) for contest in contests if label in contest.solvers
+            ]
             look = _look(findings, label)
             if len(seconds) < len(contests):
-                look |= {"markerfacecolor": "white", "markeredgecolor": look["color"], "markeredgewidth": 1}
+                look |= {
+                    "markerfacecolor": "white",
+                    "markeredgecolor": look["color"],
+                    "markeredgewidth": 1,
+                }
             points.append((median(seconds), 100 - gap))
             axes.plot(*points[-1], zorder=3, **_DOT, **look)
     times, heights = np.array(sorted(points)).T
@@ -106,7 +134,9 @@ def _mark_solvers(axes: Axes, findings: Findings, contests: Sequence[Contest]) -
 def _mark_instances(axes: Axes, findings: Findings, contests: Sequence[Contest]) -> None:
     for label in _solvers_of(findings, contests):
         entries = [contest.entries[label] for contest in contests if label in contest.solvers]
-        shares = [100.0 if entry.share is None else entry.share for entry in entries]  # None: there was no demand
+        shares = [
+            100.0 if entry.share is None else entry.share for entry in entries
+        ]  # None: there was no demand
         axes.plot(list(map(_seconds, entries)), shares, **_DOT, **_look(findings, label))
 
 
@@ -128,10 +158,18 @@ def _profile(findings: Findings) -> Chart | None:
     figure, panels = _panels(len(families), len(labels), share_y=True)
     for axes, (title, family) in zip(panels, families.items(), strict=True):
         for label in reversed(_solvers_of(findings, family)):
-            gaps = sorted(gap for contest in family if (gap := contest.gap_to_best(label)) is not None)
+            gaps = sorted(
+                gap for contest in family if (gap := contest.gap_to_best(label)) is not None
+            )
             shares = 100 * np.arange(len(gaps) + 1) / len(family)
             marked = [len(gaps) // 2 + 1, len(gaps)]
-            axes.step([0, *gaps, 100], [*shares, shares[-1]], where="post", markevery=marked, **_look(findings, label))
+            axes.step(
+                [0, *gaps, 100],
+                [*shares, shares[-1]],
+                where="post",
+                markevery=marked,
+                **_look(findings, label),
+            )
         # Good solvers differ by a percent and poor ones by tens.
         axes.set_xscale("symlog", linthresh=1, linscale=0.5)
         ticks = (0, 1, 2, 5, 10, 20, 50, 100)
@@ -148,16 +186,25 @@ def _profile(findings: Findings) -> Chart | None:
 
 
 def _figure_2(findings: Findings) -> Chart | None:
-    contests = [each for each in TABLE_5.contests(findings) if each.instance.capacity == 50 and each.solvers]
+    contests = [
+        each for each in TABLE_5.contests(findings) if each.instance.capacity == 50 and each.solvers
+    ]
     if not contests:
         return None
-    own = {method: label for method in _PUBLISHED_LINES if (label := findings.counterpart(method, contests))}
+    own = {
+        method: label
+        for method in _PUBLISHED_LINES
+        if (label := findings.counterpart(method, contests))
+    }
     others = [each for each in _solvers_of(findings, contests) if each not in own.values()]
     labels = [*own.values(), *others][:_MOST_IN_FIGURE_2]
     levels = list(dict.fromkeys(benchmark(contest).level for contest in contests))
     figure, panels = _panels(len(levels), len(labels) + len(_PUBLISHED_LINES))
     printed: dict[str, dict[str, Any]] = {
-        method: {"linestyle": dashes, "color": _look(findings, own[method])["color"] if method in own else GREY}
+        method: {
+            "linestyle": dashes,
+            "color": _look(findings, own[method])["color"] if method in own else GREY,
+        }
         for method, dashes in _PUBLISHED_LINES.items()
     }
     for axes, level in zip(panels, levels, strict=True):
@@ -165,13 +212,18 @@ def _figure_2(findings: Findings) -> Chart | None:
         for method, look in printed.items():
             axes.plot([published.served(name)[method] for name in names], **look)
         for number, label in enumerate(labels):
-            means, half_widths = zip(*(_served(contests, name, label) for name in names), strict=True)
+            means, half_widths = zip(
+                *(_served(contests, name, label) for name in names), strict=True
+            )
             places = np.arange(len(names)) + 0.05 * (number - (len(labels) - 1) / 2)
             axes.errorbar(places, means, half_widths, elinewidth=0.6, **_look(findings, label))
         axes.set_xticks(range(len(names)), vrpsd.VARIABILITIES)
         axes.set(title=f"{level} duration limit", xlabel="variability", xlim=(-0.3, 2.3))
     panels[0].set_ylabel("served demand")
-    lines = [Line2D([], [], **look) for look in (*printed.values(), *(_look(findings, label) for label in labels))]
+    lines = [
+        Line2D([], [], **look)
+        for look in (*printed.values(), *(_look(findings, label) for label in labels))
+    ]
     add_legend(figure, lines, [*(f"published {method}" for method in printed), *labels])
     caption = (
         "Figure 2. Served demand against variability on R101 at Q = 50. Solid lines are ours, each on its own "
@@ -200,14 +252,19 @@ def _matrix(findings: Findings, duels: Sequence[Duel]) -> Chart | None:
         gaps[labels.index(duel.solver), labels.index(duel.other)] = duel.gap.percent
     # On a square-root scale, a weak baseline leaves some colour for the close races.
     strengths = np.sign(gaps) * np.sqrt(abs(gaps) / (np.nanmax(abs(gaps), initial=0.0) or 1.0))
-    axes.pcolormesh(strengths, cmap="RdBu", norm=Normalize(-1.15, 1.15), edgecolors="white", linewidth=1)
+    axes.pcolormesh(
+        strengths, cmap="RdBu", norm=Normalize(-1.15, 1.15), edgecolors="white", linewidth=1
+    )
     for duel in shown:
         row, column = labels.index(duel.solver), labels.index(duel.other)
         text = f"{duel.gap.percent:.{1 if abs(duel.gap.percent) < 99.95 else 0}f}{duel.mark}"
         ink = "white" if abs(strengths[row, column]) > 0.65 else INK
         axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=6.5, color=ink)
     middles, ranks = np.arange(len(labels)) + 0.5, range(1, len(labels) + 1)
-    axes.set_yticks(middles, [f"{shorten(label, 36)}  {rank:>2}" for rank, label in zip(ranks, labels, strict=True)])
+    axes.set_yticks(
+        middles,
+        [f"{shorten(label, 36)}  {rank:>2}" for rank, label in zip(ranks, labels, strict=True)],
+    )
     axes.set_xticks(middles, map(str, ranks))
     axes.set(xlim=(1, len(labels)), ylim=(len(labels) - 1, 0), frame_on=False)
     axes.tick_params(length=0, labeltop=True, labelbottom=False)

@@ -35,7 +35,12 @@ def json_text(findings: Findings, duels: Sequence[Duel], document: Document) -> 
         if section.name in ("summary", "paper")
         for table in section.tables
     ]
-    header = {"format": FORMAT, "version": VERSION, "published": published.CITATION, "baseline": findings.baseline}
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "published": published.CITATION,
+        "baseline": findings.baseline,
+    }
     content = {"results": _results(findings, nested=True), "pairs": _pairs(duels), "tables": tables}
     return json.dumps(header | content, indent=1, allow_nan=False) + "\n"
 
@@ -101,7 +106,12 @@ def _compared(findings: Findings, contest: Contest, label: str) -> Record:
 
 def _pairs(duels: Iterable[Duel]) -> list[Record]:
     return [
-        {"label": duel.solver, "over": duel.other, "instances": duel.instances, "episodes": duel.gap.episodes}
+        {
+            "label": duel.solver,
+            "over": duel.other,
+            "instances": duel.instances,
+            "episodes": duel.gap.episodes,
+        }
         | _with_interval("gap_percent", duel.gap.estimate)
         | {"holm_p": duel.p_value, "won": duel.wins, "lost": duel.losses}
         for duel in duels
@@ -114,14 +124,20 @@ def _with_interval(name: str, estimate: Estimate | None) -> Record:
 
 
 def _rows(table: Table) -> list[Record]:
-    columns: dict[str, list[Any]] = {key.title: [cell.text for cell in key.cells] for key in table.keys}
+    columns: dict[str, list[Any]] = {
+        key.title: [cell.text for cell in key.cells] for key in table.keys
+    }
     for block in table.blocks:
         for column in block.columns:
             title = block.full_title(column)
-            columns[title] = [cell.text or None if cell.value is None else cell.value for cell in column.cells]
+            columns[title] = [
+                cell.text or None if cell.value is None else cell.value for cell in column.cells
+            ]
             if any(cell.half_width is not None for cell in column.cells):
                 columns[f"{title} ci95"] = [cell.half_width for cell in column.cells]
-    return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+    return [
+        dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)
+    ]
 
 
 def _csv(records: Sequence[Record]) -> str:

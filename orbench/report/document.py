@@ -59,7 +59,11 @@ def compose(findings: Findings, duels: list[standings.Duel]) -> Document:
         f"Tables are numbered as in {CITATION}. Whatever is marked as published is quoted from there, and stands "
         "only beside instances with the paper's settings. Everything else was measured here."
     )
-    origins = [provenance.solver_table(findings), provenance.model_table(findings), provenance.instance_table(findings)]
+    origins = [
+        provenance.solver_table(findings),
+        provenance.model_table(findings),
+        provenance.instance_table(findings),
+    ]
     sections = [
         Section("summary", "Summary", summary),
         Section("setbacks", "Missing episodes", [], remarks=provenance.setbacks(findings)),
@@ -68,4 +72,6 @@ def compose(findings: Findings, duels: list[standings.Duel]) -> Document:
         Section("results", "All results", [standings.results(findings)]),
         Section("provenance", "Provenance", origins, remarks=provenance.machines(findings)),
     ]
-    return Document(provenance.overview(findings), [each for each in sections if each.tables or each.remarks])
+    return Document(
+        provenance.overview(findings), [each for each in sections if each.tables or each.remarks]
+    )

@@ -52,7 +52,11 @@ _STYLE = {
     "svg.hashsalt": "orbench",
 }
 # Without dates, the same results give the same bytes.
-_METADATA = {"png": {}, "pdf": {"CreationDate": None}, "svg": dict.fromkeys(("Date", "Creator", "Format", "Type"))}
+_METADATA = {
+    "png": {},
+    "pdf": {"CreationDate": None},
+    "svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
+}
 IMAGE_FORMATS = tuple(_METADATA)
 
 
@@ -80,10 +84,15 @@ def shorten(text: str, most: int = 44) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
-def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str], most_columns: int = 3) -> None:
+def add_legend(
+    figure: Figure, handles: Sequence[Any], labels: Sequence[str], most_columns: int = 3
+) -> None:
     """Below the axes, in as many columns as fit."""
     labels = [shorten(label) for label in labels]
-    columns = min(most_columns, int(_LEGEND_LETTERS_PER_INCH * figure.get_figwidth() / (max(map(len, labels)) + 6)))
+    columns = min(
+        most_columns,
+        int(_LEGEND_LETTERS_PER_INCH * figure.get_figwidth() / (max(map(len, labels)) + 6)),
+    )
     # The texts are set afterwards, because matplotlib hides a label that starts with an underscore.
     legend = figure.legend(handles, ["-"] * len(labels), loc="outside lower center", ncols=columns)
     for text, label in zip(legend.get_texts(), labels, strict=True):

@@ -21,23 +21,41 @@ Episode = dict[str, Any]
 """A line of a trace file."""
 
 
-def play_episode(store: Store, instance: Instance, solver: Solver, day: int, scenario: int, seed: int) -> Episode:
+def play_episode(
+    store: Store, instance: Instance, solver: Solver, day: int, scenario: int, seed: int
+) -> Episode:
     """The episode as `orbench solve` plays it, without those before it and without storing anything."""
     whole_number(f"scenario of {instance.name}", scenario, 0, instance.scenarios - 1)
     job = make_job(store, instance, solver, 1, 1, seed)
     if job.notice:
         notify(job.notice)
     run, scenarios = job.result.run, range(scenario, scenario + 1)
-    chunk = Chunk(run.key, run.instance, run.label, job.method, seed, (instance.case(day),), scenarios, traced=True)
+    chunk = Chunk(
+        run.key,
+        run.instance,
+        run.label,
+        job.method,
+        seed,
+        (instance.case(day),),
+        scenarios,
+        traced=True,
+    )
     outcome = Outcome.of(job.setback) if job.setback else run_chunk(chunk)
     for setback in outcome.setbacks:
         error, verb = (Skip, "skipped") if setback.skipped else (RunError, "failed on")
-        raise error(f"{run.label} {verb} day {day} of {instance.name}: {setback.reason.rstrip('.')}.")
+        raise error(
+            f"{run.label} {verb} day {day} of {instance.name}: {setback.reason.rstrip('.')}."
+        )
     return json.loads(outcome.trace)
 
 
 def find_episode(
-    store: Store, path: Path, patterns: Sequence[str], solver: str | None, day: int | None, scenario: int | None
+    store: Store,
+    path: Path,
+    patterns: Sequence[str],
+    solver: str | None,
+    day: int | None,
+    scenario: int | None,
 ) -> tuple[Instance, Episode]:
     """The first in a trace file that matches whatever is given, once the referee has accepted it."""
     for place, episode in read_trace(path):
@@ -52,6 +70,10 @@ def find_episode(
             try:
                 checker.check(episode, place)
             except Foul as foul:
-                raise InputError(f"{place} does not fit {name}: {foul}. Name the trace's own --workspace.") from None
+                raise InputError(
+                    f"{place} does not fit {name}: {foul}. Name the trace's own --workspace."
+                ) from None
             return checker.instance(name), episode
-    raise InputError(f"{path} holds no such episode. Leave out or change --instance, --solver, --day or --scenario.")
+    raise InputError(
+        f"{path} holds no such episode. Leave out or change --instance, --solver, --day or --scenario."
+    )

@@ -30,24 +30,34 @@ _ONLY_IN_T1 = '"ÐðÞþĄąĐđĘęĮįŊŋŲų'
 
 def printable(text: str) -> str:
     """One line, without control characters that could steer a terminal."""
-    return text if text.isprintable() else "".join(letter if letter.isprintable() else " " for letter in text)
+    return (
+        text
+        if text.isprintable()
+        else "".join(letter if letter.isprintable() else " " for letter in text)
+    )
 
 
 def csv_cell(value: object) -> object:
     """Puts an apostrophe before text that a spreadsheet would run as a formula. Numbers stay numbers."""
-    if isinstance(value, str) and (value.startswith(("\t", "\r")) or value.lstrip().startswith(tuple("=+-@"))):
+    if isinstance(value, str) and (
+        value.startswith(("\t", "\r")) or value.lstrip().startswith(tuple("=+-@"))
+    ):
         return "'" + value
     return value
 
 
 def markdown(text: str) -> str:
-    return _MARKDOWN_SPECIAL.sub(lambda match: _MARKDOWN_ENTITIES.get(match[0], "\\" + match[0]), printable(text))
+    return _MARKDOWN_SPECIAL.sub(
+        lambda match: _MARKDOWN_ENTITIES.get(match[0], "\\" + match[0]), printable(text)
+    )
 
 
 def latex(text: str) -> str:
     """For pdflatex, in any font encoding. Characters that it cannot set appear as their code points."""
     escaped = "".join(map(_latex_character, printable(text)))
-    return re.sub(r"([-,'])(?=\1)", r"\1{}", escaped)  # doubled, these would merge into a dash or a quote
+    return re.sub(
+        r"([-,'])(?=\1)", r"\1{}", escaped
+    )  # doubled, these would merge into a dash or a quote
 
 
 def _latex_character(letter: str) -> str:

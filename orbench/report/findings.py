@@ -55,7 +55,11 @@ class Entry:
     def seconds_per_day(self) -> float | None:
         """CPU time to prepare a day and play it once. Unlike the total, it does not depend on the sample size."""
         totals = self.totals
-        return totals.prepare_seconds / totals.days + totals.play_seconds / self.episodes if self.episodes else None
+        return (
+            totals.prepare_seconds / totals.days + totals.play_seconds / self.episodes
+            if self.episodes
+            else None
+        )
 
 
 class Contest:
@@ -76,9 +80,18 @@ class Contest:
         self.pairings: dict[tuple[str, str], Pairing] = {}
         for first, second in combinations(served, 2):
             if pairing := Pairing.of(served[first], served[second]):
-                self.pairings[first, second], self.pairings[second, first] = pairing, pairing.swapped()
-        self._gaps = {labels: gap for labels, pairing in self.pairings.items() if (gap := pairing.gap())}
-        self.solvers = [label for label, entry in self.entries.items() if entry.episodes and not entry.run.is_bound]
+                self.pairings[first, second], self.pairings[second, first] = (
+                    pairing,
+                    pairing.swapped(),
+                )
+        self._gaps = {
+            labels: gap for labels, pairing in self.pairings.items() if (gap := pairing.gap())
+        }
+        self.solvers = [
+            label
+            for label, entry in self.entries.items()
+            if entry.episodes and not entry.run.is_bound
+        ]
 
     def gap(self, label: str, other: str | None) -> Gap | None:
         return None if other is None else self._gaps.get((label, other))
@@ -88,7 +101,9 @@ class Contest:
         if label not in self.solvers or method not in self.published:
             return None
         entry = self.entries[label]
-        return Pairing(entry.units, np.full(len(entry.units), self.published[method]), entry.episodes).gap()
+        return Pairing(
+            entry.units, np.full(len(entry.units), self.published[method]), entry.episodes
+        ).gap()
 
     def gap_to_bound(self, label: str) -> float | None:
         """The percentage of the tightest upper bound that the solver leaves unserved."""
@@ -98,7 +113,9 @@ class Contest:
     def gap_to_best(self, label: str) -> float | None:
         """The largest percentage by which the solver trails another. None if it met no other."""
         shortfalls = self._shortfalls(label, self.solvers)
-        met = label in self.solvers and any((label, other) in self.pairings for other in self.solvers)
+        met = label in self.solvers and any(
+            (label, other) in self.pairings for other in self.solvers
+        )
         return max([0.0, *shortfalls]) if met else None
 
     def _shortfalls(self, label: str, others: Iterable[str]) -> list[float]:
@@ -115,10 +132,18 @@ class Findings:
         self.unsolved = len(contests) - len(self.contests)
         if not self.contests:
             scope = "these instances" if patterns else "its instances"
-            raise InputError(f"{store.root} has no results on {scope}. Run `orbench solve --solver gp` first.")
-        self.runs = {label: entry.run for contest in self.contests for label, entry in contest.entries.items()}
+            raise InputError(
+                f"{store.root} has no results on {scope}. Run `orbench solve --solver gp` first."
+            )
+        self.runs = {
+            label: entry.run
+            for contest in self.contests
+            for label, entry in contest.entries.items()
+        }
         self._p_values: dict[frozenset[str], dict[Contest, float]] = {}
-        self.baseline = self._usual_baseline() if baseline is None else self._named_baseline(baseline)
+        self.baseline = (
+            self._usual_baseline() if baseline is None else self._named_baseline(baseline)
+        )
 
     def entries(self, label: str) -> list[Entry]:
         return [contest.entries[label] for contest in self.contests if label in contest.entries]
@@ -144,7 +169,10 @@ class Findings:
                 margin = (there.percent if there else 0.0) - (back.percent if back else 0.0)
                 margins[first].append(margin)
                 margins[second].append(-margin)
-        return {label: (sum(margin > 0 for margin in found), len(found)) for label, found in margins.items()}
+        return {
+            label: (sum(margin > 0 for margin in found), len(found))
+            for label, found in margins.items()
+        }
 
     @cached_property
     def ranking(self) -> list[str]:
@@ -152,7 +180,13 @@ class Findings:
 
         def place(label: str) -> tuple[object, ...]:
             leads, met = self.records[label]
-            return not self.episodes(label), not met, -leads / (met or 1), self.mean_gap_to_best(label) or 0.0, label
+            return (
+                not self.episodes(label),
+                not met,
+                -leads / (met or 1),
+                self.mean_gap_to_best(label) or 0.0,
+                label,
+            )
 
         return sorted(self.records, key=place)
 
@@ -163,20 +197,29 @@ class Findings:
 
     def counterparts(self, method: str | None) -> list[str]:
         """The labels that reproduce a method of the paper, or none of them; the plainest first."""
-        labels = [label for label in self.ranking if published.method_of(self.runs[label]) == method]
+        labels = [
+            label for label in self.ranking if published.method_of(self.runs[label]) == method
+        ]
         return sorted(labels, key=len) if method else labels
 
     def counterpart(self, method: str, contests: Sequence[Contest]) -> str | None:
         """The one that was played on the most of these instances."""
-        counts = {label: sum(label in contest.solvers for contest in contests) for label in self.counterparts(method)}
-        return max((label for label in counts if counts[label]), key=counts.__getitem__, default=None)
+        counts = {
+            label: sum(label in contest.solvers for contest in contests)
+            for label in self.counterparts(method)
+        }
+        return max(
+            (label for label in counts if counts[label]), key=counts.__getitem__, default=None
+        )
 
     def p_values(self, label: str, other: str) -> dict[Contest, float]:
         """Of the paired difference on each instance, adjusted by Holm's method over those instances."""
         pair = frozenset((label, other))
         if pair not in self._p_values:
             met = [contest for contest in self.contests if (label, other) in contest.pairings]
-            adjusted = holm([contest.pairings[label, other].difference().p_value for contest in met])
+            adjusted = holm(
+                [contest.pairings[label, other].difference().p_value for contest in met]
+            )
             self._p_values[pair] = dict(zip(met, adjusted, strict=True))
         return self._p_values[pair]
 
@@ -187,13 +230,21 @@ class Findings:
         return "gp" if "gp" in played else max(reversed(played), key=self.episodes)
 
     def _named_baseline(self, name: str) -> str:
-        matches = [name] if name in self.ranking else [each for each in self.ranking if self.runs[each].solver == name]
+        matches = (
+            [name]
+            if name in self.ranking
+            else [each for each in self.ranking if self.runs[each].solver == name]
+        )
         if len(matches) > 1:
-            raise InputError(f"Several results are of {name!r}. Name one as the baseline: {', '.join(matches)}.")
+            raise InputError(
+                f"Several results are of {name!r}. Name one as the baseline: {', '.join(matches)}."
+            )
         if not matches:
             raise unknown_name("baseline", name, self.ranking)
         if not self.episodes(matches[0]):
-            raise InputError(f"The baseline {name!r} played no episode. Solve with it again, or name another.")
+            raise InputError(
+                f"The baseline {name!r} played no episode. Solve with it again, or name another."
+            )
         return matches[0]
 
 

@@ -42,7 +42,9 @@ class Pairing(NamedTuple):
         if not episodes:
             return None
         first, second = unit_means(first), unit_means(second)
-        return Pairing(np.where(abs(first - second) <= _ROUNDING * second, second, first), second, episodes)
+        return Pairing(
+            np.where(abs(first - second) <= _ROUNDING * second, second, first), second, episodes
+        )
 
     def swapped(self) -> "Pairing":
         return Pairing(self.second, self.first, self.episodes)
@@ -86,4 +88,6 @@ def average(gaps: Iterable[Gap | None]) -> Gap | None:
     for gap in present:
         errors[: len(gap.errors)] += gap.errors / len(present)
     percent = sum(gap.percent for gap in present) / len(present)
-    return Gap(percent, errors, min(gap.units for gap in present), sum(gap.episodes for gap in present))
+    return Gap(
+        percent, errors, min(gap.units for gap in present), sum(gap.episodes for gap in present)
+    )

@@ -17,7 +17,9 @@ _BREAKS = re.compile(r"(?<=[ ,=])|(?=\[)")
 
 class Line(NamedTuple):
     cells: Sequence[Cell]
-    style: str = ""  # `average`, `published`, or `heading` for a line with one cell that spans the table
+    style: str = (
+        ""  # `average`, `published`, or `heading` for a line with one cell that spans the table
+    )
     starts_group: bool = False
 
 
@@ -51,7 +53,10 @@ class _Plan(NamedTuple):
 
     def _width(self, column: Column) -> int:
         content = column.text_width + column.tail_width
-        return max(min(content, self.widest_text) if column.is_text else content, _title_width(column.title))
+        return max(
+            min(content, self.widest_text) if column.is_text else content,
+            _title_width(column.title),
+        )
 
     def cost(self, block: Block) -> int:
         return gap_before(block, self.gap) + span(self.widths(block), self.gap)
@@ -60,7 +65,12 @@ class _Plan(NamedTuple):
 def fit(table: Table, width: int, gaps: Sequence[int]) -> list[Panel]:
     """The roomiest layout with the fewest panels. `gaps` are the spaces allowed between columns, widest first."""
     can_stack = table.grouped and len(table.keys) > 1 and table.keys[0].text_width > _SHORT_TEXT
-    choices = ((False, _WIDEST_TEXT), (can_stack, _WIDEST_TEXT), (can_stack, 26), (can_stack, _NARROW_TEXT))
+    choices = (
+        (False, _WIDEST_TEXT),
+        (can_stack, _WIDEST_TEXT),
+        (can_stack, 26),
+        (can_stack, _NARROW_TEXT),
+    )
     plans = [_Plan(gap, *choice) for choice in dict.fromkeys(choices) for gap in gaps]
     splits = {plan: _split(table, plan, width) for plan in plans}
 
@@ -69,9 +79,16 @@ def fit(table: Table, width: int, gaps: Sequence[int]) -> list[Panel]:
 
     best = min(plans, key=lambda plan: (overflow(plan), len(splits[plan])))
     # The least width that needs no further panel makes the panels alike, and leaves no block on its own.
-    even = bisect_left(range(width), True, key=lambda less: len(_split(table, best, less)) <= len(splits[best]))
+    even = bisect_left(
+        range(width), True, key=lambda less: len(_split(table, best, less)) <= len(splits[best])
+    )
     return [
-        Panel(blocks, [best.widths(block) for block in blocks], best.gap, _lines(table, blocks, best.stacked))
+        Panel(
+            blocks,
+            [best.widths(block) for block in blocks],
+            best.gap,
+            _lines(table, blocks, best.stacked),
+        )
         for blocks in _split(table, best, even)
     ]
 
@@ -92,7 +109,9 @@ def _split(table: Table, plan: _Plan, width: int) -> list[list[Block]]:
 def _lines(table: Table, blocks: Sequence[Block], stacked: bool) -> list[Line]:
     """Leaves out the rows that have nothing in this panel."""
     lines, group, keys = [], None, len(blocks[0].columns)
-    for number, cells in enumerate(zip(*(column.cells for block in blocks for column in block.columns), strict=True)):
+    for number, cells in enumerate(
+        zip(*(column.cells for block in blocks for column in block.columns), strict=True)
+    ):
         if all(cell == EMPTY for cell in cells[keys:]):
             continue
         first_key = table.keys[0].cells[number]
@@ -113,7 +132,9 @@ def paginate(panel: Panel, height: int) -> list[list[Line]]:
         if line.style == "heading":
             heading, needed = [line], len(wrap(line.cells[0].text, sum(widths)))
         else:
-            needed = max(len(wrap(cell.text, width)) for cell, width in zip(line.cells, widths, strict=True))
+            needed = max(
+                len(wrap(cell.text, width)) for cell, width in zip(line.cells, widths, strict=True)
+            )
         if pages[-1] and used + needed > (height * 3 // 4 if line.starts_group else height):
             pages.append([] if line.starts_group else [*heading])
             used = len(pages[-1])

@@ -46,7 +46,12 @@ def embed(travel_time: Floats) -> Floats:
 
 @styled()
 def route_map(
-    coordinates: Floats, ids: Sequence[str], routes: Routes, *, geographic: bool = False, faded: Collection[int] = ()
+    coordinates: Floats,
+    ids: Sequence[str],
+    routes: Routes,
+    *,
+    geographic: bool = False,
+    faded: Collection[int] = (),
 ) -> Figure:
     """The routes over `coordinates` (nodes, 2), which are longitude and latitude if `geographic`.
 
@@ -77,7 +82,10 @@ def draw_map(
         # Keeps a day that straddles the date line in one piece.
         points[:, 0] = points[DEPOT, 0] + (points[:, 0] - points[DEPOT, 0] + 180) % 360 - 180
         axes.set(xlabel="longitude", ylabel="latitude")
-    axes.set_aspect(1 / max(np.cos(np.radians(points[:, 1].mean())), 0.05) if geographic else 1, adjustable="datalim")
+    axes.set_aspect(
+        1 / max(np.cos(np.radians(points[:, 1].mean())), 0.05) if geographic else 1,
+        adjustable="datalim",
+    )
     axes.margins(0.06)
 
     fills = [GREY] * len(points)
@@ -89,10 +97,16 @@ def draw_map(
         fills[node] = PALE
 
     scale = min(1.0, (_MOST_LABELS / len(points)) ** 0.5)
-    areas = scale * (np.full(len(points), 30.0) if demands is None else 10 + 70 * demands / (demands.max() or 1))
+    areas = scale * (
+        np.full(len(points), 30.0) if demands is None else 10 + 70 * demands / (demands.max() or 1)
+    )
     x, y = points.T
-    axes.scatter(x[1:], y[1:], s=areas[1:], c=fills[1:] or None, edgecolors="white", linewidths=0.5, zorder=3)
-    axes.scatter(x[DEPOT], y[DEPOT], s=60, c=INK, marker="s", edgecolors="white", linewidths=0.7, zorder=4)
+    axes.scatter(
+        x[1:], y[1:], s=areas[1:], c=fills[1:] or None, edgecolors="white", linewidths=0.5, zorder=3
+    )
+    axes.scatter(
+        x[DEPOT], y[DEPOT], s=60, c=INK, marker="s", edgecolors="white", linewidths=0.7, zorder=4
+    )
     if len(points) <= _MOST_LABELS:
         _label(axes, points, ids, faded)
 
@@ -103,16 +117,33 @@ def _draw_route(axes: Axes, points: Floats, route: Sequence[int], ink: str, arro
     if not len(legs):
         return
     at_depot = (legs == DEPOT).any(axis=1)
-    radial = LineCollection(points[legs[at_depot]], colors=ink, linewidths=0.7, linestyles=(0, (4, 2)), alpha=0.65)
+    radial = LineCollection(
+        points[legs[at_depot]], colors=ink, linewidths=0.7, linestyles=(0, (4, 2)), alpha=0.65
+    )
     axes.add_collection(radial)
     axes.add_collection(LineCollection(points[legs[~at_depot]], colors=ink, linewidths=1.4))
     starts, steps = points[legs[:, 0]], points[legs[:, 1]] - points[legs[:, 0]]
     roomy = np.hypot(*steps.T) > 0.05 * np.ptp(points, axis=0).max()
     if arrows and roomy.any():
-        heads = {"units": "inches", "width": 0.012, "headwidth": 5, "headlength": 6, "headaxislength": 5}
+        heads = {
+            "units": "inches",
+            "width": 0.012,
+            "headwidth": 5,
+            "headlength": 6,
+            "headaxislength": 5,
+        }
         directions = steps[roomy] / np.hypot(*steps[roomy].T)[:, None]
         middles = starts[roomy] + 0.58 * steps[roomy]
-        axes.quiver(*middles.T, *directions.T, angles="xy", pivot="mid", scale=14, color=ink, zorder=2, **heads)
+        axes.quiver(
+            *middles.T,
+            *directions.T,
+            angles="xy",
+            pivot="mid",
+            scale=14,
+            color=ink,
+            zorder=2,
+            **heads,
+        )
 
 
 def _label(axes: Axes, points: Floats, ids: Sequence[str], faded: Collection[int]) -> None:
@@ -123,5 +154,7 @@ def _label(axes: Axes, points: Floats, ids: Sequence[str], faded: Collection[int
     for place, nodes in nodes_at.items():
         text = shorten(", ".join(str(ids[node]) for node in nodes), 24)
         ink = GREY if all(node in faded for node in nodes) else INK
-        label = axes.annotate(text, place, xytext=(3.5, 3.5), textcoords="offset points", fontsize=6.5, color=ink)
+        label = axes.annotate(
+            text, place, xytext=(3.5, 3.5), textcoords="offset points", fontsize=6.5, color=ink
+        )
         label.set(zorder=5, bbox={"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0.3})

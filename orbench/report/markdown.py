@@ -52,7 +52,9 @@ def _titles(block: Block) -> list[str]:
 def _row(line: Line, columns: Sequence[Column]) -> list[str]:
     emphasis = {"heading": "**", "average": "**", "published": "_"}.get(line.style, "")
     texts = [_cell(cell, column) for cell, column in zip(line.cells, columns, strict=False)]
-    return [f"{emphasis}{text}{emphasis}" if text else "" for text in texts] + [""] * (len(columns) - len(texts))
+    return [f"{emphasis}{text}{emphasis}" if text else "" for text in texts] + [""] * (
+        len(columns) - len(texts)
+    )
 
 
 def _cell(cell: Cell, column: Column) -> str:

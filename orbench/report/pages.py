@@ -20,9 +20,15 @@ _LATEX_HEIGHT = 52  # lines of a table on a page, which leaves room for its titl
 
 def _environment(**options: Any) -> Environment:
     environment = Environment(
-        loader=PackageLoader(__package__), undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True, **options
+        loader=PackageLoader(__package__),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        **options,
     )
-    environment.filters["cell_count"] = lambda columns: sum(1 if column.is_text else 2 for column in columns)
+    environment.filters["cell_count"] = lambda columns: sum(
+        1 if column.is_text else 2 for column in columns
+    )
     return environment
 
 
@@ -53,7 +59,9 @@ def latex_text(document: Document, charts: Sequence[Chart]) -> str:
         comment_end_string="#>",
     )
     environment.filters["tex"] = escape.latex
-    environment.filters["prose"] = lambda text: " ".join(_breakable(word, 45) for word in text.split())
+    environment.filters["prose"] = lambda text: " ".join(
+        _breakable(word, 45) for word in text.split()
+    )
     environment.filters["number"] = lambda cell: _with_minus(cell, "$-$", escape.latex(cell.text))
     environment.filters["stack"] = _stack
     environment.filters["breakable"] = _breakable
@@ -89,5 +97,7 @@ def _stack(text: str, width: int, alignment: str) -> str:
 
 def _breakable(text: str, width: int) -> str:
     """Lets LaTeX break a long name, which it cannot hyphenate."""
-    words = (wrap(word, max(width // 3, 1)) if len(word) > width else [word] for word in text.split(" "))
+    words = (
+        wrap(word, max(width // 3, 1)) if len(word) > width else [word] for word in text.split(" ")
+    )
     return " ".join(r"\allowbreak{}".join(map(escape.latex, parts)) for parts in words)

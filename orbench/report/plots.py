@@ -40,19 +40,30 @@ def write_plot(
 ) -> Path:
     """Draws an episode of `trace`, or one that `solver` plays now, or else the day alone. Returns the file."""
     if out is not None and (out.is_dir() or out.suffix[1:].lower() not in IMAGE_FORMATS):
-        raise InputError(f"Cannot draw to {out}. Give --out a file that ends in .png, .pdf or .svg.")
+        raise InputError(
+            f"Cannot draw to {out}. Give --out a file that ends in .png, .pdf or .svg."
+        )
     if (parameters or seed) and (trace is not None or solver is None):
-        raise InputError("--param and --seed apply to an episode that is played now. Give --solver and no trace.")
+        raise InputError(
+            "--param and --seed apply to an episode that is played now. Give --solver and no trace."
+        )
     episode = None
     if trace is not None:
-        instance, episode = find_episode(store, trace, patterns, None if solver is None else str(solver), day, scenario)
+        instance, episode = find_episode(
+            store, trace, patterns, None if solver is None else str(solver), day, scenario
+        )
         day = episode["day"]
     else:
         instance = _only_instance(store, patterns)
         day = whole_number(f"day of {instance.name}", day or 0, 0, len(instance.days) - 1)
         if solver is not None:
             episode = play_episode(
-                store, instance, make_solvers([solver], parameters or {})[0], day, scenario or 0, seed
+                store,
+                instance,
+                make_solvers([solver], parameters or {})[0],
+                day,
+                scenario or 0,
+                seed,
             )
         elif scenario is not None:
             raise InputError("--scenario picks an episode. Add --solver, or name a trace file.")
@@ -68,7 +79,9 @@ def write_plot(
 def _only_instance(store: Store, patterns: Sequence[str]) -> Instance:
     first, *others = store.instances(patterns)
     if others:
-        raise InputError(f"A plot shows one instance, not {len(others) + 1}. Name one, as in --instance {first.name}.")
+        raise InputError(
+            f"A plot shows one instance, not {len(others) + 1}. Name one, as in --instance {first.name}."
+        )
     return first
 
 
@@ -97,7 +110,9 @@ def episode_figure(instance: Instance, episode: Episode) -> Figure:
         f"{shorten(instance.name, 60)}, day {episode['day']}, scenario {episode['scenario']}\n"
         f"{shorten(_label(episode), 56)} serves {amount(episode['served']).text} of {amount(demands.sum()).text}{share}"
     )
-    key = "Dots grow with the actual demand; grey ones are not visited. Dashed legs touch the depot."
+    key = (
+        "Dots grow with the actual demand; grey ones are not visited. Dashed legs touch the depot."
+    )
     _map(above, instance, episode["day"], demands, key, routes)
     _timeline(below, instance, episode["routes"])
     return figure
@@ -116,34 +131,59 @@ def _label(episode: Episode) -> str:
     return str(episode.get("label") or episode.get("solver") or "a solver")
 
 
-def _map(axes: Axes, instance: Instance, number: int, demands: Floats, key: str, routes: Routes = ()) -> None:
+def _map(
+    axes: Axes, instance: Instance, number: int, demands: Floats, key: str, routes: Routes = ()
+) -> None:
     day = instance.days[number]
     unvisited = set(range(1, len(demands))).difference(*routes) if routes else ()
     geographic = instance.metric == "haversine" and day.coordinates is not None
-    draw_map(axes, positions(day), day.ids, routes, geographic=geographic, faded=unvisited, demands=demands)
+    draw_map(
+        axes,
+        positions(day),
+        day.ids,
+        routes,
+        geographic=geographic,
+        faded=unvisited,
+        demands=demands,
+    )
     if day.coordinates is None:
         axes.set(xticks=[], yticks=[])
         key += "\nThis day has no coordinates, so the places are inferred from the travel times."
     axes.set_xlabel(f"{axes.get_xlabel()}\n{key}".strip(), color=GREY)
 
 
-def _timeline(axes: Axes, instance: Instance, routes: Sequence[Sequence[Mapping[str, Any]]]) -> None:
+def _timeline(
+    axes: Axes, instance: Instance, routes: Sequence[Sequence[Mapping[str, Any]]]
+) -> None:
     """A lane for each vehicle, the first on top."""
     floors = -np.arange(len(routes), dtype=np.float64)
-    axes.barh(floors, instance.duration_limit, _LANE, align="edge", color=PALE, alpha=0.3, linewidth=0)
+    axes.barh(
+        floors, instance.duration_limit, _LANE, align="edge", color=PALE, alpha=0.3, linewidth=0
+    )
     for vehicle, (floor, route) in enumerate(zip(floors, routes, strict=True)):
         times, loads = load_steps(route)
         heights = floor + _LANE * np.array(loads) / instance.capacity
-        axes.fill_between(times, floor, heights, step="post", color=colour(vehicle), alpha=0.55, linewidth=0)
+        axes.fill_between(
+            times, floor, heights, step="post", color=colour(vehicle), alpha=0.55, linewidth=0
+        )
         axes.step(times, heights, where="post", color=colour(vehicle), linewidth=0.8)
     labelled = range(0, len(routes), -(-len(routes) // _MOST_LANE_LABELS))
     middles = floors[list(labelled)] + _LANE / 2
     axes.set_yticks(middles, [str(vehicle + 1) for vehicle in labelled])
     totals = axes.secondary_yaxis("right")
-    totals.set_yticks(middles, [amount(sum(stop["served"] for stop in routes[each])).text for each in labelled])
+    totals.set_yticks(
+        middles, [amount(sum(stop["served"] for stop in routes[each])).text for each in labelled]
+    )
     totals.set_ylabel("served")
     for side, spine in ((axes, "left"), (totals, "right")):
         side.tick_params(axis="y", length=0)
         side.spines[spine].set_visible(False)
-    axes.set(xlim=(0, instance.duration_limit * 1.002), ylim=(floors[-1] - 0.15, 1), xlabel="time", ylabel="vehicle")
-    axes.set_title(f"Load of each vehicle, from 0 to the capacity of {instance.capacity:g}, up to the duration limit")
+    axes.set(
+        xlim=(0, instance.duration_limit * 1.002),
+        ylim=(floors[-1] - 0.15, 1),
+        xlabel="time",
+        ylabel="vehicle",
+    )
+    axes.set_title(
+        f"Load of each vehicle, from 0 to the capacity of {instance.capacity:g}, up to the duration limit"
+    )

@@ -16,7 +16,10 @@ ALL = "all"
 def _figures() -> dict[tuple[int, str, str, str], float]:
     lines = files(__package__).joinpath("published.csv").read_text().splitlines()
     rows = csv.DictReader(line for line in lines if not line.startswith("#"))
-    return {(int(row["table"]), row["method"], row["measure"], row["where"]): float(row["value"]) for row in rows}
+    return {
+        (int(row["table"]), row["method"], row["measure"], row["where"]): float(row["value"])
+        for row in rows
+    }
 
 
 def figure(table: int, method: str, measure: str, where: str) -> float | None:

@@ -28,7 +28,12 @@ class Shape(NamedTuple):
 
     def contests(self, findings: Findings) -> list[Contest]:
         """In the paper's order, whatever the instances are called."""
-        return [each for benchmark in self.benchmarks for each in findings.contests if each.benchmark == benchmark]
+        return [
+            each
+            for benchmark in self.benchmarks
+            for each in findings.contests
+            if each.benchmark == benchmark
+        ]
 
 
 TABLE_2 = Shape(
@@ -80,17 +85,27 @@ def served_tables(findings: Findings, shape: Shape) -> list[Table]:
 
     methods = dict.fromkeys([*shape.printed, *shape.rivals])
     own = {label: method for method in methods for label in taking_part(method)}
-    elsewhere = [None, *(method for method in ("RP", "GP", "DAPP", "GLQ", "GHQ") if method not in methods)]
-    others = sorted((label for method in elsewhere for label in taking_part(method)), key=findings.ranking.index)
+    elsewhere = [
+        None,
+        *(method for method in ("RP", "GP", "DAPP", "GLQ", "GHQ") if method not in methods),
+    ]
+    others = sorted(
+        (label for method in elsewhere for label in taking_part(method)), key=findings.ranking.index
+    )
     sheet = _Sheet(findings, shape, contests)
     tables = []
     if own:
         blocks = [sheet.reproduction(label, method) for label, method in own.items()]
         absent = [method for method in shape.printed if method not in own.values()]
-        tables.append(sheet.table([*blocks, sheet.published_block(absent), *sheet.gains()], list(own)))
+        tables.append(
+            sheet.table([*blocks, sheet.published_block(absent), *sheet.gains()], list(own))
+        )
     if others:
         against = shape.printed if len(others) == 1 and not own else shape.headline
-        blocks = [sheet.published_block(against), *(sheet.challenger(label, against) for label in others)]
+        blocks = [
+            sheet.published_block(against),
+            *(sheet.challenger(label, against) for label in others),
+        ]
         tables.append(sheet.table(blocks, others, sequel=bool(own)))
     return tables
 
@@ -130,7 +145,10 @@ class _Sheet:
     def reproduction(self, label: str, method: str) -> Block:
         columns = [self._served(label)]
         if method in self.shape.printed:
-            columns += [self._figures(f"published {method}", method), self._gaps("gap", label, method, own=True)]
+            columns += [
+                self._figures(f"published {method}", method),
+                self._gaps("gap", label, method, own=True),
+            ]
         if method == "DecQN" and not self.shape.rivals:
             columns += [self._gaps(f"%{other}", label, other) for other in self.shape.printed[1:]]
         if method == "DAPP":
@@ -138,31 +156,51 @@ class _Sheet:
         return Block(label, columns)
 
     def challenger(self, label: str, methods: Sequence[str]) -> Block:
-        return Block(label, [self._served(label), *(self._gaps(f"%{method}", label, method) for method in methods)])
+        return Block(
+            label,
+            [self._served(label), *(self._gaps(f"%{method}", label, method) for method in methods)],
+        )
 
     def published_block(self, methods: Sequence[str]) -> Block:
-        return Block("published", [self._figures(method, method) for method in methods], is_published=True)
+        return Block(
+            "published", [self._figures(method, method) for method in methods], is_published=True
+        )
 
     def gains(self) -> list[Block]:
         """Our DecQN over our rivals on the same episodes, beside the gain that the paper found."""
         subject = self.findings.counterpart("DecQN", self.contests)
-        rivals = {method: self.findings.counterpart(method, self.contests) for method in self.shape.rivals}
-        return [self._gain(subject, rival, method) for method, rival in rivals.items() if subject and rival]
+        rivals = {
+            method: self.findings.counterpart(method, self.contests) for method in self.shape.rivals
+        }
+        return [
+            self._gain(subject, rival, method)
+            for method, rival in rivals.items()
+            if subject and rival
+        ]
 
     def _gain(self, subject: str, rival: str, method: str) -> Block:
         whole = {each.name for each in self.shape.benchmarks if published.served(each.name)}
 
         def ours(row: _Row) -> Cell:
-            return cells.gap(average(contest.gap(subject, rival) for contest in row.contests), interval=True)
+            return cells.gap(
+                average(contest.gap(subject, rival) for contest in row.contests), interval=True
+            )
 
         def theirs(row: _Row) -> Cell:
-            names = [benchmark(contest).name for contest in row.contests if contest.gap(subject, rival)]
+            names = [
+                benchmark(contest).name for contest in row.contests if contest.gap(subject, rival)
+            ]
             if not names or (row.average and set(names) != whole):
                 return EMPTY
             where = published.ALL if row.average else names[0]
-            return cells.percent(published.figure(self.shape.number, "DecQN", f"%{method}", where), signed=True)
+            return cells.percent(
+                published.figure(self.shape.number, "DecQN", f"%{method}", where), signed=True
+            )
 
-        columns = [numbers("paired", self.rows, ours), numbers(f"published %{method}", self.rows, theirs)]
+        columns = [
+            numbers("paired", self.rows, ours),
+            numbers(f"published %{method}", self.rows, theirs),
+        ]
         return Block(f"{subject} over {rival}", columns)
 
     def _keys(self) -> list[Column]:
@@ -170,11 +208,16 @@ class _Sheet:
             return words(title, ("" if row.average else text(row.contests[0]) for row in self.rows))
 
         def variability(contest: Contest) -> Cell:
-            return Cell(contest.instance.demand.name, mark=SATURATED if benchmark(contest).saturated else "")
+            return Cell(
+                contest.instance.demand.name, mark=SATURATED if benchmark(contest).saturated else ""
+            )
 
         levels = (row.average or benchmark(row.contests[0]).level for row in self.rows)
         fixed_customers = self.shape is TABLE_5
-        keys = [words("L" if fixed_customers else "density", levels), key("Q", lambda c: f"{c.instance.capacity:g}")]
+        keys = [
+            words("L" if fixed_customers else "density", levels),
+            key("Q", lambda c: f"{c.instance.capacity:g}"),
+        ]
         if fixed_customers:
             keys.append(Column("U", self._each("", variability).cells, is_text=True))
         if any(contest.instance.name != benchmark(contest).name for contest in self.contests):
@@ -183,7 +226,9 @@ class _Sheet:
 
     def _each(self, title: str, cell: Callable[[Contest], Cell]) -> Column:
         """A column with nothing in the rows of averages."""
-        return numbers(title, self.rows, lambda row: EMPTY if row.average else cell(row.contests[0]))
+        return numbers(
+            title, self.rows, lambda row: EMPTY if row.average else cell(row.contests[0])
+        )
 
     def _served(self, label: str) -> Column:
         return self._each("served", lambda contest: cells.served(contest.entries.get(label)))
@@ -213,7 +258,9 @@ class _Sheet:
         paper = self.shape.benchmarks[0].days * self.shape.benchmarks[0].scenarios
         smaller = []
         for label in labels:
-            sizes = [each.entries[label].episodes for each in self.contests if label in each.solvers]
+            sizes = [
+                each.entries[label].episodes for each in self.contests if label in each.solvers
+            ]
             if min(sizes, default=paper) < paper:
                 smaller.append(f"{label} {min(sizes):,}")
         if not smaller:

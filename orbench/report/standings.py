@@ -34,9 +34,15 @@ class Duel(NamedTuple):
 
 
 def duels(findings: Findings) -> list[Duel]:
-    gaps = {pair: gap for pair in combinations(findings.ranking, 2) if (gap := findings.average_gap(*pair))}
+    gaps = {
+        pair: gap
+        for pair in combinations(findings.ranking, 2)
+        if (gap := findings.average_gap(*pair))
+    }
     found = []
-    for (pair, gap), p_value in zip(gaps.items(), holm([gap.estimate.p_value for gap in gaps.values()]), strict=True):
+    for (pair, gap), p_value in zip(
+        gaps.items(), holm([gap.estimate.p_value for gap in gaps.values()]), strict=True
+    ):
         on_each = findings.p_values(*pair)
         clear = [contest for contest in on_each if on_each[contest] < SIGNIFICANCE]
         wins = sum(contest.pairings[pair].difference().mean > 0 for contest in clear)
@@ -53,28 +59,45 @@ def leaderboard(findings: Findings) -> Table:
         return cells.count(played) if played else Cell(findings.entries(label)[0].status)
 
     def failures(label: str) -> Cell:
-        return cells.count(sum(entry.status == "failed" for entry in findings.entries(label)) or None)
+        return cells.count(
+            sum(entry.status == "failed" for entry in findings.entries(label)) or None
+        )
 
     def share(label: str) -> Cell:
         # Among solvers with different instances and samples, this would invite an unpaired comparison.
-        return EMPTY if compared else cells.percent(mean(entry.share for entry in findings.entries(label)))
+        return (
+            EMPTY
+            if compared
+            else cells.percent(mean(entry.share for entry in findings.entries(label)))
+        )
 
     def to_bound(label: str) -> Cell:
         return cells.percent(mean(contest.gap_to_bound(label) for contest in findings.contests))
 
     def time(label: str) -> Cell:
-        times = [seconds for entry in findings.entries(label) if (seconds := entry.seconds_per_day) is not None]
+        times = [
+            seconds
+            for entry in findings.entries(label)
+            if (seconds := entry.seconds_per_day) is not None
+        ]
         return cells.duration(median(times) if times else None)
 
-    ranks = words("#", (rank if findings.records[label][1] else "" for rank, label in enumerate(labels, start=1)))
+    ranks = words(
+        "#",
+        (rank if findings.records[label][1] else "" for rank, label in enumerate(labels, start=1)),
+    )
     blocks = loose(
         numbers("instances", labels, instances),
         numbers("failed on", labels, failures),
         numbers("of demand", labels, share),
         numbers("leads", labels, lambda label: cells.fraction(*findings.records[label])),
-        numbers("gap to best", labels, lambda label: cells.percent(findings.mean_gap_to_best(label))),
         numbers(
-            f"over {baseline}", labels, lambda each: cells.gap(findings.average_gap(each, baseline), interval=True)
+            "gap to best", labels, lambda label: cells.percent(findings.mean_gap_to_best(label))
+        ),
+        numbers(
+            f"over {baseline}",
+            labels,
+            lambda each: cells.gap(findings.average_gap(each, baseline), interval=True),
         ),
         numbers("gap to bound", labels, to_bound),
         numbers("CPU per day", labels, time),
@@ -93,30 +116,51 @@ def duel_table(rows: list[Duel]) -> Table:
 
     outcomes = [
         numbers("won", rows, lambda duel: cells.count(duel.wins)),
-        numbers("unclear", rows, lambda duel: cells.count(duel.instances - duel.wins - duel.losses)),
+        numbers(
+            "unclear", rows, lambda duel: cells.count(duel.instances - duel.wins - duel.losses)
+        ),
         numbers("lost", rows, lambda duel: cells.count(duel.losses)),
     ]
     overall = loose(
         numbers("mean gap", rows, lambda duel: cells.gap(duel.gap, interval=True, mark=duel.mark)),
         numbers("Holm p", rows, p_value),
     )
-    keys = [words("solver", (duel.solver for duel in rows)), words("over", (duel.other for duel in rows))]
+    keys = [
+        words("solver", (duel.solver for duel in rows)),
+        words("over", (duel.other for duel in rows)),
+    ]
     note = (
         "The mean gap, with its 95% interval, is over the instances on which both played the same episodes. Its "
         "p-value is corrected over all pairs. An instance is won or lost if its paired difference is significant "
         "at 5%, corrected over the instances of the pair."
     )
-    return Table("pairs", "Paired differences", keys, [*overall, Block("instances", outcomes)], [note], grouped=True)
+    return Table(
+        "pairs",
+        "Paired differences",
+        keys,
+        [*overall, Block("instances", outcomes)],
+        [note],
+        grouped=True,
+    )
 
 
 def results(findings: Findings) -> Table:
     """A row for each instance and solver."""
-    rows = [(contest, label) for contest in findings.contests for label in findings.labels if label in contest.entries]
+    rows = [
+        (contest, label)
+        for contest in findings.contests
+        for label in findings.labels
+        if label in contest.entries
+    ]
     entries, baseline = [contest.entries[label] for contest, label in rows], findings.baseline
 
     def over_baseline(row: tuple[Contest, str]) -> Cell:
         contest, label = row
-        if baseline is None or label not in contest.solvers or not (gap := contest.gap(label, baseline)):
+        if (
+            baseline is None
+            or label not in contest.solvers
+            or not (gap := contest.gap(label, baseline))
+        ):
             return EMPTY
         significant = findings.p_values(label, baseline)[contest] < SIGNIFICANCE
         return cells.gap(gap, interval=True, mark=SIGNIFICANT if significant else "")
@@ -129,7 +173,10 @@ def results(findings: Findings) -> Table:
         numbers("gap to bound", rows, lambda row: cells.percent(row[0].gap_to_bound(row[1]))),
         numbers("CPU per day", entries, lambda entry: cells.duration(entry.seconds_per_day)),
     )
-    keys = [words("instance", (row[0].instance.name for row in rows)), words("solver", (row[1] for row in rows))]
+    keys = [
+        words("instance", (row[0].instance.name for row in rows)),
+        words("solver", (row[1] for row in rows)),
+    ]
     notes = [
         f"Mean served demand ± its 95% interval, and its share of the realised demand. {_CPU_NOTE}",
         f"Solvers may have played different episodes. The gap over {baseline} is on those that both played."

@@ -87,7 +87,10 @@ class Table:
 
     def __post_init__(self) -> None:
         self.keys = filled(self.keys)
-        blocks = (Block(printable(each.heading), filled(each.columns), each.is_published) for each in self.blocks)
+        blocks = (
+            Block(printable(each.heading), filled(each.columns), each.is_published)
+            for each in self.blocks
+        )
         self.blocks = [block for block in blocks if block.columns]
 
     @property
@@ -98,7 +101,10 @@ class Table:
     def footnotes(self) -> list[str]:
         """The notes, and the meaning of each mark that is used."""
         used = {cell.mark for column in self.columns for cell in column.cells}
-        return [*filter(None, self.notes), *(f"{mark} {text}" for mark, text in _MARKS.items() if mark in used)]
+        return [
+            *filter(None, self.notes),
+            *(f"{mark} {text}" for mark, text in _MARKS.items() if mark in used),
+        ]
 
 
 def filled(columns: Iterable[Column]) -> list[Column]:
@@ -131,7 +137,12 @@ def amount(value: float | None, half_width: float | None = None) -> Cell:
     if value is None:
         return EMPTY
     places = min(max(1, 2 - math.floor(math.log10(abs(value)))), 6) if value else 1
-    return Cell(f"{value:.{places}f}", value, half_width, "" if half_width is None else f" ± {half_width:.{places}f}")
+    return Cell(
+        f"{value:.{places}f}",
+        value,
+        half_width,
+        "" if half_width is None else f" ± {half_width:.{places}f}",
+    )
 
 
 def served(entry: Entry | None) -> Cell:
@@ -151,7 +162,9 @@ def gap(found: Gap | None, *, interval: bool = False, mark: str = "") -> Cell:
         return EMPTY
     half_width = found.estimate.half_width
     shown = f" ± {half_width:.1f}" if interval and half_width is not None else ""
-    return percent(found.percent, signed=True)._replace(half_width=half_width, interval=shown, mark=mark)
+    return percent(found.percent, signed=True)._replace(
+        half_width=half_width, interval=shown, mark=mark
+    )
 
 
 def miss_mark(found: Gap | None) -> str:
@@ -165,6 +178,12 @@ def miss_mark(found: Gap | None) -> str:
 def duration(seconds: float | None) -> Cell:
     if seconds is None:
         return EMPTY
-    units = ((7200, 3600, "h"), (300, 60, "min"), (0.995, 1, "s"), (0.995e-3, 1e-3, "ms"), (0, 1e-6, "µs"))
+    units = (
+        (7200, 3600, "h"),
+        (300, 60, "min"),
+        (0.995, 1, "s"),
+        (0.995e-3, 1e-3, "ms"),
+        (0, 1e-6, "µs"),
+    )
     size, unit = next((size, unit) for least, size, unit in units if max(seconds, 0) >= least)
     return Cell(f"{seconds / size:.{1 if seconds / size < 9.95 else 0}f} {unit}", seconds)

@@ -23,7 +23,14 @@ def terminal_text(document: Document, width: int) -> str:
             parts.append(_paragraph(section.introduction, width))
         parts += [_table(table, width) for table in section.tables]
         if section.remarks:
-            parts.append("\n".join([section.title, *(_paragraph(remark, width, "  ") for remark in section.remarks)]))
+            parts.append(
+                "\n".join(
+                    [
+                        section.title,
+                        *(_paragraph(remark, width, "  ") for remark in section.remarks),
+                    ]
+                )
+            )
     return "\n\n".join(parts)
 
 
@@ -33,7 +40,10 @@ def _paragraph(text: str, width: int, indent: str = "") -> str:
 
 def _table(table: Table, width: int) -> str:
     if (rows := len(table.keys[0].cells)) > _MOST_ROWS:
-        return _paragraph(f"{table.title}: {rows:,} rows are in the written report. Pick some with --instance.", width)
+        return _paragraph(
+            f"{table.title}: {rows:,} rows are in the written report. Pick some with --instance.",
+            width,
+        )
     panels = "\n\n".join("\n".join(_panel(panel)) for panel in fit(table, width, gaps=(2, 1)))
     notes = [_paragraph(note, width, "  ") for note in table.footnotes]
     return "\n".join([_paragraph(table.title, width), "", panels, *notes])
@@ -70,7 +80,9 @@ def _panel(panel: Panel) -> list[str]:
             ]
         )
 
-    titles = _bottom_aligned([wrap(column.title, width) for column, width in zip(columns, widths, strict=True)])
+    titles = _bottom_aligned(
+        [wrap(column.title, width) for column, width in zip(columns, widths, strict=True)]
+    )
     lines = [*_headings(panel), *join(titles), "-" * total]
     for previous, line in zip([None, *panel.lines], panel.lines, strict=False):
         if previous and line.starts_group and not previous.style == line.style == "average":
@@ -90,7 +102,8 @@ def _headings(panel: Panel) -> list[str]:
     gaps = ["", *(" " * gap_before(block, panel.gap) for block in panel.blocks[1:])]
     return [
         "".join(
-            gap + _pad(text, width, left=True) for gap, text, width in zip(gaps, texts, spans, strict=True)
+            gap + _pad(text, width, left=True)
+            for gap, text, width in zip(gaps, texts, spans, strict=True)
         ).rstrip()
         for texts in zip(*_bottom_aligned(stacks), strict=True)
     ]

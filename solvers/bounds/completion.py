@@ -34,7 +34,8 @@ def completion_gains(market: Market, time_price: float) -> Floats:
     """For each room in levels and each customer, the most to gain from there, its own load included."""
     shape = market.levels + 1, len(market.demands)
     arriving, leaving = (
-        _Best(np.full(shape, -np.inf), np.full(shape, -np.inf), np.zeros(shape, np.int64)) for _ in range(2)
+        _Best(np.full(shape, -np.inf), np.full(shape, -np.inf), np.zeros(shape, np.int64))
+        for _ in range(2)
     )
     _fill(market, time_price, arriving, leaving)
     # Rounding demands up to levels can crowd a customer out of a trip, which must still be covered.
@@ -64,7 +65,13 @@ def _fill(market: Market, time_price: float, arriving: _Best, leaving: _Best) ->
             for load in range(1, min(whole_levels(market, market.demands[node]), room) + 1):
                 gain, left = market.weights[node] * load / market.levels, room - load
                 if gain + leaving.first[left, node] > arriving.second[room, node]:
-                    _offer(arriving, room, node, gain + leaving.first[left, node], leaving.successor[left, node])
+                    _offer(
+                        arriving,
+                        room,
+                        node,
+                        gain + leaving.first[left, node],
+                        leaving.successor[left, node],
+                    )
                     _offer(arriving, room, node, gain + leaving.second[left, node], -1)
         for node in range(1, nodes):
             leaving.first[room, node] = -time_price * market.times[node, DEPOT]

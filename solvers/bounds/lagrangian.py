@@ -23,7 +23,9 @@ class TripBound:
 
     def __init__(self, times: Floats, demands: Floats, vehicles: int, unit: float) -> None:
         on_grid = unit * (_MOST_LEVELS + 0.5) > 1
-        self._market = Market(times, demands, demands, round(1 / unit) if on_grid else _LEVELS, int(on_grid))
+        self._market = Market(
+            times, demands, demands, round(1 / unit) if on_grid else _LEVELS, int(on_grid)
+        )
         self._vehicles, self._round_trips = vehicles, times[DEPOT] + times[:, DEPOT]
         self.bound = float(demands.sum())
 
@@ -49,14 +51,18 @@ class TripBound:
                 break
         for share in _SURCHARGES:
             surcharge = share * (prices.slope + prices.steps[-1])
-            if paths > 0 and not self._reached(max(relaxation.value, prices.constant + self._vehicles * surcharge)):
+            if paths > 0 and not self._reached(
+                max(relaxation.value, prices.constant + self._vehicles * surcharge)
+            ):
                 paths -= int(self._price(prices, surcharge, paths, paths)[0].paths.sum())
 
     def _reached(self, value: float) -> bool:
         """Whether the bound is about as low as `value` already."""
         return self.bound * (1 - _CLOSE_ENOUGH) <= value
 
-    def _price(self, prices: Prices, surcharge: float, paths_each: int, paths: int) -> tuple[Found, Bools]:
+    def _price(
+        self, prices: Prices, surcharge: float, paths_each: int, paths: int
+    ) -> tuple[Found, Bools]:
         """Searches among the customers with a weight, and lowers the bound if the search is complete."""
         kept = prices.weights > 0
         kept[DEPOT] = True

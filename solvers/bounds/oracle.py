@@ -21,12 +21,22 @@ _NEXT_DOOR = 1e-4  # of a shift: such a round trip counts as free
 
 @dataclass(frozen=True)
 class BoundParameters:
-    customers: int = parameter(300, "Larger days get only the bounds that take no search.", minimum=0)
+    customers: int = parameter(
+        300, "Larger days get only the bounds that take no search.", minimum=0
+    )
     rounds: int = parameter(60, "Rounds of column generation.", minimum=0)
-    paths: int = parameter(300_000, "Partial trips to try for a scenario.", minimum=0, maximum=10**12)
-    trips: int = parameter(20_000, "Use the MILP on days with at most so many trips.", minimum=0, maximum=2_000_000)
-    columns: int = parameter(300, "Trips times vehicles in the largest MILP.", minimum=0, maximum=10**6)
-    nodes: int = parameter(300, "Branch-and-bound nodes for the largest MILP.", minimum=1, maximum=10**9)
+    paths: int = parameter(
+        300_000, "Partial trips to try for a scenario.", minimum=0, maximum=10**12
+    )
+    trips: int = parameter(
+        20_000, "Use the MILP on days with at most so many trips.", minimum=0, maximum=2_000_000
+    )
+    columns: int = parameter(
+        300, "Trips times vehicles in the largest MILP.", minimum=0, maximum=10**6
+    )
+    nodes: int = parameter(
+        300, "Branch-and-bound nodes for the largest MILP.", minimum=1, maximum=10**9
+    )
 
 
 class UpperBound(Oracle):
@@ -43,7 +53,9 @@ class UpperBound(Oracle):
         roomy = problem._replace(duration_limit=problem.duration_limit * (1 + 1e-12))
         round_trip = round_trips(problem.travel_time)
         within_reach = np.where(round_trip <= roomy.duration_limit, demands, 0.0)
-        return np.array([self._bound(roomy._replace(expected_demand=row), round_trip) for row in within_reach])
+        return np.array(
+            [self._bound(roomy._replace(expected_demand=row), round_trip) for row in within_reach]
+        )
 
     def _bound(self, known: Problem, round_trip: Floats) -> float:
         """The expected demands of `known` are those of the scenario."""
@@ -56,7 +68,11 @@ class UpperBound(Oracle):
                 optimiser = Optimiser(known, settings.trips, Effort("scip", settings.nodes))
                 optimiser.maximise_volume(settings.columns)
                 bounds.append(optimiser.bound)
-        bound = round_down(min(bounds), unit) if unit else min(bounds) + TOLERANCE * (min(bounds) + largest_load(known))
+        bound = (
+            round_down(min(bounds), unit)
+            if unit
+            else min(bounds) + TOLERANCE * (min(bounds) + largest_load(known))
+        )
         bound = min(bound, float(demands.sum()))
         adds_up_exactly = not (np.append(demands, known.capacity) * 256 % 1).any()
         return bound if adds_up_exactly else bound * (1 + 1e-12)
@@ -65,7 +81,9 @@ class UpperBound(Oracle):
         demands, load = known.expected_demand, largest_load(known)
         kept = (demands > 0) & (round_trip > _NEXT_DOOR * known.duration_limit)
         kept[DEPOT] = True
-        times = shortest_times(known.travel_time)[np.ix_(kept, kept)] / (known.duration_limit * (1 + 1e-12))
+        times = shortest_times(known.travel_time)[np.ix_(kept, kept)] / (
+            known.duration_limit * (1 + 1e-12)
+        )
         search = TripBound(times, demands[kept] / load, known.vehicles, unit / load)
         search.lower(self.parameters.rounds, self.parameters.paths)
         return search.bound * load + float(demands[~kept].sum())

@@ -14,7 +14,10 @@ from orbench.problem import DEPOT
 from orbench.solvers.bounds.completion import Market, completion_gains, whole_levels
 from orbench.solvers.dapp.relaxation import CELLS, CELLS_IN_A_SHIFT
 
-_SHARES = (1.0, 0.4)  # of the steps' mean rise, for each line: no single line fits both short and long trips
+_SHARES = (
+    1.0,
+    0.4,
+)  # of the steps' mean rise, for each line: no single line fits both short and long trips
 
 
 class _Costs(NamedTuple):
@@ -23,7 +26,9 @@ class _Costs(NamedTuple):
     slope: float
     steps: Floats  # (CELLS,)
     line_slopes: Floats  # (lines,)
-    line_offsets: Floats  # (lines, CELLS) the least cost above the line, for this duration or a longer one
+    line_offsets: (
+        Floats  # (lines, CELLS) the least cost above the line, for this duration or a longer one
+    )
     completions: Floats  # (lines, levels + 1, nodes)
 
 
@@ -35,7 +40,9 @@ class _Path(NamedTuple):
     filler: Ints  # the customer with the lowest weight
     load: Floats  # of the others
     gain: Floats  # from the others
-    promise: Floats  # (nodes, nodes) the most that a trip with each next stop can gain; -inf once tried
+    promise: (
+        Floats  # (nodes, nodes) the most that a trip with each next stop can gain; -inf once tried
+    )
     visited: Bools  # (nodes,) by node
     scratch: Floats  # (nodes,) by node
 
@@ -58,7 +65,10 @@ class Pricer:
         above = steps - extra[:, None] * (np.arange(1, CELLS + 1) / CELLS_IN_A_SHIFT)
         offsets = np.minimum.accumulate(above[:, ::-1], axis=1)[:, ::-1].copy()
         completions = np.array([completion_gains(market, slope + more) for more in extra])
-        self._market, self._costs = market, _Costs(slope, steps, slope + extra, offsets, completions)
+        self._market, self._costs = (
+            market,
+            _Costs(slope, steps, slope + extra, offsets, completions),
+        )
 
     def search(self, paths_each: int, paths_in_all: int) -> Found:
         nodes = len(self._market.demands)
@@ -71,7 +81,16 @@ class Pricer:
         )
         node, filler = np.zeros((2, nodes), np.int64)
         time, load, gain, scratch = np.zeros((4, nodes))
-        path = _Path(node, time, filler, load, gain, np.zeros((nodes, nodes)), np.zeros(nodes, np.bool_), scratch)
+        path = _Path(
+            node,
+            time,
+            filler,
+            load,
+            gain,
+            np.zeros((nodes, nodes)),
+            np.zeros(nodes, np.bool_),
+            scratch,
+        )
         _search(self._market, self._costs, path, found, paths_each, paths_in_all)
         return found
 
@@ -122,7 +141,12 @@ def _close(market: Market, costs: _Costs, path: _Path, stops: int, found: Found)
     first, filler = path.node[1], path.filler[stops]
     duration = path.time[stops] + market.times[path.node[stops], DEPOT]
     filling = min(market.demands[filler], 1 - path.load[stops])
-    profit = path.gain[stops] + market.weights[filler] * filling - costs.slope * duration - costs.steps[_cell(duration)]
+    profit = (
+        path.gain[stops]
+        + market.weights[filler] * filling
+        - costs.slope * duration
+        - costs.steps[_cell(duration)]
+    )
     if profit > found.profits[first] and duration <= 1:
         found.profits[first], found.durations[first] = profit, duration
         for node in range(len(market.demands)):
@@ -137,8 +161,13 @@ def _rate_next_stops(market: Market, costs: _Costs, path: _Path, stops: int) -> 
     for line in range(len(costs.line_slopes)):
         for node in range(len(best)):
             best[node] = -np.inf
-        for filling in range(market.least_load, min(whole_levels(market, market.demands[filler]), room) + 1):
-            gain, completion = market.weights[filler] * filling / market.levels, costs.completions[line, room - filling]
+        for filling in range(
+            market.least_load, min(whole_levels(market, market.demands[filler]), room) + 1
+        ):
+            gain, completion = (
+                market.weights[filler] * filling / market.levels,
+                costs.completions[line, room - filling],
+            )
             for node in range(len(best)):
                 total = gain + completion[node]
                 best[node] = total if total > best[node] else best[node]
@@ -146,7 +175,10 @@ def _rate_next_stops(market: Market, costs: _Costs, path: _Path, stops: int) -> 
             time = path.time[stops] + legs[node]
             home = time + market.times[node, DEPOT]
             most = (
-                path.gain[stops] + best[node] - costs.line_slopes[line] * time - costs.line_offsets[line, _cell(home)]
+                path.gain[stops]
+                + best[node]
+                - costs.line_slopes[line] * time
+                - costs.line_offsets[line, _cell(home)]
             )
             most = -np.inf if path.visited[node] | (home > 1) else most
             promise[node] = min(promise[node], most) if line else most
@@ -163,7 +195,9 @@ def _most_promising(promise: Floats, least: float) -> int:
 
 
 @compiled
-def _search_from(market: Market, costs: _Costs, path: _Path, found: Found, first: int, most_paths: int) -> None:
+def _search_from(
+    market: Market, costs: _Costs, path: _Path, found: Found, first: int, most_paths: int
+) -> None:
     for node in range(len(path.visited)):
         path.visited[node] = False
     stops, node = 0, first
@@ -171,7 +205,9 @@ def _search_from(market: Market, costs: _Costs, path: _Path, found: Found, first
         if node == DEPOT:
             path.visited[path.node[stops]] = False
             stops -= 1
-        elif not (stops and _has_quicker_order(market, path, stops, node)) and _extend(market, path, stops, node):
+        elif not (stops and _has_quicker_order(market, path, stops, node)) and _extend(
+            market, path, stops, node
+        ):
             stops += 1
             found.paths[first] += 1
             _close(market, costs, path, stops, found)
@@ -183,7 +219,9 @@ def _search_from(market: Market, costs: _Costs, path: _Path, found: Found, first
 
 
 @kernel
-def _search(market: Market, costs: _Costs, path: _Path, found: Found, paths_each: int, paths_in_all: int) -> None:
+def _search(
+    market: Market, costs: _Costs, path: _Path, found: Found, paths_each: int, paths_in_all: int
+) -> None:
     found.complete[DEPOT] = True
     for first in range(1, len(market.demands)):
         _search_from(market, costs, path, found, first, min(paths_each, paths_in_all))

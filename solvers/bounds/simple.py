@@ -26,9 +26,13 @@ def radial_bound(problem: Problem, demands: Floats, round_trip: Floats) -> float
 
 def approach_bound(problem: Problem, demands: Floats) -> float:
     """Each visit takes at least the quickest leg to the customer, and loads at most a full vehicle."""
-    quickest = np.min(problem.travel_time, axis=0, where=~np.eye(problem.nodes, dtype=np.bool_), initial=1e300)
+    quickest = np.min(
+        problem.travel_time, axis=0, where=~np.eye(problem.nodes, dtype=np.bool_), initial=1e300
+    )
     visit = np.minimum(demands, problem.capacity)
-    return _fill_shifts(problem, demands, np.divide(quickest, visit, out=np.zeros_like(visit), where=visit > 0))
+    return _fill_shifts(
+        problem, demands, np.divide(quickest, visit, out=np.zeros_like(visit), where=visit > 0)
+    )
 
 
 def _fill_shifts(problem: Problem, demands: Floats, unit_times: Floats) -> float:
@@ -38,7 +42,10 @@ def _fill_shifts(problem: Problem, demands: Floats, unit_times: Floats) -> float
     whole = int(np.searchsorted(spent, time := problem.vehicles * problem.duration_limit, "right"))
     if whole == len(order):
         return float(demands.sum())
-    return float(demands[order[:whole]].sum() + (time - (spent[whole - 1] if whole else 0)) / unit_times[order[whole]])
+    return float(
+        demands[order[:whole]].sum()
+        + (time - (spent[whole - 1] if whole else 0)) / unit_times[order[whole]]
+    )
 
 
 def _from_depot(travel_time: Floats) -> Floats:

@@ -11,7 +11,9 @@ from orbench.solvers.dapp.parts import Parts, Routes
 _SLOW_OPERATORS = ("lin_kernighan", "relocate_expensive_chain", "swap_active_chain")
 
 
-def descend(parts: Parts, routes: Routes, others: Ints, prize: int, moves: int) -> tuple[Routes, int]:
+def descend(
+    parts: Parts, routes: Routes, others: Ints, prize: int, moves: int
+) -> tuple[Routes, int]:
     """Improves the routes, which may take up the stops `others`. Also returns the number of moves made.
 
     A unit of size is worth `prize` steps of time. Each 0 in a route becomes a copy of the depot that
@@ -38,28 +40,36 @@ def descend(parts: Parts, routes: Routes, others: Ints, prize: int, moves: int) 
     return improved, model.solver().Solutions()
 
 
-def _model(parts: Parts, stops: Ints, manager: pywrapcp.RoutingIndexManager, prize: int) -> pywrapcp.RoutingModel:
+def _model(
+    parts: Parts, stops: Ints, manager: pywrapcp.RoutingIndexManager, prize: int
+) -> pywrapcp.RoutingModel:
     model = pywrapcp.RoutingModel(manager)
     travel = model.RegisterTransitMatrix(parts.times(stops[:, None], stops).tolist())
     model.SetArcCostEvaluatorOfAllVehicles(travel)
     model.AddDimension(travel, 0, parts.duration_limit, True, "time")
     # A reload takes off a full load, and its slack gives back what the vehicle did not have on board.
     changes = np.where(stops == DEPOT, -parts.capacity, parts.sizes[stops]).tolist()
-    model.AddDimension(model.RegisterUnaryTransitVector(changes), parts.capacity, parts.capacity, True, "load")
+    model.AddDimension(
+        model.RegisterUnaryTransitVector(changes), parts.capacity, parts.capacity, True, "load"
+    )
     time, load = model.GetDimensionOrDie("time"), model.GetDimensionOrDie("load")
     latest = (parts.duration_limit - parts.times(stops, DEPOT)).tolist()
     for place in np.flatnonzero(stops).tolist():
         index = manager.NodeToIndex(place)
         model.AddDisjunction([index], changes[place] * prize)
         load.SlackVar(index).SetValue(0)
-        time.CumulVar(index).SetMax(latest[place])  # the simulator's rule: the direct way home must fit
+        time.CumulVar(index).SetMax(
+            latest[place]
+        )  # the simulator's rule: the direct way home must fit
     return model
 
 
 def _settings(moves: int) -> "pywrapcp.RoutingSearchParameters":
     settings = pywrapcp.DefaultRoutingSearchParameters()
     settings.solution_limit = moves
-    settings.lns_time_limit.FromSeconds(3600)  # the default of 0.1 s would make results depend on the machine
+    settings.lns_time_limit.FromSeconds(
+        3600
+    )  # the default of 0.1 s would make results depend on the machine
     for operator in _SLOW_OPERATORS:
         setattr(settings.local_search_operators, f"use_{operator}", BOOL_FALSE)
     return settings

@@ -47,7 +47,9 @@ class Optimiser:
         self.plan = _greedy_plan(self._problem)
         self.volume = plan_volume(problem, self.plan)
         if self.bound:
-            self._relaxation = Relaxation(problem.expected_demand / self._load, self._problem.vehicles)
+            self._relaxation = Relaxation(
+                problem.expected_demand / self._load, self._problem.vehicles
+            )
             self._ceilings = self._load * self._volume_ceilings()
             self._lower_bound_to(self._ceilings.max())
 
@@ -60,7 +62,9 @@ class Optimiser:
         for size, effort in self._rounds(most_columns):
             if self.optimal:
                 return
-            chosen, ceiling = self._choose(self._ceilings, self._ceilings > self.volume + 0.99 * self._unit, size)
+            chosen, ceiling = self._choose(
+                self._ceilings, self._ceilings > self.volume + 0.99 * self._unit, size
+            )
             packed = self._packing(chosen, effort).most_volume(self.volume + self._unit)
             if packed.plan and (volume := plan_volume(self._problem, packed.plan)) > self.volume:
                 self.plan, self.volume = packed.plan, volume
@@ -117,7 +121,10 @@ class Optimiser:
         """The best of the promising trips with those of the plan, and the highest ceiling of the others."""
         order = np.lexsort((self._trips.durations, -ceilings.round(9)))
         order = order[promising[order]]
-        chosen = [*map(self._trips.stops, order[:size]), *(trip for route in self.plan for trip in route)]
+        chosen = [
+            *map(self._trips.stops, order[:size]),
+            *(trip for route in self.plan for trip in route),
+        ]
         return list(dict.fromkeys(chosen)), float(ceilings[order[size:]].max(initial=-np.inf))
 
     def _volume_ceilings(self) -> Floats:
@@ -140,14 +147,22 @@ class Optimiser:
             loads = self._trips.best_loads(prices.weights) / self._load
             gains = prices.weights @ loads - prices.cost(durations)
             best = np.argsort(-gains, kind="stable")[:_NEW_COLUMNS]
-            new = [trip for trip in best if gains[trip] > 1e-8 and (trip, loads[:, trip].tobytes()) not in added]
+            new = [
+                trip
+                for trip in best
+                if gains[trip] > 1e-8 and (trip, loads[:, trip].tobytes()) not in added
+            ]
             if not new:
-                return prices.constant + self._most_made * max(gains.max(), 0) + np.minimum(gains, 0)
+                return (
+                    prices.constant + self._most_made * max(gains.max(), 0) + np.minimum(gains, 0)
+                )
             added.update((trip, loads[:, trip].tobytes()) for trip in new)
             self._relaxation.add(loads[:, new].T, durations[new])
 
 
 def _greedy_plan(problem: Problem) -> Plan:
     policy = RatioSolver().prepare(problem, seed=0)
-    (routes,) = play(problem, policy, problem.expected_demand[None], np.zeros(1, np.int64), record=True).routes
+    (routes,) = play(
+        problem, policy, problem.expected_demand[None], np.zeros(1, np.int64), record=True
+    ).routes
     return [split_at_depot([arrival["node"] for arrival in route]) for route in routes]

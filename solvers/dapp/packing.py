@@ -41,9 +41,16 @@ class Packing:
         # CP-SAT has only whole numbers.
         self._effort = effort if unit else replace(effort, backend="scip")
         self._unit = unit or largest_load(problem)
-        self._durations = {trip: trip_duration(problem, trip) / problem.duration_limit for trip in trips}
-        self._counts = [{trip: self._count(trip) for trip in trips} for _ in range(problem.vehicles)]
-        self._times = [mathopt.fast_sum(self._durations[trip] * made[trip] for trip in trips) for made in self._counts]
+        self._durations = {
+            trip: trip_duration(problem, trip) / problem.duration_limit for trip in trips
+        }
+        self._counts = [
+            {trip: self._count(trip) for trip in trips} for _ in range(problem.vehicles)
+        ]
+        self._times = [
+            mathopt.fast_sum(self._durations[trip] * made[trip] for trip in trips)
+            for made in self._counts
+        ]
         self._shifts = [self._model.add_linear_constraint(time <= 1) for time in self._times]
         self._served = self._model.add_variable(lb=0, is_integer=bool(unit))
         self._model.add_linear_constraint(self._served <= self._collected(trips))
@@ -51,9 +58,13 @@ class Packing:
     def tighten(self, steps: Floats) -> "Packing":
         """Adds a cut for each shift. `steps` (CELLS,) is a dual feasible function from the relaxation."""
         if steps[-1] > 0:
-            shares = (steps[cells_of(np.array(list(self._durations.values())))] / steps[-1]).tolist()
+            shares = (
+                steps[cells_of(np.array(list(self._durations.values())))] / steps[-1]
+            ).tolist()
             for made in self._counts:
-                self._model.add_linear_constraint(mathopt.fast_sum(map(operator.mul, shares, made.values())) <= 1)
+                self._model.add_linear_constraint(
+                    mathopt.fast_sum(map(operator.mul, shares, made.values())) <= 1
+                )
         return self
 
     def most_volume(self, at_least: float) -> Packed:
@@ -70,7 +81,9 @@ class Packing:
         return self._serve(volume)
 
     def _serve(self, volume: float) -> Packed:
-        self._served.lower_bound = round(volume / self._unit) if self._served.integer else volume / self._unit
+        self._served.lower_bound = (
+            round(volume / self._unit) if self._served.integer else volume / self._unit
+        )
         packed = self._solve()
         if self._overruns(packed.plan):
             # The solver's tolerance let a shift run over by a hair. Its bound holds, but its plan does not.
@@ -88,7 +101,10 @@ class Packing:
 
     def _collected(self, trips: list[Trip]) -> mathopt.LinearSum:
         """The volume in units. Only a trip whose customers overfill it needs variables for its loads."""
-        demands, load = self._problem.expected_demand / self._unit, largest_load(self._problem) / self._unit
+        demands, load = (
+            self._problem.expected_demand / self._unit,
+            largest_load(self._problem) / self._unit,
+        )
         if self._served.integer:
             demands, load = demands.round(), round(load)
         offers: list[list[mathopt.LinearBase]] = [[] for _ in demands]
@@ -97,10 +113,14 @@ class Packing:
             if len(trip) == 1 or demands[list(trip)].sum() <= load:
                 amounts = [min(demands[customer], load) * count for customer in trip]
             else:
-                amounts = [self._model.add_variable(lb=0, ub=demands[customer]) for customer in trip]
+                amounts = [
+                    self._model.add_variable(lb=0, ub=demands[customer]) for customer in trip
+                ]
                 self._model.add_linear_constraint(mathopt.fast_sum(amounts) <= load * count)
                 for customer, amount in zip(trip, amounts, strict=True):
-                    self._model.add_linear_constraint(amount <= min(demands[customer], load) * count)
+                    self._model.add_linear_constraint(
+                        amount <= min(demands[customer], load) * count
+                    )
             for customer, amount in zip(trip, amounts, strict=True):
                 offers[customer].append(amount)
         served = [self._model.add_variable(lb=0, ub=demand) for demand in demands]
@@ -109,14 +129,21 @@ class Packing:
         return mathopt.fast_sum(served)
 
     def _solve(self) -> Packed:
-        kind = mathopt.SolverType.GSCIP if self._effort.backend == "scip" else mathopt.SolverType.CP_SAT
+        kind = (
+            mathopt.SolverType.GSCIP
+            if self._effort.backend == "scip"
+            else mathopt.SolverType.CP_SAT
+        )
         result = mathopt.solve(self._model, kind, params=_settings(self._effort))
         if result.termination.reason in _NO_PLAN:
             return Packed(None, -math.inf, finished=True)
         plan = None
         if result.has_primal_feasible_solution():
             values = result.variable_values()
-            plan = [[trip for trip in made for _ in range(round(values[made[trip]]))] for made in self._counts]
+            plan = [
+                [trip for trip in made for _ in range(round(values[made[trip]]))]
+                for made in self._counts
+            ]
         finished = result.termination.reason == mathopt.TerminationReason.OPTIMAL
         return Packed(plan, result.termination.objective_bounds.dual_bound, finished)
 
@@ -125,7 +152,9 @@ class Packing:
 
 
 def _settings(effort: Effort) -> mathopt.SolveParameters:
-    settings = mathopt.SolveParameters(threads=1, relative_gap_tolerance=0, absolute_gap_tolerance=1e-7)
+    settings = mathopt.SolveParameters(
+        threads=1, relative_gap_tolerance=0, absolute_gap_tolerance=1e-7
+    )
     if effort.seconds is not None:
         settings.time_limit = timedelta(seconds=effort.seconds)
     if effort.backend == "cp-sat":

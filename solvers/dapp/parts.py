@@ -25,13 +25,17 @@ class Parts:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         # A power of two, so that whole travel times lose nothing and a route may end exactly at the limit.
-        self._exponent = math.floor(math.log2(_STEPS_IN_A_SHIFT) - math.log2(problem.duration_limit))
+        self._exponent = math.floor(
+            math.log2(_STEPS_IN_A_SHIFT) - math.log2(problem.duration_limit)
+        )
         self.duration_limit = math.floor(math.ldexp(problem.duration_limit, self._exponent))
         step = volume_unit(problem) or largest_load(problem) / _STEPS_IN_A_LOAD or 1.0
         self.capacity = round(largest_load(problem) / step)
         nodes, sizes = [DEPOT], [0]
         way_home = np.ceil(np.ldexp(problem.return_time, self._exponent))
-        for customer in np.flatnonzero((problem.expected_demand > 0) & (way_home <= self.duration_limit)).tolist():
+        for customer in np.flatnonzero(
+            (problem.expected_demand > 0) & (way_home <= self.duration_limit)
+        ).tolist():
             sizes += self._cut(max(math.ceil(problem.expected_demand[customer] / step - 1e-9), 1))
             nodes += [customer] * (len(sizes) - len(nodes))
         self.nodes: Ints = np.array(nodes)  # (stops,)
@@ -40,7 +44,9 @@ class Parts:
     def times(self, origins: Ints | int, destinations: Ints | int) -> Ints:
         """Travel times between stops, which broadcast."""
         times = self._problem.travel_time[self.nodes[origins], self.nodes[destinations]]
-        return np.ceil(np.ldexp(np.minimum(times, 2 * self._problem.duration_limit), self._exponent)).astype(np.int64)
+        return np.ceil(
+            np.ldexp(np.minimum(times, 2 * self._problem.duration_limit), self._exponent)
+        ).astype(np.int64)
 
     def duration(self, route: list[int]) -> int:
         stops = np.array([DEPOT, *route])
@@ -73,5 +79,7 @@ class Parts:
     def _cut(self, size: int) -> list[int]:
         loads, rest = divmod(size, self.capacity)
         *whole, last_load, rest = [0] + [self.capacity] * loads + [rest]
-        thirds = [round(piece / 3) if piece > _SMALL * self.capacity else 0 for piece in (last_load, rest)]
+        thirds = [
+            round(piece / 3) if piece > _SMALL * self.capacity else 0 for piece in (last_load, rest)
+        ]
         return [part for part in (*whole, last_load - thirds[0], rest - thirds[1], *thirds) if part]

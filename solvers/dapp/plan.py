@@ -57,7 +57,9 @@ def plan_volume(problem: Problem, plan: Plan) -> float:
     exponent = 60 - math.frexp(demands.sum())[1]
     source, flow = problem.nodes, SimpleMaxFlow()
     for customer in range(1, problem.nodes):
-        flow.add_arc_with_capacity(source, customer, math.ceil(math.ldexp(demands[customer], exponent)))
+        flow.add_arc_with_capacity(
+            source, customer, math.ceil(math.ldexp(demands[customer], exponent))
+        )
     load = math.ceil(math.ldexp(largest_load(problem), exponent))
     for node, trip in enumerate((trip for route in plan for trip in route), start=source + 1):
         flow.add_arc_with_capacity(node, DEPOT, load)

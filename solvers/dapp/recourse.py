@@ -36,7 +36,9 @@ def _next_stop(problem: Problem, state: State, episode: int, route: Ints, places
 def _follow(problem: Problem, state: State, routes: Ints, places: Ints, nodes: Ints) -> None:
     for episode in range(len(nodes)):
         if state.vehicle[episode] != NOBODY:
-            nodes[episode] = _next_stop(problem, state, episode, routes[state.vehicle[episode]], places[episode])
+            nodes[episode] = _next_stop(
+                problem, state, episode, routes[state.vehicle[episode]], places[episode]
+            )
 
 
 class RecoursePolicy(Policy):
@@ -45,7 +47,9 @@ class RecoursePolicy(Policy):
     def __init__(self, problem: Problem, plan: Plan) -> None:
         self.problem = problem
         routes = [[node for trip in route for node in (*trip, DEPOT)] for route in plan]
-        self._routes = np.full((problem.vehicles, max(map(len, routes), default=0)), DEPOT, np.int64)
+        self._routes = np.full(
+            (problem.vehicles, max(map(len, routes), default=0)), DEPOT, np.int64
+        )
         for row, route in zip(self._routes, routes, strict=False):
             row[: len(route)] = route
 
@@ -65,7 +69,9 @@ def arrange(problem: Problem, plan: Plan) -> Plan:
     """
     volume, served = plan_volume(problem, plan), _served_as_expected(problem, plan)
     candidates = _rearranged(problem, plan)
-    for _ in range(_STOPS_TO_DRIVE // (50 + sum(len(trip) + 1 for route in plan for trip in route))):
+    for _ in range(
+        _STOPS_TO_DRIVE // (50 + sum(len(trip) + 1 for route in plan for trip in route))
+    ):
         if served >= volume * (1 - 1e-9) or (candidate := next(candidates, None)) is None:
             break
         if (more := _served_as_expected(problem, candidate)) > served:

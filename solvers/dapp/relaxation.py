@@ -14,7 +14,9 @@ from ortools.linear_solver import pywraplp
 from orbench.arrays import Floats, Ints
 
 CELLS = 1024
-CELLS_IN_A_SHIFT = CELLS * (1 - 1e-9)  # so that the cells of a shift's trips add up to less than CELLS
+CELLS_IN_A_SHIFT = CELLS * (
+    1 - 1e-9
+)  # so that the cells of a shift's trips add up to less than CELLS
 _VIOLATION = 2e-3
 # Presolving would discard the basis of the previous solution, and imprecise prices are still of use.
 _GLOP_SETTINGS = "use_preprocessing: false use_scaling: false change_status_to_imprecise: false"
@@ -103,7 +105,9 @@ class Relaxation:
 
     def _set_objective(self, index: int) -> None:
         column, volume = self._columns[index], self._volumes[index]
-        self._solver.Objective().SetCoefficient(column, -self._durations[index] if self._volume_row else volume)
+        self._solver.Objective().SetCoefficient(
+            column, -self._durations[index] if self._volume_row else volume
+        )
         if self._volume_row:
             self._volume_row.SetCoefficient(column, -volume)
 
@@ -129,9 +133,15 @@ class Relaxation:
         of_customers = np.minimum([price(row) for row in self._customer_rows], reward)
         of_roundings = np.array([price(row) for row in self._rounding_rows.values()])
         slope = price(self._time_row)
-        constant = float(of_customers @ self._demands + self._vehicles * (slope + of_roundings.sum()))
+        constant = float(
+            of_customers @ self._demands + self._vehicles * (slope + of_roundings.sum())
+        )
         if self._volume_row:
             constant, slope = constant + reward * self._volume_row.ub(), slope + 1
         return Prices(
-            reward - of_customers, slope, of_roundings @ roundings()[list(self._rounding_rows)], constant, reward
+            reward - of_customers,
+            slope,
+            of_roundings @ roundings()[list(self._rounding_rows)],
+            constant,
+            reward,
         )

@@ -16,19 +16,29 @@ from orbench.solvers.dapp.trips import MOST_CUSTOMERS, TooManyTrips
 
 @dataclass(frozen=True)
 class DappParameters:
-    trips: int = parameter(100_000, "Skip a day with more possible trips.", minimum=1, maximum=2_000_000)
+    trips: int = parameter(
+        100_000, "Skip a day with more possible trips.", minimum=1, maximum=2_000_000
+    )
     columns: int = parameter(
         2_000, "Trips times vehicles in the largest MILP for the volume.", minimum=0, maximum=10**6
     )
-    travel_columns: int = parameter(200, "The same for the least travel at that volume.", minimum=0, maximum=10**6)
-    nodes: int = parameter(1_500, "Branch-and-bound nodes for the largest MILP.", minimum=1, maximum=10**9)
+    travel_columns: int = parameter(
+        200, "The same for the least travel at that volume.", minimum=0, maximum=10**6
+    )
+    nodes: int = parameter(
+        1_500, "Branch-and-bound nodes for the largest MILP.", minimum=1, maximum=10**9
+    )
     backend: Backend = parameter("scip", "The MILP solver: scip or cp-sat.")
-    time_limit: float | None = parameter(None, "Seconds for a day; results then vary.", minimum=0, maximum=1e7)
+    time_limit: float | None = parameter(
+        None, "Seconds for a day; results then vary.", minimum=0, maximum=1e7
+    )
 
 
 class DappSolver(Solver):
     name = "dapp"
-    summary = "Optimal routes for the expected demands, driven with classical recourse. Small days only."
+    summary = (
+        "Optimal routes for the expected demands, driven with classical recourse. Small days only."
+    )
     Parameters = DappParameters
     default_days = 10
     chunk_episodes = 25_000
@@ -37,7 +47,11 @@ class DappSolver(Solver):
     def prepare(self, problem: Problem, seed: int) -> Policy:
         settings: DappParameters = self.parameters
         try:
-            best = Optimiser(problem, settings.trips, Effort(settings.backend, settings.nodes, settings.time_limit))
+            best = Optimiser(
+                problem,
+                settings.trips,
+                Effort(settings.backend, settings.nodes, settings.time_limit),
+            )
         except TooManyTrips:
             raise Skip(
                 f"A day has more than {settings.trips:,} possible trips or {MOST_CUSTOMERS} customers, "

@@ -37,7 +37,9 @@ class Trips:
         self._paths, members, durations, ends = _enumerate(problem, limit)
         visits = (members >> np.arange(problem.nodes)[:, None]) & 1 == 1
         optional = _can_be_left_out(members, durations, visits)
-        useless = optional[self._demands == 0].any(axis=0) | (optional.sum(axis=0) * unit > self._load + unit / 2)
+        useless = optional[self._demands == 0].any(axis=0) | (
+            optional.sum(axis=0) * unit > self._load + unit / 2
+        )
         self.durations: Floats = durations[~useless]  # (trips,)
         self.visits: Bools = visits[:, ~useless].copy()  # (nodes, trips)
         self._must_load, self._unit, self._ends = optional[:, ~useless].copy(), unit, ends[~useless]
@@ -57,7 +59,9 @@ class Trips:
         loads = np.where(self._must_load, self._unit, 0.0)
         room = np.maximum(self._load - loads.sum(axis=0), 0)
         for customer in np.argsort(-weights, kind="stable")[: np.count_nonzero(weights > 0)]:
-            more = np.minimum(room, self._demands[customer] - loads[customer]) * self.visits[customer]
+            more = (
+                np.minimum(room, self._demands[customer] - loads[customer]) * self.visits[customer]
+            )
             loads[customer] += more
             room -= more
         return loads
@@ -71,7 +75,9 @@ def _enumerate(problem: Problem, limit: int) -> tuple[list[_Paths], Ints, Floats
     layers: list[_Paths] = []
     found = []
     while not layers or len(paths.last):
-        paths = _extend(problem, paths, limit * _PATHS_FOR_EACH_TRIP - sum(len(layer.last) for layer in layers))
+        paths = _extend(
+            problem, paths, limit * _PATHS_FOR_EACH_TRIP - sum(len(layer.last) for layer in layers)
+        )
         layers.append(paths)
         durations = paths.time + problem.return_time[paths.last]
         ends = _quickest(paths.members, durations)
@@ -93,7 +99,12 @@ def _extend(problem: Problem, paths: _Paths, limit: int) -> _Paths:
         parents = np.flatnonzero(fits & (paths.members >> customer & 1 == 0))
         parents = parents[_quickest(paths.members[parents], time[parents])]
         longer.append(
-            _Paths(paths.members[parents] | 1 << customer, np.full(len(parents), customer), time[parents], parents)
+            _Paths(
+                paths.members[parents] | 1 << customer,
+                np.full(len(parents), customer),
+                time[parents],
+                parents,
+            )
         )
         limit -= len(parents)
         if limit < 0:

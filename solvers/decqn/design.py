@@ -32,7 +32,9 @@ class Design:
     vehicle_order: VehicleOrder = "arrival"
     generalised: Generalised = "none"
     value_stream: bool = True
-    width: int = parameter(32, "units in the first layer of the universal network", minimum=1, maximum=1024)
+    width: int = parameter(
+        32, "units in the first layer of the universal network", minimum=1, maximum=1024
+    )
     # The rest ties the paper's network to one fleet and map. The universal one takes them from the day.
     vehicles: int = parameter(1, "fleet size", minimum=1, maximum=1000)
     left: float = 0.0
@@ -50,7 +52,9 @@ class Design:
     @property
     def context(self) -> tuple[str, ...]:
         """What a generalised model appends to its observation."""
-        return {"none": (), "both": ("limit", "variability")}.get(self.generalised, (self.generalised,))
+        return {"none": (), "both": ("limit", "variability")}.get(
+            self.generalised, (self.generalised,)
+        )
 
     @property
     def observation_size(self) -> int:
@@ -68,7 +72,9 @@ class Design:
             first, second = (share * (inputs - outputs) // 3 + outputs for share in (2, 1))
             shapes = {"action.first": (inputs, first), "action.second": (first, second)}
             shapes["action.last"] = (second, outputs)
-        return shapes | (_row_scorer("value", VEHICLE_FEATURES, STREAM_WIDTH) if self.value_stream else {})
+        return shapes | (
+            _row_scorer("value", VEHICLE_FEATURES, STREAM_WIDTH) if self.value_stream else {}
+        )
 
 
 def _row_scorer(stream: str, features: int, width: int) -> Shapes:

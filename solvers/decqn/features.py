@@ -88,7 +88,12 @@ def _surroundings(
         closest = max(closest, closeness)
         onward = max(onward, load - 0.5 * units.rate * gap)
         homeward = max(homeward, load - units.rate * detour)
-    return _squash(demand / units.demand), 2 * closest, onward / units.demand, homeward / units.demand
+    return (
+        _squash(demand / units.demand),
+        2 * closest,
+        onward / units.demand,
+        homeward / units.demand,
+    )
 
 
 @inline
@@ -106,11 +111,17 @@ def _rivals(
         room += closeness**2 * spare
         closest = max(closest, closeness * min(spare, view.units.demand))
         able += can
-    return _squash(room / view.units.demand), 2 * closest / view.units.demand, able / problem.vehicles
+    return (
+        _squash(room / view.units.demand),
+        2 * closest / view.units.demand,
+        able / problem.vehicles,
+    )
 
 
 @compiled
-def describe_candidates(problem: Problem, view: View, state: State, episode: int, out: Singles) -> None:
+def describe_candidates(
+    problem: Problem, view: View, state: State, episode: int, out: Singles
+) -> None:
     """The universal network's observation, after `choose_targets`."""
     summarise(problem, view, state, episode, out)
     units, vehicle = view.units, state.vehicle[episode]
@@ -134,7 +145,9 @@ def describe_candidates(problem: Problem, view: View, state: State, episode: int
         row[6] = min(2 * slack / units.time, 2.0)
         row[7] = 2 * room_after / problem.capacity
         row[8] = _squash(room_after / units.demand)
-        row[9], row[10], row[11], row[12] = _surroundings(problem, view, state, episode, node, now + travel, room_after)
+        row[9], row[10], row[11], row[12] = _surroundings(
+            problem, view, state, episode, node, now + travel, room_after
+        )
         if node != DEPOT:
             row[13] = _squash(load / units.demand)
             row[14] = 3 * load / problem.capacity
@@ -161,7 +174,9 @@ def describe_fleet(problem: Problem, view: View, state: State, episode: int, out
             room = problem.capacity
         elif vehicle != state.vehicle[episode]:
             room -= expected_load(problem, state, episode, node, room)[0]
-            row[1] = _squash(max(state.pending[episode, node] - state.room[episode, vehicle], 0.0) / units.demand)
+            row[1] = _squash(
+                max(state.pending[episode, node] - state.room[episode, vehicle], 0.0) / units.demand
+            )
         slack = left - problem.return_time[node]
         row[0] = 1.0
         row[2] = _squash(2 * problem.return_time[node] / units.time)
@@ -169,5 +184,7 @@ def describe_fleet(problem: Problem, view: View, state: State, episode: int, out
         row[4] = min(2 * slack / units.time, 2.0)
         row[5] = _squash(room / units.demand)
         arrival = state.arrival[episode, vehicle]
-        row[6], _, row[7], row[8] = _surroundings(problem, view, state, episode, node, arrival, room)
+        row[6], _, row[7], row[8] = _surroundings(
+            problem, view, state, episode, node, arrival, room
+        )
         row[9] = _rivals(problem, view, state, episode, node, vehicle)[0]

@@ -36,7 +36,9 @@ def make_layer(weights: Singles, bias: Singles) -> Layer:
 
 
 @intrinsic
-def _block_product(typing_context: Any, weights: Any, inputs: Any, active: Any, bias: Any, output: Any) -> Any:
+def _block_product(
+    typing_context: Any, weights: Any, inputs: Any, active: Any, bias: Any, output: Any
+) -> Any:
     """output[:BLOCK] = bias[:BLOCK] + inputs[active] @ weights[active].
 
     Written with explicit vectors, because the automatic ones pass the sums through memory at each input.
@@ -56,7 +58,9 @@ def _block_product(typing_context: Any, weights: Any, inputs: Any, active: Any, 
 
         def accumulate(total: Any, place: Any) -> None:
             index = builder.load(builder.gep(active.data, [place]))
-            single = builder.insert_element(vector(None), builder.load(builder.gep(inputs.data, [index])), lane(0))
+            single = builder.insert_element(
+                vector(None), builder.load(builder.gep(inputs.data, [index])), lane(0)
+            )
             spread = builder.shuffle_vector(single, vector(None), ir.VectorType(lane, BLOCK)(None))
             row = builder.load(builder.gep(as_vectors(weights), [index]), align=4)
             product = builder.fmul(spread, row, flags=["contract"])
@@ -70,7 +74,9 @@ def _block_product(typing_context: Any, weights: Any, inputs: Any, active: Any, 
             accumulate(odd, builder.add(builder.shl(pair.index, one), one))
         with builder.if_then(builder.trunc(count, ir.IntType(1))):
             accumulate(even, builder.sub(count, one))
-        builder.store(builder.fadd(builder.load(even), builder.load(odd)), as_vectors(output), align=4)
+        builder.store(
+            builder.fadd(builder.load(even), builder.load(odd)), as_vectors(output), align=4
+        )
         return context.get_dummy_value()
 
     return types.void(weights, inputs, active, bias, output), generate
@@ -80,12 +86,16 @@ def _block_product(typing_context: Any, weights: Any, inputs: Any, active: Any, 
 def apply_layer(layer: Layer, inputs: Singles, bias: Singles, rectify: bool) -> None:
     """Fills `layer.output`. `bias` is the layer's own, or a sum that already includes it."""
     count = 0
-    for index in range(len(layer.active)):  # most units are off, and much of an observation is empty
+    for index in range(
+        len(layer.active)
+    ):  # most units are off, and much of an observation is empty
         layer.active[count] = index
         count += inputs[index] != 0
     for block in range(len(layer.weights)):
         at = block * BLOCK
-        _block_product(layer.weights[block], inputs, layer.active[:count], bias[at:], layer.output[at:])
+        _block_product(
+            layer.weights[block], inputs, layer.active[:count], bias[at:], layer.output[at:]
+        )
     if rectify:
         for unit in range(len(layer.output)):
             layer.output[unit] = max(layer.output[unit], np.float32(0))

@@ -27,40 +27,60 @@ SHIPPED = Path(__file__).parent / "models"
 class Model:
     design: Design
     weights: Weights
-    fits: tuple[Setting, ...]  # what the paper's network was trained for; a universal one plays anything
+    fits: tuple[
+        Setting, ...
+    ]  # what the paper's network was trained for; a universal one plays anything
     training: dict[str, Any]  # settings, seed, episodes, CPU time, validation score and command
     name: str = ""  # how results refer to it
 
     @cached_property
     def checksum(self) -> str:
         """Of all that decides how it plays."""
-        tensors = {name: digest(np.asarray(value, "<f4").tobytes()) for name, value in self.weights.items()}
+        tensors = {
+            name: digest(np.asarray(value, "<f4").tobytes()) for name, value in self.weights.items()
+        }
         return digest([asdict(self.design), tensors])
 
 
 def write_model(model: Model, path: Path) -> None:
-    header = {"format": FORMAT, "version": VERSION, "checksum": model.checksum, "design": asdict(model.design)}
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "checksum": model.checksum,
+        "design": asdict(model.design),
+    }
     header |= {"fits": [asdict(setting) for setting in model.fits], "training": model.training}
-    tensors = {name: np.ascontiguousarray(value, np.float32) for name, value in model.weights.items()}
+    tensors = {
+        name: np.ascontiguousarray(value, np.float32) for name, value in model.weights.items()
+    }
     write_atomically(path, save(tensors, metadata={"orbench": json.dumps(header)}))
 
 
 def read_model(path: Path) -> Model:
     if not path.is_file():
-        raise InputError(f"There is no model at {path}. `orbench list` shows the models; `orbench train` makes one.")
+        raise InputError(
+            f"There is no model at {path}. `orbench list` shows the models; `orbench train` makes one."
+        )
     try:
         with safe_open(path, "np") as file:
             header = json.loads(file.metadata()["orbench"])
             weights = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118 (not a dict)
         check_format(header, FORMAT, VERSION, path)
-        fits = tuple(Setting(**entry | {"demand": DemandModel(**entry["demand"])}) for entry in header["fits"])
+        fits = tuple(
+            Setting(**entry | {"demand": DemandModel(**entry["demand"])})
+            for entry in header["fits"]
+        )
         name = f"shipped/{path.stem}" if path.parent == SHIPPED else str(path)
-        model = Model(fill(Design, header["design"], str(path)), weights, fits, dict(header["training"]), name)
+        model = Model(
+            fill(Design, header["design"], str(path)), weights, fits, dict(header["training"]), name
+        )
         if model.checksum == header["checksum"] and _well_formed(model):
             return model
     except (SafetensorError, OSError, AttributeError, KeyError, TypeError, ValueError):
         pass
-    raise InputError(f"The model {path} is damaged, or is not an orbench model. Delete it or train it again.")
+    raise InputError(
+        f"The model {path} is damaged, or is not an orbench model. Delete it or train it again."
+    )
 
 
 def _well_formed(model: Model) -> bool:
@@ -70,7 +90,10 @@ def _well_formed(model: Model) -> bool:
         expected |= {f"{layer}.weight": (outputs, inputs), f"{layer}.bias": (outputs,)}
     return (
         {name: value.shape for name, value in model.weights.items()} == expected
-        and all(value.dtype == np.float32 and np.isfinite(value).all() for value in model.weights.values())
+        and all(
+            value.dtype == np.float32 and np.isfinite(value).all()
+            for value in model.weights.values()
+        )
         and all(setting.vehicles == model.design.vehicles for setting in model.fits)
     )
 
@@ -84,17 +107,26 @@ def named_model(name: str, workspace: Path | None) -> Model:
 
 def model_paths(workspace: Path | None) -> list[Path]:
     """The user's models, newest first, and then the shipped ones."""
-    own = sorted(workspace.glob(f"*{SUFFIX}"), key=lambda path: -path.stat().st_mtime_ns) if workspace else []
+    own = (
+        sorted(workspace.glob(f"*{SUFFIX}"), key=lambda path: -path.stat().st_mtime_ns)
+        if workspace
+        else []
+    )
     return own + sorted(SHIPPED.glob(f"*{SUFFIX}"))
 
 
 def _models(workspace: Path | None, likely_name: str) -> Iterator[Model]:
     # Trying the likely shipped file early spares reading all the others.
     paths = model_paths(workspace)
-    return map(read_model, sorted(paths, key=lambda path: (path.parent == SHIPPED) * (1 + (path.stem != likely_name))))
+    return map(
+        read_model,
+        sorted(paths, key=lambda path: (path.parent == SHIPPED) * (1 + (path.stem != likely_name))),
+    )
 
 
-def model_for(setting: Setting, generalised: Generalised, workspace: Path | None, likely_name: str) -> Model | None:
+def model_for(
+    setting: Setting, generalised: Generalised, workspace: Path | None, likely_name: str
+) -> Model | None:
     """A model with the paper's network that was trained for this setting."""
     fitting = (model for model in _models(workspace, likely_name) if setting in model.fits)
     return next((model for model in fitting if model.design.generalised == generalised), None)
@@ -104,4 +136,6 @@ def universal_model(workspace: Path | None) -> Model:
     for model in _models(workspace, "universal"):
         if model.design.network == "universal":
             return model
-    raise InputError("The universal model is missing from this installation. Install orbench again.")
+    raise InputError(
+        "The universal model is missing from this installation. Install orbench again."
+    )

@@ -9,7 +9,13 @@ from orbench.jit import compiled, inline, kernel
 from orbench.policy import Policy
 from orbench.problem import DEPOT, Problem
 from orbench.simulator import NOBODY, State
-from orbench.solvers.decqn.design import CANDIDATE_FEATURES, SUMMARY_FEATURES, VEHICLE_FEATURES, Design, Weights
+from orbench.solvers.decqn.design import (
+    CANDIDATE_FEATURES,
+    SUMMARY_FEATURES,
+    VEHICLE_FEATURES,
+    Design,
+    Weights,
+)
 from orbench.solvers.decqn.features import describe_candidates, describe_fleet
 from orbench.solvers.decqn.layers import Layer, apply_layer, make_layer
 from orbench.solvers.decqn.observation import observe
@@ -38,11 +44,19 @@ class Network(NamedTuple):
 def make_network(design: Design, weights: Weights, vehicles: int) -> Network:
     def layer(name: str) -> Layer:
         absent = np.zeros((1, 0), np.float32)
-        return make_layer(weights.get(f"{name}.weight", absent), weights.get(f"{name}.bias", np.zeros(1, np.float32)))
+        return make_layer(
+            weights.get(f"{name}.weight", absent),
+            weights.get(f"{name}.bias", np.zeros(1, np.float32)),
+        )
 
-    action, value = (Stream(*(layer(f"{stream}.{name}") for name in Stream._fields)) for stream in ("action", "value"))
+    action, value = (
+        Stream(*(layer(f"{stream}.{name}") for name in Stream._fields))
+        for stream in ("action", "value")
+    )
     sizes = design.observation_size, SUMMARY_FEATURES + vehicles * VEHICLE_FEATURES, design.actions
-    return Network(action, value, design.value_stream, *(np.zeros(size, np.float32) for size in sizes))
+    return Network(
+        action, value, design.value_stream, *(np.zeros(size, np.float32) for size in sizes)
+    )
 
 
 @inline
@@ -55,7 +69,9 @@ def _forward(stream: Stream, inputs: Singles, first_bias: Singles) -> float:
 
 
 @compiled
-def score_actions(problem: Problem, view: View, network: Network, state: State, episode: int) -> int:
+def score_actions(
+    problem: Problem, view: View, network: Network, state: State, episode: int
+) -> int:
     """Fills `network.values`, after `choose_targets`, and returns the slot of the best allowed action."""
     stream, observation = network.action, network.observation
     if view.universal:
@@ -93,11 +109,16 @@ def best_node(problem: Problem, view: View, network: Network, state: State, epis
 
 
 @compiled
-def volume_to_come(problem: Problem, view: View, network: Network, state: State, episode: int) -> float:
+def volume_to_come(
+    problem: Problem, view: View, network: Network, state: State, episode: int
+) -> float:
     """The network's estimate of what the rest of a running episode serves, without loads already claimed."""
     if not network.has_value_stream:
         choose_targets(problem, view, state, episode)
-        return network.values[score_actions(problem, view, network, state, episode)] * view.units.demand
+        return (
+            network.values[score_actions(problem, view, network, state, episode)]
+            * view.units.demand
+        )
     stream, total = network.value, 0.0
     describe_fleet(problem, view, state, episode, network.fleet)
     apply_layer(stream.summary, network.fleet, stream.summary.bias, False)

@@ -48,7 +48,9 @@ def _heatmap(view: View, state: State, episode: int, out: Singles) -> None:
     for customer in range(1, len(view.cell)):
         available = state.available[episode, customer]
         out[2 * view.cell[customer]] += available * per_customer
-        out[2 * view.cell[customer] + 1] += available * state.pending[episode, customer] * per_demand
+        out[2 * view.cell[customer] + 1] += (
+            available * state.pending[episode, customer] * per_demand
+        )
 
 
 @inline
@@ -56,7 +58,11 @@ def _fleet(problem: Problem, view: View, state: State, episode: int, out: Single
     order = view.fleet_order
     for vehicle in range(problem.vehicles):
         rank = vehicle
-        while view.by_arrival and rank and state.arrival[episode, order[rank - 1]] > state.arrival[episode, vehicle]:
+        while (
+            view.by_arrival
+            and rank
+            and state.arrival[episode, order[rank - 1]] > state.arrival[episode, vehicle]
+        ):
             order[rank] = order[rank - 1]
             rank -= 1
         order[rank] = vehicle

@@ -13,7 +13,14 @@ from orbench.problem import DEPOT, Problem, sample_scenario
 from orbench.randomness import derive
 from orbench.simulator import NOBODY, State, advance, blank_state, copy_episode
 from orbench.solvers.decqn.model import Model
-from orbench.solvers.decqn.network import Network, NetworkPolicy, best_node, only_action, score_actions, volume_to_come
+from orbench.solvers.decqn.network import (
+    Network,
+    NetworkPolicy,
+    best_node,
+    only_action,
+    score_actions,
+    volume_to_come,
+)
 from orbench.solvers.decqn.solver import DecqnParameters, DecqnSolver
 from orbench.solvers.decqn.view import View, choose_targets, expected_load
 
@@ -21,7 +28,9 @@ _LUCK = 0.5  # about how much of an unexpected unit of demand ends up served
 _TO_THE_END = 0
 _SHORT_FUTURE = 20  # decisions
 _FEWEST_FUTURES = 4  # before a candidate can overrule the network
-_NEGLIGIBLE = 0.15  # as a share of the doubt: candidates that tie this closely are not worth telling apart
+_NEGLIGIBLE = (
+    0.15  # as a share of the doubt: candidates that tie this closely are not worth telling apart
+)
 _OPTIMISM = 2.0  # in standard deviations
 _MOST_SHARE = 4  # how many times its even share of the futures a candidate can get
 
@@ -33,9 +42,14 @@ class RolloutParameters(DecqnParameters):
         48, "futures for each, on average; a long one counts as several", minimum=1, maximum=100_000
     )
     horizon: int = parameter(
-        45, "decisions before the network's value stands in; 0 plays to the end", minimum=0, maximum=10**9
+        45,
+        "decisions before the network's value stands in; 0 plays to the end",
+        minimum=0,
+        maximum=10**9,
     )
-    doubt: float = parameter(0.6, "assumed error of the network's values, in typical demands", minimum=0, maximum=1e6)
+    doubt: float = parameter(
+        0.6, "assumed error of the network's values, in typical demands", minimum=0, maximum=1e6
+    )
 
 
 class Trials(NamedTuple):
@@ -61,13 +75,17 @@ def _shortlist(view: View, network: Network, trials: Trials, count: int, best: f
             slot = other if network.values[other] > network.values[slot] else slot
         trials.nodes[candidate] = view.actions[slot]
         # Training seldom tries the actions that look bad, so the network overstates how bad they are.
-        trials.prior[candidate] = max(network.values[slot] - best, -0.5 * trials.doubt) * view.units.demand
+        trials.prior[candidate] = (
+            max(network.values[slot] - best, -0.5 * trials.doubt) * view.units.demand
+        )
         trials.total[candidate] = trials.squares[candidate] = trials.tried[candidate] = 0
         network.values[slot] = -np.inf
 
 
 @compiled
-def _outcome(problem: Problem, view: View, network: Network, trials: Trials, node: int, horizon: int) -> float:
+def _outcome(
+    problem: Problem, view: View, network: Network, trials: Trials, node: int, horizon: int
+) -> float:
     """What `trials.future` serves if it goes to `node` and then follows the network."""
     future, steps = trials.future, 1
     advance(problem, future, 0, node, trials.demands)
@@ -77,12 +95,18 @@ def _outcome(problem: Problem, view: View, network: Network, trials: Trials, nod
     served = future.served[0]
     # A control variate with mean zero: meeting larger demands than expected is luck, not merit.
     for customer in range(len(trials.demands)):
-        served -= future.revealed[0, customer] * _LUCK * (trials.demands[customer] - problem.expected_demand[customer])
+        served -= (
+            future.revealed[0, customer]
+            * _LUCK
+            * (trials.demands[customer] - problem.expected_demand[customer])
+        )
     if future.vehicle[0] != NOBODY:
         served += volume_to_come(problem, view, network, future, 0)
         for vehicle in range(problem.vehicles):
             if vehicle != future.vehicle[0] and future.position[0, vehicle] != DEPOT:
-                served += expected_load(problem, future, 0, future.position[0, vehicle], future.room[0, vehicle])[0]
+                served += expected_load(
+                    problem, future, 0, future.position[0, vehicle], future.room[0, vehicle]
+                )[0]
     return served
 
 
@@ -128,7 +152,13 @@ def _most_promising(trials: Trials, count: int, doubt: float) -> int:
 
 @inline
 def _leaves_nothing(
-    problem: Problem, view: View, network: Network, trials: Trials, state: State, episode: int, key: int
+    problem: Problem,
+    view: View,
+    network: Network,
+    trials: Trials,
+    state: State,
+    episode: int,
+    key: int,
 ) -> bool:
     """Whether the network's own choice serves everybody in a few whole futures, so that little can be gained."""
     for sample in range(_FEWEST_FUTURES):
@@ -142,7 +172,9 @@ def _leaves_nothing(
 
 
 @kernel
-def _decide(problem: Problem, view: View, network: Network, trials: Trials, state: State, nodes: Ints) -> None:
+def _decide(
+    problem: Problem, view: View, network: Network, trials: Trials, state: State, nodes: Ints
+) -> None:
     doubt = trials.doubt * view.units.demand
     for episode in range(len(nodes)):
         if state.vehicle[episode] == NOBODY:
@@ -166,16 +198,21 @@ def _decide(problem: Problem, view: View, network: Network, trials: Trials, stat
             sample_scenario(problem, derive(key, sample), trials.demands)
             if np.isnan(trials.own[sample]):
                 copy_episode(state, episode, trials.future, 0)
-                trials.own[sample] = _outcome(problem, view, network, trials, trials.nodes[0], trials.horizon)
+                trials.own[sample] = _outcome(
+                    problem, view, network, trials, trials.nodes[0], trials.horizon
+                )
             copy_episode(state, episode, trials.future, 0)
             gain = (
-                _outcome(problem, view, network, trials, trials.nodes[candidate], trials.horizon) - trials.own[sample]
+                _outcome(problem, view, network, trials, trials.nodes[candidate], trials.horizon)
+                - trials.own[sample]
             )
             trials.total[candidate] += gain
             trials.squares[candidate] += gain**2
             trials.tried[candidate] += 1
             # Long futures cost more and tell less, so the morning gets fewer of them.
-            budget -= max((trials.future.decisions[0] - state.decisions[episode]) / _SHORT_FUTURE, 1.0)
+            budget -= max(
+                (trials.future.decisions[0] - state.decisions[episode]) / _SHORT_FUTURE, 1.0
+            )
         nodes[episode] = trials.nodes[_leader(trials, count, doubt)[0]]
 
 

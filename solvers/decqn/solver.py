@@ -18,12 +18,16 @@ from orbench.solvers.decqn.network import NetworkPolicy
 
 @dataclass(frozen=True)
 class ModelParameters:
-    model: str | None = parameter(None, "a model's file or name, such as universal; by default the one that fits")
+    model: str | None = parameter(
+        None, "a model's file or name, such as universal; by default the one that fits"
+    )
 
 
 @dataclass(frozen=True)
 class DecqnParameters(ModelParameters):
-    generalised: Generalised = parameter("none", "play a model of section 6.3: limit, variability or both")
+    generalised: Generalised = parameter(
+        "none", "play a model of section 6.3: limit, variability or both"
+    )
 
 
 class DecqnSolver(Solver):
@@ -46,7 +50,9 @@ class DecqnSolver(Solver):
                     "Narrow --instance, or name another model."
                 )
             if design.network == "paper" and setting not in self.model.fits:
-                notice = f"The model {self.model.name} plays an instance that it was not trained for."
+                notice = (
+                    f"The model {self.model.name} plays an instance that it was not trained for."
+                )
         else:
             self.model, notice = self._default_model(setting, models)
         return Setup({"model": self.model.name, "checksum": self.model.checksum}, notice)
@@ -56,8 +62,12 @@ class DecqnSolver(Solver):
         if model := model_for(setting, generalised, models, benchmark.name if benchmark else ""):
             return model, ""
         if generalised != "none":
-            raise Skip("no generalised model was trained for it; the shipped ones are for vrpsd-*-q50-*")
-        return universal_model(models), f"{self.name} plays the universal model where none was trained for an instance."
+            raise Skip(
+                "no generalised model was trained for it; the shipped ones are for vrpsd-*-q50-*"
+            )
+        return universal_model(
+            models
+        ), f"{self.name} plays the universal model where none was trained for an instance."
 
     def prepare(self, problem: Problem, seed: int) -> Policy:
         return NetworkPolicy(problem, self.model.design, self.model.weights)

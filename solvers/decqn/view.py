@@ -33,7 +33,9 @@ class View(NamedTuple):
     actions: Ints  # (targets + 1,) the node behind each output, or EMPTY; the depot is last
     scores: Floats  # (targets,)
     fleet_order: Ints  # (vehicles,)
-    workload: Floats  # (nodes,) share of the fleet's time needed for all that is nearer to the depot
+    workload: (
+        Floats  # (nodes,) share of the fleet's time needed for all that is nearer to the depot
+    )
 
 
 def make_view(problem: Problem, design: Design) -> View:
@@ -43,8 +45,13 @@ def make_view(problem: Problem, design: Design) -> View:
     if not universal:
         units = units._replace(time=design.time_unit, demand=design.demand_unit)
     share = (problem.coordinates - (design.left, design.bottom)) / design.side
-    column, row = np.clip(np.floor(share * design.heatmap + _TINY), 0, design.heatmap - 1).astype(np.int64).T
-    context = {"limit": problem.duration_limit / (4 * units.time), "variability": 2 * units.variability}
+    column, row = (
+        np.clip(np.floor(share * design.heatmap + _TINY), 0, design.heatmap - 1).astype(np.int64).T
+    )
+    context = {
+        "limit": problem.duration_limit / (4 * units.time),
+        "variability": 2 * units.variability,
+    }
     return View(
         universal=universal,
         units=units,
@@ -90,15 +97,22 @@ def choose_targets(problem: Problem, view: View, state: State, episode: int) -> 
     if room > 0:
         for customer in range(1, len(view.cell)):
             if state.available[episode, customer] & reachable(problem, here, now, customer):
-                score = rho(state.pending[episode, customer], room, problem.travel_time[here, customer])
+                score = rho(
+                    state.pending[episode, customer], room, problem.travel_time[here, customer]
+                )
                 if filled < by_rho or score > view.scores[by_rho - 1]:
                     filled = _insert(view, 0, by_rho - 1, filled, customer, score)
     if filled == by_rho < targets:
         for customer in range(1, len(view.cell)):
             if state.available[episode, customer] & reachable(problem, here, now, customer):
                 time = problem.travel_time[here, customer] + view.units.spacing
-                score = rho(state.pending[episode, customer], room, time) * problem.return_time[customer]
-                if (filled < targets or score > view.scores[targets - 1]) and not _listed(view, by_rho, customer):
+                score = (
+                    rho(state.pending[episode, customer], room, time)
+                    * problem.return_time[customer]
+                )
+                if (filled < targets or score > view.scores[targets - 1]) and not _listed(
+                    view, by_rho, customer
+                ):
                     filled = _insert(view, by_rho, targets - 1, filled, customer, score)
     view.actions[filled:] = EMPTY
     # Equation 24: a vehicle does not end its shift while it can reach someone.
@@ -131,7 +145,9 @@ def fleet_time_left(problem: Problem, state: State, episode: int) -> float:
 
 
 @inline
-def expected_load(problem: Problem, state: State, episode: int, node: int, room: float) -> tuple[float, float]:
+def expected_load(
+    problem: Problem, state: State, episode: int, node: int, room: float
+) -> tuple[float, float]:
     """The mean volume that a vehicle with `room` takes at a node, and the chance that it fills up."""
     if state.revealed[episode, node]:
         return min(state.pending[episode, node], room), 1.0 * (state.pending[episode, node] >= room)

@@ -58,7 +58,9 @@ class PlanningSolver(Solver):
 
     def planning_moves(self, problem: Problem) -> int:
         customers = problem.nodes - 1
-        standing = self.standing * _MOVES_FOR_A_STANDING_PLAN * min(customers / _FULL_SIZE, 1.0) ** 4
+        standing = (
+            self.standing * _MOVES_FOR_A_STANDING_PLAN * min(customers / _FULL_SIZE, 1.0) ** 4
+        )
         return int(self.parameters.effort * max(daily_moves(customers), standing))
 
 
@@ -67,13 +69,24 @@ def anneal(
 ) -> Iterator[float]:
     """Improves the plan in place, and yields its progress from 0 to 1 after each step."""
     units, steps = terrain.units, min(_STEPS, 10 + moves // 500)
-    (hot, cold), (dear, cheap), (few, many) = schedule.temperature, schedule.time_price, schedule.blocks
+    (hot, cold), (dear, cheap), (few, many) = (
+        schedule.temperature,
+        schedule.time_price,
+        schedule.blocks,
+    )
     for progress in np.linspace(0, 1, steps).tolist():
         temperature = units.demand * hot * (cold / hot) ** progress
         blur = schedule.blur * outlook.duration_limit * max(1 - progress / 0.85, 0.0)
         prices = Prices(units.rate * (dear + (cheap - dear) * progress), temperature, blur)
         blocks = int(few + (many - few) * progress**2) if units.variability else 1
-        improve(outlook, terrain, plan, scratch, Effort(1 + moves // steps, blocks, temperature, 0.0, prices), EVERYONE)
+        improve(
+            outlook,
+            terrain,
+            plan,
+            scratch,
+            Effort(1 + moves // steps, blocks, temperature, 0.0, prices),
+            EVERYONE,
+        )
         yield progress
 
 

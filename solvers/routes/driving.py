@@ -37,7 +37,9 @@ def catch_up(outlook: Outlook, terrain: Terrain, plan: Plan, state: State, episo
     count = 0
     for node in range(len(outlook.known)):
         outlook.expected[node] = state.pending[episode, node]
-        outlook.known[node] = state.pending[episode, node] if state.revealed[episode, node] else UNKNOWN
+        outlook.known[node] = (
+            state.pending[episode, node] if state.revealed[episode, node] else UNKNOWN
+        )
         terrain.is_open[node] = state.available[episode, node]
         if terrain.is_open[node]:
             count += 1
@@ -46,8 +48,12 @@ def catch_up(outlook: Outlook, terrain: Terrain, plan: Plan, state: State, episo
     for vehicle in range(len(outlook.starts)):
         node = state.position[episode, vehicle]
         outlook.starts[vehicle, 0] = node
-        outlook.starts[vehicle, 1] = min(state.arrival[episode, vehicle], 2 * outlook.duration_limit)
-        outlook.starts[vehicle, 2] = outlook.capacity if node == DEPOT else state.room[episode, vehicle]
+        outlook.starts[vehicle, 1] = min(
+            state.arrival[episode, vehicle], 2 * outlook.duration_limit
+        )
+        outlook.starts[vehicle, 2] = (
+            outlook.capacity if node == DEPOT else state.room[episode, vehicle]
+        )
     vehicle = state.vehicle[episode]
     if plan.locked[vehicle]:
         plan.locked[vehicle] = 0
@@ -60,14 +66,20 @@ def catch_up(outlook: Outlook, terrain: Terrain, plan: Plan, state: State, episo
 def follow(problem: Problem, outlook: Outlook, plan: Plan, state: State, episode: int) -> int:
     """The deciding vehicle's next node, by the rules that `route_value` assumes."""
     vehicle = state.vehicle[episode]
-    here, now, room = state.position[episode, vehicle], state.arrival[episode, vehicle], state.room[episode, vehicle]
+    here, now, room = (
+        state.position[episode, vehicle],
+        state.arrival[episode, vehicle],
+        state.room[episode, vehicle],
+    )
     while plan.length[vehicle]:
         stop = plan.stops[vehicle, 0]
         customer = customer_of(stop)
         if here != DEPOT and reachable(problem, DEPOT, now + problem.return_time[here], customer):
             threshold, slope = unload_threshold(outlook, stop)
             detour = (
-                problem.return_time[here] + problem.travel_time[DEPOT, customer] - problem.travel_time[here, customer]
+                problem.return_time[here]
+                + problem.travel_time[DEPOT, customer]
+                - problem.travel_time[here, customer]
             )
             if room <= 0 or unloads_first(room, problem.capacity, threshold, slope, detour):
                 return DEPOT

@@ -59,19 +59,32 @@ def return_threshold(outlook: Outlook, stops: Ints, index: int) -> float:
     if index == len(stops) - 1:
         return 0.0
     customer, following = customer_of(stops[index]), customer_of(stops[index + 1])
-    extra = outlook.time_to[customer, DEPOT] + outlook.time_to[following, customer] - outlook.time_to[following, DEPOT]
+    extra = (
+        outlook.time_to[customer, DEPOT]
+        + outlook.time_to[following, customer]
+        - outlook.time_to[following, DEPOT]
+    )
     return RETURN_FACTORS[return_rule(stops[index])] * outlook.rate * max(extra, 0.0)
 
 
 @vectorised
-def _visit(outlook: Outlook, stop: int, worth_returning: float, block: int, blur: float) -> np.int32:
+def _visit(
+    outlook: Outlook, stop: int, worth_returning: float, block: int, blur: float
+) -> np.int32:
     """Moves every lane past a stop, and returns how many got there."""
     lanes, customer = outlook.lanes, customer_of(stop)
     out, back = outlook.time_to[customer, DEPOT], outlook.time_to[DEPOT, customer]
-    capacity, known, node = np.float32(outlook.capacity), outlook.known[customer], np.float32(customer)
+    capacity, known, node = (
+        np.float32(outlook.capacity),
+        outlook.known[customer],
+        np.float32(customer),
+    )
     threshold, slope = unload_threshold(outlook, stop)
     below, steepness, enough = np.float32(threshold), np.float32(slope), np.float32(worth_returning)
-    earliest_deadline, deadline_step = np.float32(outlook.duration_limit - back - blur), np.float32(2 * blur / LANES)
+    earliest_deadline, deadline_step = (
+        np.float32(outlook.duration_limit - back - blur),
+        np.float32(2 * blur / LANES),
+    )
     per_trip, per_load = _ONE / (out + back + _TINY), _ONE / capacity
     demands = outlook.samples[block, customer]
     reached = np.int32(0)
@@ -86,7 +99,9 @@ def _visit(outlook: Outlook, stop: int, worth_returning: float, block: int, blur
         sampled = demands[lane]
         demand = sampled if known < _ZERO else known
         load = min(demand, space)
-        returns = min(np.ceil((demand - load - enough) * per_load), np.floor((deadline - arrival) * per_trip))
+        returns = min(
+            np.ceil((demand - load - enough) * per_load), np.floor((deadline - arrival) * per_trip)
+        )
         returns = max(returns, _ZERO)
         more = min(demand - load, returns * capacity)
         in_time = arrival <= deadline
@@ -103,7 +118,11 @@ def _visit(outlook: Outlook, stop: int, worth_returning: float, block: int, blur
 @vectorised
 def _worth(outlook: Outlook, prices: Prices) -> Real:
     """Time costs more towards the limit, which spreads slack over the fleet."""
-    lanes, price, per_limit = outlook.lanes, np.float32(prices.time), np.float32(0.25 / outlook.duration_limit)
+    lanes, price, per_limit = (
+        outlook.lanes,
+        np.float32(prices.time),
+        np.float32(0.25 / outlook.duration_limit),
+    )
     total = _ZERO
     for lane in range(LANES):
         end = lanes[_TIME + lane] + lanes[_BACK + lane]
@@ -115,7 +134,11 @@ def _worth(outlook: Outlook, prices: Prices) -> Real:
 def route_value(outlook: Outlook, vehicle: int, stops: Ints, block: int, prices: Prices) -> float:
     """The mean volume that a vehicle serves along `stops` in a block of scenarios, less the prices."""
     lanes, previous = outlook.lanes, int(outlook.starts[vehicle, 0])
-    time, room, back = outlook.starts[vehicle, 1], outlook.starts[vehicle, 2], outlook.time_to[DEPOT, previous]
+    time, room, back = (
+        outlook.starts[vehicle, 1],
+        outlook.starts[vehicle, 2],
+        outlook.time_to[DEPOT, previous],
+    )
     for lane in range(LANES):
         lanes[_TIME + lane], lanes[_ROOM + lane], lanes[_SERVED + lane] = time, room, 0.0
         lanes[_NODE + lane], lanes[_BACK + lane] = previous, back
@@ -129,7 +152,9 @@ def route_value(outlook: Outlook, vehicle: int, stops: Ints, block: int, prices:
         else:
             for lane in range(LANES):
                 lanes[_HOP + lane] = outlook.time_to[customer, np.uint32(lanes[_NODE + lane])]
-        reached = _visit(outlook, stops[index], return_threshold(outlook, stops, index), block, prices.blur)
+        reached = _visit(
+            outlook, stops[index], return_threshold(outlook, stops, index), block, prices.blur
+        )
         if reached:
             together, previous = bool(reached == LANES), customer
         else:

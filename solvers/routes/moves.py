@@ -71,10 +71,16 @@ def _trip_around(plan: Plan, row: int, index: int, expected: Singles, capacity: 
 
 
 @compiled
-def _exchange(plan: Plan, one: String, other: String, flip_one: bool, flip_other: bool, joint: int) -> bool:
+def _exchange(
+    plan: Plan, one: String, other: String, flip_one: bool, flip_other: bool, joint: int
+) -> bool:
     """Each string takes the other's place. Stops that land in an unplanned customer's row are dropped."""
     stops, length, first, second = plan.stops, plan.length, draft_row(plan, 0), draft_row(plan, 1)
-    if other.row >= first or one.begin < plan.locked[one.row] or other.begin < plan.locked[other.row]:
+    if (
+        other.row >= first
+        or one.begin < plan.locked[one.row]
+        or other.begin < plan.locked[other.row]
+    ):
         return False
     plan.drafted[0], plan.drafted[1] = other.row, UNPLANNED
     if one.row == other.row:
@@ -83,7 +89,9 @@ def _exchange(plan: Plan, one: String, other: String, flip_one: bool, flip_other
         return (
             one.end <= other.begin
             and splice(stops, length, second, other, one, flip_one, joint)
-            and splice(stops, length, first, String(second, one.begin, one.end), other, flip_other, joint)
+            and splice(
+                stops, length, first, String(second, one.begin, one.end), other, flip_other, joint
+            )
         )
     if one.row < first:
         plan.drafted[1] = one.row
@@ -97,7 +105,9 @@ def _edit(plan: Plan, old: String, new: String, reverse: bool) -> bool:
     """Replaces a string of one route."""
     plan.drafted[0], plan.drafted[1] = old.row, UNPLANNED
     planned = old.row < draft_row(plan, 0)
-    return planned and splice(plan.stops, plan.length, draft_row(plan, 0), old, new, reverse, JOIN_NEXT)
+    return planned and splice(
+        plan.stops, plan.length, draft_row(plan, 0), old, new, reverse, JOIN_NEXT
+    )
 
 
 @inline
@@ -106,7 +116,9 @@ def relocate(plan: Plan, stop: String, beside: String, dice: Ints) -> bool:
     after, forwards = roll(dice, 2) == 1, roll(dice, 2) == 1
     gap = String(beside.row, beside.begin + after, beside.begin + after)
     string = _widened(plan, stop, dice, forwards)
-    if not _exchange(plan, string, gap, after != forwards, False, JOIN_PREVIOUS if after else JOIN_NEXT):
+    if not _exchange(
+        plan, string, gap, after != forwards, False, JOIN_PREVIOUS if after else JOIN_NEXT
+    ):
         return False
     row, locked = draft_row(plan, 0), plan.locked[beside.row]
     if stop.row != beside.row and roll(dice, 3) == 0:
@@ -121,20 +133,28 @@ def swap(plan: Plan, stop: String, beside: String, dice: Ints) -> bool:
     if not 0 <= beside.begin + shift < plan.length[beside.row]:
         shift = 0
     one = _widened(plan, stop, dice, roll(dice, 2) == 1)
-    other = _widened(plan, String(beside.row, beside.begin + shift, beside.end + shift), dice, shift >= 0)
+    other = _widened(
+        plan, String(beside.row, beside.begin + shift, beside.end + shift), dice, shift >= 0
+    )
     return _exchange(plan, one, other, roll(dice, 2) == 1, roll(dice, 2) == 1, JOIN_NEXT)
 
 
 @inline
-def cross(plan: Plan, stop: String, beside: String, trip: String, other_trip: String, dice: Ints) -> bool:
+def cross(
+    plan: Plan, stop: String, beside: String, trip: String, other_trip: String, dice: Ints
+) -> bool:
     """Makes a customer follow its neighbour: by 2-opt within a route, or by exchanging ends of routes or trips."""
     if stop.row == beside.row:
         shift = roll(dice, 2)
-        between = String(stop.row, min(stop.begin, beside.begin) + shift, max(stop.begin, beside.begin) + shift)
+        between = String(
+            stop.row, min(stop.begin, beside.begin) + shift, max(stop.begin, beside.begin) + shift
+        )
         return between.end - between.begin > 1 and _edit(plan, between, between, True)
     kind, rest = roll(dice, 3), String(beside.row, beside.end, other_trip.end)
     if kind == 0:
-        return _exchange(plan, String(stop.row, stop.begin, trip.end), rest, False, False, JOIN_PREVIOUS)
+        return _exchange(
+            plan, String(stop.row, stop.begin, trip.end), rest, False, False, JOIN_PREVIOUS
+        )
     if kind == 1:
         return _exchange(
             plan,
@@ -144,7 +164,10 @@ def cross(plan: Plan, stop: String, beside: String, trip: String, other_trip: St
             True,
             JOIN_NEXT if rest.begin < rest.end else JOIN_PREVIOUS,
         )
-    ends = String(stop.row, stop.begin, plan.length[stop.row]), String(beside.row, beside.end, plan.length[beside.row])
+    ends = (
+        String(stop.row, stop.begin, plan.length[stop.row]),
+        String(beside.row, beside.end, plan.length[beside.row]),
+    )
     return _exchange(plan, ends[0], ends[1], False, False, JOIN_PREVIOUS)
 
 
@@ -170,14 +193,24 @@ def change_rule(plan: Plan, stop: String, dice: Ints) -> bool:
         return False
     old, kind = plan.stops[stop.row, stop.begin], roll(dice, 6)
     rule = (BY_DETOUR, WHEN_FULL, ALWAYS, roll(dice, ALWAYS))[min(kind, 3)]
-    new = with_unload_rule(old, rule) if kind < 4 else with_return_rule(old, roll(dice, len(RETURN_FACTORS)))
+    new = (
+        with_unload_rule(old, rule)
+        if kind < 4
+        else with_return_rule(old, roll(dice, len(RETURN_FACTORS)))
+    )
     plan.stops[draft_row(plan, 0), stop.begin] = new
     return new != old
 
 
 @compiled
 def propose(
-    plan: Plan, customer: int, neighbour: int, vehicle: int, expected: Singles, capacity: float, dice: Ints
+    plan: Plan,
+    customer: int,
+    neighbour: int,
+    vehicle: int,
+    expected: Singles,
+    capacity: float,
+    dice: Ints,
 ) -> bool:
     """Drafts a random move of a customer, towards a neighbour or into the route of `vehicle`."""
     kind = chance(dice)
@@ -202,4 +235,11 @@ def propose(
     if kind < 0.85:
         return swap(plan, stop, beside, dice)
     trip = _trip_around(plan, stop.row, stop.begin, expected, capacity)
-    return cross(plan, stop, beside, trip, _trip_around(plan, beside.row, beside.begin, expected, capacity), dice)
+    return cross(
+        plan,
+        stop,
+        beside,
+        trip,
+        _trip_around(plan, beside.row, beside.begin, expected, capacity),
+        dice,
+    )

@@ -36,7 +36,9 @@ class Terrain(NamedTuple):
 
     units: Units
     neighbours: Ints  # (nodes, at most 24) nearest first
-    open_customers: Ints  # (nodes,) a list of those that can be planned; its length is kept at index 0
+    open_customers: (
+        Ints  # (nodes,) a list of those that can be planned; its length is kept at index 0
+    )
     is_open: Ints  # (nodes,)
 
 
@@ -73,4 +75,6 @@ def _sample_evenly(problem: Problem, key: int, samples: Singles) -> None:
             for lane in range(LANES):
                 other = int(uniform(own_key, lane) * (lane + 1))
                 samples[block, node, lane] = samples[block, node, other]
-                samples[block, node, other] = demand_quantile(problem, node, (lane + offset) / LANES)
+                samples[block, node, other] = demand_quantile(
+                    problem, node, (lane + offset) / LANES
+                )

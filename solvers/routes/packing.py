@@ -45,24 +45,43 @@ class RoutePool:
         for variables in visits:
             model.add_at_most_one(variables)
         model.add(sum(chosen) <= len(plan.routes()))
-        model.maximize(sum(round(scale * self._routes[c][0]) * x for c, x in zip(columns, chosen, strict=True)))
+        model.maximize(
+            sum(round(scale * self._routes[c][0]) * x for c, x in zip(columns, chosen, strict=True))
+        )
 
         solver = cp_model.CpSolver()
-        solver.parameters.num_workers, solver.parameters.max_deterministic_time = 1, _DETERMINISTIC_SECONDS
+        solver.parameters.num_workers, solver.parameters.max_deterministic_time = (
+            1,
+            _DETERMINISTIC_SECONDS,
+        )
         solver.parameters.linearization_level, solver.parameters.cp_model_presolve = 2, False
         solver.parameters.cp_model_probing_level, solver.parameters.catch_sigint_signal = 0, False
         packed = plan.copy()
         if solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-            set_routes(packed, [self._routes[c][1] for c, x in zip(columns, chosen, strict=True) if solver.value(x)])
+            set_routes(
+                packed,
+                [
+                    self._routes[c][1]
+                    for c, x in zip(columns, chosen, strict=True)
+                    if solver.value(x)
+                ],
+            )
         return packed
 
     def _promising(self, plan: Plan) -> list[frozenset[int]]:
         """The columns with the least reduced cost in the linear relaxation."""
-        columns, values = list(self._routes), np.array([value for value, _ in self._routes.values()])
+        columns, values = (
+            list(self._routes),
+            np.array([value for value, _ in self._routes.values()]),
+        )
         rows = [[0, *sorted(column)] for column in columns]  # the depot's row counts the vehicles
         starts = np.cumsum([0, *map(len, rows)])
-        uses = csc_array((np.ones(starts[-1]), np.concatenate(rows), starts), shape=(len(plan.owner), len(rows)))
+        uses = csc_array(
+            (np.ones(starts[-1]), np.concatenate(rows), starts), shape=(len(plan.owner), len(rows))
+        )
         supply = np.ones(len(plan.owner))
         supply[0] = len(plan.routes())
         reduced_costs = linprog(-values / values.max(), A_ub=uses, b_ub=supply).lower.marginals
-        return [columns[index] for index in np.argsort(reduced_costs, kind="stable")[:_MOST_COLUMNS]]
+        return [
+            columns[index] for index in np.argsort(reduced_costs, kind="stable")[:_MOST_COLUMNS]
+        ]

@@ -41,7 +41,10 @@ class Plan(NamedTuple):
 
 
 def empty_plan(problem: Problem) -> Plan:
-    rows, longest = problem.vehicles + 3, min(problem.nodes, 128 + 4 * problem.nodes // problem.vehicles)
+    rows, longest = (
+        problem.vehicles + 3,
+        min(problem.nodes, 128 + 4 * problem.nodes // problem.vehicles),
+    )
     stops, (length, locked) = np.zeros((rows, longest), np.int64), np.zeros((2, rows), np.int64)
     owner, drafted = np.full(problem.nodes, UNPLANNED, np.int64), np.full(2, UNPLANNED, np.int64)
     return Plan(stops, length, locked, drafted, owner, np.zeros(problem.nodes, np.int64))
@@ -86,7 +89,9 @@ class String(NamedTuple):
 
 
 @compiled
-def splice(stops: Ints, length: Ints, target: int, old: String, new: String, reverse: bool, joint: int) -> bool:
+def splice(
+    stops: Ints, length: Ints, target: int, old: String, new: String, reverse: bool, joint: int
+) -> bool:
     """Writes to row `target` the row of `old` with `new` in its place. False if that would be too long."""
     count, tail = new.end - new.begin, length[old.row] - old.end
     if old.begin + count + tail > stops.shape[1]:

@@ -6,7 +6,15 @@ from orbench.parameters import parameter
 from orbench.problem import Problem
 from orbench.randomness import derive
 from orbench.simulator import State
-from orbench.solvers.routes.annealing import POLISH, REHEAT, PlanningSolver, Schedule, anneal, daily_moves, route_values
+from orbench.solvers.routes.annealing import (
+    POLISH,
+    REHEAT,
+    PlanningSolver,
+    Schedule,
+    anneal,
+    daily_moves,
+    route_values,
+)
 from orbench.solvers.routes.driving import PlanPolicy
 from orbench.solvers.routes.evaluation import Prices
 from orbench.solvers.routes.outlook import Outlook, Terrain, survey
@@ -19,11 +27,15 @@ _TIME_PRICE = 0.03  # as a share of what time is worth
 
 @dataclass(frozen=True)
 class ReplanParameters:
-    effort: float = parameter(1.0, "scales the search, before the shift and during it", minimum=0.001, maximum=1000)
+    effort: float = parameter(
+        1.0, "scales the search, before the shift and during it", minimum=0.001, maximum=1000
+    )
     replanning: bool = parameter(True, "false drives the morning's plan as it is")
 
 
-def morning_plan(problem: Problem, outlook: Outlook, terrain: Terrain, scratch: Scratch, moves: int) -> Plan:
+def morning_plan(
+    problem: Problem, outlook: Outlook, terrain: Terrain, scratch: Scratch, moves: int
+) -> Plan:
     """One annealing, or with moves to spare several, whose routes are then recombined."""
     rounds = moves // daily_moves(problem.nodes - 1)
     if rounds < 3:
@@ -54,7 +66,9 @@ def morning_plan(problem: Problem, outlook: Outlook, terrain: Terrain, scratch: 
 
 
 class ReplanPolicy(PlanPolicy):
-    def __init__(self, problem: Problem, outlook: Outlook, terrain: Terrain, plan: Plan, effort: float) -> None:
+    def __init__(
+        self, problem: Problem, outlook: Outlook, terrain: Terrain, plan: Plan, effort: float
+    ) -> None:
         super().__init__(problem, outlook, terrain, plan)
         self.effort = effort
 
@@ -64,7 +78,13 @@ class ReplanPolicy(PlanPolicy):
         moves = self.effort * _MOVES_PER_DECISION * min(self.terrain.open_customers[0] / 15, 1.0)
         prices = Prices(_TIME_PRICE * units.rate, 1e-3 * units.demand, 0.0)
         for focus, share in ((EVERYONE, 0.3), (int(state.vehicle[episode]), 0.7)) if moves else ():
-            effort = Effort(int(share * moves) + 1, 8 if units.variability else 1, 0.0, 1e-4 * units.demand, prices)
+            effort = Effort(
+                int(share * moves) + 1,
+                8 if units.variability else 1,
+                0.0,
+                1e-4 * units.demand,
+                prices,
+            )
             improve(self.outlook, self.terrain, plan, self.scratch, effort, focus)
 
 
@@ -77,8 +97,12 @@ class ReplanSolver(PlanningSolver):
         effort = self.parameters.effort
         outlook, terrain = survey(problem, derive(seed, 0))
         moves = self.planning_moves(problem)
-        plan = morning_plan(problem, outlook, terrain, make_scratch(problem.vehicles, derive(seed, 1)), moves)
+        plan = morning_plan(
+            problem, outlook, terrain, make_scratch(problem.vehicles, derive(seed, 1)), moves
+        )
         # The day gets scenarios that the plan was not fitted to.
-        policy = ReplanPolicy(problem, *survey(problem, derive(seed, 2)), plan, effort * self.parameters.replanning)
+        policy = ReplanPolicy(
+            problem, *survey(problem, derive(seed, 2)), plan, effort * self.parameters.replanning
+        )
         policy.facts = {"planned": float(route_values(policy.outlook, plan).sum())}
         return policy

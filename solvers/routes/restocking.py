@@ -27,8 +27,22 @@ from orbench.solvers.routes.plan import (
     set_routes,
     with_unload_rule,
 )
-from orbench.solvers.routes.restocking_value import FREE, GO_ON, RESTOCK, label_space, mean_restocking
-from orbench.solvers.routes.search import EVERYONE, Effort, Scratch, adopt, draft_move, drafts_win, make_scratch
+from orbench.solvers.routes.restocking_value import (
+    FREE,
+    GO_ON,
+    RESTOCK,
+    label_space,
+    mean_restocking,
+)
+from orbench.solvers.routes.search import (
+    EVERYONE,
+    Effort,
+    Scratch,
+    adopt,
+    draft_move,
+    drafts_win,
+    make_scratch,
+)
 
 DECOMPOSE_ABOVE = 25
 _MOVES_PER_DECISION = 400
@@ -36,8 +50,12 @@ _MOVES_PER_DECISION = 400
 
 @dataclass(frozen=True)
 class RestockingParameters:
-    start: Literal["annealed", "random"] = parameter("annealed", "the first routes: annealed (GHQ) or random (GLQ)")
-    effort: float = parameter(1.0, "scales the annealing and the local search", minimum=0.001, maximum=1000)
+    start: Literal["annealed", "random"] = parameter(
+        "annealed", "the first routes: annealed (GHQ) or random (GLQ)"
+    )
+    effort: float = parameter(
+        1.0, "scales the annealing and the local search", minimum=0.001, maximum=1000
+    )
     samples: int = parameter(32, "scenarios that value a route", minimum=1, maximum=BLOCKS * LANES)
 
 
@@ -49,9 +67,13 @@ class Valuation(NamedTuple):
 
 
 @inline
-def _value(outlook: Outlook, plan: Plan, valuation: Valuation, vehicle: int, row: int, first: int) -> float:
+def _value(
+    outlook: Outlook, plan: Plan, valuation: Valuation, vehicle: int, row: int, first: int
+) -> float:
     stops = plan.stops[row, : plan.length[row]]
-    return mean_restocking(outlook, vehicle, stops, valuation.block, valuation.samples, first, valuation.labels)
+    return mean_restocking(
+        outlook, vehicle, stops, valuation.block, valuation.samples, first, valuation.labels
+    )
 
 
 @kernel
@@ -74,7 +96,9 @@ def _descend(
         if alone and (plan.drafted[0] != focus or plan.drafted[1] != UNPLANNED):
             continue
         # The quick value with fixed restocking rules spares the dynamic program nearly all bad moves.
-        if not drafts_win(outlook, plan, scratch.values, screen, valuation.block, screen.hurdle, 0.0):
+        if not drafts_win(
+            outlook, plan, scratch.values, screen, valuation.block, screen.hurdle, 0.0
+        ):
             continue
         gain = 0.0
         for draft in range(2):
@@ -82,7 +106,9 @@ def _descend(
             if vehicle != UNPLANNED:
                 first = GO_ON if plan.locked[vehicle] else FREE
                 if np.isnan(valuation.values[vehicle]):
-                    valuation.values[vehicle] = _value(outlook, plan, valuation, vehicle, vehicle, first)
+                    valuation.values[vehicle] = _value(
+                        outlook, plan, valuation, vehicle, vehicle, first
+                    )
                 valuation.values[row] = _value(outlook, plan, valuation, vehicle, row, first)
                 gain += valuation.values[row] - valuation.values[vehicle]
         if gain >= 0:
@@ -94,11 +120,18 @@ def _descend(
 
 class RestockingPolicy(PlanPolicy):
     def __init__(
-        self, problem: Problem, outlook: Outlook, terrain: Terrain, plan: Plan, parameters: RestockingParameters
+        self,
+        problem: Problem,
+        outlook: Outlook,
+        terrain: Terrain,
+        plan: Plan,
+        parameters: RestockingParameters,
     ) -> None:
         super().__init__(problem, outlook, terrain, plan)
         self.effort = parameters.effort
-        self.valuation = Valuation(parameters.samples, 0, label_space(), np.zeros(problem.vehicles + 2))
+        self.valuation = Valuation(
+            parameters.samples, 0, label_space(), np.zeros(problem.vehicles + 2)
+        )
 
     def revise(self, plan: Plan, state: State, episode: int) -> None:
         vehicle, units = int(state.vehicle[episode]), self.terrain.units
@@ -106,8 +139,12 @@ class RestockingPolicy(PlanPolicy):
             state.position[episode, vehicle],
             self.valuation._replace(block=roll(self.scratch.dice, BLOCKS)),
         )
-        moves = 1 + int(self.effort * _MOVES_PER_DECISION * min(self.terrain.open_customers[0] / 15, 1.0))
-        screen = Effort(moves, 2, 0.0, 1e-3 * units.demand, Prices(0.03 * units.rate, 1e-3 * units.demand, 0.0))
+        moves = 1 + int(
+            self.effort * _MOVES_PER_DECISION * min(self.terrain.open_customers[0] / 15, 1.0)
+        )
+        screen = Effort(
+            moves, 2, 0.0, 1e-3 * units.demand, Prices(0.03 * units.rate, 1e-3 * units.demand, 0.0)
+        )
         search = self.outlook, self.terrain, plan, self.scratch, valuation, screen
 
         # Dynamic decomposition: customers change hands only when a vehicle is at the depot.
@@ -120,7 +157,13 @@ class RestockingPolicy(PlanPolicy):
             stops = plan.routes()[vehicle]
             go_on, restock = (
                 mean_restocking(
-                    self.outlook, vehicle, stops, valuation.block, valuation.samples, first, valuation.labels
+                    self.outlook,
+                    vehicle,
+                    stops,
+                    valuation.block,
+                    valuation.samples,
+                    first,
+                    valuation.labels,
                 )
                 for first in (GO_ON, RESTOCK)
             )
@@ -143,7 +186,10 @@ class RestockingSolver(PlanningSolver):
         if self.parameters.start == "random":
             set_routes(plan, _random_routes(problem, derive(seed, 0), plan.stops.shape[1]))
         else:
-            scratch, moves = make_scratch(problem.vehicles, derive(seed, 1)), self.planning_moves(problem) // 2
+            scratch, moves = (
+                make_scratch(problem.vehicles, derive(seed, 1)),
+                self.planning_moves(problem) // 2,
+            )
             for _ in anneal(*survey(problem, derive(seed, 0)), plan, scratch, moves, Schedule()):
                 pass
         return RestockingPolicy(problem, *survey(problem, derive(seed, 2)), plan, self.parameters)

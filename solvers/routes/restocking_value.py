@@ -31,9 +31,17 @@ def _add_label(labels: Floats, count: int, time: float, room: float, served: flo
     """
     kept = 0
     for old in range(count):
-        if labels[old, _TIME] <= time and labels[old, _ROOM] >= room and labels[old, _SERVED] >= served:
+        if (
+            labels[old, _TIME] <= time
+            and labels[old, _ROOM] >= room
+            and labels[old, _SERVED] >= served
+        ):
             return count
-        if not (time <= labels[old, _TIME] and room >= labels[old, _ROOM] and served >= labels[old, _SERVED]):
+        if not (
+            time <= labels[old, _TIME]
+            and room >= labels[old, _ROOM]
+            and served >= labels[old, _SERVED]
+        ):
             for field in range(3):
                 labels[kept, field] = labels[old, field]
             kept += 1
@@ -53,20 +61,32 @@ def best_restocking(
     for index in range(len(stops)):
         customer, choice, made = customer_of(stops[index]), first if index == 0 else FREE, 0
         out, back = outlook.time_to[customer, DEPOT], outlook.time_to[DEPOT, customer]
-        demand = outlook.known[customer] if outlook.known[customer] >= 0 else outlook.samples[block, customer, lane]
+        demand = (
+            outlook.known[customer]
+            if outlook.known[customer] >= 0
+            else outlook.samples[block, customer, lane]
+        )
         for label in range(count):
-            time, room, served = space[side, label, _TIME], space[side, label, _ROOM], space[side, label, _SERVED]
+            time, room, served = (
+                space[side, label, _TIME],
+                space[side, label, _ROOM],
+                space[side, label, _SERVED],
+            )
             for way in (GO_ON, RESTOCK):
                 if choice not in (FREE, way) or (way == GO_ON and room <= 0):
                     continue
                 arrival = time + (
-                    outlook.time_to[customer, here] if way == GO_ON else outlook.time_to[DEPOT, here] + out
+                    outlook.time_to[customer, here]
+                    if way == GO_ON
+                    else outlook.time_to[DEPOT, here] + out
                 )
                 free, left = room if way == GO_ON else capacity, np.float64(demand)
                 while arrival + back <= outlook.duration_limit:
                     load = min(left, free)
                     left -= load
-                    made = _add_label(space[1 - side], made, arrival, free - load, served + demand - left)
+                    made = _add_label(
+                        space[1 - side], made, arrival, free - load, served + demand - left
+                    )
                     best = max(best, served + demand - left)
                     arrival, free = arrival + back + out if left > 0 else np.inf, capacity
         if made:
@@ -83,6 +103,12 @@ def mean_restocking(
     total = 0.0
     for sample in range(samples):
         total += best_restocking(
-            outlook, vehicle, stops, (block + sample // lanes) % blocks, sample % lanes, first, space
+            outlook,
+            vehicle,
+            stops,
+            (block + sample // lanes) % blocks,
+            sample % lanes,
+            first,
+            space,
         )
     return total / samples

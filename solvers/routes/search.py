@@ -43,7 +43,9 @@ def draft_move(outlook: Outlook, terrain: Terrain, plan: Plan, dice: Ints, focus
             vehicle = focus
         else:
             # The next stops matter most, since later ones can still be changed.
-            customer = anchor = customer_of(plan.stops[focus, int(chance(dice) ** 2 * plan.length[focus])])
+            customer = anchor = customer_of(
+                plan.stops[focus, int(chance(dice) ** 2 * plan.length[focus])]
+            )
     if outlook.starts[vehicle, 1] > outlook.duration_limit:
         return False
     neighbour, to_pass = customer, int(chance(dice) ** 2 * 12)
@@ -59,7 +61,13 @@ def draft_move(outlook: Outlook, terrain: Terrain, plan: Plan, dice: Ints, focus
 
 @inline
 def drafts_win(
-    outlook: Outlook, plan: Plan, values: Floats, effort: Effort, first_block: int, needed: float, noise: float
+    outlook: Outlook,
+    plan: Plan,
+    values: Floats,
+    effort: Effort,
+    first_block: int,
+    needed: float,
+    noise: float,
 ) -> bool:
     """Whether the drafts gain more than `needed`. `noise` is the error of a gain measured on one block."""
     gain = 0.0
@@ -76,7 +84,9 @@ def drafts_win(
                 outlook, vehicle, plan.stops[row, : plan.length[row]], block, effort.prices
             )
             gain += values[row, block] - values[vehicle, block]
-        if gain / done + noise * np.sqrt(1 / done - 1 / effort.blocks) <= needed or (gain == 0 and effort.hurdle > 0):
+        if gain / done + noise * np.sqrt(1 / done - 1 / effort.blocks) <= needed or (
+            gain == 0 and effort.hurdle > 0
+        ):
             return False
     return True
 
@@ -92,7 +102,9 @@ def adopt(plan: Plan, values: Floats, first_block: int, blocks: int) -> None:
 
 
 @kernel
-def improve(outlook: Outlook, terrain: Terrain, plan: Plan, scratch: Scratch, effort: Effort, focus: int) -> int:
+def improve(
+    outlook: Outlook, terrain: Terrain, plan: Plan, scratch: Scratch, effort: Effort, focus: int
+) -> int:
     """Tries moves on a fresh choice of scenarios, and returns how many it kept."""
     values, dice = scratch
     values[:] = np.nan

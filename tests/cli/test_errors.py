@@ -31,7 +31,10 @@ def refusal(cli):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((*SOLVE, "--workspace", "nowhere"), "There is no workspace at nowhere. Run `orbench generate"),
+        (
+            (*SOLVE, "--workspace", "nowhere"),
+            "There is no workspace at nowhere. Run `orbench generate",
+        ),
         (("report", "--workspace", "nowhere"), "There is no workspace at nowhere"),
         ((*SOLVE, "--workspace", f"runs/instances/{NAME}.json"), "is a file"),
         (("solve", "--solver", "gpp"), "Did you mean 'gp'? Choose from: rp, gp, ratio"),
@@ -60,7 +63,10 @@ def test_bad_arguments(refusal, arguments, message):
 @pytest.mark.parametrize(
     ("command", "options"),
     [
-        ((*GENERATE, "--force"), ["seed", "days", "scenarios", "customers", "vehicles", "capacity", "duration"]),
+        (
+            (*GENERATE, "--force"),
+            ["seed", "days", "scenarios", "customers", "vehicles", "capacity", "duration"],
+        ),
         (SOLVE, ["seed", "days", "scenarios", "jobs"]),
     ],
 )
@@ -100,10 +106,22 @@ def test_a_trace_does_not_replace_a_pipe(refusal):
     ("edit", "message"),
     [
         (lambda episode: "", "holds no episode"),
-        (lambda episode: json.dumps(episode)[:-9], "Line 1 of trace.jsonl is not an episode: it is not one JSON"),
-        (lambda episode: json.dumps(episode | {"day": "0"}), "its 'day' is missing or of the wrong type"),
-        (lambda episode: json.dumps(episode | {"routes": [[3], []]}), "Line 1 of trace.jsonl is malformed"),
-        (lambda episode: json.dumps(episode | {"served": 10**400}), "Line 1 of trace.jsonl is malformed"),
+        (
+            lambda episode: json.dumps(episode)[:-9],
+            "Line 1 of trace.jsonl is not an episode: it is not one JSON",
+        ),
+        (
+            lambda episode: json.dumps(episode | {"day": "0"}),
+            "its 'day' is missing or of the wrong type",
+        ),
+        (
+            lambda episode: json.dumps(episode | {"routes": [[3], []]}),
+            "Line 1 of trace.jsonl is malformed",
+        ),
+        (
+            lambda episode: json.dumps(episode | {"served": 10**400}),
+            "Line 1 of trace.jsonl is malformed",
+        ),
         (lambda episode: json.dumps(episode | {"instance": "*"}), "Unknown instance '*'"),
     ],
 )

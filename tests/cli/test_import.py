@@ -16,7 +16,12 @@ def test_a_table_imports_and_solves(cli, workspace):
     assert "Ignored columns: 'opens'." in printed
     assert workspace.instances()[0].days[0].ids == ("depot", "near", "far")
     (result,) = cli("solve", "--solver", "gp", "--jobs", 1, "--json").json
-    assert (result["instance"], result["episodes"], result["served"], result["demand"]) == ("Monday stops", 3, 7, 12)
+    assert (result["instance"], result["episodes"], result["served"], result["demand"]) == (
+        "Monday stops",
+        3,
+        7,
+        12,
+    )
 
 
 def test_replacing_another_instance_needs_force(cli, workspace):
@@ -32,7 +37,11 @@ def test_bad_input_gets_one_line_and_stores_nothing(cli, workspace):
     Path("stops.csv").write_text(TABLE.replace(",7,", ",-7,"))
     with Path("huge.csv").open("wb") as file:
         file.truncate(MAX_FILE_BYTES + 2**20)
-    for name, cause in (("stops.csv", "row 2"), ("huge.csv", "the limit is 512 MiB"), ("gone.csv", "Cannot read")):
+    for name, cause in (
+        ("stops.csv", "row 2"),
+        ("huge.csv", "the limit is 512 MiB"),
+        ("gone.csv", "Cannot read"),
+    ):
         (line,) = cli("import", name, *FLAGS, code=2).err.splitlines()
         assert cause in line
     assert not workspace.root.exists()

@@ -1,6 +1,8 @@
 def test_solvers_are_listed_with_their_parameters(cli):
     solvers = {entry["name"]: entry for entry in cli("list", "solvers", "--json").json["solvers"]}
-    assert {"candidates", "samples", "horizon"} <= {each["name"] for each in solvers["rollout-decqn"]["parameters"]}
+    assert {"candidates", "samples", "horizon"} <= {
+        each["name"] for each in solvers["rollout-decqn"]["parameters"]
+    }
     assert "start=annealed" in cli("list").out
 
 

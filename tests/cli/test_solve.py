@@ -20,9 +20,17 @@ def read(trace):
 
 def test_the_table_and_the_json_of_a_day_worked_by_hand(workspace, cli):
     line = on_a_line([(4, 8)], limit=9)
-    workspace.add(replace(line, days=[replace(line.days[0], scenarios=[[0, 6], [0, 14]])], scenarios=2))
+    workspace.add(
+        replace(line, days=[replace(line.days[0], scenarios=[[0, 6], [0, 14]])], scenarios=2)
+    )
     (row,) = cli("solve", "--solver", "gp", "--json").json
-    assert [row[key] for key in ("instance", "solver", "episodes", "served", "demand")] == ["line", "gp", 2, 8, 10]
+    assert [row[key] for key in ("instance", "solver", "episodes", "served", "demand")] == [
+        "line",
+        "gp",
+        2,
+        8,
+        10,
+    ]
     assert row["ci"] == pytest.approx([8 - 2 * 12.7062, 8 + 2 * 12.7062], abs=1e-3)
     assert row["days"] == [] and row["seconds"] == row["prepare_seconds"] + row["play_seconds"]
     assert cli("solve", "--solver", "gp").out.splitlines()[1].split()[:-1] == [
@@ -37,10 +45,16 @@ def test_the_table_and_the_json_of_a_day_worked_by_hand(workspace, cli):
 
 
 def test_solvers_meet_the_same_scenarios_and_the_referee_accepts_the_trace(cli, low):
-    rows = cli("solve", "--solver", "rp", "--solver", "gp", "--jobs", 1, "--json", "--trace", "trace.jsonl").json
+    rows = cli(
+        "solve", "--solver", "rp", "--solver", "gp", "--jobs", 1, "--json", "--trace", "trace.jsonl"
+    ).json
     episodes = read("trace.jsonl")
     for row in rows:
-        own = [each for each in episodes if (each["instance"], each["solver"]) == (row["instance"], row["solver"])]
+        own = [
+            each
+            for each in episodes
+            if (each["instance"], each["solver"]) == (row["instance"], row["solver"])
+        ]
         assert [(each["day"], each["scenario"]) for each in own] == list(np.ndindex(3, 8))
         assert [each["demands"] for each in own] == [each["demands"] for each in episodes[:24]]
         assert row["served"] == pytest.approx(np.mean([each["served"] for each in own]))
@@ -51,7 +65,10 @@ def test_solvers_meet_the_same_scenarios_and_the_referee_accepts_the_trace(cli, 
     ("forge", "reason"),
     [
         (lambda episode: {"served": episode["served"] + 1}, "it claims"),
-        (lambda episode: {"demands": [demand + 1 for demand in episode["demands"]]}, "not those of its scenario"),
+        (
+            lambda episode: {"demands": [demand + 1 for demand in episode["demands"]]},
+            "not those of its scenario",
+        ),
         (lambda episode: {"day": 3}, "has no day 3"),
     ],
 )
@@ -71,7 +88,10 @@ def test_the_trace_is_the_same_for_any_number_of_jobs(cli, low):
 
 
 def test_the_seed_changes_the_solver_and_not_the_scenarios(cli, low):
-    first, second = (cli("solve", "--solver", "rp", "--seed", seed, "--jobs", 1, "--json").json[0] for seed in (0, 1))
+    first, second = (
+        cli("solve", "--solver", "rp", "--seed", seed, "--jobs", 1, "--json").json[0]
+        for seed in (0, 1)
+    )
     assert first["demand"] == second["demand"] and first["served"] != second["served"]
 
 
@@ -106,5 +126,10 @@ def test_no_name_leads_out_of_the_workspace(workspace, cli):
     names = ["../x", "a/b", "A", "a", "*", ".hidden"]
     for name in names:
         workspace.add(on_a_line([(1, 1)], name=name, scenarios=1))
-    assert [row["instance"] for row in cli("solve", "--solver", "gp", "--jobs", 1, "--json").json] == sorted(names)
-    assert {(path.parts[1], len(path.parts)) for path in contents(".")} == {("instances", 3), ("results", 5)}
+    assert [
+        row["instance"] for row in cli("solve", "--solver", "gp", "--jobs", 1, "--json").json
+    ] == sorted(names)
+    assert {(path.parts[1], len(path.parts)) for path in contents(".")} == {
+        ("instances", 3),
+        ("results", 5),
+    }

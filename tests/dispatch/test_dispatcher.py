@@ -16,7 +16,9 @@ FIXTURE = Path(__file__).parents[1] / "fixtures" / "dispatch-v1.json"
 @pytest.fixture
 def day(tmp_path):
     """One customer, 5 away, and time for three trips."""
-    return Dispatcher.start(on_a_line([(5, 8)], limit=30, variability="high"), tmp_path / "day.json", start="08:00")
+    return Dispatcher.start(
+        on_a_line([(5, 8)], limit=30, variability="high"), tmp_path / "day.json", start="08:00"
+    )
 
 
 def test_a_whole_day_with_a_restart_at_every_stop_satisfies_the_referee(tmp_path):
@@ -30,9 +32,13 @@ def test_a_whole_day_with_a_restart_at_every_stop_satisfies_the_referee(tmp_path
         node, before = ids.index(told.stop), day.collected
         day.arrive(told.vehicle, None if node in seen else demands[node])
         seen.add(node)
-        routes[told.vehicle - 1].append({"node": node, "time": told.arrival, "served": day.collected - before})
+        routes[told.vehicle - 1].append(
+            {"node": node, "time": told.arrival, "served": day.collected - before}
+        )
     episode = {"routes": routes, "demands": demands[1:], "served": day.collected}
-    check_episode(episode, problem.travel_time, instance.vehicles, instance.capacity, instance.duration_limit)
+    check_episode(
+        episode, problem.travel_time, instance.vehicles, instance.capacity, instance.duration_limit
+    )
     assert day.collected > 0.5 * demands.sum()
 
 
@@ -100,7 +106,18 @@ def test_the_commands_follow_a_day(cli):
 
 
 def test_a_fresh_process_gives_the_same_answer(day):
-    command = [sys.executable, "-m", "orbench", "dispatch", "arrive", "1", "--found", "14", "--state", day.path]
+    command = [
+        sys.executable,
+        "-m",
+        "orbench",
+        "dispatch",
+        "arrive",
+        "1",
+        "--found",
+        "14",
+        "--state",
+        day.path,
+    ]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert "back to the depot to unload, due at 08:10, load 10" in printed
 

@@ -32,7 +32,18 @@ def test_a_sheet_worked_by_hand(cli, pickups):
 
 
 def test_fleet_sizes_are_compared(cli, pickups):
-    reply = cli("plan", pickups, "--vehicles", "1,2", "--capacity", 10, "--duration", 10, "--variability", "none")
+    reply = cli(
+        "plan",
+        pickups,
+        "--vehicles",
+        "1,2",
+        "--capacity",
+        10,
+        "--duration",
+        10,
+        "--variability",
+        "none",
+    )
     assert [line.split()[:2] for line in reply.out.splitlines()[2:4]] == [["1", "6"], ["2", "12"]]
     assert len(list(Path("runs/plans/pickups").iterdir())) == 4
 
@@ -52,6 +63,10 @@ def test_bad_options_are_refused(cli, workspace, pickups, arguments, complaint):
 
 
 def test_a_history_needs_a_day(cli):
-    Path("days.csv").write_text("day,id,x,y,demand\n1,depot,0,0,0\n1,a,1,0,2\n2,depot,0,0,0\n2,b,2,0,3\n")
+    Path("days.csv").write_text(
+        "day,id,x,y,demand\n1,depot,0,0,0\n1,a,1,0,2\n2,depot,0,0,0\n2,b,2,0,3\n"
+    )
     assert "--day 2" in cli("plan", "days.csv", "--vehicles", 1, *FLEET, code=2).err
-    assert "Expected volume 3 of 3" in cli("plan", "days.csv", "--vehicles", 1, *FLEET, "--day", 2).out
+    assert (
+        "Expected volume 3 of 3" in cli("plan", "days.csv", "--vehicles", 1, *FLEET, "--day", 2).out
+    )

@@ -19,7 +19,9 @@ def start():
         # A test run that was started in the background ignores Ctrl-C, and would hand that down.
         inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
         try:
-            processes.append(subprocess.Popen(command, text=True, start_new_session=True, **options))
+            processes.append(
+                subprocess.Popen(command, text=True, start_new_session=True, **options)
+            )
         finally:
             signal.signal(signal.SIGINT, inherited)
         return processes[-1]

@@ -20,9 +20,15 @@ def run(text, **options):
 
 
 def test_a_campaign_gives_what_the_commands_give(workspace):
-    second = '[[solve]]\nsolver = ["rp"]\ninstance = ["*q75"]\ndays = 2\nscenarios = "all"\nseed = 5\n'
+    second = (
+        '[[solve]]\nsolver = ["rp"]\ninstance = ["*q75"]\ndays = 2\nscenarios = "all"\nseed = 5\n'
+    )
     done = run('baseline = "gp"\nformats = "csv"\n' + GENERATE + SOLVE + second)
-    assert (done.instances, done.formats, done.baseline) == (["vcsd-low-q25", "vcsd-low-q75"], ("csv",), "gp")
+    assert (done.instances, done.formats, done.baseline) == (
+        ["vcsd-low-q25", "vcsd-low-q75"],
+        ("csv",),
+        "gp",
+    )
     other = type(workspace)("other")
     other.generate("vcsd", "vcsd-low-q?5", days=3, scenarios=10)
     expected = other.solve("gp", jobs=1) + other.solve("rp", "*q75", days=2, seed=5, jobs=1)
@@ -34,14 +40,20 @@ def test_a_campaign_gives_what_the_commands_give(workspace):
 def test_a_dry_run_writes_nothing_and_prefers_stored_timings_to_stated_costs(workspace):
     costs = "seconds_per_day = 100\nseconds_per_episode = 7\n"
     text = GENERATE + SOLVE + costs + '[[solve]]\nsolver = "rp"\ninstance = "*q25"\n'
-    left = [(work.episodes_left, work.seconds_left, work.basis) for work in run(text, dry_run=True).work]
+    left = [
+        (work.episodes_left, work.seconds_left, work.basis) for work in run(text, dry_run=True).work
+    ]
     assert left == [(30, 510, "stated"), (30, 510, "stated"), (30, None, "")]
     assert not workspace.root.exists()
 
     (day,) = run(GENERATE + SOLVE + 'instance = "*q25"\ndays = 1\n').summaries
     before = contents(workspace.root)
     first = run(text, dry_run=True).work[0]
-    assert (first.episodes_left, first.seconds_left, first.basis) == (20, pytest.approx(2 * day.seconds), "measured")
+    assert (first.episodes_left, first.seconds_left, first.basis) == (
+        20,
+        pytest.approx(2 * day.seconds),
+        "measured",
+    )
     assert contents(workspace.root) == before
 
 
@@ -69,7 +81,10 @@ def test_stored_instances_and_a_solver_beside_the_campaign_file(workspace):
         (GENERATE + '[solve]\nsolver = "gp"', "two pairs of brackets"),
         (GENERATE + "[[solve]]\ndays = 1", "names no solver"),
         (GENERATE + "[[solve]]\nsolver = 3", "must be text"),
-        (GENERATE + SOLVE + SOLVE + "senarios = 3", r"\[\[solve\]\] number 2: .*Did you mean 'scenarios'"),
+        (
+            GENERATE + SOLVE + SOLVE + "senarios = 3",
+            r"\[\[solve\]\] number 2: .*Did you mean 'scenarios'",
+        ),
         (GENERATE + SOLVE + "scenarios = -3", "number of scenarios must be"),
         (GENERATE + SOLVE + "days = nan", "number of days must be"),
         (GENERATE + SOLVE + "seconds_per_day = -1", "at least 0"),
@@ -94,7 +109,9 @@ def test_a_faulty_campaign_is_refused_before_anything_is_written(workspace, text
 def test_a_campaign_replaces_no_instance(workspace):
     workspace.generate("vcsd", "vcsd-low-q75", seed=1)
     before = contents(workspace.root)
-    with pytest.raises(InputError, match=r"different instance named vcsd-low-q75.*another --workspace"):
+    with pytest.raises(
+        InputError, match=r"different instance named vcsd-low-q75.*another --workspace"
+    ):
         run(GENERATE + SOLVE)
     assert contents(workspace.root) == before
 

@@ -26,15 +26,30 @@ def cluster(start, wait_until, tmp_path_factory):
         "DASK_TEMPORARY_DIRECTORY": str(elsewhere),
         "DASK_DISTRIBUTED__ADMIN__TICK__LIMIT": "1h",
     }
-    options = {"cwd": elsewhere, "env": environment, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    scheduler = start("distributed.cli.dask_scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", file, **options)
+    options = {
+        "cwd": elsewhere,
+        "env": environment,
+        "stdout": subprocess.DEVNULL,
+        "stderr": subprocess.DEVNULL,
+    }
+    scheduler = start(
+        "distributed.cli.dask_scheduler",
+        *LOOPBACK,
+        "--port",
+        0,
+        "--scheduler-file",
+        file,
+        **options,
+    )
     wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
     address = json.loads(file.read_text())["address"]
     arguments = "distributed.cli.dask_worker", address, *LOOPBACK, "--nthreads", 1, "--no-nanny"
     workers = [start(*arguments, **options) for _ in range(2)]
     with cluster_module.connect(address) as client:
         client.wait_for_workers(2, timeout=120)
-    return SimpleNamespace(address=address, scheduler=scheduler, workers={worker.pid: worker for worker in workers})
+    return SimpleNamespace(
+        address=address, scheduler=scheduler, workers={worker.pid: worker for worker in workers}
+    )
 
 
 def holding(folder):
@@ -44,14 +59,18 @@ def holding(folder):
     return write_solver(wait + "; time.sleep(0.02)")
 
 
-def test_results_equal_the_local_ones_although_a_worker_is_killed(cluster, workspace, wait_until, tmp_path):
+def test_results_equal_the_local_ones_although_a_worker_is_killed(
+    cluster, workspace, wait_until, tmp_path
+):
     local = Workspace("local")
     for each in (workspace, local):
         each.add(growing_days(8, scenarios=2))
     solvers = ["rp", holding(tmp_path)]
     with ThreadPoolExecutor() as threads:
         try:
-            run = threads.submit(workspace.solve, solvers, scheduler=cluster.address, trace="cluster.jsonl")
+            run = threads.submit(
+                workspace.solve, solvers, scheduler=cluster.address, trace="cluster.jsonl"
+            )
             wait_until(lambda: run.done() or list(Path().glob("*.waiting")))
             cluster.workers[int(next(Path().glob("*.waiting")).stem)].kill()
         finally:
@@ -65,7 +84,9 @@ def test_results_equal_the_local_ones_although_a_worker_is_killed(cluster, works
 
 def test_failures_come_back_as_failures(cluster, workspace):
     workspace.add(growing_days(2, scenarios=1))
-    stuck = write_solver(attributes="name = 'stuck'; lock = __import__('threading').Lock()", file="stuck.py")
+    stuck = write_solver(
+        attributes="name = 'stuck'; lock = __import__('threading').Lock()", file="stuck.py"
+    )
     raises, unsent = workspace.solve([write_solver("1 / day"), stuck], scheduler=cluster.address)
     assert (raises.episodes, unsent.episodes) == (1, 0)
     assert "ZeroDivisionError" in raises.failed and "cannot pickle" in unsent.failed
@@ -79,7 +100,11 @@ def test_losing_the_scheduler_is_an_error_that_keeps_finished_chunks(
     with ThreadPoolExecutor() as threads:
         try:
             run = threads.submit(workspace.solve, holding(tmp_path), scheduler=cluster.address)
-            wait_until(lambda: run.done() or (list(Path().glob("*.waiting")) and list(Path().rglob("*.npz"))))
+            wait_until(
+                lambda: (
+                    run.done() or (list(Path().glob("*.waiting")) and list(Path().rglob("*.npz")))
+                )
+            )
         finally:
             cluster.scheduler.kill()
             Path("hold").unlink()
@@ -89,7 +114,9 @@ def test_losing_the_scheduler_is_an_error_that_keeps_finished_chunks(
 
 
 @pytest.mark.parametrize("listening", [False, True], ids=["refuses", "stays silent"])
-def test_an_unreachable_scheduler_is_one_line_and_changes_nothing(workspace, cli, monkeypatch, listening):
+def test_an_unreachable_scheduler_is_one_line_and_changes_nothing(
+    workspace, cli, monkeypatch, listening
+):
     monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 0.5)
     workspace.add(growing_days(1))
     before = contents(workspace.root)
@@ -103,7 +130,9 @@ def test_an_unreachable_scheduler_is_one_line_and_changes_nothing(workspace, cli
     assert contents(workspace.root) == before
 
 
-@pytest.mark.parametrize("address", ["127.0.0.1", "tcp://127.0.0.1:port", "tcp://127.0.0.1:99999", "ftp://127.0.0.1:1"])
+@pytest.mark.parametrize(
+    "address", ["127.0.0.1", "tcp://127.0.0.1:port", "tcp://127.0.0.1:99999", "ftp://127.0.0.1:1"]
+)
 def test_a_malformed_address_is_refused_without_connecting(address):
     with pytest.raises(InputError, match="tcp://HOST:PORT"):
         cluster_module._check_address(address)

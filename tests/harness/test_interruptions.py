@@ -49,7 +49,9 @@ def is_gone(process):
 
 
 @pytest.mark.parametrize("how", ["Ctrl-C", "kill -9"])
-def test_a_stopped_run_leaves_no_worker_and_goes_on(workspace, cli, start, wait_until, held, unbroken, how):
+def test_a_stopped_run_leaves_no_worker_and_goes_on(
+    workspace, cli, start, wait_until, held, unbroken, how
+):
     process = start("orbench", *held)
     wait_until(lambda: len(chunks(workspace)) == 6 and list(Path().glob("*.waiting")))
     worker, finished = psutil.Process(int(next(Path().glob("*.waiting")).stem)), chunks(workspace)
@@ -84,7 +86,9 @@ def test_every_moment_of_a_run_is_a_safe_one_to_be_killed_at(workspace, cli, mon
     cli("solve", "--solver", "rp", "--days", 2, "--scenarios", 2, "--jobs", 1)
     moments, rename = [], Path.replace
     with monkeypatch.context() as patch:
-        patch.setattr(Path, "replace", lambda *paths: moments.append(contents("runs")) or rename(*paths))
+        patch.setattr(
+            Path, "replace", lambda *paths: moments.append(contents("runs")) or rename(*paths)
+        )
         expected = figures(cli("solve", "--solver", "rp", "gp", "--jobs", 1, "--json").json)
     assert len(moments) == 5
     for number, files in enumerate(moments):
@@ -92,7 +96,9 @@ def test_every_moment_of_a_run_is_a_safe_one_to_be_killed_at(workspace, cli, mon
             copy = tmp_path / str(number) / path
             copy.parent.mkdir(parents=True, exist_ok=True)
             copy.write_bytes(content[: len(content) // 2] if path.suffix == ".partial" else content)
-        reply = cli("solve", "--solver", "rp", "gp", "--jobs", 1, "--json", "--workspace", f"{number}/runs")
+        reply = cli(
+            "solve", "--solver", "rp", "gp", "--jobs", 1, "--json", "--workspace", f"{number}/runs"
+        )
         assert (figures(reply.json), reply.err) == (expected, "")
 
 

@@ -15,7 +15,9 @@ def greedy(**attributes):
 
 
 def episodes_of(chunks):
-    return sorted((day, scenario) for chunk in chunks for day in chunk.days for scenario in chunk.scenarios)
+    return sorted(
+        (day, scenario) for chunk in chunks for day in chunk.days for scenario in chunk.scenarios
+    )
 
 
 @pytest.mark.parametrize(
@@ -32,15 +34,24 @@ def episodes_of(chunks):
     ],
 )
 def test_evaluation_size(attributes, days, asked, size):
-    assert evaluation_size(on_a_line([], days=days, scenarios=50), greedy(**attributes), *asked) == size
+    assert (
+        evaluation_size(on_a_line([], days=days, scenarios=50), greedy(**attributes), *asked)
+        == size
+    )
 
 
 @pytest.mark.parametrize("most", [1, 3, 7, 100])
 def test_chunks_hold_each_missing_episode_once(tmp_path, most):
-    store, instance, solver = Store(tmp_path), growing_days(5, scenarios=7), greedy(chunk_episodes=most)
+    store, instance, solver = (
+        Store(tmp_path),
+        growing_days(5, scenarios=7),
+        greedy(chunk_episodes=most),
+    )
     run_jobs([make_job(store, instance, solver, 2, 4, 0)], workers=1)
     chunks = make_job(store, instance, solver, None, None, 0).chunks()
-    assert episodes_of(chunks) == [(day, k) for day in range(5) for k in range(7) if day >= 2 or k >= 4]
+    assert episodes_of(chunks) == [
+        (day, k) for day in range(5) for k in range(7) if day >= 2 or k >= 4
+    ]
     assert max(chunk.episodes for chunk in chunks) <= most
 
 

@@ -24,12 +24,29 @@ def only_result(workspace):
 def test_a_workspace_of_format_version_1_opens_whole():
     (instance,) = Workspace(FIXTURE).instances()
     first, second = instance.days
-    assert (instance.name, instance.vehicles, instance.capacity, instance.duration_limit) == ("Old Town", 1, 10, 20)
-    assert (instance.scenarios, instance.seed, instance.speed, instance.source) == (2, 3, 2, {"file": "town.csv"})
+    assert (instance.name, instance.vehicles, instance.capacity, instance.duration_limit) == (
+        "Old Town",
+        1,
+        10,
+        20,
+    )
+    assert (instance.scenarios, instance.seed, instance.speed, instance.source) == (
+        2,
+        3,
+        2,
+        {"file": "town.csv"},
+    )
     assert (instance.demand.factors, instance.demand.probabilities) == ((0.5, 1.5), (0.5, 0.5))
-    assert (first.ids, first.label, first.coordinates.tolist()) == (("yard", "mill"), "Monday", [[0, 0], [6, 8]])
+    assert (first.ids, first.label, first.coordinates.tolist()) == (
+        ("yard", "mill"),
+        "Monday",
+        [[0, 0], [6, 8]],
+    )
     assert (first.service_time.tolist(), first.scenarios.tolist()) == ([0, 1], [[0, 4], [0, 12]])
-    assert (second.travel_time.tolist(), second.expected_demand.tolist()) == ([[0, 2], [3, 0]], [0, 12])
+    assert (second.travel_time.tolist(), second.expected_demand.tolist()) == (
+        [[0, 2], [3, 0]],
+        [0, 12],
+    )
 
     result = only_result(Workspace(FIXTURE))
     assert (result.run.label, result.run.seed, result.run.revision) == ("gp seed 4", 4, "1")
@@ -37,7 +54,9 @@ def test_a_workspace_of_format_version_1_opens_whole():
     served, demand = result.episodes()
     # A round trip takes 11 on the first day, so there is one. On the second, all is served.
     assert (served[0].tolist(), demand[0].tolist()) == ([4, 10], [4, 12])
-    assert served[1].tolist() == instance.case(1).demands(instance.problem(1), range(2))[:, 1].tolist()
+    assert (
+        served[1].tolist() == instance.case(1).demands(instance.problem(1), range(2))[:, 1].tolist()
+    )
     assert result.totals().machines[0]["orbench"] == "1.0.0"
 
 
@@ -66,7 +85,11 @@ def test_workspaces_merge_by_copying_and_no_episode_counts_twice(tmp_path):
 
 @pytest.mark.parametrize(
     "damage",
-    [lambda data: b"", lambda data: data[:-40], lambda data: data[:200] + bytes([data[200] ^ 1]) + data[201:]],
+    [
+        lambda data: b"",
+        lambda data: data[:-40],
+        lambda data: data[:200] + bytes([data[200] ^ 1]) + data[201:],
+    ],
     ids=["empty", "cut", "one bit"],
 )
 def test_a_damaged_chunk_is_played_again(workspace, caplog, damage):

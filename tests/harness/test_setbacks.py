@@ -13,7 +13,10 @@ from tests.small import growing_days, write_solver
 
 
 def stored(workspace):
-    return {result.run.label: result for result in stored_results(Store(workspace.root), workspace.instances()[0])}
+    return {
+        result.run.label: result
+        for result in stored_results(Store(workspace.root), workspace.instances()[0])
+    }
 
 
 def test_a_skipped_day_costs_no_other_day_of_its_chunk(tmp_path):
@@ -23,9 +26,14 @@ def test_a_skipped_day_costs_no_other_day_of_its_chunk(tmp_path):
                 raise Skip("not two customers")
             return FunctionPolicy(problem, lambda _: 0)
 
-    chunk = make_job(Store(tmp_path), growing_days(64, scenarios=1), Picky(), None, None, 0).chunks()[0]
+    chunk = make_job(
+        Store(tmp_path), growing_days(64, scenarios=1), Picky(), None, None, 0
+    ).chunks()[0]
     outcome = run_chunk(chunk)
-    assert (chunk.days, [block.days for block in outcome.blocks]) == (range(4), [range(1), range(2, 4)])
+    assert (chunk.days, [block.days for block in outcome.blocks]) == (
+        range(4),
+        [range(1), range(2, 4)],
+    )
     assert outcome.setbacks == [("not two customers", True)]
 
 
@@ -34,7 +42,9 @@ def test_raising_and_crashing_show_as_failures_and_are_tried_again(workspace, cl
     trouble = Path("trouble")
     trouble.touch()
     raises = write_solver(
-        "assert not (day in (1, 2, 3) and Path('trouble').exists()), 'no luck'", "name = 'raises'", "a.py"
+        "assert not (day in (1, 2, 3) and Path('trouble').exists()), 'no luck'",
+        "name = 'raises'",
+        "a.py",
     )
     crash = "day == 1 and Path('trouble').exists() and os.kill(os.getpid(), signal.SIGKILL)"
     crashes, sound = write_solver(crash, "name = 'crashes'", "b.py"), write_solver(file="c.py")
@@ -62,7 +72,9 @@ def test_hopeless_solvers_are_given_up_and_stop_no_other(workspace, cli):
         write_solver(count + "raise SystemExit('bye')", "name = 'exits'", "a.py"),
         write_solver(count + "raise Skip('too hard')", "name = 'skips'", "b.py"),
         write_solver("return FunctionPolicy(problem, lambda now: 5)", "name = 'cheats'", "c.py"),
-        write_solver(attributes="name = 'stuck'; lock = __import__('threading').Lock()", file="d.py"),
+        write_solver(
+            attributes="name = 'stuck'; lock = __import__('threading').Lock()", file="d.py"
+        ),
         write_solver(attributes="name = 'unset'; set_up = lambda *_: 1 / 0", file="e.py"),
     ]
     reply = cli("solve", "--solver", *solvers, "gp", "--jobs", 1, "--json", code=1)

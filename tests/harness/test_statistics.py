@@ -23,10 +23,14 @@ def served(random, days, scenarios):
     return level + random.gamma(100, 1, (days, scenarios))
 
 
-@pytest.mark.parametrize(("days", "scenarios"), [(1, 3), (1, 10), (1, 500), (3, 50), (10, 100), (100, 1)])
+@pytest.mark.parametrize(
+    ("days", "scenarios"), [(1, 3), (1, 10), (1, 500), (3, 50), (10, 100), (100, 1)]
+)
 def test_intervals_cover_the_true_mean_95_percent_of_the_time(days, scenarios):
     random = np.random.default_rng(1)
-    assert about_95_percent([covers(estimate(served(random, days, scenarios)), 200) for _ in range(TRIALS)])
+    assert about_95_percent(
+        [covers(estimate(served(random, days, scenarios)), 200) for _ in range(TRIALS)]
+    )
 
 
 @pytest.mark.parametrize("days", [1, 10])
@@ -34,7 +38,11 @@ def test_paired_intervals_cover_the_true_difference_on_unequal_samples(days):
     random, hits = np.random.default_rng(2), []
     for _ in range(TRIALS):
         slow = served(random, days, 40)
-        fast = slow - random.normal(3, 1 if days > 1 else 0, (days, 1)) + random.normal(0, 2, slow.shape)
+        fast = (
+            slow
+            - random.normal(3, 1 if days > 1 else 0, (days, 1))
+            + random.normal(0, 2, slow.shape)
+        )
         hits.append(covers(paired_difference(slow[:5, :10], fast), 3))
     assert about_95_percent(hits)
 

@@ -8,12 +8,17 @@ from orbench import InputError
 from orbench.instances.families import BENCHMARKS, Variation, benchmark_of, generate, select
 
 ACTIVE = {
-    (x, y) for y, row in enumerate(["11010", "11001", "10110", "01011", "01110"]) for x in range(5) if row[x] == "1"
+    (x, y)
+    for y, row in enumerate(["11010", "11001", "10110", "01011", "01110"])
+    for x in range(5)
+    if row[x] == "1"
 }
 
 
 def test_the_papers_instances_and_test_sizes():
-    assert Counter((entry.family, entry.days, entry.scenarios) for entry in BENCHMARKS.values()) == {
+    assert Counter(
+        (entry.family, entry.days, entry.scenarios) for entry in BENCHMARKS.values()
+    ) == {
         ("vcsd", 10, 100): 6,
         ("vcsd", 500, 500): 9,
         ("vrpsd", 1, 500): 27,
@@ -40,7 +45,9 @@ def test_vrpsd_is_the_first_75_customers_of_r101():
     ],
 )
 def test_vcsd_days_follow_their_distribution(density, vehicles, limit, chances):
-    (instance,) = generate("vcsd", [f"vcsd-{density}-q50"], days=150, variation=Variation(cut_off=False))
+    (instance,) = generate(
+        "vcsd", [f"vcsd-{density}-q50"], days=150, variation=Variation(cut_off=False)
+    )
     assert (instance.vehicles, instance.duration_limit) == (vehicles, limit)
     counts, demands = Counter(), Counter()
     for day in instance.days:
@@ -51,13 +58,20 @@ def test_vcsd_days_follow_their_distribution(density, vehicles, limit, chances):
         counts.update(zones[zone] for zone in ACTIVE)
         demands.update(day.expected_demand[1:].tolist())
     assert (counts.keys(), demands.keys()) == (chances.keys(), {5, 10, 15})
-    assert chisquare([counts[n] for n in chances], [150 * 15 * chance for chance in chances.values()]).pvalue > 0.001
+    assert (
+        chisquare(
+            [counts[n] for n in chances], [150 * 15 * chance for chance in chances.values()]
+        ).pvalue
+        > 0.001
+    )
     assert chisquare(list(demands.values())).pvalue > 0.001
 
 
 def test_days_are_cut_off_at_the_authors_size_unless_told_otherwise():
     def sizes(cut_off):
-        (instance,) = generate("vcsd", ["vcsd-very-low-q25"], days=60, variation=Variation(cut_off=cut_off))
+        (instance,) = generate(
+            "vcsd", ["vcsd-very-low-q25"], days=60, variation=Variation(cut_off=cut_off)
+        )
         return np.array([day.customers for day in instance.days])
 
     assert sizes(False).max() > 12
@@ -68,7 +82,11 @@ def test_a_day_depends_on_the_seed_and_not_on_the_size_or_capacity():
     def second_day(name, **options):
         return generate("vcsd", [name], **options)[0].days[1].coordinates.tolist()
 
-    assert second_day("vcsd-low-q25", days=2) == second_day("vcsd-low-q75") != second_day("vcsd-low-q25", seed=1)
+    assert (
+        second_day("vcsd-low-q25", days=2)
+        == second_day("vcsd-low-q75")
+        != second_day("vcsd-low-q25", seed=1)
+    )
 
 
 @pytest.mark.parametrize(
@@ -86,7 +104,9 @@ def test_a_variation_has_its_own_name_and_no_published_figures(variation, name):
 
 
 def test_given_scenarios_keep_the_published_figures_only_at_their_own_variability():
-    (source,) = generate("vrpsd", ["vrpsd-long-q25-high"], seed=3, variation=Variation(customers=100))
+    (source,) = generate(
+        "vrpsd", ["vrpsd-long-q25-high"], seed=3, variation=Variation(customers=100)
+    )
     given = source.case(0).demands(source.problem(), range(200))[:, 1:]
     low, _, high = generate("vrpsd", ["vrpsd-short-q50-*"], given_scenarios=given)
     assert (high.days[0].scenarios[:, 1:] == given[:, :75]).all()

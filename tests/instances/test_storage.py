@@ -13,10 +13,19 @@ from tests.small import on_a_line
 @pytest.mark.parametrize("nodes", [3, 320])  # arrays of the second size are packed
 def test_every_field_survives_to_the_last_bit(tmp_path, nodes):
     rng, customer = np.random.default_rng(0), np.arange(nodes) > 0
-    arrays = rng.random(nodes) * customer, rng.normal(size=(nodes, 2)), rng.random((nodes, nodes)), rng.random(nodes)
-    day = Day(*arrays, rng.random((2, nodes)) * customer, [f"ü{node}" for node in range(nodes)], "Monday")
+    arrays = (
+        rng.random(nodes) * customer,
+        rng.normal(size=(nodes, 2)),
+        rng.random((nodes, nodes)),
+        rng.random(nodes),
+    )
+    day = Day(
+        *arrays, rng.random((2, nodes)) * customer, [f"ü{node}" for node in range(nodes)], "Monday"
+    )
     demand = DemandModel("fitted", (1 / 3, 2), (0.3, 0.7))
-    instance = Instance("Süd/1", [day], 2, 0.1, 7 / 3, demand, 2, 5, "haversine", 0.5, "town", {"file": "a.csv"})
+    instance = Instance(
+        "Süd/1", [day], 2, 0.1, 7 / 3, demand, 2, 5, "haversine", 0.5, "town", {"file": "a.csv"}
+    )
     write_instance(instance, tmp_path / "file.json")
     read = read_instance(tmp_path / "file.json")
     np.testing.assert_equal(vars(read.days[0]), vars(day))
@@ -25,7 +34,9 @@ def test_every_field_survives_to_the_last_bit(tmp_path, nodes):
 
 
 def resigned(content):
-    body = {key: value for key, value in content.items() if key not in ("format", "version", "checksum")}
+    body = {
+        key: value for key, value in content.items() if key not in ("format", "version", "checksum")
+    }
     return content | {"checksum": digest(body)}
 
 
@@ -37,7 +48,10 @@ def resigned(content):
         (lambda content: content | {"format": "other"}, "not an orbench-instance file"),
         (lambda content: [content], "not an orbench-instance file"),
         (lambda content: resigned(content | {"capacity": -1}), "capacity must be"),
-        (lambda content: resigned(content | {"days": [{"expected_demand": [0, "many"]}]}), "not a valid instance"),
+        (
+            lambda content: resigned(content | {"days": [{"expected_demand": [0, "many"]}]}),
+            "not a valid instance",
+        ),
     ],
 )
 def test_an_edited_file_is_refused(tmp_path, edit, reason):

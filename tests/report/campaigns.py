@@ -15,13 +15,35 @@ def own_instance(name, days=1, scenarios=4):
     return Instance(name, [day] * days, 1, 10, 20, DemandModel.named("none"), scenarios)
 
 
-def store_result(workspace, instance, solver, served=None, *, parameters=None, setback=None, facts=None, seconds=1.0):
+def store_result(
+    workspace,
+    instance,
+    solver,
+    served=None,
+    *,
+    parameters=None,
+    setback=None,
+    facts=None,
+    seconds=1.0,
+):
     """`served` is (days, scenarios), or the scenarios of one day. Each day takes `seconds` to prepare and to play."""
     parameters = parameters or {}
     settings = ",".join(f"{name}={value}" for name, value in parameters.items())
     label = f"{solver}[{settings}]" if settings else solver
-    identity = {"model": instance.name, "checksum": "c0ffee" * 4} if solver.endswith("decqn") else {}
-    run = Run(instance.name, instance.fingerprint, solver, label, "1", parameters, identity, 0, solver == "bound")
+    identity = (
+        {"model": instance.name, "checksum": "c0ffee" * 4} if solver.endswith("decqn") else {}
+    )
+    run = Run(
+        instance.name,
+        instance.fingerprint,
+        solver,
+        label,
+        "1",
+        parameters,
+        identity,
+        0,
+        solver == "bound",
+    )
     result = Result.of(Store(workspace.root), instance, run)
     result.begin()
     if served is not None:
@@ -29,7 +51,9 @@ def store_result(workspace, instance, solver, served=None, *, parameters=None, s
         days, scenarios = map(range, served.shape)
         demand, times = np.full(served.shape, 1100.0), np.full(len(days), seconds)
         machine = {"processor": "Test processor", "cores": "2"}
-        result.write(Block(days, scenarios, served, demand, times, times, facts or [{}] * len(days), machine))
+        result.write(
+            Block(days, scenarios, served, demand, times, times, facts or [{}] * len(days), machine)
+        )
     if setback:
         result.write_setback(setback)
 
@@ -58,7 +82,9 @@ def store_campaign(workspace, instances):
     """Every kind of solver on each instance, the slow ones on fewer episodes."""
     random = np.random.default_rng(0)
     luck = random.normal(
-        1, 0.04, (max(len(each.days) for each in instances), max(each.scenarios for each in instances))
+        1,
+        0.04,
+        (max(len(each.days) for each in instances), max(each.scenarios for each in instances)),
     )
     for instance, (solver, parameters, quality, seconds, where) in product(instances, SOLVERS):
         if where in instance.name:
@@ -66,6 +92,16 @@ def store_campaign(workspace, instances):
             size = (min(days, 10), min(scenarios, 10)) if seconds > 0.1 else (days, scenarios)
             level = published.served(instance.name).get("DecQN", 100.0)
             noise = random.normal(random.normal(1, 0.012), 0.02, size)
-            facts = [{"optimal": day % 5 > 0} for day in range(size[0])] if solver == "dapp" else None
+            facts = (
+                [{"optimal": day % 5 > 0} for day in range(size[0])] if solver == "dapp" else None
+            )
             served = level * quality * luck[: size[0], : size[1]] * noise
-            store_result(workspace, instance, solver, served, parameters=parameters, facts=facts, seconds=seconds)
+            store_result(
+                workspace,
+                instance,
+                solver,
+                served,
+                parameters=parameters,
+                facts=facts,
+                seconds=seconds,
+            )

@@ -16,7 +16,14 @@ from orbench.harness.results import Setback
 from orbench.report.escape import csv_cell
 from tests.report.campaigns import own_instance, store_result
 
-NAMES = ["<script>alert(1)</script>", "=1+1", "a_b&c|d", "../x", "_$x^$ \\input{y} 9% #1", "[a](b) *c* `d` ~e~ --"]
+NAMES = [
+    "<script>alert(1)</script>",
+    "=1+1",
+    "a_b&c|d",
+    "../x",
+    "_$x^$ \\input{y} 9% #1",
+    "[a](b) *c* `d` ~e~ --",
+]
 FOREIGN = 'Łódź "ą" 中 ' + "W" * 150
 
 
@@ -32,14 +39,18 @@ def folder(tmp_path_factory):
         store_result(workspace, paper, name, [900 + number, 910, 920])
         store_result(workspace, instance, "broken", setback=Setback(f"{name}\n\x1b[2J"))
     report = workspace.report(formats=["md", "html", "csv", "latex", "json"], out=root / "out")
-    assert sorted(report.files) == sorted(path for path in (root / "out").rglob("*") if path.is_file())
+    assert sorted(report.files) == sorted(
+        path for path in (root / "out").rglob("*") if path.is_file()
+    )
     assert all(name in report.text for name in NAMES)
     assert "\x1b" not in report.text
     return root / "out"
 
 
 def program(*names):
-    return next(filter(None, map(shutil.which, names)), None) or pytest.skip(f"{names[0]} is not installed")
+    return next(filter(None, map(shutil.which, names)), None) or pytest.skip(
+        f"{names[0]} is not installed"
+    )
 
 
 def texts(page, tag):
@@ -52,7 +63,10 @@ def test_a_browser_shows_the_page_with_names_as_text(folder, tmp_path):
     flags += " --disable-component-update --disable-sync --dump-dom --enable-logging=stderr"
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         flags += " --no-sandbox"
-    browser, address = program("chromium", "chromium-browser", "google-chrome"), (folder / "report.html").as_uri()
+    browser, address = (
+        program("chromium", "chromium-browser", "google-chrome"),
+        (folder / "report.html").as_uri(),
+    )
     command = [browser, *flags.split(), f"--user-data-dir={tmp_path}", address]
     shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True)
     page = shown.stdout
@@ -67,27 +81,54 @@ def test_a_browser_shows_the_page_with_names_as_text(folder, tmp_path):
 
 
 def test_latex_compiles_within_its_margins_and_prints_names_as_text(folder):
-    command = [program("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "report.tex"]
-    log = subprocess.run(command, cwd=folder, capture_output=True, timeout=120).stdout.decode(errors="replace")
+    command = [
+        program("pdflatex"),
+        "-interaction=nonstopmode",
+        "-halt-on-error",
+        "-no-shell-escape",
+        "report.tex",
+    ]
+    log = subprocess.run(command, cwd=folder, capture_output=True, timeout=120).stdout.decode(
+        errors="replace"
+    )
     assert "Output written on report.pdf" in log
     assert "Overfull" not in log
     assert "\\toprule" in (folder / "report.tex").read_text()
-    text = subprocess.check_output([program("pdftotext"), "report.pdf", "-"], cwd=folder, encoding="utf-8")
-    for expected in ("<script>alert(1)</script>", "b&c|d", "=1+1", "\\input{y} 9% #1", "(U+4E2D)", "1078.7"):
+    text = subprocess.check_output(
+        [program("pdftotext"), "report.pdf", "-"], cwd=folder, encoding="utf-8"
+    )
+    for expected in (
+        "<script>alert(1)</script>",
+        "b&c|d",
+        "=1+1",
+        "\\input{y} 9% #1",
+        "(U+4E2D)",
+        "1078.7",
+    ):
         assert expected in text
 
 
 def test_markdown_renders_names_as_text_and_finds_its_figures(folder):
-    page = MarkdownIt().enable(["table", "strikethrough"]).render((folder / "report.md").read_text())
+    page = (
+        MarkdownIt().enable(["table", "strikethrough"]).render((folder / "report.md").read_text())
+    )
     assert {*NAMES, FOREIGN} <= texts(page, "td")
     assert not re.search(r"<script|<a |<code|<s>", page)
-    assert all(any(item.startswith(f"broken failed on {name}: {name}") for item in texts(page, "li")) for name in NAMES)
+    assert all(
+        any(item.startswith(f"broken failed on {name}: {name}") for item in texts(page, "li"))
+        for name in NAMES
+    )
     images = re.findall(r'<img src="([^"]+)"', page)
     assert [(folder / image).read_bytes()[:4] for image in images] == [b"\x89PNG"] * 4
 
 
 def test_no_csv_cell_is_a_formula_and_json_keeps_names_exact(folder):
-    cells = {cell for path in folder.glob("*.csv") for row in csv.reader(path.read_text().splitlines()) for cell in row}
+    cells = {
+        cell
+        for path in folder.glob("*.csv")
+        for row in csv.reader(path.read_text().splitlines())
+        for cell in row
+    }
     assert {"'=1+1", "'=1+1 served", "a_b&c|d", "../x"} <= cells
     assert not [cell for cell in cells if cell.startswith("=")]
     results = json.loads((folder / "report.json").read_text())["results"]
@@ -95,5 +136,11 @@ def test_no_csv_cell_is_a_formula_and_json_keeps_names_exact(folder):
 
 
 def test_only_text_that_a_spreadsheet_would_run_is_quoted():
-    assert [csv_cell(text) for text in ("+a", "-a", "@a", " =a", "\ta")] == ["'+a", "'-a", "'@a", "' =a", "'\ta"]
+    assert [csv_cell(text) for text in ("+a", "-a", "@a", " =a", "\ta")] == [
+        "'+a",
+        "'-a",
+        "'@a",
+        "' =a",
+        "'\ta",
+    ]
     assert [csv_cell(value) for value in (-1.5, "a-b", None)] == [-1.5, "a-b", None]

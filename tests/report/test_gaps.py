@@ -21,7 +21,14 @@ def test_the_mean_over_instances_covers_the_truth(shared):
     for _ in range(TRIALS):
         luck = shared * random.normal(0, 10, (1, 20))
         samples = [level + luck + random.normal(0, 3, (1, 20)) for level in (100, 110, 120)]
-        hits.append(covers(average(Pairing.of(each, np.full((1, 20), 100.0)).gap() for each in samples).estimate, 10))
+        hits.append(
+            covers(
+                average(
+                    Pairing.of(each, np.full((1, 20), 100.0)).gap() for each in samples
+                ).estimate,
+                10,
+            )
+        )
     assert about_95_percent(hits)
 
 

@@ -23,7 +23,11 @@ def test_a_played_episode_is_the_one_in_the_trace_and_is_not_stored(cli, workspa
     cli("plot", "trace.jsonl", *choice, "--out", "traced.svg")
     assert Path("played.svg").read_text() == Path("traced.svg").read_text()
     episodes = map(json.loads, Path("trace.jsonl").read_text().splitlines())
-    (served,) = [each["served"] for each in episodes if (each["solver"], each["day"], each["scenario"]) == ("rp", 2, 1)]
+    (served,) = [
+        each["served"]
+        for each in episodes
+        if (each["solver"], each["day"], each["scenario"]) == ("rp", 2, 1)
+    ]
     assert f"rp seed 5 serves {served:.1f} of" in Path("played.svg").read_text()
 
 
@@ -37,17 +41,32 @@ def test_a_day_without_coordinates_is_drawn_inside_the_workspace(cli, workspace)
 
 
 def test_a_day_without_customers_is_drawn():
-    instance = Instance("empty", [Day(np.zeros(1), travel_time=np.zeros((1, 1)))], 1, 1, 1, DemandModel.named("none"))
+    instance = Instance(
+        "empty",
+        [Day(np.zeros(1), travel_time=np.zeros((1, 1)))],
+        1,
+        1,
+        1,
+        DemandModel.named("none"),
+    )
     assert "customers 0" in inline_svg(day_figure(instance, 0))
 
 
 def test_the_load_rises_at_customers_and_empties_at_the_depot():
-    route = [dict(zip(("node", "time", "served"), stop, strict=True)) for stop in [(1, 3, 4), (2, 8, 6), (0, 12, 0)]]
+    route = [
+        dict(zip(("node", "time", "served"), stop, strict=True))
+        for stop in [(1, 3, 4), (2, 8, 6), (0, 12, 0)]
+    ]
     assert load_steps(route) == ([0, 3, 8, 12], [0, 4, 10, 0])
 
 
 def test_a_route_map_joins_the_stops_in_order_and_keeps_ids_as_text():
-    figure = route_map(np.array([[0, 0], [3, 0], [0, 4], [9, 9]]), ["d", "<b>", "$a$", "z"], [[], [2, 1]], faded=[3])
+    figure = route_map(
+        np.array([[0, 0], [3, 0], [0, 4], [9, 9]]),
+        ["d", "<b>", "$a$", "z"],
+        [[], [2, 1]],
+        faded=[3],
+    )
     lines = [each for each in figure.axes[0].collections if isinstance(each, LineCollection)]
     legs = sorted(leg.tolist() for each in lines for leg in each.get_segments())
     assert legs == [[[0, 0], [0, 4]], [[0, 4], [3, 0]], [[3, 0], [0, 0]]]
@@ -87,7 +106,10 @@ def test_bad_input_gets_one_line(cli, workspace, arguments, message):
     workspace.add(own_instance("town"))
     workspace.add(own_instance("village"))
     episode = {"instance": "town", "day": 0, "served": 0, "demands": [4, 6]}
-    lines = [episode | {"scenario": 0, "routes": [[{"node": 9}]]}, episode | {"scenario": 1, "routes": [[3]]}]
+    lines = [
+        episode | {"scenario": 0, "routes": [[{"node": 9}]]},
+        episode | {"scenario": 1, "routes": [[3]]},
+    ]
     Path("trace.jsonl").write_text("\n".join(map(json.dumps, lines)))
     (line,) = cli("plot", *arguments, code=2).err.splitlines()
     assert message in line

@@ -41,10 +41,17 @@ def test_the_command_reports_what_solve_found(cli, workspace):
         rows = {row["label"]: row for row in csv.DictReader(file)}
     for summary in (greedy, ratio):
         row = rows[summary["solver"]]
-        found = [float(row[key]) for key in ("served", "served_low", "served_high", "demand", "episodes", "seconds")]
-        assert found == pytest.approx([summary["served"], *summary["ci"], summary["demand"], 8, summary["seconds"]])
+        found = [
+            float(row[key])
+            for key in ("served", "served_low", "served_high", "demand", "episodes", "seconds")
+        ]
+        assert found == pytest.approx(
+            [summary["served"], *summary["ci"], summary["demand"], 8, summary["seconds"]]
+        )
         assert f"{summary['served']:.1f} ± " in printed
-    assert float(rows["ratio"]["gap_percent"]) == pytest.approx(100 * (ratio["served"] / greedy["served"] - 1))
+    assert float(rows["ratio"]["gap_percent"]) == pytest.approx(
+        100 * (ratio["served"] / greedy["served"] - 1)
+    )
     assert (rows["gp"]["published_decqn"], rows["gp"]["published_ghq"]) == ("799.7", "834.0")
     assert "| 799.7 |" in (workspace.root / "report/report.md").read_text()
     assert not (workspace.root / "report/figures").exists()
@@ -59,10 +66,14 @@ def test_solvers_are_compared_on_the_episodes_that_both_played(workspace, town):
     slow, greedy = report.results["town", "slow"], report.results["town", "gp"]
     assert [row["solver"] for row in report.tables["leaderboard"]] == ["slow", "gp"]
     assert (slow["served"], slow["paired_episodes"], slow["difference"]) == (18, 2, 3)
-    assert (slow["gap_percent"], slow["gap_to_best_percent"], slow["gap_to_bound_percent"]) == pytest.approx(
-        (20, 0, 25)
+    assert (
+        slow["gap_percent"],
+        slow["gap_to_best_percent"],
+        slow["gap_to_bound_percent"],
+    ) == pytest.approx((20, 0, 25))
+    assert (greedy["gap_to_best_percent"], greedy["gap_to_bound_percent"]) == pytest.approx(
+        (100 / 6, 20)
     )
-    assert (greedy["gap_to_best_percent"], greedy["gap_to_bound_percent"]) == pytest.approx((100 / 6, 20))
     assert slow["holm_p"] == pytest.approx(stats.ttest_rel([12, 24], [10, 20]).pvalue)
     assert slow["seconds_per_day"] == 1.5
     assert "published" not in report.text
@@ -88,25 +99,36 @@ def test_missing_episodes_are_named_and_never_count_as_zero(workspace, town):
     store_result(workspace, town, "flaky", [20, 20], setback=Setback("crashed"))
     store_result(workspace, town, "killed")
     report = Written(workspace)
-    assert {label: (row["status"], row["served"]) for (_, label), row in report.results.items()} == {
+    assert {
+        label: (row["status"], row["served"]) for (_, label), row in report.results.items()
+    } == {
         "gp": ("ok", 10),
         "broken": ("failed", None),
         "picky": ("skipped", None),
         "flaky": ("failed", 20),
         "killed": ("unfinished", None),
     }
-    assert [(row["label"], row["over"], row["gap_percent"]) for row in report.json["pairs"]] == [("flaky", "gp", 100)]
-    for expected in ("broken failed on town: ValueError: boom.", "picky skipped town: Too large.", "20.0 ± 0.0†"):
+    assert [(row["label"], row["over"], row["gap_percent"]) for row in report.json["pairs"]] == [
+        ("flaky", "gp", 100)
+    ]
+    for expected in (
+        "broken failed on town: ValueError: boom.",
+        "picky skipped town: Too large.",
+        "20.0 ± 0.0†",
+    ):
         assert expected in report.text
 
 
 @pytest.mark.parametrize(
-    ("solvers", "served"), [("gp decqn", None), ("gp rp decqn", [0, 0]), ("decqn", [5]), ("bound", [5, 6])]
+    ("solvers", "served"),
+    [("gp decqn", None), ("gp rp decqn", [0, 0]), ("decqn", [5]), ("bound", [5, 6])],
 )
 def test_reports_with_next_to_nothing_hold_no_undefined_number(workspace, solvers, served):
     (instance,) = workspace.generate("vrpsd", "*short-q50-low")
     for solver in solvers.split():
-        store_result(workspace, instance, solver, served, setback=None if served else Setback("boom"))
+        store_result(
+            workspace, instance, solver, served, setback=None if served else Setback("boom")
+        )
     files = workspace.report(formats=["html", "csv", "json"]).files
     assert not any(re.search(r"\b(nan|inf)\b", path.read_text(), re.IGNORECASE) for path in files)
 
@@ -118,14 +140,24 @@ def test_published_figures_follow_the_settings_and_not_the_name(workspace):
         store_result(workspace, instance, "decqn", [500, 510])
     report = Written(workspace)
     assert report.results[paper.name, "decqn"]["published_decqn"] is None
-    assert [(row["instance"], row["decqn published DecQN"]) for row in report.tables["table-5"]] == [("renamed", 580.6)]
+    assert [
+        (row["instance"], row["decqn published DecQN"]) for row in report.tables["table-5"]
+    ] == [("renamed", 580.6)]
 
 
 def test_each_reproduction_stands_beside_its_figure_and_misses_are_marked(workspace):
     (instance,) = workspace.generate("vrpsd", "*short-q50-low")
     store_result(workspace, instance, "decqn", [780, 781, 782])
-    store_result(workspace, instance, "rollout-restocking", [800, 830, 860], parameters={"start": "annealed", "n": 1})
-    store_result(workspace, instance, "rollout-restocking", [740, 741, 742], parameters={"start": "random"})
+    store_result(
+        workspace,
+        instance,
+        "rollout-restocking",
+        [800, 830, 860],
+        parameters={"start": "annealed", "n": 1},
+    )
+    store_result(
+        workspace, instance, "rollout-restocking", [740, 741, 742], parameters={"start": "random"}
+    )
     text = " ".join(Written(workspace).text.split())
     assert "781.0 ± 2.5 799.7 -2.3%▼" in text
     assert "830.0 ± 74.5 834.0 -0.5%▽" in text
@@ -143,34 +175,58 @@ def test_tables_6_to_9_average_the_gains_of_each_level(workspace):
     gains = {"short-q50-low": 1.1, "short-q50-high": 1.2, "long-q50-low": 0.9}
     for name, gain in gains.items():
         (instance,) = workspace.generate("vrpsd", f"vrpsd-{name}")
-        store_result(workspace, instance, "decqn", [800, 800, 2], parameters={"generalised": "none"})
+        store_result(
+            workspace, instance, "decqn", [800, 800, 2], parameters={"generalised": "none"}
+        )
         store_result(workspace, instance, "rollout-restocking", [800 / gain] * 2)
-        store_result(workspace, instance, "decqn", [800 * gain] * 2, parameters={"generalised": "variability"})
+        store_result(
+            workspace,
+            instance,
+            "decqn",
+            [800 * gain] * 2,
+            parameters={"generalised": "variability"},
+        )
     report = Written(workspace)
-    columns = ("duration limit L short", "duration limit L long", "variability U low", "variability U high", "all")
-    for row in (report.row("table-6", over="our GHQ, paired"), report.row("table-8", over="our DecQN, paired")):
+    columns = (
+        "duration limit L short",
+        "duration limit L long",
+        "variability U low",
+        "variability U high",
+        "all",
+    )
+    for row in (
+        report.row("table-6", over="our GHQ, paired"),
+        report.row("table-8", over="our DecQN, paired"),
+    ):
         assert [row[column] for column in columns] == pytest.approx([15, -10, 0, 20, 20 / 3])
-    assert report.row("table-8", over="published GHQ")["variability U high"] == pytest.approx(100 * (960 / 760.4 - 1))
+    assert report.row("table-8", over="published GHQ")["variability U high"] == pytest.approx(
+        100 * (960 / 760.4 - 1)
+    )
     assert report.row("table-8", solver="published DecQN-U", over="GHQ")["all"] == -2.2
     assert not {"table-7", "table-9"} & set(report.tables)
 
 
 def test_tables_2_and_4(workspace):
     small, large = workspace.generate("vcsd", ["vcsd-very-low-q25", "vcsd-high-q50"], days=2)
-    store_result(workspace, small, "dapp", [[50], [70]], facts=[{"optimal": True}, {"optimal": False}])
+    store_result(
+        workspace, small, "dapp", [[50], [70]], facts=[{"optimal": True}, {"optimal": False}]
+    )
     store_result(workspace, small, "decqn", [[56, 0], [70, 0]])
     store_result(workspace, large, "gp", [[400], [448]])
     report = Written(workspace)
     row = report.row("table-2", density="very-low")
     assert (row["dapp days optimal"], row["dapp published optimal"]) == ("1 of 2", "17 of 20")
-    assert (row["decqn over dapp paired"], row["decqn over dapp published %DAPP"]) == pytest.approx((5, 2.6))
+    assert (row["decqn over dapp paired"], row["decqn over dapp published %DAPP"]) == pytest.approx(
+        (5, 2.6)
+    )
     assert [row["high Q=50"] for row in report.tables["table-4"]] == pytest.approx([80, 78.9])
 
 
 def test_a_full_campaign_fits_a_narrow_terminal_and_loses_no_number(workspace, monkeypatch):
     instances = workspace.generate("vrpsd", ["*short-q50-low", "*long-q50-moderate"], scenarios=12)
     store_campaign(
-        workspace, instances + workspace.generate("vcsd", ["*y-low-q25", "*y-high-q50"], days=3, scenarios=3)
+        workspace,
+        instances + workspace.generate("vcsd", ["*y-low-q25", "*y-high-q50"], days=3, scenarios=3),
     )
     numbers = {}
     for width in (80, 500):
@@ -182,7 +238,9 @@ def test_a_full_campaign_fits_a_narrow_terminal_and_loses_no_number(workspace, m
     assert {f"table-{number}" for number in range(2, 10)} <= set(report.tables)
 
     workspace.report("vcsd-*")
-    assert sorted(path.name for path in report.folder.glob("table-?.csv")) == [f"table-{n}.csv" for n in (2, 3, 4)]
+    assert sorted(path.name for path in report.folder.glob("table-?.csv")) == [
+        f"table-{n}.csv" for n in (2, 3, 4)
+    ]
 
 
 def test_a_baseline_is_named_by_its_label_or_its_solver(cli, workspace, town):

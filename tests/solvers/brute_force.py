@@ -16,11 +16,18 @@ def tiny_day(seed, customers=4, variability="none"):
     rng = np.random.default_rng(seed)
     points = rng.uniform(-20, 20, (customers + 1, 2))
     points[0] = 0
-    demands = rng.uniform(2, 14, customers + 1) if seed % 2 else rng.integers(2, 15, customers + 1).astype(float)
+    demands = (
+        rng.uniform(2, 14, customers + 1)
+        if seed % 2
+        else rng.integers(2, 15, customers + 1).astype(float)
+    )
     demands[0], roads = 0, {}
     if seed % 3 == 0:
         detours = rng.choice([0.4, 1, 2], (customers + 1, customers + 1))
-        roads = {"travel_time": distances(points, "euclidean") * detours, "service_time": np.full(customers + 1, 3)}
+        roads = {
+            "travel_time": distances(points, "euclidean") * detours,
+            "service_time": np.full(customers + 1, 3),
+        }
         demands[1] = 0
     vehicles = int(rng.integers(1, 3))
     limit = rng.uniform(70, 130) / vehicles
@@ -47,7 +54,9 @@ def expected_value(problem, policy):
 def best_plan(problem):
     """The most volume of the deterministic problem, and the least travel with it."""
     times, limit, customers = problem.travel_time, problem.duration_limit, range(1, problem.nodes)
-    subsets = [frozenset(some) for size in range(problem.nodes) for some in combinations(customers, size)]
+    subsets = [
+        frozenset(some) for size in range(problem.nodes) for some in combinations(customers, size)
+    ]
 
     def duration(order):
         arrivals = np.cumsum([times[leg] for leg in pairwise((0, *order))])
@@ -62,9 +71,12 @@ def best_plan(problem):
             if time + length <= limit:
                 yield from (([some, *rest], end) for rest, end in shifts(index, time + length))
 
-    outside = np.array([sum(problem.expected_demand[c] for c in customers if c not in cut) for cut in subsets])
+    outside = np.array(
+        [sum(problem.expected_demand[c] for c in customers if c not in cut) for cut in subsets]
+    )
     options = [
-        (np.array([sum(bool(some & cut) for some in shift) for cut in subsets]), time) for shift, time in shifts(0, 0)
+        (np.array([sum(bool(some & cut) for some in shift) for cut in subsets]), time)
+        for shift, time in shifts(0, 0)
     ]
     # A cut either leaves a customer's demand behind or takes a load for each trip that visits them.
     volume, minus_travel = max(
@@ -92,11 +104,16 @@ def best_policy_value(problem):
             return 0.0
         if here == 0:
             return decide(changed(fleet, vehicle, (now, 0, capacity)), left, vehicle)
-        unknown = zip(problem.outcomes[here].tolist(), problem.probabilities[here].tolist(), strict=True)
+        unknown = zip(
+            problem.outcomes[here].tolist(), problem.probabilities[here].tolist(), strict=True
+        )
         total = 0.0
         for demand, chance in unknown if left[here] is None else [(left[here], 1.0)]:
             taken = min(demand, room)
-            after = changed(fleet, vehicle, (now, here, room - taken)), changed(left, here, demand - taken)
+            after = (
+                changed(fleet, vehicle, (now, here, room - taken)),
+                changed(left, here, demand - taken),
+            )
             total += chance and chance * (taken + decide(*after, vehicle))
         return total
 
@@ -104,8 +121,16 @@ def best_policy_value(problem):
         now, here, room = fleet[vehicle]
         moves = [(now + times[here][0] if here else math.inf, 0, room)]
         for customer in range(1, len(left)):
-            arrival, claimed = now + times[here][customer], any(place == customer for _, place, _ in fleet)
-            if room and left[customer] != 0 and not claimed and arrival + times[customer][0] <= problem.duration_limit:
+            arrival, claimed = (
+                now + times[here][customer],
+                any(place == customer for _, place, _ in fleet),
+            )
+            if (
+                room
+                and left[customer] != 0
+                and not claimed
+                and arrival + times[customer][0] <= problem.duration_limit
+            ):
                 moves.append((arrival, customer, room))
         return max(arrive(changed(fleet, vehicle, move), left) for move in moves)
 

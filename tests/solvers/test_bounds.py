@@ -18,7 +18,13 @@ from orbench.solvers.myopic import RatioSolver
 from tests.small import on_a_line
 from tests.solvers.brute_force import all_scenarios, best_plan, best_policy_value, tiny_day
 
-STAGES = [{"customers": 0}, {"trips": 0, "rounds": 0}, {"trips": 0, "rounds": 2, "paths": 30}, {"trips": 0}, {}]
+STAGES = [
+    {"customers": 0},
+    {"trips": 0, "rounds": 0},
+    {"trips": 0, "rounds": 2, "paths": 30},
+    {"trips": 0},
+    {},
+]
 
 
 def bound(problem, **parameters):
@@ -38,14 +44,17 @@ def test_the_mean_bound_is_above_the_optimal_expected_value(seed):
     problem = tiny_day(seed, customers=3, variability="low")
     demands, chances = all_scenarios(problem)
     assert (
-        chances @ UpperBound().evaluate(problem, demands) >= ExactSolver().prepare(problem, 0).facts["expected"] - 1e-9
+        chances @ UpperBound().evaluate(problem, demands)
+        >= ExactSolver().prepare(problem, 0).facts["expected"] - 1e-9
     )
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_pricing_finds_the_most_profitable_trip(seed):
     rng = np.random.default_rng(seed)
-    times = shortest_times(distances(rng.uniform(0, 0.4, (7, 2)), "euclidean") * rng.uniform(0.6, 1.6, (7, 7)))
+    times = shortest_times(
+        distances(rng.uniform(0, 0.4, (7, 2)), "euclidean") * rng.uniform(0.6, 1.6, (7, 7))
+    )
     demands = np.append(0, rng.uniform(0.02, 0.5, 6) if seed % 2 else rng.integers(1, 5, 6) / 10)
     weights, steps = rng.uniform(0.3, 1, 7), 0.2 * roundings()[rng.integers(len(roundings()))]
     best = 0
@@ -53,8 +62,12 @@ def test_pricing_finds_the_most_profitable_trip(seed):
         if (duration := sum(times[leg] for leg in pairwise((0, *trip, 0)))) <= 1:
             order = sorted(trip, key=lambda customer: -weights[customer])
             loads = np.diff(np.minimum(np.cumsum([0, *demands[order]]), 1))
-            best = max(best, loads @ weights[order] - 0.2 * duration - steps[cells_of(np.array(duration))])
-    found = Pricer(Market(times, demands, weights, 10, 1 - seed % 2), 0.2, steps).search(10**6, 10**6)
+            best = max(
+                best, loads @ weights[order] - 0.2 * duration - steps[cells_of(np.array(duration))]
+            )
+    found = Pricer(Market(times, demands, weights, 10, 1 - seed % 2), 0.2, steps).search(
+        10**6, 10**6
+    )
     assert found.complete.all()
     assert found.profits.max() == pytest.approx(best) and best > 0
 
@@ -76,7 +89,9 @@ def test_column_generation_lies_between_the_optimum_and_the_radial_bound(name):
 def test_a_large_day(one_way):
     problem = families.generate("vrpsd", ["vrpsd-short-q25-moderate"], seed=7)[0].problem()
     if one_way:
-        times = problem.travel_time * np.random.default_rng(0).uniform(0.5, 2, problem.travel_time.shape)
+        times = problem.travel_time * np.random.default_rng(0).uniform(
+            0.5, 2, problem.travel_time.shape
+        )
         problem = problem._replace(travel_time=times, return_time=times[:, 0].copy())
     demands = problem.sample_demands(keys := np.arange(3))
     bounds = UpperBound().evaluate(problem, demands)
@@ -93,13 +108,22 @@ def test_simple_bounds_by_hand():
 
 def test_a_detour_can_bring_a_customer_within_reach():
     times = np.array([[0, 1, 99], [1, 0, 1], [1, 99, 0]], float)
-    problem = Instance("roads", [Day([0, 0, 7], travel_time=times)], 1, 10, 3, DemandModel("none")).problem()
+    problem = Instance(
+        "roads", [Day([0, 0, 7], travel_time=times)], 1, 10, 3, DemandModel("none")
+    ).problem()
     assert [bound(problem, **stage) for stage in STAGES] == [7] * len(STAGES)
 
 
 @pytest.mark.parametrize(
     ("customers", "volume"),
-    [([], 0), ([(51, 5)], 0), ([(50, 5)], 5), ([(1, 0)], 0), ([(0, 35)], 35), ([(0, 35), (50, 30)], 45)],
+    [
+        ([], 0),
+        ([(51, 5)], 0),
+        ([(50, 5)], 5),
+        ([(1, 0)], 0),
+        ([(0, 35)], 35),
+        ([(0, 35), (50, 30)], 45),
+    ],
 )
 def test_edge_cases(customers, volume):
     problem = on_a_line(customers).problem()

@@ -24,7 +24,9 @@ def facts(solver, problem, **parameters):
 def drive(problem, plan, demands):
     """The nodes that each vehicle visits, and the volume served."""
     policy = RecoursePolicy(problem, plan)
-    played = play(problem, policy, np.array([[0, *demands]], float), np.zeros(1, np.int64), record=True)
+    played = play(
+        problem, policy, np.array([[0, *demands]], float), np.zeros(1, np.int64), record=True
+    )
     return [[stop["node"] for stop in route] for route in played.routes[0]], played.served[0]
 
 
@@ -34,7 +36,10 @@ def generated_day(name, day=0):
 
 def assert_fits(problem, plan):
     assert len(plan) <= problem.vehicles
-    assert all(sum(trip_duration(problem, trip) for trip in route) <= problem.duration_limit for route in plan)
+    assert all(
+        sum(trip_duration(problem, trip) for trip in route) <= problem.duration_limit
+        for route in plan
+    )
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -42,7 +47,9 @@ def test_dapp_equals_brute_force(seed):
     problem = tiny_day(seed)
     volume, travel = best_plan(problem)
     found = facts(DappSolver, problem, backend="cp-sat" if seed % 4 == 0 else "scip")
-    assert (found["objective"], found["bound"], found["travel"]) == pytest.approx((volume, volume, travel))
+    assert (found["objective"], found["bound"], found["travel"]) == pytest.approx(
+        (volume, volume, travel)
+    )
     assert found["optimal"] and found["least_travel"]
     assert_fits(problem, found["trips"])
 
@@ -51,9 +58,15 @@ def test_dapp_equals_brute_force(seed):
 def test_no_better_plan_hides_among_the_trips_that_were_left_out(seed):
     problem = tiny_day(seed, customers=7)
     found, unit = facts(DappSolver, problem, travel_columns=0), volume_unit(problem)
-    trips = Trips(problem._replace(expected_demand=problem.expected_demand + 1), unit=0, limit=1_000)
-    every_trip = Packing(problem, list(map(trips.stops, range(len(trips)))), unit, Effort("scip", 10**5))
-    assert found["optimal"] and found["objective"] == pytest.approx(every_trip.most_volume(0).bound, abs=1e-5)
+    trips = Trips(
+        problem._replace(expected_demand=problem.expected_demand + 1), unit=0, limit=1_000
+    )
+    every_trip = Packing(
+        problem, list(map(trips.stops, range(len(trips)))), unit, Effort("scip", 10**5)
+    )
+    assert found["optimal"] and found["objective"] == pytest.approx(
+        every_trip.most_volume(0).bound, abs=1e-5
+    )
 
 
 @both_solvers
@@ -66,12 +79,16 @@ def test_units_and_a_vanishing_demand_do_not_matter(solver, time, volume):
 
 @both_solvers
 def test_splitting_fills_two_vehicles_from_three_customers(solver):
-    found = facts(solver, on_a_line([(10, 6), (10, 6), (10, 6)], vehicles=2, capacity=9, limit=20).problem())
+    found = facts(
+        solver, on_a_line([(10, 6), (10, 6), (10, 6)], vehicles=2, capacity=9, limit=20).problem()
+    )
     assert (found["objective"], found["travel"]) == (18, 40)
 
 
 @both_solvers
-@pytest.mark.parametrize(("limit", "volume"), [(30, 22.5), (30 - 1e-7, 20), (10, 10), (10 - 1e-7, 0)])
+@pytest.mark.parametrize(
+    ("limit", "volume"), [(30, 22.5), (30 - 1e-7, 20), (10, 10), (10 - 1e-7, 0)]
+)
 def test_further_trips_may_end_at_the_limit_but_not_after(solver, limit, volume):
     assert facts(solver, on_a_line([(5, 22.5)], limit=limit).problem())["objective"] == volume
 
@@ -133,12 +150,17 @@ def test_a_planned_return_is_kept_when_there_is_room():
 def test_stops_that_are_too_far_or_claimed_are_skipped():
     problem = on_a_line([(5, 4), (9, 4), (1, 2)], limit=22).problem()
     assert drive(problem, [[(1, 2, 3)]], [12, 4, 2]) == ([[1, 0, 1, 3, 0]], 14)
-    assert drive(problem._replace(vehicles=2), [[(1,)], [(1, 3)]], [4, 4, 2]) == ([[1, 0], [3, 0]], 6)
+    assert drive(problem._replace(vehicles=2), [[(1,)], [(1, 3)]], [4, 4, 2]) == (
+        [[1, 0], [3, 0]],
+        6,
+    )
 
 
 def test_driving_needs_the_direct_way_home():
     times = np.array([[0, 1, 9], [50, 0, 1], [1, 9, 0]], float)
-    problem = Instance("one way", [Day([0, 4, 4], travel_time=times)], 1, 10, 20, DemandModel("none")).problem()
+    problem = Instance(
+        "one way", [Day([0, 4, 4], travel_time=times)], 1, 10, 20, DemandModel("none")
+    ).problem()
     assert drive(problem, [[(1, 2)]], [4, 4]) == ([[2, 0]], 4)
 
 
@@ -149,15 +171,22 @@ def test_a_trip_that_leaves_something_behind_goes_last():
 
 
 @pytest.mark.parametrize(
-    ("demands", "capacity", "unit"), [((5, 15), 25, 5), ((0.3, 0.5), 0.7, 0.1), ((6, 9), 1e9, 3), ((np.pi, 9), 10, 0)]
+    ("demands", "capacity", "unit"),
+    [((5, 15), 25, 5), ((0.3, 0.5), 0.7, 0.1), ((6, 9), 1e9, 3), ((np.pi, 9), 10, 0)],
 )
 def test_volume_unit(demands, capacity, unit):
-    assert volume_unit(on_a_line(list(enumerate(demands)), capacity=capacity).problem()) == pytest.approx(unit)
+    assert volume_unit(
+        on_a_line(list(enumerate(demands)), capacity=capacity).problem()
+    ) == pytest.approx(unit)
 
 
 def test_rounded_durations_of_one_shift_add_up_to_at_most_one():
     rounded = roundings()
-    assert (np.diff(rounded) >= -1e-12).all() and (rounded[:, 0] == 0).all() and (rounded[:, -1] <= 1).all()
+    assert (
+        (np.diff(rounded) >= -1e-12).all()
+        and (rounded[:, 0] == 0).all()
+        and (rounded[:, -1] <= 1).all()
+    )
     for cell in range(1, CELLS // 2):
         assert (rounded[:, [cell]] + rounded[:, :-cell] <= rounded[:, cell:] + 1e-12).all()
 
@@ -165,5 +194,7 @@ def test_rounded_durations_of_one_shift_add_up_to_at_most_one():
 def test_solve_reports_the_facts_of_each_day(cli, workspace):
     workspace.add(on_a_line([(5, 12), (-3, 4)], limit=20, days=2, scenarios=3))
     (result,) = cli("solve", "--solver", "dapp", "--jobs", 1, "--json").json
-    assert [(day["objective"], day["bound"], day["optimal"]) for day in result["days"]] == [(14, 14, True)] * 2
+    assert [(day["objective"], day["bound"], day["optimal"]) for day in result["days"]] == [
+        (14, 14, True)
+    ] * 2
     assert result["served"] == 14

@@ -44,7 +44,9 @@ def test_with_certain_demands_the_deterministic_optimum_is_a_bound(seed):
 def test_the_optimum_can_lead_through_a_customer_without_demand():
     # The way to 2 leads over 1 or 3. Whoever takes the load at 1 has little room left for it.
     times = np.array([[0, 1, 99, 2], [1, 0, 1, 99], [1, 99, 0, 99], [1, 99, 1, 0]], float)
-    problem = Instance("roads", [Day([0, 6, 10, 0], travel_time=times)], 3, 10, 4, DemandModel("none")).problem()
+    problem = Instance(
+        "roads", [Day([0, 6, 10, 0], travel_time=times)], 3, 10, 4, DemandModel("none")
+    ).problem()
     assert served(problem, [6, 10, 0]) == best_policy_value(problem) == 16
 
 
@@ -69,7 +71,9 @@ def test_size_limits():
 
 
 def test_the_memory_grows_without_changing_the_value():
-    problem = on_a_line([(3, 6), (-4, 7), (5, 5), (-7, 8), (8, 4)], vehicles=2, limit=24, variability="high").problem()
+    problem = on_a_line(
+        [(3, 6), (-4, 7), (5, 5), (-7, 8), (8, 4)], vehicles=2, limit=24, variability="high"
+    ).problem()
     policy = ExactSolver().prepare(problem, 0)
     assert policy.facts["states"] > 2**12
     assert policy.facts["expected"] == pytest.approx(expected_value(problem, policy))

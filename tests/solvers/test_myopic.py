@@ -13,13 +13,21 @@ from tests.small import on_a_line
 
 def first_moves(name, customers, episodes=1):
     problem = on_a_line(customers).problem()
-    return find_solver(name)().prepare(problem, 0).decide(initial_state(problem, derive_keys(0, range(episodes))))
+    return (
+        find_solver(name)()
+        .prepare(problem, 0)
+        .decide(initial_state(problem, derive_keys(0, range(episodes))))
+    )
 
 
 @pytest.mark.parametrize(
     ("name", "customers", "choice"),
     [
-        ("gp", [(1, 5), (9, 30), (2, 20), (51, 99)], 2),  # the largest in reach, even above the capacity
+        (
+            "gp",
+            [(1, 5), (9, 30), (2, 20), (51, 99)],
+            2,
+        ),  # the largest in reach, even above the capacity
         ("gp", [(4, 5), (3, 5), (-3, 5)], 2),  # then the nearest, then the first
         ("gp", [(4, 0)], 1),
         ("gp", [(51, 5)], 0),
@@ -39,15 +47,28 @@ def test_rp_picks_evenly_among_the_reachable():
 
 @pytest.mark.parametrize(
     ("name", "score"),
-    [("gp", lambda demand, room, time: demand), ("ratio", lambda demand, room, time: min(demand, room) / time)],
+    [
+        ("gp", lambda demand, room, time: demand),
+        ("ratio", lambda demand, room, time: min(demand, room) / time),
+    ],
 )
 @pytest.mark.parametrize("instance", ["vcsd-moderate-q25", "vrpsd-short-q25-high"])
 def test_whole_episodes_equal_the_rule_in_plain_python(name, score, instance):
     def choose(now):
         times = now.problem.travel_time[now.here]
-        return max(now.customers, key=lambda c: (score(now.pending[c], now.room, times[c]), -times[c], -c), default=0)
+        return max(
+            now.customers,
+            key=lambda c: (score(now.pending[c], now.room, times[c]), -times[c], -c),
+            default=0,
+        )
 
-    problem, keys = generate(instance.partition("-")[0], [instance], days=1)[0].problem(), derive_keys(0, range(5))
+    problem, keys = (
+        generate(instance.partition("-")[0], [instance], days=1)[0].problem(),
+        derive_keys(0, range(5)),
+    )
     policies = find_solver(name)().prepare(problem, 0), FunctionPolicy(problem, choose)
-    compiled, plain = (play(problem, policy, problem.sample_demands(keys), keys, record=True) for policy in policies)
+    compiled, plain = (
+        play(problem, policy, problem.sample_demands(keys), keys, record=True)
+        for policy in policies
+    )
     assert compiled.routes == plain.routes

@@ -21,8 +21,12 @@ def revision(spec):
 def test_the_example_restocks_at_its_threshold():
     problem = on_a_line([(1, 4), (2, 4), (3, 4)]).problem()
     for threshold, route in [(0.1, [1, 2, 3, 0, 3, 0]), (0.3, [1, 2, 0, 3, 0])]:
-        (solver,) = make_solvers([f"{EXAMPLES / 'restock_early.py'}:RestockEarly"], {"threshold": threshold})
-        played = play(problem, prepare(solver, problem, 0), problem.expected_demand[None], [0], record=True)
+        (solver,) = make_solvers(
+            [f"{EXAMPLES / 'restock_early.py'}:RestockEarly"], {"threshold": threshold}
+        )
+        played = play(
+            problem, prepare(solver, problem, 0), problem.expected_demand[None], [0], record=True
+        )
         assert [stop["node"] for stop in played.routes[0][0]] == route
 
 
@@ -103,14 +107,21 @@ def test_a_solver_cannot_change_the_episode_by_writing_to_what_it_is_given():
             return np.zeros(len(state.vehicle), int)
 
     problem = LINE.problem()
-    assert play(problem, prepare(Vandal(), problem, 0), problem.expected_demand[None], [0]).served[0] == 0
+    assert (
+        play(problem, prepare(Vandal(), problem, 0), problem.expected_demand[None], [0]).served[0]
+        == 0
+    )
     assert problem.travel_time[0, 3] == 3
 
 
-def test_an_installed_plug_in_runs_on_workers_beside_a_broken_one(workspace, cli, tmp_path, monkeypatch):
+def test_an_installed_plug_in_runs_on_workers_beside_a_broken_one(
+    workspace, cli, tmp_path, monkeypatch
+):
     site = tmp_path / "site"
     (site / "vans-1.0.dist-info").mkdir(parents=True)
-    (site / "vans-1.0.dist-info/METADATA").write_text("Metadata-Version: 2.1\nName: vans\nVersion: 1.0\n")
+    (site / "vans-1.0.dist-info/METADATA").write_text(
+        "Metadata-Version: 2.1\nName: vans\nVersion: 1.0\n"
+    )
     (site / "vans-1.0.dist-info/entry_points.txt").write_text(
         "[orbench.solvers]\nfarthest = vans:choose\nbroken = vans_missing:Solver\n"
     )

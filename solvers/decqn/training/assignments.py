@@ -44,7 +44,11 @@ def assignments(request: Request, instances: Sequence[Instance], folder: Path) -
     for group in groups:
         settings = request.settings(group)
         name = request.name or _default_name(group, settings)
-        tasks.append(Assignment(name, group, settings, folder, start, _command(request, name, group, settings)))
+        tasks.append(
+            Assignment(
+                name, group, settings, folder, start, _command(request, name, group, settings)
+            )
+        )
     return tasks
 
 
@@ -54,7 +58,9 @@ def _default_name(instances: Sequence[Instance], settings: Settings) -> str:
     # The parts of the names on which all agree, such as vrpsd-q50-low.
     parts = zip(*(instance.name.split("-") for instance in instances), strict=False)
     common = "-".join(part[0] for part in parts if len(set(part)) == 1) or "together"
-    return common if settings.generalised == "none" else f"{common}-generalised-{settings.generalised}"
+    return (
+        common if settings.generalised == "none" else f"{common}-generalised-{settings.generalised}"
+    )
 
 
 def _command(request: Request, name: str, instances: Sequence[Instance], settings: Settings) -> str:

@@ -31,21 +31,35 @@ def _tensors(learner: Learner) -> dict[str, torch.Tensor]:
     """All that a learner remembers. The tensors share its memory."""
     tensors = {f"online.{name}": layer.detach() for name, layer in learner.online.items()}
     tensors |= {f"target.{name}": layer for name, layer in learner.target.items()}
-    tensors |= {f"memory.{name}": torch.from_numpy(array) for name, array in learner.memory._asdict().items()}
+    tensors |= {
+        f"memory.{name}": torch.from_numpy(array)
+        for name, array in learner.memory._asdict().items()
+    }
     for layer, moments in learner.moments.items():
         tensors |= {f"moments.{layer}.{name}": value for name, value in moments.state.items()}
     return tensors
 
 
 def write_checkpoint(path: Path, learner: Learner, history: History) -> None:
-    counters = {"episodes": learner.episodes, "decisions": learner.decisions, "updates": learner.updates}
-    header = {"format": FORMAT, "version": VERSION, "counters": counters, "history": asdict(history)}
+    counters = {
+        "episodes": learner.episodes,
+        "decisions": learner.decisions,
+        "updates": learner.updates,
+    }
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "counters": counters,
+        "history": asdict(history),
+    }
     tensors = {name: value.cpu().contiguous() for name, value in _tensors(learner).items()}
     write_atomically(path, save(tensors, metadata={"orbench": json.dumps(header)}))
 
 
 def _damaged(path: Path) -> InputError:
-    return InputError(f"The checkpoint {path} is damaged or belongs to other instances. Train without --resume.")
+    return InputError(
+        f"The checkpoint {path} is damaged or belongs to other instances. Train without --resume."
+    )
 
 
 def read_history(path: Path) -> History:
@@ -57,7 +71,9 @@ def read_history(path: Path) -> History:
 
 def restore(path: Path, learner: Learner) -> None:
     stored, own = load_file(path), _tensors(learner)
-    if {name: value.shape for name, value in stored.items()} != {name: value.shape for name, value in own.items()}:
+    if {name: value.shape for name, value in stored.items()} != {
+        name: value.shape for name, value in own.items()
+    }:
         raise _damaged(path)
     for name, value in own.items():
         value.copy_(stored[name])

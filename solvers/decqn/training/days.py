@@ -28,7 +28,9 @@ class TrainingDay(NamedTuple):
 
 
 def training_day(problem: Problem, design: Design) -> TrainingDay:
-    ground = Playground(blank_state(problem, 2), np.zeros(problem.nodes), np.zeros(problem.vehicles))
+    ground = Playground(
+        blank_state(problem, 2), np.zeros(problem.nodes), np.zeros(problem.vehicles)
+    )
     return TrainingDay(problem, make_view(problem, design), ground)
 
 

@@ -47,7 +47,9 @@ class Behaviour(NamedTuple):
     temperature: float
     skip_forced: bool
     realised: bool  # reward a decision at once with the load that it will find (equation 18)
-    surprise: float  # otherwise with the expected load, and on arrival with this share of the difference
+    surprise: (
+        float  # otherwise with the expected load, and on arrival with this share of the difference
+    )
 
 
 class Playground(NamedTuple):
@@ -67,7 +69,11 @@ def _explore(view: View, values: Singles, greedy: int, behaviour: Behaviour, key
     chosen, total = greedy, 0.0
     for slot in range(len(values)):
         if view.actions[slot] != EMPTY:
-            weight = 1.0 if at_random else np.exp((values[slot] - values[greedy]) / behaviour.temperature)
+            weight = (
+                1.0
+                if at_random
+                else np.exp((values[slot] - values[greedy]) / behaviour.temperature)
+            )
             total += weight
             if uniform(key, 1 + slot) * total < weight:
                 chosen = slot
@@ -75,7 +81,9 @@ def _explore(view: View, values: Singles, greedy: int, behaviour: Behaviour, key
 
 
 @inline
-def _remember(problem: Problem, view: View, network: Network, state: State, memory: Experience, row: int) -> None:
+def _remember(
+    problem: Problem, view: View, network: Network, state: State, memory: Experience, row: int
+) -> None:
     for index in range(len(network.observation)):
         memory.observation[row, index] = network.observation[index]
     for slot in range(len(view.actions)):
@@ -87,7 +95,9 @@ def _remember(problem: Problem, view: View, network: Network, state: State, memo
 
 
 @compiled
-def _rewarded_step(problem: Problem, ground: Playground, node: int, behaviour: Behaviour, rate: float) -> float:
+def _rewarded_step(
+    problem: Problem, ground: Playground, node: int, behaviour: Behaviour, rate: float
+) -> float:
     """Advances the episode. Time used is charged at `rate`, which moves every return by a known amount."""
     state = ground.state
     vehicle = state.vehicle[0]
@@ -126,7 +136,9 @@ def collect(
             else:
                 row, written = written % size, written + 1
                 greedy = memory.greedy[row] = score_actions(problem, view, network, state, 0)
-                slot = _explore(view, network.values, greedy, behaviour, derive(key, state.decisions[0]))
+                slot = _explore(
+                    view, network.values, greedy, behaviour, derive(key, state.decisions[0])
+                )
                 _remember(problem, view, network, state, memory, row)
                 memory.action[row], node = slot, view.actions[slot]
             reward = _rewarded_step(problem, ground, node, behaviour, rate)
@@ -138,7 +150,9 @@ def collect(
 
 
 @kernel
-def fill_returns(memory: Experience, rows: Ints, values: Singles, discount: float, trace_decay: float) -> None:
+def fill_returns(
+    memory: Experience, rows: Ints, values: Singles, discount: float, trace_decay: float
+) -> None:
     """Q(lambda) returns (Harutyunyan et al. 2016) for `rows`, which are whole episodes in order.
 
     `values` (rows, actions) come from the target network and the greedy action from the online one,

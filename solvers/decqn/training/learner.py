@@ -12,9 +12,20 @@ from orbench.randomness import derive, derive_keys, uniforms
 from orbench.solvers.decqn.design import Design, Weights
 from orbench.solvers.decqn.network import make_network
 from orbench.solvers.decqn.training.days import TrainingDay
-from orbench.solvers.decqn.training.experience import Behaviour, collect, empty_experience, fill_returns
+from orbench.solvers.decqn.training.experience import (
+    Behaviour,
+    collect,
+    empty_experience,
+    fill_returns,
+)
 from orbench.solvers.decqn.training.moments import Moments
-from orbench.solvers.decqn.training.q_network import Matrices, from_weights, q_values, random_matrix, to_weights
+from orbench.solvers.decqn.training.q_network import (
+    Matrices,
+    from_weights,
+    q_values,
+    random_matrix,
+    to_weights,
+)
 from orbench.solvers.decqn.training.settings import Settings, linear
 from orbench.solvers.decqn.training.ties import make_ties, start_tied
 
@@ -23,14 +34,19 @@ _WARM_UP_UPDATES = 50
 
 
 class Learner:
-    def __init__(self, design: Design, settings: Settings, vehicles: int, device: str, start: Weights | None) -> None:
+    def __init__(
+        self, design: Design, settings: Settings, vehicles: int, device: str, start: Weights | None
+    ) -> None:
         self.design, self.settings, self.vehicles, self.device = design, settings, vehicles, device
         self.ties = make_ties(design, device) if settings.tied_targets else []
         self.online = self._first_layers(start)
         self.target = {name: layer.detach().clone() for name, layer in self.online.items()}
         shapes = {name: layer.shape for name, layer in self.online.items()}
         shapes |= {f"tied.{tie.layer}": tie.places.shape[1:] for tie in self.ties}
-        self.moments = {name: Moments(shape, settings.optimiser == "soap", device) for name, shape in shapes.items()}
+        self.moments = {
+            name: Moments(shape, settings.optimiser == "soap", device)
+            for name, shape in shapes.items()
+        }
         self.memory = empty_experience(settings.replay_size, design, vehicles)
         self.episodes = self.decisions = self.updates = 0
         self.temperature = settings.temperature_start
@@ -63,19 +79,30 @@ class Learner:
         settings, before = self.settings, self.decisions
         self._play(days, derive_keys(derive(key, 0), range(episodes)), progress)
         if settings.trace_decay and self.decisions > before:
-            self._store_returns(np.arange(max(before, self.decisions - settings.replay_size), self.decisions))
-        rate = linear(settings.learning_rate_start, settings.learning_rate_end, settings.learning_rate_decay, progress)
+            self._store_returns(
+                np.arange(max(before, self.decisions - settings.replay_size), self.decisions)
+            )
+        rate = linear(
+            settings.learning_rate_start,
+            settings.learning_rate_end,
+            settings.learning_rate_decay,
+            progress,
+        )
         while (self.updates + 1) * settings.batch_size <= self.decisions * settings.replay_ratio:
             self.updates += 1
             draws = uniforms(derive(key, self.updates), settings.batch_size)
             self._update((draws * min(self.decisions, settings.replay_size)).astype(np.int64), rate)
-        if (self.episodes + episodes) // settings.target_episodes > self.episodes // settings.target_episodes:
+        if (
+            self.episodes + episodes
+        ) // settings.target_episodes > self.episodes // settings.target_episodes:
             self.target = {name: layer.detach().clone() for name, layer in self.online.items()}
         self.episodes += episodes
 
     def _play(self, days: Sequence[TrainingDay], keys: Ints, progress: float) -> None:
         settings, decay = self.settings, self.settings.exploration_decay
-        self.temperature = linear(settings.temperature_start, settings.temperature_end, decay, progress)
+        self.temperature = linear(
+            settings.temperature_start, settings.temperature_end, decay, progress
+        )
         behaviour = Behaviour(
             epsilon=linear(settings.epsilon_start, settings.epsilon_end, decay, progress),
             temperature=self.temperature,
@@ -86,14 +113,29 @@ class Learner:
         network = make_network(self.design, self.weights(), self.vehicles)
         for day, share in zip(days, np.array_split(keys, len(days)), strict=True):
             self.decisions = collect(
-                day.problem, day.view, network, day.ground, behaviour, share, self.memory, self.decisions
+                day.problem,
+                day.view,
+                network,
+                day.ground,
+                behaviour,
+                share,
+                self.memory,
+                self.decisions,
             )
 
     @torch.no_grad()
     def _store_returns(self, decisions: Ints) -> None:
         rows = decisions % self.settings.replay_size
-        values = torch.cat([self.values(self.target, rows[at : at + _SLICE]) for at in range(0, len(rows), _SLICE)])
-        fill_returns(self.memory, rows, values.cpu().numpy(), self.settings.discount, self.settings.trace_decay)
+        values = torch.cat(
+            [self.values(self.target, rows[at : at + _SLICE]) for at in range(0, len(rows), _SLICE)]
+        )
+        fill_returns(
+            self.memory,
+            rows,
+            values.cpu().numpy(),
+            self.settings.discount,
+            self.settings.trace_decay,
+        )
 
     @torch.no_grad()
     def targets(self, rows: Ints) -> Tensor:
@@ -107,7 +149,9 @@ class Learner:
         return self._tensor(self.memory.reward, rows) + self.settings.discount * ahead
 
     def _update(self, rows: Ints, rate: float) -> None:
-        taken = self.values(self.online, rows).gather(1, self._tensor(self.memory.action, rows)[:, None])[:, 0]
+        taken = self.values(self.online, rows).gather(
+            1, self._tensor(self.memory.action, rows)[:, None]
+        )[:, 0]
         delta = self.settings.huber_delta / self.design.demand_unit
         functional.huber_loss(taken, self.targets(rows), delta=delta).backward()
         if self.settings.optimiser == "soap":
@@ -115,7 +159,9 @@ class Learner:
         action_rate = rate * self.settings.action_step
         with torch.no_grad():
             for tie in self.ties:
-                direction = self.moments[f"tied.{tie.layer}"].direction(tie.gradient(self.online), self.updates)
+                direction = self.moments[f"tied.{tie.layer}"].direction(
+                    tie.gradient(self.online), self.updates
+                )
                 tie.move(self.online, -action_rate * self.settings.tied_step * direction)
             for name, layer in self.online.items():
                 direction = self.moments[name].direction(layer.grad, self.updates)

@@ -20,9 +20,20 @@ from orbench.randomness import Stream, derive_keys, stream_key
 from orbench.solvers.decqn.design import Design, Weights
 from orbench.solvers.decqn.model import SUFFIX, Model, read_model, write_model
 from orbench.solvers.decqn.network import NetworkPolicy
-from orbench.solvers.decqn.training.checkpoint import History, read_history, restore, write_checkpoint
+from orbench.solvers.decqn.training.checkpoint import (
+    History,
+    read_history,
+    restore,
+    write_checkpoint,
+)
 from orbench.solvers.decqn.training.curve import plot_curve, write_curve
-from orbench.solvers.decqn.training.days import DaySource, TrainingDay, days_like, design_for, training_day
+from orbench.solvers.decqn.training.days import (
+    DaySource,
+    TrainingDay,
+    days_like,
+    design_for,
+    training_day,
+)
 from orbench.solvers.decqn.training.learner import Learner
 from orbench.solvers.decqn.training.mix import MOST_VEHICLES, mixed_day
 from orbench.solvers.decqn.training.settings import Settings
@@ -93,7 +104,9 @@ def _learn(task: Assignment, learner: Learner, draw: DaySource, history: History
 
     @lru_cache(maxsize=_DAYS_PER_ROUND)
     def day(number: int) -> TrainingDay:
-        return training_day(draw(stream_key(settings.seed, Stream.TRAINING, 0, number)), learner.design)
+        return training_day(
+            draw(stream_key(settings.seed, Stream.TRAINING, 0, number)), learner.design
+        )
 
     def progress() -> float:
         by_episodes = learner.episodes / settings.episodes if settings.episodes else 0.0
@@ -101,8 +114,13 @@ def _learn(task: Assignment, learner: Learner, draw: DaySource, history: History
         return min(max(by_episodes, by_clock), 1.0)
 
     def validate() -> None:
-        days = map(draw, derive_keys(stream_key(0, Stream.VALIDATION, 0), range(validation_days)).tolist())
-        scores = [_score(problem, number, learner.design, learner.weights()) for number, problem in enumerate(days)]
+        days = map(
+            draw, derive_keys(stream_key(0, Stream.VALIDATION, 0), range(validation_days)).tolist()
+        )
+        scores = [
+            _score(problem, number, learner.design, learner.weights())
+            for number, problem in enumerate(days)
+        ]
         _keep_if_best(task, learner, history, *np.mean(scores, axis=0).tolist())
 
     with progress_bar(1.0) as show:
@@ -114,10 +132,17 @@ def _learn(task: Assignment, learner: Learner, draw: DaySource, history: History
         saved = time.monotonic()
         while progress() < 1:
             wall, cpu, before = time.monotonic(), time.process_time(), progress()
-            episodes = min(settings.round_episodes, (settings.episodes or np.iinfo(int).max) - learner.episodes)
+            episodes = min(
+                settings.round_episodes, (settings.episodes or np.iinfo(int).max) - learner.episodes
+            )
             newest = learner.episodes // _EPISODES_PER_NEW_DAY
             days = [day(newest + offset) for offset in range(min(episodes, _DAYS_PER_ROUND))]
-            learner.learn(days, episodes, stream_key(settings.seed, Stream.TRAINING, 1, history.rounds), before)
+            learner.learn(
+                days,
+                episodes,
+                stream_key(settings.seed, Stream.TRAINING, 1, history.rounds),
+                before,
+            )
             history.rounds += 1
             history.wall_seconds += time.monotonic() - wall
             history.cpu_seconds += time.process_time() - cpu
@@ -127,22 +152,33 @@ def _learn(task: Assignment, learner: Learner, draw: DaySource, history: History
             if due or time.monotonic() - saved > _SECONDS_PER_CHECKPOINT:
                 write_checkpoint(task.path(".checkpoint"), learner, history)
                 saved = time.monotonic()
-            show(progress(), f"{task.name}: {learner.episodes:,} episodes, serves {history.curve[-1]['served']:.1f}")
+            show(
+                progress(),
+                f"{task.name}: {learner.episodes:,} episodes, serves {history.curve[-1]['served']:.1f}",
+            )
 
 
 def _score(problem: Problem, number: int, design: Design, weights: Weights) -> tuple[float, float]:
     """Mean served volume on a validation day, and its share of the expected demand."""
-    keys = derive_keys(stream_key(0, Stream.VALIDATION, 1, number), range(_EPISODES_PER_VALIDATION_DAY))
-    served = play(problem, NetworkPolicy(problem, design, weights), problem.sample_demands(keys), keys).served.mean()
+    keys = derive_keys(
+        stream_key(0, Stream.VALIDATION, 1, number), range(_EPISODES_PER_VALIDATION_DAY)
+    )
+    served = play(
+        problem, NetworkPolicy(problem, design, weights), problem.sample_demands(keys), keys
+    ).served.mean()
     return served, served / (problem.expected_demand.sum() or 1.0)
 
 
-def _keep_if_best(task: Assignment, learner: Learner, history: History, served: float, share: float) -> None:
+def _keep_if_best(
+    task: Assignment, learner: Learner, history: History, served: float, share: float
+) -> None:
     weights = learner.weights()
     sound = all(np.isfinite(value).all() for value in weights.values())
     if sound and all(share > point["share"] for point in history.curve):
         paper_network = learner.design.network == "paper"
-        fits = tuple(dict.fromkeys(instance.setting for instance in task.instances if paper_network))
+        fits = tuple(
+            dict.fromkeys(instance.setting for instance in task.instances if paper_network)
+        )
         record = {key: value for key, value in history.origin.items() if key != "design"}
         record |= {"episodes": learner.episodes, "cpu_seconds": round(history.cpu_seconds, 1)}
         record |= {"kept_after_episodes": learner.episodes, "validation_served": round(served, 2)}
@@ -154,15 +190,27 @@ def _keep_if_best(task: Assignment, learner: Learner, history: History, served: 
 
 def _new_history(task: Assignment) -> History:
     start = task.warm_start
-    origin = {"settings": asdict(task.settings), "seed": task.settings.seed, "command": task.command}
-    origin |= {"instances": [instance.name for instance in task.instances], "machine": describe_machine()}
-    return History(origin | {"warm_start": start and {"name": Path(start.name).stem, "training": start.training}})
+    origin = {
+        "settings": asdict(task.settings),
+        "seed": task.settings.seed,
+        "command": task.command,
+    }
+    origin |= {
+        "instances": [instance.name for instance in task.instances],
+        "machine": describe_machine(),
+    }
+    return History(
+        origin
+        | {"warm_start": start and {"name": Path(start.name).stem, "training": start.training}}
+    )
 
 
 def _resumed_history(task: Assignment) -> History:
     history = read_history(task.path(".checkpoint"))
     if history.origin["settings"] != asdict(task.settings):
-        notify(f"{task.name} goes on with the settings that it started with: {history.origin['command']}")
+        notify(
+            f"{task.name} goes on with the settings that it started with: {history.origin['command']}"
+        )
     return history
 
 

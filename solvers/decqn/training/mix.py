@@ -13,7 +13,11 @@ from orbench.problem import Problem, make_problem
 
 MOST_VEHICLES = 12
 _VCSD = [entry.setting for entry in BENCHMARKS.values() if entry.family == "vcsd"]
-_VRPSD = [entry.setting for entry in BENCHMARKS.values() if entry.family == "vrpsd" and not entry.saturated]
+_VRPSD = [
+    entry.setting
+    for entry in BENCHMARKS.values()
+    if entry.family == "vrpsd" and not entry.saturated
+]
 
 
 def mixed_day(key: int) -> Problem:
@@ -45,9 +49,13 @@ def _random_points(rng: np.random.Generator, customers: int) -> Floats:
     points = rng.uniform(0, 100, (customers + 1, 2))
     centres = rng.uniform(5, 95, (rng.integers(2, 10), 2))
     clustered = rng.random(len(points)) < rng.choice([0.0, 0.5, 1.0])
-    around = centres[rng.integers(len(centres), size=len(points))] + rng.normal(0, _between(rng, 2, 10), points.shape)
+    around = centres[rng.integers(len(centres), size=len(points))] + rng.normal(
+        0, _between(rng, 2, 10), points.shape
+    )
     points[clustered] = around[clustered]
-    points[0] = np.array([(50, 50), rng.uniform(25, 75, 2), rng.uniform(0, 100, 2), (0, 0)])[rng.integers(4)]
+    points[0] = np.array([(50, 50), rng.uniform(25, 75, 2), rng.uniform(0, 100, 2), (0, 0)])[
+        rng.integers(4)
+    ]
     return points
 
 

@@ -18,7 +18,10 @@ class Moments:
 
     def __init__(self, shape: tuple[int, int], rotate: bool, device: str) -> None:
         self.rotate, self.memory = rotate, 0.99 if rotate else 0.999
-        self.state = {"mean": torch.zeros(shape, device=device), "square": torch.zeros(shape, device=device)}
+        self.state = {
+            "mean": torch.zeros(shape, device=device),
+            "square": torch.zeros(shape, device=device),
+        }
         for side, size in zip(("left", "right"), shape, strict=True) if rotate else ():
             self.state[side] = torch.eye(size, device=device)
             self.state[f"{side}_covariance"] = torch.zeros(size, size, device=device)
@@ -43,7 +46,9 @@ class Moments:
         state, turns = self.state, []
         for side in ("left", "right"):
             covariance = state[f"{side}_covariance"].double()
-            ridge = (1e-8 * covariance.trace() + 1e-30) * torch.eye(len(covariance), device=covariance.device)
+            ridge = (1e-8 * covariance.trace() + 1e-30) * torch.eye(
+                len(covariance), device=covariance.device
+            )
             basis = torch.linalg.eigh(covariance + ridge).eigenvectors.float().contiguous()
             turns.append(basis.T @ state[side])
             state[side] = basis

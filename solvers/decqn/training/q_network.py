@@ -20,7 +20,13 @@ def random_matrix(inputs: int, outputs: int) -> Tensor:
 
 def from_weights(design: Design, weights: Weights) -> dict[str, Tensor]:
     return {
-        name: torch.cat([torch.tensor(weights[f"{name}.weight"]), torch.tensor(weights[f"{name}.bias"])[:, None]], 1)
+        name: torch.cat(
+            [
+                torch.tensor(weights[f"{name}.weight"]),
+                torch.tensor(weights[f"{name}.bias"])[:, None],
+            ],
+            1,
+        )
         for name in design.layer_shapes()
     }
 
@@ -41,14 +47,20 @@ def _apply(layer: Tensor, inputs: Tensor) -> Tensor:
 def _score_rows(layers: Matrices, stream: str, inputs: Tensor) -> Tensor:
     """Scores each row of the inputs with the same weights, given the summary before the rows."""
     first = layers[f"{stream}.first"][:, :-1]  # the summary's layer holds the bias
-    hidden = (inputs[:, SUMMARY_FEATURES:].reshape(-1, first.shape[1]) @ first.T).view(len(inputs), -1, len(first))
-    hidden = (hidden + _apply(layers[f"{stream}.summary"], inputs[:, :SUMMARY_FEATURES])[:, None]).relu_()
+    hidden = (inputs[:, SUMMARY_FEATURES:].reshape(-1, first.shape[1]) @ first.T).view(
+        len(inputs), -1, len(first)
+    )
+    hidden = (
+        hidden + _apply(layers[f"{stream}.summary"], inputs[:, :SUMMARY_FEATURES])[:, None]
+    ).relu_()
     hidden = _apply(layers[f"{stream}.second"], hidden.flatten(0, 1)).relu_()
     last = layers[f"{stream}.last"][0]
     return (hidden @ last[:-1] + last[-1]).view(len(inputs), -1)
 
 
-def q_values(layers: Matrices, observation: Tensor, fleet: Tensor, allowed: Tensor, temperature: float) -> Tensor:
+def q_values(
+    layers: Matrices, observation: Tensor, fleet: Tensor, allowed: Tensor, temperature: float
+) -> Tensor:
     """Q-values (decisions, actions), minus infinity where not allowed.
 
     With a value stream, the action outputs count only relative to their mean under the softmax
@@ -61,7 +73,9 @@ def q_values(layers: Matrices, observation: Tensor, fleet: Tensor, allowed: Tens
         values = _apply(layers["action.last"], _apply(layers["action.second"], hidden).relu_())
     barred = ~allowed
     if "value.summary" in layers:
-        policy = (values.detach() / max(temperature, 1e-4)).masked_fill_(barred, -torch.inf).softmax(1)
+        policy = (
+            (values.detach() / max(temperature, 1e-4)).masked_fill_(barred, -torch.inf).softmax(1)
+        )
         on_shift = fleet[:, SUMMARY_FEATURES::VEHICLE_FEATURES]
         state_value = (_score_rows(layers, "value", fleet) * on_shift).sum(1, keepdim=True)
         values = values + (state_value - (policy * values).sum(1, keepdim=True))

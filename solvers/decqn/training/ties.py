@@ -31,17 +31,30 @@ def make_ties(design: Design, device: str) -> list[Tie]:
     if design.network != "paper":
         return []
     shapes = design.layer_shapes()
-    first, second = (int(_TIED_SHARE * shapes[f"action.{name}"][1] / design.targets) for name in ("first", "second"))
+    first, second = (
+        int(_TIED_SHARE * shapes[f"action.{name}"][1] / design.targets)
+        for name in ("first", "second")
+    )
     ties = []
-    for name, own, units in (("first", TARGET_FEATURES, first), ("second", first, second), ("last", second, 1)):
+    for name, own, units in (
+        ("first", TARGET_FEATURES, first),
+        ("second", first, second),
+        ("last", second, 1),
+    ):
         width = shapes[f"action.{name}"][0] + 1
         # Only the first layer also reads what is common to all targets. Every layer has its bias.
         common = torch.arange(design.targets * own if name == "first" else width - 1, width)
         columns = torch.cat(
-            [torch.arange(design.targets * own).view(design.targets, own), common.expand(design.targets, -1)], 1
+            [
+                torch.arange(design.targets * own).view(design.targets, own),
+                common.expand(design.targets, -1),
+            ],
+            1,
         )
         rows = torch.arange(design.targets * units).view(design.targets, units)
-        ties.append(Tie(f"action.{name}", (rows[:, :, None] * width + columns[:, None, :]).to(device)))
+        ties.append(
+            Tie(f"action.{name}", (rows[:, :, None] * width + columns[:, None, :]).to(device))
+        )
     return ties if second else []
 
 

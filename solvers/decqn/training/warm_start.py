@@ -23,10 +23,14 @@ def adapt(start: Model, wanted: Design) -> tuple[Design, Weights]:
                 f"{getattr(wanted, name)}. Name a model of the same shape."
             )
     if wanted.context[: len(start.design.context)] != start.design.context:
-        raise InputError(f"The warm start {start.name} is generalised over more than this run. Name another model.")
+        raise InputError(
+            f"The warm start {start.name} is generalised over more than this run. Name another model."
+        )
     design, weights = replace(start.design, generalised=wanted.generalised), {}
     for layer, (inputs, outputs) in design.layer_shapes().items():
         for name, shape in ((f"{layer}.weight", (outputs, inputs)), (f"{layer}.bias", (outputs,))):
             old = start.weights[name]
-            weights[name] = np.pad(old, [(0, new - size) for new, size in zip(shape, old.shape, strict=True)])
+            weights[name] = np.pad(
+                old, [(0, new - size) for new, size in zip(shape, old.shape, strict=True)]
+            )
     return design, weights

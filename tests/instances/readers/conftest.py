@@ -16,10 +16,14 @@ def write(tmp_path):
 @pytest.fixture
 def read(write):
     """Imports text or bytes from a file whose name tells nothing of its format."""
-    return lambda content, name="input", **options: read_file(write(content, name), ImportOptions(**options))
+    return lambda content, name="input", **options: read_file(
+        write(content, name), ImportOptions(**options)
+    )
 
 
 @pytest.fixture
 def table(read):
     """The same, with a fleet."""
-    return lambda content, **options: read(content, **{"vehicles": 2, "capacity": 50, "duration": 100} | options)
+    return lambda content, **options: read(
+        content, **{"vehicles": 2, "capacity": 50, "duration": 100} | options
+    )

@@ -8,8 +8,17 @@ from orbench.instances.readers.authors import read_scenarios
 
 
 def day_entry(customers, **config):
-    rows = [[number, x, y, 1.0, demand, -1.0, -1.0, 0.0, 99.0] for number, (x, y, demand) in enumerate(customers)]
-    settings = {"capacity": 25, "m": 2, "duration_limit": 201.38, "depot": [50, 50], "real_n": len(rows)}
+    rows = [
+        [number, x, y, 1.0, demand, -1.0, -1.0, 0.0, 99.0]
+        for number, (x, y, demand) in enumerate(customers)
+    ]
+    settings = {
+        "capacity": 25,
+        "m": 2,
+        "duration_limit": 201.38,
+        "depot": [50, 50],
+        "real_n": len(rows),
+    }
     return {"Customers": rows + [[0.0] * 9] * 2, "Config": settings | config}
 
 
@@ -17,15 +26,26 @@ def generated_entries(days, shift=0, **config):
     (instance,) = families.generate("vcsd", ["vcsd-low-q25"], seed=7, days=days)
     return [
         day_entry(
-            [(*xy, q) for xy, q in zip(day.coordinates[1:] + shift, day.expected_demand[1:], strict=True)], **config
+            [
+                (*xy, q)
+                for xy, q in zip(day.coordinates[1:] + shift, day.expected_demand[1:], strict=True)
+            ],
+            **config,
         )
         for day in instance.days
     ]
 
 
 def test_days_import_without_flags_and_without_their_padding(read):
-    instance = read(json.dumps([day_entry([(3, 4, 5), (7, 8, 15)]), day_entry([])]), name="Low_25").instance
-    assert (instance.name, instance.vehicles, instance.capacity, instance.duration_limit) == ("Low_25", 2, 25, 201.38)
+    instance = read(
+        json.dumps([day_entry([(3, 4, 5), (7, 8, 15)]), day_entry([])]), name="Low_25"
+    ).instance
+    assert (instance.name, instance.vehicles, instance.capacity, instance.duration_limit) == (
+        "Low_25",
+        2,
+        25,
+        201.38,
+    )
     assert (instance.demand.name, instance.scenarios, instance.layout) == ("vcsd", 500, "")
     assert instance.days[0].coordinates.tolist() == [[50, 50], [3, 4], [7, 8]]
     assert [day.expected_demand.tolist() for day in instance.days] == [[0, 5, 15], [0]]
@@ -49,7 +69,10 @@ def test_days_with_the_papers_settings_match_its_benchmark(read, days, shift):
     ],
 )
 def test_altered_days_match_no_benchmark(read, changes, options):
-    assert families.benchmark_of(read(json.dumps(generated_entries(5, **changes)), **options).instance) is None
+    assert (
+        families.benchmark_of(read(json.dumps(generated_entries(5, **changes)), **options).instance)
+        is None
+    )
 
 
 @pytest.mark.parametrize(
@@ -70,7 +93,10 @@ def test_faulty_days_are_named(read, second, message):
 
 def test_scenarios_and_customers_are_in_numeric_order(write):
     keys = sorted(map(str, range(12)))
-    content = {scenario: {customer: 100 * int(scenario) + int(customer) for customer in keys} for scenario in keys}
+    content = {
+        scenario: {customer: 100 * int(scenario) + int(customer) for customer in keys}
+        for scenario in keys
+    }
     expected = [[100 * scenario + customer for customer in range(12)] for scenario in range(12)]
     assert read_scenarios(write(json.dumps(content))).tolist() == expected
 

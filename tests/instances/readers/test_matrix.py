@@ -40,12 +40,16 @@ def test_a_triangle_holds_for_both_directions(table, write, text):
 
 @pytest.mark.parametrize("text", ["0,1,2\n0,1,2\n3,0,4\n5,6,0\n", "0,1,2\n3,0,4\n5,6,0\n"])
 def test_ids_that_look_like_times(table, write, text):
-    (day,) = table("id,demand\n0,0\n1,1\n2,1\n", depot="0", matrix=write(text, "times")).instance.days
+    (day,) = table(
+        "id,demand\n0,0\n1,1\n2,1\n", depot="0", matrix=write(text, "times")
+    ).instance.days
     assert day.travel_time.tolist() == [[0, 1, 2], [3, 0, 4], [5, 6, 0]]
 
 
 def test_each_day_of_a_history_gets_its_part(table, write):
-    days = table("day,id,demand\n1,b,1\n2,a,1\n", depot="depot", matrix=write(SQUARE, "times")).instance.days
+    days = table(
+        "day,id,demand\n1,b,1\n2,a,1\n", depot="depot", matrix=write(SQUARE, "times")
+    ).instance.days
     assert [day.travel_time.tolist() for day in days] == [[[0, 2], [5, 0]], [[0, 1.5], [3, 0]]]
 
 

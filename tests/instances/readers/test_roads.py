@@ -57,9 +57,21 @@ def test_a_node_column_overrides_the_nearest_node(times):
     ("edges", "options", "expected"),
     [
         ("from,to,time\ndepot,a,1\na,b,2", {}, [[0, 1, 3], [1, 0, 2], [3, 2, 0]]),
-        ("from,to,time\ndepot,a,1\na,depot,4\na,b,2\nb,depot,0", {}, [[0, 1, 3], [2, 0, 2], [0, 1, 0]]),
-        ("u;v;Minutes;One-way\ndepot;a;1,5;yes\na;b;2;no\ndepot;b;4;-1", {}, [[0, 1.5, 3.5], [6, 0, 2], [4, 2, 0]]),
-        ("source,target,length_km\ndepot,a,1\na,b,2", {"speed": 30}, [[0, 2, 6], [2, 0, 4], [6, 4, 0]]),
+        (
+            "from,to,time\ndepot,a,1\na,depot,4\na,b,2\nb,depot,0",
+            {},
+            [[0, 1, 3], [2, 0, 2], [0, 1, 0]],
+        ),
+        (
+            "u;v;Minutes;One-way\ndepot;a;1,5;yes\na;b;2;no\ndepot;b;4;-1",
+            {},
+            [[0, 1.5, 3.5], [6, 0, 2], [4, 2, 0]],
+        ),
+        (
+            "source,target,length_km\ndepot,a,1\na,b,2",
+            {"speed": 30},
+            [[0, 2, 6], [2, 0, 4], [6, 4, 0]],
+        ),
         (
             "u,v,osmid,oneway,travel_time\ndepot,a,1,False,60\na,depot,1,False,120\na,b,2,False,60",
             {},
@@ -80,21 +92,35 @@ def test_times_agree_with_floyd_warshall(times):
     nodes = generator.choices(range(60), k=70)
     stops = "id,demand,node\n" + "".join(f"s{at},0,{node}\n" for at, node in enumerate(nodes))
     shortest = nx.floyd_warshall(graph, weight="time")
-    assert times(stops, graphml(graph), depot="s0").tolist() == [[shortest[a][b] for b in nodes] for a in nodes]
+    assert times(stops, graphml(graph), depot="s0").tolist() == [
+        [shortest[a][b] for b in nodes] for a in nodes
+    ]
 
 
 @pytest.mark.parametrize(
     ("stops", "network", "message"),
     [
-        (STOPS, "from,to,time,oneway\ndepot,a,1,no\na,b,1,yes", r"'b' \(row 4\) .* from it to the depot"),
+        (
+            STOPS,
+            "from,to,time,oneway\ndepot,a,1,no\na,b,1,yes",
+            r"'b' \(row 4\) .* from it to the depot",
+        ),
         (STOPS, "from,to,time\ndepot,a,1\nb,c,1", r"'b' \(row 4\) .* from the depot to it"),
         (STOPS, "from,to,time\ndepot,a,1", r"'b' \(row 4\) is at node 'b', which is not in"),
         (STOPS, "from,to,time\ndepot,a,-1", "row 2: 'time' is negative"),
         (STOPS, "from,to,time,oneway\ndepot,a,1,often", "row 2: oneway is 'often'"),
-        (ON_MAP + "far,61,10,1", graphml(town()), r"'far' \(row 5\) is 110.1 km from the nearest node"),
+        (
+            ON_MAP + "far,61,10,1",
+            graphml(town()),
+            r"'far' \(row 5\) is 110.1 km from the nearest node",
+        ),
         (ON_MAP, graphml(town(timed=False)), "Give --speed in km/h"),
         (ON_MAP, graphml(town()).replace(">60.01<", ">6653000<"), "is projected"),
-        (ON_MAP, graphml(town()).replace(">90.0<", ">-90<"), "edge '2' to '3': 'travel_time' is negative"),
+        (
+            ON_MAP,
+            graphml(town()).replace(">90.0<", ">-90<"),
+            "edge '2' to '3': 'travel_time' is negative",
+        ),
         (ON_MAP, graphml(town())[:-40], "cut short"),
     ],
     ids=range(10),

@@ -20,14 +20,21 @@ CUST NO.  XCOORD.   YCOORD.    DEMAND   READY TIME  DUE DATE   SERVICE   TIME
 def test_solomon_text_with_decimals_in_a_vrp_file(read):
     imported = read(SOLOMON.replace("\n", "\r\n"), name="tiny.vrp")
     instance, (day,) = imported.instance, imported.instance.days
-    assert (instance.name, instance.vehicles, instance.capacity, instance.duration_limit) == ("tiny", 3, 50.5, 200)
+    assert (instance.name, instance.vehicles, instance.capacity, instance.duration_limit) == (
+        "tiny",
+        3,
+        50.5,
+        200,
+    )
     assert day.ids == ("0", "1", "2")
     assert day.coordinates.tolist() == [[10, 10], [11.5, 12], [-2, 15]]
     assert day.expected_demand.tolist() == [0, 7.25, 30]
     assert "Ignored the customers' time windows." in imported.notes
 
 
-@pytest.mark.parametrize(("service", "back"), [(None, [0, 11.5, 17]), (0, [0, 2.5, 13]), (1, [0, 3.5, 14])])
+@pytest.mark.parametrize(
+    ("service", "back"), [(None, [0, 11.5, 17]), (0, [0, 2.5, 13]), (1, [0, 3.5, 14])]
+)
 def test_service_times_count_unless_replaced(read, service, back):
     problem = read(SOLOMON, service=service).instance.problem()
     assert problem.travel_time[0].tolist() == [0, 2.5, 13]

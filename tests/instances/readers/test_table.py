@@ -73,7 +73,10 @@ def test_a_table_is_the_same_however_it_was_saved(table, form):
         (PLAIN.replace("depot", "hub"), "no row has the id 'depot'"),
         (PLAIN.replace("demand", "boxes"), "no column for demand .* --column demand=HEADER"),
         (PLAIN.replace("demand", "volume,weight"), "'volume', 'weight' could be the demand"),
-        (PLAIN.replace("x,y", "lat,lon").replace("6,8", "96,8"), "row 4: the latitude .* beyond ±90"),
+        (
+            PLAIN.replace("x,y", "lat,lon").replace("6,8", "96,8"),
+            "row 4: the latitude .* beyond ±90",
+        ),
         ("id;x;y;demand\ndepot;0;0;0\na;1;1;1.200", "row 3: .* can be 1.2 or 1200. Give --decimal"),
         ("id;lat;lon;demand\ndepot;52.5;13.4;0\na;52.6;13.5;1.200", "row 3: .* Give --decimal"),
         ("id,x,y,demand\n", "no customers"),
@@ -98,7 +101,10 @@ def test_options_settle_what_is_ambiguous(table):
 
     unclear = "id;x;y;demand\ndepot;0;0;0\nŁódź;1;1;1.200"
     assert (demand(unclear, decimal="point"), demand(unclear, decimal="comma")) == (1.2, 1200)
-    assert table(unclear.encode("cp1250"), decimal="point", encoding="cp1250").instance.days[0].ids[1] == "Łódź"
+    assert (
+        table(unclear.encode("cp1250"), decimal="point", encoding="cp1250").instance.days[0].ids[1]
+        == "Łódź"
+    )
     assert demand("id,x,y,volume,weight\ndepot,0,0\na,1,1,2,3", columns={"demand": "Weight"}) == 3
     assert demand(workbook(a=CELLS, b=[CELLS[0], CELLS[2], ["z", 1, 1, 1.125]]), sheet="b") == 1.125
 
@@ -125,9 +131,13 @@ def test_on_the_globe_times_are_minutes(table):
     text = "id,longitude,latitude,demand,service (s)\ndepot,10,50,0,0\na,10,51,1,300\n"
     imported = table(text, speed=30)
     minutes = 2 * math.pi * 6371 / 360 * 2  # one degree of a meridian, at two minutes a kilometre
-    assert imported.instance.problem().travel_time == pytest.approx(np.array([[0, minutes], [minutes + 5, 0]]), 1e-5)
+    assert imported.instance.problem().travel_time == pytest.approx(
+        np.array([[0, minutes], [minutes + 5, 0]]), 1e-5
+    )
     assert any("30 km/h" in note and "minutes" in note for note in imported.notes)
-    assert imported.notes[-1].startswith("Too far for a direct round trip within the shift: 1 customer")
+    assert imported.notes[-1].startswith(
+        "Too far for a direct round trip within the shift: 1 customer"
+    )
     with pytest.raises(InputError, match="Give --speed in km/h"):
         table(text)
 
@@ -152,7 +162,10 @@ def history(*days):
 )
 def test_days_are_sorted_by_date_in_any_spelling(table, spellings):
     days = table(history(*spellings)).instance.days
-    assert [(day.label, day.expected_demand[1]) for day in days] == [("2025-02-01", 2), ("2025-03-14", 1)]
+    assert [(day.label, day.expected_demand[1]) for day in days] == [
+        ("2025-02-01", 2),
+        ("2025-03-14", 1),
+    ]
 
 
 def test_dates_in_a_workbook(table):
@@ -200,7 +213,8 @@ def test_each_day_can_have_its_own_depot(table):
 def test_r101_is_matched_by_its_settings(table):
     day = vrpsd.day()
     rows = [
-        f"{name},{x},{y},{q}" for name, (x, y), q in zip(day.ids, day.coordinates, day.expected_demand, strict=True)
+        f"{name},{x},{y},{q}"
+        for name, (x, y), q in zip(day.ids, day.coordinates, day.expected_demand, strict=True)
     ]
     instance = table("\n".join(["id,x,y,demand", *rows]), vehicles=11, duration=103.05).instance
     assert families.benchmark_of(instance).name == "vrpsd-short-q50-moderate"

@@ -27,7 +27,10 @@ def test_a_spread_is_uniform_around_the_estimate(table):
 
 def test_a_history_is_fitted_and_scenarios_are_still_drawn(table):
     instance = table(HISTORY + "3,a,1,1,10,\n3,b,2,2,0,3\n", day="1").instance
-    assert (instance.demand.factors, instance.demand.probabilities) == ((0, 0.5, 2), (0.25, 0.5, 0.25))
+    assert (instance.demand.factors, instance.demand.probabilities) == (
+        (0, 0.5, 2),
+        (0.25, 0.5, 0.25),
+    )
     assert (len(instance.days), instance.scenarios, instance.days[0].scenarios) == (1, 500, None)
 
 
@@ -50,4 +53,6 @@ def test_a_fit_to_many_values_keeps_mean_spread_and_zeros():
     factors, chances = np.array(model.factors), np.array(model.probabilities)
     assert (len(factors), factors[0], chances[0]) == (20, 0, 0.03)
     assert factors @ chances == pytest.approx(ratios.mean())
-    assert np.sqrt((factors - ratios.mean()) ** 2 @ chances) == pytest.approx(ratios.std(), rel=0.02)
+    assert np.sqrt((factors - ratios.mean()) ** 2 @ chances) == pytest.approx(
+        ratios.std(), rel=0.02
+    )

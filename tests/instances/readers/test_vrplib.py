@@ -23,7 +23,11 @@ WRITTEN = {
 def test_a_file_is_the_same_however_it_is_written(read, form):
     instance = read(WRITTEN[form]).instance
     (day,) = instance.days
-    assert (day.ids, day.expected_demand.tolist(), instance.capacity) == (("1", "2", "3"), [0, 7, 5.5], 10)
+    assert (day.ids, day.expected_demand.tolist(), instance.capacity) == (
+        ("1", "2", "3"),
+        [0, 7, 5.5],
+        10,
+    )
     assert instance.problem().travel_time[0].tolist() == [0, 5, 2.5]
 
 
@@ -63,7 +67,12 @@ def test_a_depot_that_is_not_first_moves_with_its_row_and_column(read):
     weights = "9999 12 13 14 21 9999\n23 24 31 32 9999 34 41 42 43 9999"
     (day,) = read(explicit("FULL_MATRIX", weights, depot=3)).instance.days
     assert (day.ids, day.expected_demand.tolist()) == (("3", "1", "2", "4"), [0, 1, 2, 4])
-    assert day.travel_time.tolist() == [[0, 31, 32, 34], [13, 0, 12, 14], [23, 21, 0, 24], [43, 41, 42, 0]]
+    assert day.travel_time.tolist() == [
+        [0, 31, 32, 34],
+        [13, 0, 12, 14],
+        [23, 21, 0, 24],
+        [43, 41, 42, 0],
+    ]
 
 
 @pytest.mark.parametrize(
@@ -103,7 +112,9 @@ def test_defaults_and_ignored_parts_are_stated_and_flags_win(read):
     notes = "\n".join(read("PRIZE_SECTION\n1 0\n" + TINY).notes)
     assert "Ignored: PRIZE_SECTION." in notes
     assert notes.count("(a default") == 2
-    instance = read(TINY.replace("CAPACITY : 10\n", ""), vehicles=3, capacity=4, duration=5).instance
+    instance = read(
+        TINY.replace("CAPACITY : 10\n", ""), vehicles=3, capacity=4, duration=5
+    ).instance
     assert (instance.vehicles, instance.capacity, instance.duration_limit) == (3, 4, 5)
     assert instance.source["derived"] == {}
 

@@ -26,7 +26,9 @@ QUICKLY = [word for key, value in BRIEF.items() for word in ("--param", f"{key}=
 
 def learner_with_experience(preset="fast", **changes):
     problem = generate("vcsd", ["vcsd-moderate-q50"], days=1)[0].problem()
-    settings = make_settings(preset, None, {"replay_size": 2000, "replay_ratio": 0.5} | changes, False)
+    settings = make_settings(
+        preset, None, {"replay_size": 2000, "replay_ratio": 0.5} | changes, False
+    )
     design = design_for(settings, [problem])
     learner = Learner(design, settings, problem.vehicles, "cpu", None)
     day = training_day(problem, design)
@@ -35,20 +37,27 @@ def learner_with_experience(preset="fast", **changes):
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, {"network": "universal"}, {"network": "universal", "width": 40}, {"preset": "paper"}]
+    "changes",
+    [{}, {"network": "universal"}, {"network": "universal", "width": 40}, {"preset": "paper"}],
 )
 def test_torch_and_the_compiled_network_agree(changes):
     learner, day, _ = learner_with_experience(**changes)
     policy = NetworkPolicy(day.problem, learner.design, learner.weights())
     network = policy.network
     simulator, compared = Simulator(day.problem, day.problem.expected_demand), 0
-    actions_only = {name: layer.detach() for name, layer in learner.online.items() if name.startswith("action")}
+    actions_only = {
+        name: layer.detach() for name, layer in learner.online.items() if name.startswith("action")
+    }
     while not simulator.finished:
         node = policy.decide(simulator.state)
         allowed = policy.view.actions >= 0
         if allowed.sum() > 1:
             values = q_values(
-                actions_only, torch.tensor(network.observation)[None], None, torch.tensor(allowed)[None], 0
+                actions_only,
+                torch.tensor(network.observation)[None],
+                None,
+                torch.tensor(allowed)[None],
+                0,
             )
             assert network.values == pytest.approx(values[0].numpy(), abs=1e-4)
             assert node == policy.view.actions[values.argmax()]
@@ -72,7 +81,10 @@ def test_targets_are_double_q_and_never_bootstrap_from_masked_actions():
     memory, slots = learner.memory, np.arange(learner.design.actions)
     with torch.no_grad():
         # The online network prefers late targets, often masked. The target network would prefer early ones.
-        for layers, values in ((learner.online, np.where(slots < 10, slots, -1)), (learner.target, 100 - slots)):
+        for layers, values in (
+            (learner.online, np.where(slots < 10, slots, -1)),
+            (learner.target, 100 - slots),
+        ):
             layers["action.last"].zero_()
             layers["action.last"][:, -1] = torch.tensor(values)
     following = memory.allowed[rows + 1]
@@ -92,12 +104,19 @@ def test_lambda_returns_equal_those_worked_by_hand():
     assert memory.target.tolist() == [8, 6, 3]
 
 
-@pytest.mark.parametrize("settings", [{}, {"network": "universal"}, {"trace_decay": 0, "value_stream": False}])
+@pytest.mark.parametrize(
+    "settings", [{}, {"network": "universal"}, {"trace_decay": 0, "value_stream": False}]
+)
 def test_training_learns_to_restock_early(workspace, settings):
     # Both loads of 6 are collected only by unloading on the way through the depot, with room for 4 left.
     workspace.add(on_a_line([(-5, 6), (5, 6)], limit=20, scenarios=1))
-    workspace.train("line", episodes=3000, seed=3, parameters=BRIEF | {"epsilon_start": 1.0} | settings)
-    served = {summary.solver: summary.served for summary in workspace.solve(["gp", "ratio", "decqn"], jobs=1)}
+    workspace.train(
+        "line", episodes=3000, seed=3, parameters=BRIEF | {"epsilon_start": 1.0} | settings
+    )
+    served = {
+        summary.solver: summary.served
+        for summary in workspace.solve(["gp", "ratio", "decqn"], jobs=1)
+    }
     assert served == {"gp": 10, "ratio": 10, "decqn": 12}
     curve = np.loadtxt(next((workspace.root / "models").glob("*.csv")), delimiter=",", skiprows=1)
     assert curve[-1, 2] == 12
@@ -119,19 +138,32 @@ def test_a_resumed_run_ends_as_an_unbroken_one(cli, workspace, monkeypatch):
     cli(*command, "--name", "broken", "--resume")
     folder = workspace.root / "models"
     unbroken, broken = (
-        np.loadtxt(folder / f"{name}.csv", delimiter=",", skiprows=1) for name in ("unbroken", "broken")
+        np.loadtxt(folder / f"{name}.csv", delimiter=",", skiprows=1)
+        for name in ("unbroken", "broken")
     )
     assert (unbroken[:, [0, 2]] == broken[:, [0, 2]]).all()
     model = read_model(folder / "broken.safetensors")
     assert model.checksum == read_model(folder / "unbroken.safetensors").checksum
-    assert model.training["validation_served"] == pytest.approx(broken[broken[:, 3].argmax(), 2], abs=0.01)
+    assert model.training["validation_served"] == pytest.approx(
+        broken[broken[:, 3].argmax(), 2], abs=0.01
+    )
     assert (folder / "broken.png").read_bytes().startswith(b"\x89PNG")
     assert not list(folder.glob("*.checkpoint"))
 
 
 def test_the_recorded_command_remakes_a_model_and_the_old_one_is_kept(cli, workspace):
     Path("settings.toml").write_text("targets = 4\nvalidation_episodes = 8\nvalidations = 2\n")
-    cli("train", "--instance", "vcsd-low-q25", "--episodes", 200, "--seed", 5, "--config", "settings.toml")
+    cli(
+        "train",
+        "--instance",
+        "vcsd-low-q25",
+        "--episodes",
+        200,
+        "--seed",
+        5,
+        "--config",
+        "settings.toml",
+    )
     path = workspace.root / "models" / "vcsd-low-q25.safetensors"
     first = read_model(path)
     assert (first.design.targets, first.training["seed"], first.training["episodes"]) == (4, 5, 200)
@@ -146,7 +178,9 @@ def test_a_generalised_network_starts_where_its_warm_start_stands(workspace):
     wider = adapt(start, replace(start.design, generalised="both"))
     assert wider[0].observation_size == start.design.observation_size + 2
     served = [
-        play(problem, NetworkPolicy(problem, *network), problem.sample_demands(keys), keys).served.tolist()
+        play(
+            problem, NetworkPolicy(problem, *network), problem.sample_demands(keys), keys
+        ).served.tolist()
         for network in ((start.design, start.weights), wider)
     ]
     assert served[0] == served[1]

@@ -20,8 +20,13 @@ def test_every_instance_has_a_model_of_its_own_that_beats_gp(workspace):
     workspace.generate("vrpsd", scenarios=40)
     workspace.generate("vcsd", days=20, scenarios=2)
     summaries = workspace.solve(["decqn", "gp"], jobs=1)
-    assert [summary.model for summary in summaries[::2]] == [f"shipped/{name}" for name in BENCHMARKS]
-    assert all(ours.served > greedy.served for ours, greedy in zip(summaries[::2], summaries[1::2], strict=True))
+    assert [summary.model for summary in summaries[::2]] == [
+        f"shipped/{name}" for name in BENCHMARKS
+    ]
+    assert all(
+        ours.served > greedy.served
+        for ours, greedy in zip(summaries[::2], summaries[1::2], strict=True)
+    )
 
 
 def test_shipped_models_are_small_and_say_how_they_were_made():
@@ -49,7 +54,9 @@ def test_a_model_in_the_workspace_comes_first_and_outdates_results(cli, workspac
     contrary = dict(model.weights) | {"action.last.weight": -model.weights["action.last.weight"]}
     write_model(replace(model, weights=contrary), workspace.root / "models" / "mine.safetensors")
     (own,) = cli("solve", "--solver", "decqn", "--json").json
-    (named,) = cli("solve", "--solver", "decqn", "--param", f"model={SHIPPED / NAME}.safetensors", "--json").json
+    (named,) = cli(
+        "solve", "--solver", "decqn", "--param", f"model={SHIPPED / NAME}.safetensors", "--json"
+    ).json
     assert own["model"].endswith("mine.safetensors")
     assert own["served"] < shipped["served"] == named["served"]
     assert "mine.safetensors" in cli("list", "models").out
@@ -66,7 +73,10 @@ def test_the_universal_model_stands_in_with_a_notice(cli, workspace, solver):
 
 def test_a_model_for_another_fleet_is_refused(cli, workspace):
     workspace.generate("vcsd", NAME)
-    assert "7 vehicles, not 2" in cli("solve", "--solver", "decqn", "--param", "model=vcsd-high-q25", code=2).err
+    assert (
+        "7 vehicles, not 2"
+        in cli("solve", "--solver", "decqn", "--param", "model=vcsd-high-q25", code=2).err
+    )
 
 
 def rewritten(path, change):
@@ -79,27 +89,41 @@ def rewritten(path, change):
 
 def with_nan(path):
     model = read_model(path)
-    write_model(replace(model, weights={name: np.nan * value for name, value in model.weights.items()}), path)
+    write_model(
+        replace(model, weights={name: np.nan * value for name, value in model.weights.items()}),
+        path,
+    )
 
 
 DAMAGE = {
     "cut short": (lambda path: path.write_bytes(path.read_bytes()[:-9]), "damaged"),
     "empty": (lambda path: path.write_bytes(b""), "damaged"),
-    "flipped bytes": (lambda path: path.write_bytes(path.read_bytes()[:-4] + b"\1\2\3\4"), "damaged"),
+    "flipped bytes": (
+        lambda path: path.write_bytes(path.read_bytes()[:-4] + b"\1\2\3\4"),
+        "damaged",
+    ),
     "foreign": (lambda path: save_file({"x": np.zeros(3)}, path), "not an orbench model"),
     "not a number": (with_nan, "damaged"),
     "other shape": (
-        lambda path: write_model(replace(m := read_model(path), design=replace(m.design, heatmap=9)), path),
+        lambda path: write_model(
+            replace(m := read_model(path), design=replace(m.design, heatmap=9)), path
+        ),
         "damaged",
     ),
-    "newer": (lambda path: rewritten(path, lambda header, _: header.update(version=2)), "orbench-model version 2"),
+    "newer": (
+        lambda path: rewritten(path, lambda header, _: header.update(version=2)),
+        "orbench-model version 2",
+    ),
 }
 
 
 @pytest.mark.parametrize("kind", DAMAGE)
 def test_a_damaged_model_is_refused_by_name(cli, workspace, kind):
     workspace.generate("vcsd", NAME)
-    path, (damage, complaint) = Path(shutil.copy(SHIPPED / f"{NAME}.safetensors", "mine.safetensors")), DAMAGE[kind]
+    path, (damage, complaint) = (
+        Path(shutil.copy(SHIPPED / f"{NAME}.safetensors", "mine.safetensors")),
+        DAMAGE[kind],
+    )
     damage(path)
     reply = cli("solve", "--solver", "decqn", "--param", f"model={path}", code=2)
     assert complaint in reply.err
@@ -109,6 +133,10 @@ def test_a_damaged_model_is_refused_by_name(cli, workspace, kind):
 
 def test_a_model_of_format_1_opens_whole_and_plays(workspace):
     model = read_model(FIXTURE)
-    assert (model.design.targets, model.training["episodes"], model.fits[0].capacity) == (2, 3000, 10)
+    assert (model.design.targets, model.training["episodes"], model.fits[0].capacity) == (
+        2,
+        3000,
+        10,
+    )
     workspace.add(on_a_line([(-5, 6), (5, 6)], limit=20, scenarios=1))
     assert workspace.solve("decqn", parameters={"model": FIXTURE})[0].served == 12

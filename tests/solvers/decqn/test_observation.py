@@ -26,12 +26,16 @@ def second_decision_of_vehicle_0():
 def observation(problem, state, design):
     view, out = make_view(problem, design), np.zeros(design.observation_size, np.float32)
     choose_targets(problem, view, state, 0)
-    (describe_candidates if design.network == "universal" else observe)(problem, view, state, 0, out)
+    (describe_candidates if design.network == "universal" else observe)(
+        problem, view, state, 0, out
+    )
     return view.actions.tolist(), out
 
 
 def test_the_observation_equals_one_worked_by_hand():
-    actions, seen = observation(*second_decision_of_vehicle_0(), Design(targets=3, heatmap=2, **SCALES))
+    actions, seen = observation(
+        *second_decision_of_vehicle_0(), Design(targets=3, heatmap=2, **SCALES)
+    )
     # rho is 2 / 5 for customer 3 and 6 / 20 for customer 4. Customer 2 is claimed and 5 is out of reach.
     assert actions == [3, 4, -1, 0]
     targets = [-1, -1.5, 0.5, 125**0.5 / 10, 0.2, 0.2, 0] + [1, -2, 2, 3, 1.2, 0.6, 0] + [0] * 7
@@ -56,7 +60,11 @@ def test_a_generalised_model_sees_the_limit_and_the_variability():
 
 def test_hidden_layers_follow_the_two_thirds_rule():
     shapes = Design(vehicles=11, value_stream=False).layer_shapes()
-    assert shapes == {"action.first": (165, 113), "action.second": (113, 62), "action.last": (62, 11)}
+    assert shapes == {
+        "action.first": (165, 113),
+        "action.second": (113, 62),
+        "action.last": (62, 11),
+    }
 
 
 @pytest.mark.parametrize("key", range(6))
@@ -72,6 +80,9 @@ def test_universal_features_do_not_depend_on_units_or_coordinates(key):
         capacity=problem.capacity / 8,
     )
     design = Design("universal", targets=12)
-    one, two = (observation(each, Simulator(each, each.expected_demand).state, design) for each in (problem, other))
+    one, two = (
+        observation(each, Simulator(each, each.expected_demand).state, design)
+        for each in (problem, other)
+    )
     assert one[0] == two[0]
     assert one[1] == pytest.approx(two[1], abs=1e-5)

@@ -7,7 +7,9 @@ from tests.small import on_a_line
 
 
 def served(workspace, solver, **parameters):
-    return workspace.solve(solver, days="all", scenarios="all", parameters=parameters, jobs=1)[0].served
+    return workspace.solve(solver, days="all", scenarios="all", parameters=parameters, jobs=1)[
+        0
+    ].served
 
 
 @pytest.mark.parametrize("parameters", [{"candidates": 1}, {"doubt": 0}])

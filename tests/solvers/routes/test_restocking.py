@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 
 from orbench.solvers.routes.outlook import survey
-from orbench.solvers.routes.restocking_value import FREE, GO_ON, RESTOCK, label_space, mean_restocking
+from orbench.solvers.routes.restocking_value import (
+    FREE,
+    GO_ON,
+    RESTOCK,
+    label_space,
+    mean_restocking,
+)
 from tests.solvers.routes.days import random_day
 
 
@@ -36,14 +42,21 @@ def test_the_dynamic_program_equals_enumeration(seed, first):
     problem = random_day(seed, customers=7, vehicles=1)
     outlook, route, start = survey(problem, seed)[0], np.arange(1, 7), (7, 9.0, 5.0)
     outlook.starts[0] = start
-    enumerated = [by_enumeration(problem, route, demands, start, first) for demands in outlook.samples[3].T[:8]]
-    assert mean_restocking(outlook, 0, route, 3, 8, first, label_space()) == pytest.approx(np.mean(enumerated))
+    enumerated = [
+        by_enumeration(problem, route, demands, start, first)
+        for demands in outlook.samples[3].T[:8]
+    ]
+    assert mean_restocking(outlook, 0, route, 3, 8, first, label_space()) == pytest.approx(
+        np.mean(enumerated)
+    )
 
 
 def test_annealed_routes_beat_random_ones_which_beat_rp(workspace):
     workspace.generate("vcsd", "vcsd-high-q50", days=2, scenarios=2)
     annealed, at_random = (
-        workspace.solve("rollout-restocking", parameters={"start": start, "effort": 0.05}, jobs=1)[0].served
+        workspace.solve("rollout-restocking", parameters={"start": start, "effort": 0.05}, jobs=1)[
+            0
+        ].served
         for start in ("annealed", "random")
     )
     assert annealed > at_random > workspace.solve("rp", jobs=1)[0].served

@@ -19,7 +19,12 @@ def test_a_plan_is_valued_at_what_the_simulator_serves(seed):
     plan, (outlook, terrain) = random_plan(problem, seed), survey(problem, seed)
     outlook.samples[1:] = outlook.samples[0]
     value, demands = route_values(outlook, plan).sum(), outlook.samples[0].T
-    driven = play(problem, ReplanPolicy(problem, outlook, terrain, plan, effort=0), demands, np.arange(len(demands)))
+    driven = play(
+        problem,
+        ReplanPolicy(problem, outlook, terrain, plan, effort=0),
+        demands,
+        np.arange(len(demands)),
+    )
     assert value == pytest.approx(driven.served.mean(), rel=1e-5)
 
 
@@ -35,7 +40,11 @@ def test_samples_follow_the_demand_model():
 @pytest.mark.parametrize("seed", range(5))
 def test_moves_keep_each_customer_once_and_claimed_stops_first(seed):
     problem = random_day(seed, customers=15, vehicles=3)
-    plan, (outlook, terrain), scratch = random_plan(problem, seed), survey(problem, seed), make_scratch(3, seed)
+    plan, (outlook, terrain), scratch = (
+        random_plan(problem, seed),
+        survey(problem, seed),
+        make_scratch(3, seed),
+    )
     claimed = int(plan.stops[1, 0])
     plan.locked[1], terrain.is_open[customer_of(claimed)] = 1, 0
     terrain.open_customers[:15] = 14, *np.flatnonzero(terrain.is_open)
@@ -47,7 +56,11 @@ def test_moves_keep_each_customer_once_and_claimed_stops_first(seed):
             for vehicle, stops in enumerate(plan.routes())
             for at, stop in enumerate(stops)
         ]
-        index = {c: (plan.owner[c], plan.place[c]) for c in range(problem.nodes) if plan.owner[c] != UNPLANNED}
+        index = {
+            c: (plan.owner[c], plan.place[c])
+            for c in range(problem.nodes)
+            if plan.owner[c] != UNPLANNED
+        }
         assert sorted(places) == sorted(index.items())
         assert plan.routes()[1][0] == claimed
     assert kept > 2000
@@ -55,7 +68,11 @@ def test_moves_keep_each_customer_once_and_claimed_stops_first(seed):
 
 def test_packing_takes_the_best_disjoint_routes_of_different_plans():
     problem, pool = random_day(0, customers=5, vehicles=2), RoutePool()
-    for routes, values in (([[1, 2], [3]], [9, 1]), ([[1], [4, 3]], [2, 8]), ([[2, 3], [5]], [12, 3])):
+    for routes, values in (
+        ([[1, 2], [3]], [9, 1]),
+        ([[1], [4, 3]], [2, 8]),
+        ([[2, 3], [5]], [12, 3]),
+    ):
         plan = empty_plan(problem)
         set_routes(plan, list(map(np.array, routes)))
         pool.add(plan, np.array(values, float))
