@@ -4,7 +4,7 @@ import csv
 from pathlib import Path
 
 import numpy as np
-from common import authors_workspace, parser_with_data, verdict
+from common import authors_workspace, parser_with_data, run_benchmark, verdict
 
 from orbench.harness.results import stored_results
 from orbench.harness.store import Store
@@ -44,4 +44,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_benchmark(main)

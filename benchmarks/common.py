@@ -32,6 +32,8 @@ OPEN = [
 ]
 SATURATED = [name for name, entry in BENCHMARKS.items() if entry.saturated]
 
+_missed: list[str] = []
+
 
 class Cost(NamedTuple):
     seconds: float
@@ -100,8 +102,7 @@ def run_parts(
         parser.add_argument(f"--{name.replace('_', '-')}", type=int, default=default)
     arguments = parser.parse_args()
     workspace = authors_workspace(arguments.data, arguments.workspace)
-    for name in arguments.part:
-        by_name[name](workspace, arguments)
+    run_benchmark(lambda: [by_name[name](workspace, arguments) for name in arguments.part])
 
 
 def authors_workspace(data: Path, root: str) -> Workspace:
@@ -139,4 +140,14 @@ def describe(summary: Summary) -> str:
 
 
 def verdict(target: str, measured: str, met: bool) -> None:
+    """Prints how a target fared. A miss makes `run_benchmark` exit with status 1."""
     print(f"{'met' if met else 'MISSED'}: {target} ({measured})", flush=True)
+    if not met:
+        _missed.append(target)
+
+
+def run_benchmark(main: Callable[[], object]) -> None:
+    """Runs a script to its end, then exits with status 1 if any `verdict` was a miss."""
+    main()
+    if _missed:
+        sys.exit(f"Missed {len(_missed)} of the targets: {'; '.join(_missed)}.")

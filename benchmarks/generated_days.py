@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from common import print_machine, verdict
+from common import print_machine, run_benchmark, verdict
 
 from orbench.arrays import Floats
 from orbench.cli.output import print_table
@@ -103,4 +103,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_benchmark(main)

@@ -6,7 +6,7 @@ Times are wall times of whole commands, start-up included, so run this on an oth
 import argparse
 import tempfile
 
-from common import Cost, print_machine, run_orbench, verdict
+from common import Cost, print_machine, run_benchmark, run_orbench, verdict
 
 INSTANCE = "vrpsd-short-q50-moderate"
 LEAST_SPEED_UP = 1.7
@@ -45,4 +45,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_benchmark(main)

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import TABLE_3, Cost, print_machine, run_orbench, verdict
+from common import TABLE_3, Cost, print_machine, run_benchmark, run_orbench, verdict
 
 from orbench import Problem, Workspace
 
@@ -143,4 +143,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_benchmark(main)
