@@ -1,6 +1,11 @@
-"""The instance file: JSON with a format header and a checksum."""
+"""The instance file: JSON with a format header and a checksum.
+
+Version 2 adds opening hours, the fleet and the unloading time, and writes "no limit" as null. A key
+that is missing takes its default, so version 1 needs no migration.
+"""
 
 import base64
+import math
 import zlib
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -11,9 +16,9 @@ import numpy as np
 from orbench.demand import DemandModel
 from orbench.errors import InputError
 from orbench.files import read_sealed, write_sealed
-from orbench.instance import Day, Instance
+from orbench.instance import Day, Instance, Setting, Vehicle
 
-FORMAT, VERSION = "orbench-instance", 1
+FORMAT, VERSION = "orbench-instance", 2
 _LONGEST_LIST = 100_000
 
 
@@ -31,22 +36,55 @@ def read_instance(path: Path) -> Instance:
 
 
 def encode_instance(instance: Instance) -> dict[str, Any]:
-    content = {field.name: getattr(instance, field.name) for field in fields(Instance)}
-    return content | {
-        "demand": asdict(instance.demand),
-        "days": [_encode_day(day) for day in instance.days],
-    }
+    return encode_setting(instance) | {"days": [_encode_day(day) for day in instance.days]}
 
 
 def decode_instance(content: dict[str, Any]) -> Instance:
-    days = [Day(**{name: _decode(value) for name, value in day.items()}) for day in content["days"]]
-    parts: dict[str, Any] = {"days": days, "demand": DemandModel(**content["demand"])}
-    return Instance(**content | parts)
+    days = [_decode_day(day) for day in content["days"]]
+    return Instance(**_decode_fleet_and_demand(content) | {"days": days})
+
+
+def encode_setting(setting: Setting | Instance) -> dict[str, Any]:
+    content = {field.name: getattr(setting, field.name) for field in fields(setting)}
+    return content | {
+        "duration_limit": _encode_limit(setting.duration_limit),
+        "demand": asdict(setting.demand),
+        "fleet": [asdict(van) | {"end": _encode_limit(van.end)} for van in setting.fleet],
+    }
+
+
+def decode_setting(content: dict[str, Any]) -> Setting:
+    return Setting(**_decode_fleet_and_demand(content))
+
+
+def _decode_fleet_and_demand(content: dict[str, Any]) -> dict[str, Any]:
+    return content | {
+        "duration_limit": _decode_limit(content["duration_limit"]),
+        "demand": DemandModel(**content["demand"]),
+        "fleet": tuple(Vehicle(**van) for van in content.get("fleet", ())),
+    }
 
 
 def _encode_day(day: Day) -> dict[str, Any]:
     values = {field.name: getattr(day, field.name) for field in fields(Day)}
+    if day.closes is not None:
+        values["closes"] = [_encode_limit(time) for time in day.closes.tolist()]
     return {name: _encode(value) for name, value in values.items() if value is not None}
+
+
+def _decode_day(content: dict[str, Any]) -> Day:
+    values = {name: _decode(value) for name, value in content.items()}
+    if "closes" in values:
+        values["closes"] = [_decode_limit(time) for time in values["closes"]]
+    return Day(**values)
+
+
+def _encode_limit(limit: float) -> float | None:
+    return None if math.isinf(limit) else limit
+
+
+def _decode_limit(limit: float | None) -> float:
+    return math.inf if limit is None else limit
 
 
 def _encode(value: Any) -> Any:

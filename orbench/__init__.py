@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from orbench.demand import DemandModel
     from orbench.dispatch.dispatcher import Dispatcher
     from orbench.errors import InputError, OrbenchError, RunError, Skip
+    from orbench.fleet import Vehicle
     from orbench.instance import Day, Instance, Setting
     from orbench.parameters import parameter
     from orbench.policy import FunctionPolicy, Policy, Situation
@@ -44,6 +45,7 @@ __all__ = [
     "Skip",
     "Solver",
     "State",
+    "Vehicle",
     "Workspace",
     "allowed_nodes",
     "parameter",

@@ -190,9 +190,7 @@ def _refereed(problem: Problem, policy: Policy, demands: Floats, keys: Ints) -> 
     played = play(problem, policy, demands, keys, record=True)
     for routes, served, row in zip(played.routes, played.served, demands, strict=True):
         episode = {"routes": routes, "served": served, "demands": row[1:]}
-        check_episode(
-            episode, problem.travel_time, problem.vehicles, problem.capacity, problem.duration_limit
-        )
+        check_episode(episode, problem)
     return played
 
 

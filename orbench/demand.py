@@ -11,22 +11,33 @@ import numpy as np
 from orbench.arrays import Floats
 from orbench.errors import InputError, unknown_name
 from orbench.limits import MAX_MAGNITUDE, whole_number
+from orbench.poisson import poisson_table
 
 MAX_OUTCOMES = 101
 
 
 @dataclass(frozen=True)
 class DemandModel:
-    """Actual demand is the estimate times one of `factors`, drawn with `probabilities`.
+    """How actual demands are spread around the estimates, in one of three ways.
 
-    With `half_width`, it is instead the estimate plus a uniform whole number of at most that size,
-    narrowed for small estimates so that it stays above zero.
+    Attributes:
+        name: What tables call it.
+        factors: Actual demand is the estimate times one of these.
+        probabilities: The chance of each factor.
+        half_width: Instead, it is the estimate plus a uniform whole number of at most this size,
+            narrowed for small estimates so that it stays above zero.
+        poisson: Instead, it is Poisson with the estimate as its mean. A wide distribution is
+            grouped, so that its mean stays exact and its variance within 1%.
+
+    Raises:
+        InputError: If the probabilities do not add up to 1, or two of the ways are mixed.
     """
 
     name: str
     factors: tuple[float, ...] = (1.0,)
     probabilities: tuple[float, ...] = (1.0,)
     half_width: int = 0
+    poisson: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "factors", tuple(map(float, self.factors)))
@@ -42,22 +53,48 @@ class DemandModel:
             )
         if not math.isclose(sum(self.probabilities), 1.0):
             raise InputError("The probabilities of a demand model must add up to 1.")
-        if self.half_width and self.factors != (1.0,):
-            raise InputError("A demand model takes factors or a half width, not both.")
+        if (self.factors != (1.0,)) + bool(self.half_width) + bool(self.poisson) > 1:
+            raise InputError("A demand model takes only one of factors, a half width and Poisson.")
 
     @staticmethod
     def named(name: str) -> "DemandModel":
-        """One of `none`, `low`, `moderate`, `high` and `vcsd`."""
+        """A built-in model.
+
+        Args:
+            name: One of `none`, `low`, `moderate`, `high`, `vcsd` and `poisson`.
+
+        Returns:
+            The model of that name.
+
+        Raises:
+            InputError: For any other name.
+        """
         if name not in LEVELS:
             raise unknown_name("variability", name, LEVELS)
         return LEVELS[name]
 
     def mean(self, estimates: Floats) -> Floats:
-        """The expected demands. They differ from the estimates only where the factors are biased."""
+        """The expected demands, which differ from the estimates only if the factors are biased.
+
+        Args:
+            estimates: (nodes,) volumes.
+
+        Returns:
+            Volumes, (nodes,).
+        """
         return estimates * round(float(np.dot(self.factors, self.probabilities)), 12)
 
     def table(self, estimates: Floats) -> tuple[Floats, Floats]:
-        """Possible demands in rising order and their probabilities, both (nodes, outcomes)."""
+        """Every demand that can occur.
+
+        Args:
+            estimates: (nodes,) volumes.
+
+        Returns:
+            The demands in rising order and their probabilities, both (nodes, outcomes).
+        """
+        if self.poisson:
+            return poisson_table(estimates, MAX_OUTCOMES)
         if not self.half_width:
             order = np.argsort(self.factors)
             outcomes = np.outer(estimates, np.take(self.factors, order))
@@ -77,5 +114,6 @@ LEVELS = {
         DemandModel("moderate", (0, 0.5, 1, 1.5, 2), (0.05, 0.15, 0.6, 0.15, 0.05)),
         DemandModel("high", (0, 0.5, 1, 1.5, 2), (0.2,) * 5),
         DemandModel("vcsd", half_width=5),
+        DemandModel("poisson", poisson=True),
     )
 }

@@ -3,83 +3,51 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from orbench import limits
 from orbench.arrays import Floats
+from orbench.day import EARTH_RADIUS_KM, METRICS, Day, Metric, distances
 from orbench.demand import DemandModel
 from orbench.errors import InputError, unknown_name
 from orbench.files import digest
+from orbench.fleet import Vehicle, are_unequal, checked_fleet
 from orbench.problem import DEPOT, Problem, make_problem
 from orbench.randomness import Stream, derive_keys, stream_key
 
-Metric = Literal["euclidean", "rounded", "haversine"]
-METRICS = ("euclidean", "rounded", "haversine")
-EARTH_RADIUS_KM = 6371.0088
+__all__ = [
+    "EARTH_RADIUS_KM",
+    "METRICS",
+    "Case",
+    "Day",
+    "Instance",
+    "Metric",
+    "Setting",
+    "Vehicle",
+    "check_size",
+    "distances",
+]
 
-
-@dataclass(frozen=True, eq=False)
-class Day:
-    """The customers of one day. Every array starts with the depot."""
-
-    expected_demand: Floats  # (nodes,)
-    coordinates: Floats | None = None  # (nodes, 2): x and y, or longitude and latitude
-    travel_time: Floats | None = (
-        None  # (nodes, nodes) from row to column; by default from the coordinates
-    )
-    service_time: Floats | None = None  # (nodes,) spent on each visit
-    scenarios: Floats | None = (
-        None  # (scenarios, nodes) actual demands; by default drawn from the seed
-    )
-    ids: Sequence[str] = ()  # (nodes,) the user's names; by default "depot", "1", "2", ...
-    label: str = ""
-
-    def __post_init__(self) -> None:
-        nodes = int(np.size(self.expected_demand))
-        limits.whole_number("number of customers in a day", nodes - 1, 0, limits.MAX_CUSTOMERS)
-        self._check_array("expected_demand", (nodes,))
-        self._check_array("coordinates", (nodes, 2), lowest=-limits.MAX_MAGNITUDE)
-        self._check_array("travel_time", (nodes, nodes))
-        self._check_array("service_time", (nodes,))
-        if self.scenarios is not None:
-            self._check_array("scenarios", (len(self.scenarios), nodes))
-        if self.coordinates is None and self.travel_time is None:
-            raise InputError("A day needs coordinates or travel times.")
-        if self.expected_demand[DEPOT] or (
-            self.scenarios is not None and self.scenarios[:, DEPOT].any()
-        ):
-            raise InputError("The depot comes first in a day's arrays, and its demand must be 0.")
-        object.__setattr__(
-            self, "ids", tuple(map(str, self.ids)) or ("depot", *map(str, range(1, nodes)))
-        )
-        if not len(self.ids) == len(set(self.ids)) == nodes:
-            raise InputError(
-                f"A day with {nodes} nodes needs {nodes} different ids, the depot's first."
-            )
-
-    def _check_array(self, name: str, shape: tuple[int, ...], lowest: float = 0.0) -> None:
-        if getattr(self, name) is None:
-            return
-        values = np.asarray(getattr(self, name), np.float64)
-        if values.shape != shape:
-            raise InputError(f"A day's {name} must have shape {shape}, not {values.shape}.")
-        wrong = values[~((values >= lowest) & (values <= limits.MAX_MAGNITUDE))]
-        if wrong.size:
-            raise InputError(
-                f"A day's {name} must lie between {lowest:g} and {limits.MAX_MAGNITUDE:g}, not at {wrong[0]}."
-            )
-        object.__setattr__(self, name, values)
-
-    @property
-    def customers(self) -> int:
-        return len(self.expected_demand) - 1
+_LAYOUT_ARRAYS = ("expected_demand", "coordinates", "travel_time", "service_time")
 
 
 @dataclass(frozen=True)
 class Setting:
-    """What an instance is, whatever its name, seed and size. Models and published figures match on this."""
+    """What an instance is, whatever its name, seed and size. Models and published figures match it.
+
+    Attributes:
+        layout: Names the distribution of the days, or is a hash of the days themselves.
+        vehicles: How many there are.
+        capacity: Of each vehicle, or of the largest.
+        duration_limit: When each vehicle, or the last, must be back; infinite for no limit.
+        demand: How actual demands are spread around the estimates.
+        days: How many there are. Settings that differ in this alone are equal.
+        fleet: The vehicles, only where they are unequal.
+        unload_time: Spent at the depot between two trips.
+        has_hours: Whether any customer has opening hours.
+    """
 
     layout: str
     vehicles: int
@@ -87,11 +55,14 @@ class Setting:
     duration_limit: float
     demand: DemandModel
     days: int = field(default=1, compare=False)
+    fleet: tuple[Vehicle, ...] = ()
+    unload_time: float = 0.0
+    has_hours: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """One day of an instance with its test scenarios: all that a worker needs, and more than a solver sees."""
+    """One day with its test scenarios: all that a worker needs, and more than a solver sees."""
 
     number: int
     day: Day
@@ -101,32 +72,73 @@ class Case:
     seed: int
 
     def problem(self) -> Problem:
-        day, setting = self.day, self.setting
+        day = self.day
+        setting = self.setting
         points = np.zeros((day.customers + 1, 2)) if day.coordinates is None else day.coordinates
-        times = (
-            distances(points, self.metric) / self.speed
-            if day.travel_time is None
-            else day.travel_time.copy()
-        )
+        if day.travel_time is None:
+            times = distances(points, self.metric) / self.speed
+        else:
+            times = day.travel_time.copy()
+        rule_arrays: dict[str, Any] = {}
         if day.service_time is not None:
-            # Charged on leaving, so that the times in a route are arrivals. Unloading is free.
-            times[1:] += day.service_time[1:, None]
+            service_time = day.service_time.copy()
+            service_time[DEPOT] = 0.0
+            # Charged on leaving, so that the times in a route are the starts of service.
+            times += service_time[:, None]
+            rule_arrays["service_time"] = service_time
         np.fill_diagonal(times, 0.0)
-        fleet = setting.vehicles, setting.capacity, setting.duration_limit
-        return make_problem(times, points, day.expected_demand, setting.demand, *fleet)
+        if day.has_hours:
+            rule_arrays["opens"] = day.opens
+            rule_arrays["closes"] = day.closes
+        if setting.fleet:
+            rule_arrays["capacities"] = [vehicle.capacity for vehicle in setting.fleet]
+            rule_arrays["shift_starts"] = [vehicle.start for vehicle in setting.fleet]
+            rule_arrays["shift_ends"] = [vehicle.end for vehicle in setting.fleet]
+        return make_problem(
+            times,
+            points,
+            day.expected_demand,
+            setting.demand,
+            setting.vehicles,
+            setting.capacity,
+            setting.duration_limit,
+            setting.unload_time,
+            **rule_arrays,
+        )
 
     def demands(self, problem: Problem, scenarios: range) -> Floats:
-        """The actual demands, (scenarios, nodes). Each row depends on the seed, day and scenario alone."""
+        """The actual demands, (scenarios, nodes). A row depends on seed, day and scenario alone."""
         if self.day.scenarios is not None:
             return self.day.scenarios[scenarios.start : scenarios.stop].copy()
-        return problem.sample_demands(
-            derive_keys(stream_key(self.seed, Stream.TEST_DEMANDS, self.number), scenarios)
-        )
+        key = stream_key(self.seed, Stream.TEST_DEMANDS, self.number)
+        return problem.sample_demands(derive_keys(key, scenarios))
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """A benchmark instance. It is checked when made, so that compiled code can trust it."""
+    """A benchmark instance. It is checked when made, so that compiled code can trust it.
+
+    Attributes:
+        name: What commands and tables call it.
+        days: The customers of each day.
+        vehicles: How many there are.
+        capacity: The volume that each holds.
+        duration_limit: When each must be back; `math.inf` for no limit.
+        demand: How actual demands are spread around the estimates.
+        scenarios: How many each day is tested on.
+        seed: Of those scenarios.
+        metric: How coordinates become distances: `euclidean`, `rounded` (to whole numbers),
+            `dimacs` (cut to one decimal) or `haversine` (degrees to kilometres).
+        speed: Distance for each unit of time.
+        layout: Names the distribution of the days; by default they stand for themselves.
+        source: Where it came from, for people to read.
+        fleet: Vehicles with their own ids, capacities and shifts. If given, `vehicles`, `capacity`
+            and `duration_limit` become their number, the largest and the latest.
+        unload_time: Spent at the depot between two trips.
+
+    Raises:
+        InputError: If a value is impossible or above the limits.
+    """
 
     name: str
     days: Sequence[Day]
@@ -134,12 +146,14 @@ class Instance:
     capacity: float
     duration_limit: float
     demand: DemandModel
-    scenarios: int = 500  # for each day
+    scenarios: int = 500
     seed: int = 0
-    metric: Metric = "euclidean"  # how coordinates become distances; haversine gives kilometres
-    speed: float = 1.0  # distance for each unit of time
-    layout: str = ""  # names the distribution of the days; by default they stand for themselves
-    source: dict[str, Any] = field(default_factory=dict)  # where it came from, for people to read
+    metric: Metric = "euclidean"
+    speed: float = 1.0
+    layout: str = ""
+    source: dict[str, Any] = field(default_factory=dict)
+    fleet: Sequence[Vehicle] = ()
+    unload_time: float = 0.0
 
     def __post_init__(self) -> None:
         if not self.name.strip() or not self.name.isprintable() or len(self.name) > 200:
@@ -149,34 +163,42 @@ class Instance:
         if self.metric not in METRICS:
             raise unknown_name("metric", self.metric, METRICS)
         check_size(len(self.days), self.scenarios)
-        checked = {
-            "days": tuple(self.days),
-            "vehicles": limits.whole_number(
-                "number of vehicles", self.vehicles, 1, limits.MAX_VEHICLES
-            ),
-            "capacity": limits.positive_number("capacity", self.capacity),
-            "duration_limit": limits.positive_number("duration limit", self.duration_limit),
-            "scenarios": int(self.scenarios),
-            "seed": limits.whole_number("seed", self.seed, 0, limits.MAX_SEED),
-            "speed": limits.positive_number("speed", self.speed),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        if fleet := checked_fleet(self.fleet):
+            self._set(
+                vehicles=len(fleet),
+                capacity=max(vehicle.capacity for vehicle in fleet),
+                duration_limit=max(vehicle.end for vehicle in fleet),
+            )
+        vehicles = limits.whole_number("number of vehicles", self.vehicles, 1, limits.MAX_VEHICLES)
+        self._set(
+            days=tuple(self.days),
+            vehicles=vehicles,
+            capacity=limits.positive_number("capacity", self.capacity),
+            duration_limit=limits.time_limit("duration limit", self.duration_limit),
+            scenarios=int(self.scenarios),
+            seed=limits.whole_number("seed", self.seed, 0, limits.MAX_SEED),
+            speed=limits.positive_number("speed", self.speed),
+            fleet=fleet,
+            unload_time=limits.zero_or_more("unloading time", self.unload_time),
+        )
         for number, day in enumerate(self.days):
             self._check_day(number, day)
 
+    def _set(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
     def _check_day(self, number: int, day: Day) -> None:
-        volume = (
-            day.expected_demand.sum() * max(self.demand.factors)
-            + day.customers * self.demand.half_width
-        )
+        volume = day.expected_demand.sum() * max(self.demand.factors)
+        volume += day.customers * self.demand.half_width
         if day.scenarios is not None:
             if len(day.scenarios) != self.scenarios:
                 raise InputError(
                     f"Day {number} has {len(day.scenarios)} scenarios, not {self.scenarios}."
                 )
             volume = max(volume, day.scenarios.sum(axis=1).max())
-        if volume > limits.MAX_LOADS_PER_DAY * self.capacity:
+        smallest = min((vehicle.capacity for vehicle in self.fleet), default=self.capacity)
+        if volume > limits.MAX_LOADS_PER_DAY * smallest:
             raise InputError(
                 f"Day {number} can hold more than {limits.MAX_LOADS_PER_DAY:,} vehicle loads. "
                 "Give the demands and the capacity in the same unit."
@@ -184,31 +206,37 @@ class Instance:
 
     @cached_property
     def setting(self) -> Setting:
-        layout = self.layout or self._digest_of_days(
-            "expected_demand", "coordinates", "travel_time", "service_time"
-        )
+        """What the instance is, whatever its name, seed and size."""
+        has_hours = any(day.has_hours for day in self.days)
+        hours = ("opens", "closes") if has_hours else ()
+        fleet = tuple(self.fleet)
         return Setting(
-            layout, self.vehicles, self.capacity, self.duration_limit, self.demand, len(self.days)
+            layout=self.layout or self._digest_of_days(*_LAYOUT_ARRAYS, *hours),
+            vehicles=self.vehicles,
+            capacity=self.capacity,
+            duration_limit=self.duration_limit,
+            demand=self.demand,
+            days=len(self.days),
+            fleet=fleet if are_unequal(fleet) else (),
+            unload_time=self.unload_time,
+            has_hours=has_hours,
         )
 
     @cached_property
     def fingerprint(self) -> str:
         """A hash of all that can change a result. Names, ids and labels cannot."""
-        days = self._digest_of_days(
-            "expected_demand", "coordinates", "travel_time", "service_time", "scenarios"
-        )
+        days = self._digest_of_days(*_LAYOUT_ARRAYS, "scenarios")
         demand = self.demand.factors, self.demand.probabilities, self.demand.half_width
-        return digest(
-            [
-                days,
-                demand,
-                self.vehicles,
-                self.capacity,
-                self.duration_limit,
-                self.scenarios,
-                self.seed,
-            ]
-        )
+        fleet = self.vehicles, self.capacity, self.duration_limit
+        rules = {
+            "hours": self.setting.has_hours and self._digest_of_days("opens", "closes"),
+            "fleet": [(van.capacity, van.start, van.end) for van in self.setting.fleet],
+            "unload_time": self.unload_time,
+            "poisson": self.demand.poisson,
+        }
+        # A rule that is not set leaves no mark, so that adding a rule retires no stored result.
+        marks = [[name, value] for name, value in rules.items() if value]
+        return digest([days, demand, *fleet, self.scenarios, self.seed, *marks])
 
     def _digest_of_days(self, *fields: str) -> str:
         arrays = [getattr(day, name) for day in self.days for name in fields]
@@ -218,10 +246,18 @@ class Instance:
         return digest([hashes, self.metric, self.speed])
 
     def case(self, day: int) -> Case:
+        """One day with its test scenarios. It is for the harness, and never for a solver."""
         return Case(day, self.days[day], self.setting, self.metric, self.speed, self.seed)
 
     def problem(self, day: int = 0) -> Problem:
-        """What a solver may know about a day."""
+        """What a solver may know about a day.
+
+        Args:
+            day: Its number, from 0.
+
+        Returns:
+            The day's travel times, demand distributions and rules.
+        """
         return self.case(day).problem()
 
 
@@ -232,17 +268,3 @@ def check_size(days: int, scenarios: int) -> None:
         raise InputError(
             f"Days times scenarios must not exceed {limits.MAX_EPISODES:,}. Ask for fewer."
         )
-
-
-def distances(points: Floats, metric: Metric) -> Floats:
-    """Distances between all pairs of `points` (nodes, 2). `rounded` is TSPLIB's nearest integer."""
-    x, y = np.radians(points).T if metric == "haversine" else points.T
-    across, along = x[:, None] - x, y[:, None] - y
-    if metric == "haversine":
-        chord = np.sin(along / 2) ** 2 + np.outer(np.cos(y), np.cos(y)) * np.sin(across / 2) ** 2
-        return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.clip(chord, 0, 1)))
-    # Unlike hypot, these operations are rounded the same way on every platform.
-    across *= across
-    along *= along
-    straight = np.sqrt(np.add(across, along, out=across), out=across)
-    return np.floor(straight + 0.5) if metric == "rounded" else straight

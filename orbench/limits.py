@@ -36,3 +36,15 @@ def positive_number(name: str, value: object) -> float:
     if float(value) > MAX_MAGNITUDE:
         raise InputError(f"The {name} of {value!r} is above {MAX_MAGNITUDE:g}. Use a larger unit.")
     return float(value)
+
+
+def zero_or_more(name: str, value: object) -> float:
+    """Like `positive_number`, and takes zero too."""
+    if isinstance(value, Real) and float(value) < 0:
+        raise InputError(f"The {name} must not be negative, and is {value!r}.")
+    return 0.0 if value == 0 else positive_number(name, value)
+
+
+def time_limit(name: str, value: object) -> float:
+    """Like `positive_number`, and takes infinity or None for no limit."""
+    return math.inf if value is None or value == math.inf else positive_number(name, value)

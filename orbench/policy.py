@@ -16,31 +16,54 @@ from orbench.simulator import NOBODY, Simulator, State, allowed_nodes, initial_s
 
 
 class Policy(ABC):
-    """Decides for a batch of episodes of one day. An episode's moves must not depend on the others."""
+    """Decides for a batch of episodes of one day. No episode's moves may depend on another."""
 
     facts: Mapping[str, Any] = MappingProxyType({})
     """What preparation found out about the day, as JSON values. Stored with the results."""
 
     def start(self, state: State) -> None:  # noqa: B027 (most policies have no memory)
-        """Called before each batch, for a policy that remembers something about each episode."""
+        """Called before each batch, for a policy that remembers something about each episode.
+
+        Args:
+            state: The episodes in the morning.
+        """
 
     @abstractmethod
     def decide(self, state: State) -> Ints:
-        """The next node of each deciding vehicle, (episodes,). Any value will do for a finished episode."""
+        """Picks the next node of each deciding vehicle.
+
+        Args:
+            state: The episodes.
+
+        Returns:
+            The nodes, (episodes,). Any value will do for a finished episode.
+        """
 
 
 @dataclass(frozen=True)
 class Situation:
-    """One decision of one episode, as a plain function sees it."""
+    """One decision of one episode, as a plain function sees it.
+
+    Attributes:
+        problem: The day.
+        vehicle: The number of the vehicle that decides, from 0.
+        here: The node that it is at.
+        time: When its service there started.
+        room: Its free capacity.
+        customers: Those that it may pick. It may always pick the depot, 0.
+        pending: (nodes,) what is left if revealed, else the expected demand.
+        revealed: (nodes,) whether the actual demand has shown.
+        key: A random key for this decision.
+    """
 
     problem: Problem
     vehicle: int
     here: int
     time: float
     room: float
-    customers: list[int]  # those that may be picked; the depot, 0, always may
-    pending: Floats  # (nodes,) what is left if revealed, else the expected demand
-    revealed: Bools  # (nodes,)
+    customers: list[int]
+    pending: Floats
+    revealed: Bools
     key: int
 
     @cached_property
@@ -50,13 +73,19 @@ class Situation:
 
 
 class FunctionPolicy(Policy):
-    """Turns a function from a `Situation` to a node into a policy."""
+    """Turns a function from a `Situation` to a node into a policy.
+
+    Args:
+        problem: The day.
+        choose: Returns one of the situation's `customers`, or 0 for the depot.
+    """
 
     def __init__(self, problem: Problem, choose: Callable[[Situation], int]) -> None:
         self.problem = problem
         self.choose = choose
 
     def decide(self, state: State) -> Ints:
+        """Calls the function once for each running episode, and returns the nodes, (episodes,)."""
         allowed = allowed_nodes(self.problem, state)
         return np.array(
             [
@@ -95,31 +124,31 @@ class Played(NamedTuple):
     served: Floats  # (episodes,)
     decisions: int
     routes: list[Routes]  # for each episode and vehicle, if recorded
+    driving: Floats  # (episodes,)
 
 
 def play(
     problem: Problem, policy: Policy, demands: Floats, keys: Ints, *, record: bool = False
 ) -> Played:
-    """Plays the scenarios `demands` (episodes, nodes), with a random key (episodes,) for the policy in each."""
+    """Plays the scenarios `demands` (episodes, nodes). `keys` (episodes,) are for the policy."""
     simulator = Simulator(problem, demands, initial_state(problem, keys))
     state = simulator.state
     routes: list[Routes] = [[[] for _ in range(problem.vehicles)] for _ in keys] if record else []
-    has_left = np.zeros(state.position.shape, np.bool_)
     policy.start(state)
     while not simulator.finished:
         if record:
-            _record_arrivals(state, has_left, routes)
+            _record_arrivals(state, routes)
         simulator.step(policy.decide(state))
-    return Played(state.served, int(state.decisions.sum()), routes)
+    return Played(state.served, int(state.decisions.sum()), routes, state.driving)
 
 
-def _record_arrivals(state: State, has_left: Bools, routes: list[Routes]) -> None:
+def _record_arrivals(state: State, routes: list[Routes]) -> None:
     for episode, vehicle in enumerate(state.vehicle.tolist()):
-        if vehicle == NOBODY:
-            continue
         # A vehicle's first decision is the start of its shift, not an arrival.
-        if has_left[episode, vehicle]:
-            node, time = state.position[episode, vehicle], state.arrival[episode, vehicle]
-            arrival = Arrival(node=int(node), time=float(time), served=float(state.taken[episode]))
+        if vehicle != NOBODY and state.trips[episode, vehicle]:
+            arrival = Arrival(
+                node=int(state.position[episode, vehicle]),
+                time=float(state.arrival[episode, vehicle]),
+                served=float(state.taken[episode]),
+            )
             routes[episode][vehicle].append(arrival)
-        has_left[episode, vehicle] = True

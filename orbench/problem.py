@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from orbench.arrays import Floats, Ints
 from orbench.demand import DemandModel
@@ -11,32 +12,79 @@ from orbench.randomness import uniform
 
 DEPOT = 0
 
+NOT_SET = np.empty(0)
+"""Stands for a rule that a day does not have."""
+
 
 class Problem(NamedTuple):
-    """One day's public data. Node 0 is the depot and nodes 1 to n are the customers."""
+    """One day's public data. Node 0 is the depot and nodes 1 to n are the customers.
 
-    travel_time: Floats  # (nodes, nodes) from row to column, with the service time at the row
-    return_time: Floats  # (nodes,) column 0 of travel_time, contiguous for speed
-    coordinates: Floats  # (nodes, 2), zero where only travel times are known
-    expected_demand: Floats  # (nodes,)
-    outcomes: Floats  # (nodes, outcomes) possible demands, rising
-    probabilities: Floats  # (nodes, outcomes)
+    Times are in the instance's unit and count from the start of the day. The arrays from
+    `service_time` on are empty where a day does not have that rule.
+
+    Attributes:
+        travel_time: (nodes, nodes) from row to column, with the service time at the row.
+        return_time: (nodes,) column 0 of `travel_time`, contiguous for speed.
+        coordinates: (nodes, 2), zero where only travel times are known.
+        expected_demand: (nodes,) the mean volume of each customer.
+        outcomes: (nodes, outcomes) possible demands, rising.
+        probabilities: (nodes, outcomes) the chance of each.
+        vehicles: How many there are.
+        capacity: Of each vehicle, or of the largest.
+        duration_limit: When each vehicle, or the last, must be back; infinite for no limit.
+        service_time: (nodes,) the part of `travel_time` that is not driving.
+        opens: (nodes,) a vehicle that comes earlier waits.
+        closes: (nodes,) service must start by then; infinite for no limit.
+        capacities: (vehicles,) where vehicles are unequal.
+        shift_starts: (vehicles,) likewise.
+        shift_ends: (vehicles,) likewise.
+        unload_time: Spent at the depot between two trips.
+    """
+
+    travel_time: Floats
+    return_time: Floats
+    coordinates: Floats
+    expected_demand: Floats
+    outcomes: Floats
+    probabilities: Floats
     vehicles: int
     capacity: float
     duration_limit: float
+    service_time: Floats = NOT_SET
+    opens: Floats = NOT_SET
+    closes: Floats = NOT_SET
+    capacities: Floats = NOT_SET
+    shift_starts: Floats = NOT_SET
+    shift_ends: Floats = NOT_SET
+    unload_time: float = 0.0
 
     @property
     def nodes(self) -> int:
+        """The number of customers, and one for the depot."""
         return len(self.expected_demand)
 
     def sample_demands(self, keys: Ints) -> Floats:
-        """One scenario for each random key, (keys, nodes)."""
+        """Draws scenarios from the demand model.
+
+        Args:
+            keys: (scenarios,) random keys. The same key gives the same scenario.
+
+        Returns:
+            The demands, (scenarios, nodes).
+        """
         demands = np.empty((len(keys), self.nodes))
         _sample_all(self, np.ascontiguousarray(keys, dtype=np.int64), demands)
         return demands
 
     def first_customers(self, count: int) -> "Problem":
-        """The same day with all but the first customers left out."""
+        """The same day with all but the first customers left out.
+
+        Args:
+            count: How many customers stay.
+
+        Returns:
+            A problem with at most `count + 1` nodes.
+        """
         kept = slice(count + 1)
         return self._replace(
             travel_time=self.travel_time[kept, kept].copy(),
@@ -45,6 +93,9 @@ class Problem(NamedTuple):
             expected_demand=self.expected_demand[kept],
             outcomes=self.outcomes[kept],
             probabilities=self.probabilities[kept],
+            service_time=self.service_time[kept],
+            opens=self.opens[kept],
+            closes=self.closes[kept],
         )
 
 
@@ -56,28 +107,26 @@ def make_problem(
     vehicles: int,
     capacity: float,
     duration_limit: float,
+    unload_time: float = 0.0,
+    **rule_arrays: ArrayLike,
 ) -> Problem:
     """Fixes types and memory layout, so that every problem shares one compiled signature."""
-    arrays = (
-        travel_time,
-        travel_time[:, DEPOT],
-        coordinates,
-        demand.mean(estimates),
-        *demand.table(estimates),
-    )
-    times, returns, points, means, outcomes, chances = (
-        np.array(a, np.float64, order="C") for a in arrays
-    )
+    outcomes, probabilities = demand.table(estimates)
+    arrays = {
+        "travel_time": travel_time,
+        "return_time": travel_time[:, DEPOT],
+        "coordinates": coordinates,
+        "expected_demand": demand.mean(estimates),
+        "outcomes": outcomes,
+        "probabilities": probabilities,
+        **rule_arrays,
+    }
     return Problem(
-        times,
-        returns,
-        points,
-        means,
-        outcomes,
-        chances,
-        int(vehicles),
-        float(capacity),
-        float(duration_limit),
+        vehicles=int(vehicles),
+        capacity=float(capacity),
+        duration_limit=float(duration_limit),
+        unload_time=float(unload_time),
+        **{name: np.array(values, np.float64, order="C") for name, values in arrays.items()},
     )
 
 

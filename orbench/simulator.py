@@ -1,7 +1,6 @@
-"""The rules of the problem, for a batch of episodes of one day.
+"""Plays a batch of episodes of one day by the rules in `orbench.rules`.
 
-`advance` is the only place where time passes. Evaluation, training, rollouts and the Gymnasium
-environment all go through it.
+Evaluation, training, rollouts and the Gymnasium environment all go through `depart` and `serve`.
 """
 
 from typing import NamedTuple
@@ -12,29 +11,77 @@ from numpy.typing import ArrayLike
 from orbench.arrays import Bools, Floats, Ints
 from orbench.errors import InputError, RunError
 from orbench.jit import inline, kernel
-from orbench.problem import DEPOT, Problem
+from orbench.problem import DEPOT, NOT_SET, Problem
+from orbench.rules import (
+    capacity_of,
+    closing_time,
+    departure,
+    driving_time,
+    in_time,
+    load,
+    reachable,
+    service_start,
+    shift_start,
+)
 
 NOBODY = -1
 
+_NO_TRIPS = np.empty((0, 0), np.int64)
+
 
 class State(NamedTuple):
-    """All that is public about a batch of episodes. It holds no unrevealed demand."""
+    """All that is public about a batch of episodes. It holds no unrevealed demand.
 
-    vehicle: Ints  # (episodes,) who has just arrived and must decide; -1 once the episode is over
-    position: Ints  # (episodes, vehicles) the node that each vehicle is at or heading for
-    arrival: Floats  # (episodes, vehicles) when it gets there; infinite once its shift has ended
-    room: Floats  # (episodes, vehicles) free capacity
-    pending: Floats  # (episodes, nodes) what is left if revealed, else the expected demand
-    revealed: Bools  # (episodes, nodes)
-    available: Bools  # (episodes, nodes) open and not claimed; never the depot
-    taken: Floats  # (episodes,) volume loaded at the latest arrival
-    served: Floats  # (episodes,) volume loaded so far
-    decisions: Ints  # (episodes,) decisions made so far
-    key: Ints  # (episodes,) the solver's random key, unrelated to the demands
+    Attributes:
+        vehicle: (episodes,) who has just arrived and must decide; -1 once the episode is over.
+        position: (episodes, vehicles) the node that each vehicle is at or heading for.
+        arrival: (episodes, vehicles) when its service there starts, after any waiting; infinite
+            once its shift has ended.
+        room: (episodes, vehicles) free capacity.
+        pending: (episodes, nodes) what is left if revealed, else the expected demand.
+        revealed: (episodes, nodes) whether the actual demand has shown.
+        available: (episodes, nodes) not finished and not claimed; never the depot.
+        taken: (episodes,) volume loaded at the latest arrival.
+        served: (episodes,) volume loaded so far.
+        decisions: (episodes,) decisions made so far.
+        key: (episodes,) the solver's random key, unrelated to the demands.
+        trips: (episodes, vehicles) how often each vehicle has left the depot.
+        driving: (episodes,) time on the road so far, legs under way included.
+    """
+
+    vehicle: Ints
+    position: Ints
+    arrival: Floats
+    room: Floats
+    pending: Floats
+    revealed: Bools
+    available: Bools
+    taken: Floats
+    served: Floats
+    decisions: Ints
+    key: Ints
+    trips: Ints = _NO_TRIPS
+    driving: Floats = NOT_SET
 
     def select(self, episodes: ArrayLike) -> "State":
-        """A copy with the given episodes, which may repeat."""
-        return State._make(field[np.asarray(episodes)] for field in self)
+        """Copies some of the episodes.
+
+        Args:
+            episodes: Their numbers, which may repeat.
+
+        Returns:
+            A state that shares no array with this one.
+        """
+        return State._make(field[np.asarray(episodes)] for field in _with_tallies(self))
+
+
+def _with_tallies(state: State) -> State:
+    """Fills in `trips` and `driving` for a state that was put together without them."""
+    if state.trips.shape != state.position.shape:
+        state = state._replace(trips=(state.position != DEPOT).astype(np.int64))
+    if state.driving.shape != state.served.shape:
+        state = state._replace(driving=np.zeros(state.served.shape))
+    return state
 
 
 class IllegalAction(RunError):
@@ -42,23 +89,27 @@ class IllegalAction(RunError):
 
 
 def initial_state(problem: Problem, keys: Ints) -> State:
-    """Every vehicle empty at the depot at time 0, in one episode for each key."""
+    """Every vehicle empty at the depot as its shift starts, in one episode for each key."""
     episodes = len(keys)
-    fleet, nodes = (episodes, problem.vehicles), (episodes, problem.nodes)
-    available = np.ones(nodes, np.bool_)
+    vehicles = range(problem.vehicles)
+    starts = np.array([shift_start(problem, vehicle) for vehicle in vehicles], np.float64)
+    rooms = np.array([capacity_of(problem, vehicle) for vehicle in vehicles], np.float64)
+    available = np.ones((episodes, problem.nodes), np.bool_)
     available[:, DEPOT] = False
     return State(
-        vehicle=np.zeros(episodes, np.int64),
-        position=np.zeros(fleet, np.int64),
-        arrival=np.zeros(fleet),
-        room=np.full(fleet, problem.capacity),
+        vehicle=np.full(episodes, starts.argmin(), np.int64),
+        position=np.zeros((episodes, problem.vehicles), np.int64),
+        arrival=np.tile(starts, (episodes, 1)),
+        room=np.tile(rooms, (episodes, 1)),
         pending=np.tile(problem.expected_demand, (episodes, 1)),
-        revealed=np.zeros(nodes, np.bool_),
+        revealed=np.zeros_like(available),
         available=available,
         taken=np.zeros(episodes),
         served=np.zeros(episodes),
         decisions=np.zeros(episodes, np.int64),
         key=np.array(keys, np.int64),
+        trips=np.zeros((episodes, problem.vehicles), np.int64),
+        driving=np.zeros(episodes),
     )
 
 
@@ -68,12 +119,11 @@ def blank_state(problem: Problem, episodes: int) -> State:
 
 
 @inline
-def reachable(problem: Problem, here: int, now: float, customer: int) -> bool:
-    """Whether a vehicle can visit the customer and still be back within the limit."""
-    return (
-        now + problem.travel_time[here, customer] + problem.return_time[customer]
-        <= problem.duration_limit
-    )
+def leaves_at(problem: Problem, state: State, episode: int, vehicle: int) -> float:
+    """When a vehicle can set out for a customer from the node that it is at or heading for."""
+    here = state.position[episode, vehicle]
+    now = state.arrival[episode, vehicle]
+    return departure(problem, here, now, state.trips[episode, vehicle])
 
 
 @inline
@@ -82,12 +132,12 @@ def allowed(problem: Problem, state: State, episode: int, node: int) -> bool:
     if node == DEPOT:
         return True
     vehicle = state.vehicle[episode]
+    here = state.position[episode, vehicle]
+    leaves = leaves_at(problem, state, episode, vehicle)
     return (
         state.available[episode, node]
         and state.room[episode, vehicle] > 0
-        and reachable(
-            problem, state.position[episode, vehicle], state.arrival[episode, vehicle], node
-        )
+        and reachable(problem, vehicle, here, leaves, node)
     )
 
 
@@ -100,25 +150,28 @@ def depart(problem: Problem, state: State, episode: int, node: int) -> None:
     if node == DEPOT and here == DEPOT:
         state.arrival[episode, vehicle] = np.inf
     else:
-        state.arrival[episode, vehicle] += problem.travel_time[here, node]
+        leaves = leaves_at(problem, state, episode, vehicle)
+        state.arrival[episode, vehicle] = service_start(problem, here, leaves, node)
         state.position[episode, vehicle] = node
         state.available[episode, node] = False
+        state.trips[episode, vehicle] += here == DEPOT
+        state.driving[episode] += driving_time(problem, here, node)
 
 
 @inline
 def serve(problem: Problem, state: State, episode: int, vehicle: int, demand: float) -> None:
-    """Lets a vehicle arrive, load or unload, and decide next. `demand` counts on a first visit only."""
+    """Lets a vehicle load or unload, and decide next. `demand` counts on a first visit only."""
     node = state.position[episode, vehicle]
+    capacity = capacity_of(problem, vehicle)
     taken = 0.0
-    if node == DEPOT:
-        state.room[episode, vehicle] = problem.capacity
-    else:
+    room = capacity
+    if node != DEPOT:
         left = state.pending[episode, node] if state.revealed[episode, node] else demand
-        taken = min(left, state.room[episode, vehicle])
-        state.room[episode, vehicle] -= taken
+        taken, room = load(left, state.room[episode, vehicle], capacity)
         state.pending[episode, node] = left - taken
         state.revealed[episode, node] = True
         state.available[episode, node] = left > taken
+    state.room[episode, vehicle] = room
     state.vehicle[episode] = vehicle
     state.taken[episode] = taken
     state.served[episode] += taken
@@ -127,7 +180,8 @@ def serve(problem: Problem, state: State, episode: int, vehicle: int, demand: fl
 @inline
 def next_vehicle(state: State, episode: int) -> int:
     """The vehicle that arrives first, the lowest on a tie, or NOBODY if all shifts have ended."""
-    first, earliest = NOBODY, np.inf
+    first = NOBODY
+    earliest = np.inf
     for vehicle in range(state.arrival.shape[1]):
         arrival = state.arrival[episode, vehicle]
         first = vehicle if arrival < earliest else first
@@ -137,7 +191,7 @@ def next_vehicle(state: State, episode: int) -> int:
 
 @inline
 def advance(problem: Problem, state: State, episode: int, node: int, demands: Floats) -> None:
-    """Plays an allowed decision and moves on to the next, under the scenario `demands` (nodes,)."""
+    """Plays an allowed decision and moves on to the next, in the scenario `demands` (nodes,)."""
     depart(problem, state, episode, node)
     vehicle = next_vehicle(state, episode)
     if vehicle == NOBODY:
@@ -154,6 +208,7 @@ def copy_episode(source: State, episode: int, target: State, slot: int) -> None:
         target.position[slot, vehicle] = source.position[episode, vehicle]
         target.arrival[slot, vehicle] = source.arrival[episode, vehicle]
         target.room[slot, vehicle] = source.room[episode, vehicle]
+        target.trips[slot, vehicle] = source.trips[episode, vehicle]
     for node in range(source.pending.shape[1]):
         target.pending[slot, node] = source.pending[episode, node]
         target.revealed[slot, node] = source.revealed[episode, node]
@@ -163,6 +218,7 @@ def copy_episode(source: State, episode: int, target: State, slot: int) -> None:
     target.served[slot] = source.served[episode]
     target.decisions[slot] = source.decisions[episode]
     target.key[slot] = source.key[episode]
+    target.driving[slot] = source.driving[episode]
 
 
 @kernel
@@ -189,28 +245,40 @@ def _fill_allowed(problem: Problem, state: State, mask: Bools) -> None:
 
 
 def allowed_nodes(problem: Problem, state: State) -> Bools:
-    """Which nodes each deciding vehicle may pick, (episodes, nodes). None in a finished episode."""
+    """Which nodes each deciding vehicle may pick. A policy that obeys this keeps every rule.
+
+    Args:
+        problem: The day.
+        state: The episodes.
+
+    Returns:
+        A mask, (episodes, nodes). It is all false for a finished episode.
+    """
     mask = np.zeros(state.available.shape, np.bool_)
-    _fill_allowed(problem, state, mask)
+    _fill_allowed(problem, _with_tallies(state), mask)
     return mask
 
 
 class Simulator:
-    """Steps a batch of episodes in lockstep, and keeps their demands (episodes, nodes) to itself.
+    """Steps a batch of episodes in lockstep, and keeps their demands to itself.
 
-    Episodes start in the morning, or from `state`: a planner passes `state.select(...)` with demands
-    that it sampled itself, of which only the unrevealed ones are read.
+    Args:
+        problem: The day.
+        demands: (episodes, nodes) the actual demands, the depot's first.
+        state: Where the episodes start; by default in the morning. A planner passes
+            `state.select(...)` with demands that it sampled itself, of which only the unrevealed
+            ones are read. The simulator changes these arrays in place.
+
+    Raises:
+        InputError: If the demands have another shape, or are negative or not finite.
     """
 
     def __init__(self, problem: Problem, demands: ArrayLike, state: State | None = None) -> None:
         self.problem = problem
         self._demands = np.array(demands, np.float64, order="C", ndmin=2)
-        self.state = blank_state(problem, len(self._demands)) if state is None else state
-        if (
-            not self._demands.shape
-            == self.state.pending.shape
-            == (len(self._demands), problem.nodes)
-        ):
+        episodes = len(self._demands)
+        self.state = blank_state(problem, episodes) if state is None else _with_tallies(state)
+        if not self._demands.shape == self.state.pending.shape == (episodes, problem.nodes):
             raise InputError(
                 f"Demands need a row for each episode and {problem.nodes} columns, depot first."
             )
@@ -219,14 +287,22 @@ class Simulator:
 
     @property
     def finished(self) -> bool:
+        """Whether every shift has ended in every episode."""
         return bool(self.state.vehicle.max(initial=NOBODY) == NOBODY)
 
     def allowed(self) -> Bools:
-        """Which nodes may be picked now, (episodes, nodes)."""
+        """Which nodes may be picked now, as a mask of shape (episodes, nodes)."""
         return allowed_nodes(self.problem, self.state)
 
     def step(self, nodes: ArrayLike) -> None:
-        """Plays one decision, (episodes,), in every running episode. Entries of finished ones are ignored."""
+        """Plays one decision in every running episode.
+
+        Args:
+            nodes: (episodes,) where each deciding vehicle goes. Finished episodes ignore theirs.
+
+        Raises:
+            RunError: If a node is not allowed. No episode moves then.
+        """
         chosen = np.asarray(nodes)
         if chosen.shape != self.state.vehicle.shape or chosen.dtype.kind not in "iu":
             raise IllegalAction(
@@ -245,7 +321,19 @@ class Simulator:
             reason = "which is served or claimed"
         elif self.state.room[episode, vehicle] <= 0:
             reason = "although it is full"
+        elif self._closes_too_soon(episode, node):
+            reason = "which closes before it gets there"
         else:
             reason = "from where it cannot be back in time"
         time = self.state.arrival[episode, vehicle]
-        return f"at time {time:.2f} it sent vehicle {vehicle} to node {node}, {reason}; pick an allowed node"
+        return (
+            f"at time {time:.2f} it sent vehicle {vehicle} to node {node}, {reason}; "
+            "pick an allowed node"
+        )
+
+    def _closes_too_soon(self, episode: int, node: int) -> bool:
+        vehicle = self.state.vehicle[episode]
+        here = self.state.position[episode, vehicle]
+        leaves = leaves_at(self.problem, self.state, episode, vehicle)
+        start = service_start(self.problem, here, leaves, node)
+        return not in_time(start, closing_time(self.problem, node))

@@ -1,4 +1,4 @@
-"""Baselines that look one stop ahead and never restock before they are full (equation 31 of the paper)."""
+"""Baselines that look one stop ahead and restock only when full (equation 31 of the paper)."""
 
 from collections.abc import Callable
 from typing import ClassVar
@@ -10,12 +10,17 @@ from orbench.jit import inline, kernel
 from orbench.policy import Policy
 from orbench.problem import DEPOT, Problem
 from orbench.randomness import uniform
-from orbench.simulator import NOBODY, State, reachable
+from orbench.rules import opening_time, reachable
+from orbench.simulator import NOBODY, State, leaves_at
 from orbench.solver import Solver
 
 Rule = Callable[[Problem, State, Ints], None]
 
-_SHORTEST_TIME = 1e-9
+_SHORTEST_TIME = 1e-9  # stands in for a travel time of zero in a division
+
+# No allowed customer scores below zero.
+_SCORE_OF_DEPOT = -0.5
+_SCORE_IF_FORBIDDEN = -1.0
 
 
 @inline
@@ -25,28 +30,37 @@ def rho(demand: float, room: float, travel_time: float) -> float:
 
 
 @inline
+def time_until_service(problem: Problem, here: int, leaves: float, customer: int) -> float:
+    """The travel time and any waiting. It is exactly the former on a day without opening hours."""
+    return max(problem.travel_time[here, customer], opening_time(problem, customer) - leaves)
+
+
+@inline
 def _can_load(state: State, episode: int) -> bool:
     return state.vehicle[episode] != NOBODY and state.room[episode, state.vehicle[episode]] > 0
 
 
 @inline
 def _best_customer(problem: Problem, state: State, episode: int, by_ratio: bool) -> int:
-    """The highest score, then the nearest, then the lowest index."""
+    """The highest score, then the soonest served, then the lowest index."""
     vehicle = state.vehicle[episode]
-    here, now = state.position[episode, vehicle], state.arrival[episode, vehicle]
+    here = state.position[episode, vehicle]
+    leaves = leaves_at(problem, state, episode, vehicle)
     room = state.room[episode, vehicle]
-    best, best_score, best_time = DEPOT, -0.5, np.inf
+    best = DEPOT
+    best_score = _SCORE_OF_DEPOT
+    best_time = np.inf
     for customer in range(1, len(problem.return_time)):
-        time, demand = problem.travel_time[here, customer], state.pending[episode, customer]
+        time = time_until_service(problem, here, leaves, customer)
+        demand = state.pending[episode, customer]
         score = rho(demand, room, time) if by_ratio else demand
+        in_reach = reachable(problem, vehicle, here, leaves, customer)
         # Selecting instead of branching: who is still available is too irregular to predict.
-        score = (
-            score
-            if state.available[episode, customer] & reachable(problem, here, now, customer)
-            else -1.0
-        )
+        score = score if state.available[episode, customer] & in_reach else _SCORE_IF_FORBIDDEN
         if (score > best_score) | ((score == best_score) & (time < best_time)):
-            best, best_score, best_time = customer, score, time
+            best = customer
+            best_score = score
+            best_time = time
     return best
 
 
@@ -70,20 +84,19 @@ def _any_customer(problem: Problem, state: State, nodes: Ints) -> None:
         if not _can_load(state, episode):
             continue
         vehicle = state.vehicle[episode]
-        here, now = state.position[episode, vehicle], state.arrival[episode, vehicle]
+        here = state.position[episode, vehicle]
+        leaves = leaves_at(problem, state, episode, vehicle)
         choices = 0
         for customer in range(len(problem.return_time)):
-            choices += state.available[episode, customer] & reachable(problem, here, now, customer)
+            in_reach = reachable(problem, vehicle, here, leaves, customer)
+            choices += state.available[episode, customer] & in_reach
         if choices:
-            to_pass, customer = (
-                int(uniform(state.key[episode], state.decisions[episode]) * choices),
-                DEPOT,
-            )
+            to_pass = int(uniform(state.key[episode], state.decisions[episode]) * choices)
+            customer = DEPOT
             while to_pass >= 0:
                 customer += 1
-                to_pass -= state.available[episode, customer] & reachable(
-                    problem, here, now, customer
-                )
+                in_reach = reachable(problem, vehicle, here, leaves, customer)
+                to_pass -= state.available[episode, customer] & in_reach
             nodes[episode] = customer
 
 

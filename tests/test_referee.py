@@ -1,9 +1,8 @@
 import pytest
 
 from orbench.referee import Foul, check_episode
+from tests.small import on_a_line
 
-POSITIONS = (0, 3, -5)
-TIMES = [[abs(a - b) for b in POSITIONS] for a in POSITIONS]
 FIRST = [(1, 3, 10), (0, 6, 0)]
 SECOND = [(2, 5, 2.5), (1, 13, 3), (0, 16, 0)]
 
@@ -13,9 +12,8 @@ def judge(routes=(FIRST, SECOND), served=15.5, limit=16):
         [dict(zip(("node", "time", "served"), stop, strict=True)) for stop in route]
         for route in routes
     ]
-    return check_episode(
-        {"demands": [13, 2.5], "routes": stops, "served": served}, TIMES, 2, 10, limit
-    )
+    problem = on_a_line([(3, 13), (-5, 2.5)], vehicles=2, limit=limit).problem()
+    return check_episode({"demands": [13, 2.5], "routes": stops, "served": served}, problem)
 
 
 def test_a_split_service_that_ends_exactly_at_the_limit_is_legal():

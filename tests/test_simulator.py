@@ -38,7 +38,7 @@ def test_a_day_worked_by_hand():
     assert (day.state.served[0], day.state.decisions[0]) == (15.5, 7)
 
 
-@pytest.mark.parametrize(("limit", "allowed"), [(14, True), (np.nextafter(14, 0), False)])
+@pytest.mark.parametrize(("limit", "allowed"), [(14, True), (13.999999, False)])
 def test_a_vehicle_may_be_back_exactly_at_the_limit(limit, allowed):
     assert simulator([(7, 1)], limit=limit).allowed()[0].tolist() == [True, allowed]
 

@@ -105,13 +105,7 @@ class TraceChecker:
                 episode["demands"], actual, rtol=1e-9
             ):
                 raise Foul("its demands are not those of its scenario")
-            check_episode(
-                episode,
-                problem.travel_time,
-                problem.vehicles,
-                problem.capacity,
-                problem.duration_limit,
-            )
+            check_episode(episode, problem)
         except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError(
                 f"{place} is malformed. Demands are numbers, and each stop has a node, time and served."

@@ -6,7 +6,8 @@ Both read a summary of the state followed by rows: one for each candidate, or on
 from orbench.arrays import Singles
 from orbench.jit import compiled, inline
 from orbench.problem import DEPOT, Problem
-from orbench.simulator import State, reachable
+from orbench.rules import reachable
+from orbench.simulator import State
 from orbench.solvers.decqn.design import CANDIDATE_FEATURES, SUMMARY_FEATURES, VEHICLE_FEATURES
 from orbench.solvers.decqn.view import EMPTY, View, expected_load, fleet_time_left, time_left
 
@@ -80,7 +81,7 @@ def _surroundings(
     demand = closest = onward = homeward = 0.0
     for neighbour in view.neighbours[node]:
         gap = problem.travel_time[node, neighbour]
-        is_open = state.available[episode, neighbour] & reachable(problem, node, time, neighbour)
+        is_open = state.available[episode, neighbour] & reachable(problem, 0, node, time, neighbour)
         closeness = is_open * units.spacing**2 / (units.spacing**2 + gap**2)
         load = is_open * min(state.pending[episode, neighbour], room)
         detour = max(gap + problem.return_time[neighbour] - problem.return_time[node], 0.0)
@@ -105,7 +106,9 @@ def _rivals(
     room = closest = able = 0.0
     for vehicle in range(problem.vehicles):
         there = state.position[episode, vehicle]
-        can = (vehicle != own) & reachable(problem, there, state.arrival[episode, vehicle], node)
+        can = (vehicle != own) & reachable(
+            problem, vehicle, there, state.arrival[episode, vehicle], node
+        )
         spare = max(state.room[episode, vehicle] - state.pending[episode, there], 0.0)
         closeness = can * reach / (reach + problem.travel_time[there, node] ** 2)
         room += closeness**2 * spare

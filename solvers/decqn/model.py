@@ -11,14 +11,14 @@ import numpy as np
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from orbench.demand import DemandModel
 from orbench.errors import InputError
 from orbench.files import check_format, digest, write_atomically
 from orbench.instance import Setting
+from orbench.instances.storage import decode_setting, encode_setting
 from orbench.parameters import fill
 from orbench.solvers.decqn.design import Design, Generalised, Weights
 
-FORMAT, VERSION = "orbench-model", 1
+FORMAT, VERSION = "orbench-model", 2
 SUFFIX = ".safetensors"
 SHIPPED = Path(__file__).parent / "models"
 
@@ -49,7 +49,10 @@ def write_model(model: Model, path: Path) -> None:
         "checksum": model.checksum,
         "design": asdict(model.design),
     }
-    header |= {"fits": [asdict(setting) for setting in model.fits], "training": model.training}
+    header |= {
+        "fits": [encode_setting(setting) for setting in model.fits],
+        "training": model.training,
+    }
     tensors = {
         name: np.ascontiguousarray(value, np.float32) for name, value in model.weights.items()
     }
@@ -66,10 +69,7 @@ def read_model(path: Path) -> Model:
             header = json.loads(file.metadata()["orbench"])
             weights = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118 (not a dict)
         check_format(header, FORMAT, VERSION, path)
-        fits = tuple(
-            Setting(**entry | {"demand": DemandModel(**entry["demand"])})
-            for entry in header["fits"]
-        )
+        fits = tuple(map(decode_setting, header["fits"]))
         name = f"shipped/{path.stem}" if path.parent == SHIPPED else str(path)
         model = Model(
             fill(Design, header["design"], str(path)), weights, fits, dict(header["training"]), name

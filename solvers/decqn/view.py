@@ -7,7 +7,8 @@ import numpy as np
 from orbench.arrays import Floats, Ints
 from orbench.jit import compiled, inline
 from orbench.problem import DEPOT, Problem
-from orbench.simulator import State, reachable
+from orbench.rules import reachable
+from orbench.simulator import State, leaves_at
 from orbench.solvers.decqn.design import Design
 from orbench.solvers.myopic import rho
 from orbench.solvers.scales import Units, nearest_customers, units_of
@@ -90,13 +91,15 @@ def choose_targets(problem: Problem, view: View, state: State, episode: int) -> 
     loads far from the depot, which rho overlooks at the start of a trip.
     """
     vehicle = state.vehicle[episode]
-    here, now = state.position[episode, vehicle], state.arrival[episode, vehicle]
+    here, now = state.position[episode, vehicle], leaves_at(problem, state, episode, vehicle)
     room, targets = state.room[episode, vehicle], len(view.scores)
     by_rho = targets - targets // 3 if view.universal else targets
     filled = 0
     if room > 0:
         for customer in range(1, len(view.cell)):
-            if state.available[episode, customer] & reachable(problem, here, now, customer):
+            if state.available[episode, customer] & reachable(
+                problem, vehicle, here, now, customer
+            ):
                 score = rho(
                     state.pending[episode, customer], room, problem.travel_time[here, customer]
                 )
@@ -104,7 +107,9 @@ def choose_targets(problem: Problem, view: View, state: State, episode: int) -> 
                     filled = _insert(view, 0, by_rho - 1, filled, customer, score)
     if filled == by_rho < targets:
         for customer in range(1, len(view.cell)):
-            if state.available[episode, customer] & reachable(problem, here, now, customer):
+            if state.available[episode, customer] & reachable(
+                problem, vehicle, here, now, customer
+            ):
                 time = problem.travel_time[here, customer] + view.units.spacing
                 score = (
                     rho(state.pending[episode, customer], room, time)

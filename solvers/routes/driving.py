@@ -9,7 +9,8 @@ from orbench.jit import inline, kernel
 from orbench.policy import Policy
 from orbench.problem import DEPOT, Problem
 from orbench.randomness import derive
-from orbench.simulator import NOBODY, State, allowed, reachable
+from orbench.rules import reachable
+from orbench.simulator import NOBODY, State, allowed
 from orbench.solvers.routes.evaluation import return_threshold, unload_threshold, unloads_first
 from orbench.solvers.routes.outlook import UNKNOWN, Outlook, Terrain
 from orbench.solvers.routes.plan import (
@@ -74,7 +75,9 @@ def follow(problem: Problem, outlook: Outlook, plan: Plan, state: State, episode
     while plan.length[vehicle]:
         stop = plan.stops[vehicle, 0]
         customer = customer_of(stop)
-        if here != DEPOT and reachable(problem, DEPOT, now + problem.return_time[here], customer):
+        if here != DEPOT and reachable(
+            problem, vehicle, DEPOT, now + problem.return_time[here], customer
+        ):
             threshold, slope = unload_threshold(outlook, stop)
             detour = (
                 problem.return_time[here]

@@ -36,9 +36,7 @@ def test_a_whole_day_with_a_restart_at_every_stop_satisfies_the_referee(tmp_path
             {"node": node, "time": told.arrival, "served": day.collected - before}
         )
     episode = {"routes": routes, "demands": demands[1:], "served": day.collected}
-    check_episode(
-        episode, problem.travel_time, instance.vehicles, instance.capacity, instance.duration_limit
-    )
+    check_episode(episode, problem)
     assert day.collected > 0.5 * demands.sum()
 
 

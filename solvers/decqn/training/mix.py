@@ -78,5 +78,5 @@ def _random_day(rng: np.random.Generator) -> Problem:
     trips = times[0, 1:] + times[1:, 0]
     enough = (trips * demands[1:] / capacity + hops).sum() / vehicles
     limit = max(enough * _between(rng, 0.4, 1.5), np.quantile(trips, rng.uniform(0.2, 0.9)))
-    model = list(LEVELS.values())[rng.integers(len(LEVELS))]
+    model = list(LEVELS.values())[rng.integers(5)]
     return make_problem(times, points, demands, model, vehicles, capacity, limit)
