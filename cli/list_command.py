@@ -62,9 +62,9 @@ def _models(store: "Store") -> Entries:
 
 def _training(store: "Store") -> Entries:
     from orbench.parameters import describe
-    from orbench.solvers.decqn.training.settings import Settings
+    from orbench.solvers.decqn.training.settings import TrainingSettings
 
-    return describe(Settings)
+    return describe(TrainingSettings)
 
 
 _TOPICS = {"solvers": _solvers, "instances": _instances, "models": _models, "training": _training}

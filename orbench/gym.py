@@ -26,7 +26,7 @@ from orbench.simulator import NOBODY, State, advance, blank_state, copy_episode
 from orbench.solvers.decqn.design import Design
 from orbench.solvers.decqn.observation import observe
 from orbench.solvers.decqn.training.days import days_like, design_for
-from orbench.solvers.decqn.training.settings import Settings
+from orbench.solvers.decqn.training.settings import TrainingSettings
 from orbench.solvers.decqn.view import EMPTY, View, choose_targets, make_view
 
 require_extra("gymnasium", "gym")
@@ -117,7 +117,7 @@ class _Episodes:
             instance.problem() for instance in instances if instance.vehicles != sample[0].vehicles
         ]
         self.design = design_for(
-            fill(Settings, {"targets": targets, "heatmap": heatmap}, "the environment"), sample
+            fill(TrainingSettings, {"targets": targets, "heatmap": heatmap}, "the environment"), sample
         )
         self._width = count if self._fixed else 1
         self._days = [_Day(sample[0], self.design, self._width)] * (count // self._width)

@@ -73,6 +73,8 @@ def test_the_fingerprint_changes_with_all_that_can_change_a_result_and_nothing_e
 )
 @pytest.mark.parametrize("value", [-1, np.nan, np.inf, "3", True])
 def test_unusable_settings_are_refused(field, value):
+    if (field, value) == ("duration_limit", np.inf):
+        value = -np.inf  # infinity means no limit
     with pytest.raises(InputError, match=field.replace("_", " ")):
         replace(LINE, **{field: value})
 

@@ -1,7 +1,7 @@
 """Dense layers for one input at a time.
 
-A decision then costs the same, and comes out the same, whatever batch it is in, and whole episodes run
-inside compiled code. Matrix libraries give neither.
+A decision then costs the same, and comes out the same, whatever batch it is in, and whole episodes
+run inside compiled code. Matrix libraries give neither.
 """
 
 from typing import Any, NamedTuple
@@ -25,14 +25,22 @@ class Layer(NamedTuple):
     active: Ints  # (inputs,) working space for the inputs that are not zero
 
 
-def make_layer(weights: Singles, bias: Singles) -> Layer:
-    """From `weights` (outputs, inputs) and `bias` (outputs,)."""
-    outputs, inputs = weights.shape
-    size = -(-outputs // BLOCK) * BLOCK
-    padded, padded_bias = np.zeros((size, inputs), np.float32), np.zeros(size, np.float32)
-    padded[:outputs], padded_bias[:outputs] = weights, bias
-    blocks = padded.reshape(size // BLOCK, BLOCK, inputs).transpose(0, 2, 1).copy()
-    return Layer(blocks, padded_bias, np.zeros(size, np.float32), np.zeros(inputs, np.int64))
+def empty_layer(inputs: int, outputs: int) -> Layer:
+    blocks = -(-outputs // BLOCK)
+    return Layer(
+        weights=np.zeros((blocks, inputs, BLOCK), np.float32),
+        bias=np.zeros(blocks * BLOCK, np.float32),
+        output=np.zeros(blocks * BLOCK, np.float32),
+        active=np.zeros(inputs, np.int64),
+    )
+
+
+def fill_layer(layer: Layer, weights: Singles, bias: Singles) -> None:
+    """Copies in `weights` (outputs, inputs) and `bias` (outputs,)."""
+    layer.bias[: len(bias)] = bias
+    for number, block in enumerate(layer.weights):
+        rows = weights[number * BLOCK : (number + 1) * BLOCK]
+        block[:, : len(rows)] = rows.T
 
 
 @intrinsic
@@ -41,7 +49,7 @@ def _block_product(
 ) -> Any:
     """output[:BLOCK] = bias[:BLOCK] + inputs[active] @ weights[active].
 
-    Written with explicit vectors, because the automatic ones pass the sums through memory at each input.
+    The vectors are explicit, because automatic ones pass the sums through memory at each input.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -49,7 +57,8 @@ def _block_product(
             context.make_array(kind)(context, builder, value)
             for kind, value in zip(signature.args, arguments, strict=True)
         )
-        vector, lane = ir.VectorType(ir.FloatType(), BLOCK), ir.IntType(32)
+        vector = ir.VectorType(ir.FloatType(), BLOCK)
+        lane = ir.IntType(32)
         count = builder.extract_value(active.shape, 0)
         one = count.type(1)
 
@@ -86,9 +95,8 @@ def _block_product(
 def apply_layer(layer: Layer, inputs: Singles, bias: Singles, rectify: bool) -> None:
     """Fills `layer.output`. `bias` is the layer's own, or a sum that already includes it."""
     count = 0
-    for index in range(
-        len(layer.active)
-    ):  # most units are off, and much of an observation is empty
+    # Most units are off, and much of an observation is empty.
+    for index in range(len(layer.active)):
         layer.active[count] = index
         count += inputs[index] != 0
     for block in range(len(layer.weights)):

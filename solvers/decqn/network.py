@@ -17,7 +17,7 @@ from orbench.solvers.decqn.design import (
     Weights,
 )
 from orbench.solvers.decqn.features import describe_candidates, describe_fleet
-from orbench.solvers.decqn.layers import Layer, apply_layer, make_layer
+from orbench.solvers.decqn.layers import Layer, apply_layer, empty_layer, fill_layer
 from orbench.solvers.decqn.observation import observe
 from orbench.solvers.decqn.view import EMPTY, View, choose_targets, fleet_time_left, make_view
 
@@ -42,21 +42,30 @@ class Network(NamedTuple):
 
 
 def make_network(design: Design, weights: Weights, vehicles: int) -> Network:
-    def layer(name: str) -> Layer:
-        absent = np.zeros((1, 0), np.float32)
-        return make_layer(
-            weights.get(f"{name}.weight", absent),
-            weights.get(f"{name}.bias", np.zeros(1, np.float32)),
-        )
+    shapes = design.layer_shapes()
 
-    action, value = (
-        Stream(*(layer(f"{stream}.{name}") for name in Stream._fields))
-        for stream in ("action", "value")
+    def stream(name: str) -> Stream:
+        sizes = (shapes.get(f"{name}.{layer}", (0, 1)) for layer in Stream._fields)
+        return Stream(*(empty_layer(inputs, outputs) for inputs, outputs in sizes))
+
+    network = Network(
+        action=stream("action"),
+        value=stream("value"),
+        has_value_stream=design.value_stream,
+        observation=np.zeros(design.observation_size, np.float32),
+        fleet=np.zeros(SUMMARY_FEATURES + vehicles * VEHICLE_FEATURES, np.float32),
+        values=np.zeros(design.actions, np.float32),
     )
-    sizes = design.observation_size, SUMMARY_FEATURES + vehicles * VEHICLE_FEATURES, design.actions
-    return Network(
-        action, value, design.value_stream, *(np.zeros(size, np.float32) for size in sizes)
-    )
+    load_weights(network, weights)
+    return network
+
+
+def load_weights(network: Network, weights: Weights) -> None:
+    for stream_name, stream in (("action", network.action), ("value", network.value)):
+        for layer_name, layer in zip(Stream._fields, stream, strict=True):
+            name = f"{stream_name}.{layer_name}"
+            if f"{name}.weight" in weights:
+                fill_layer(layer, weights[f"{name}.weight"], weights[f"{name}.bias"])
 
 
 @inline

@@ -44,7 +44,7 @@ def resigned(content):
     ("edit", "reason"),
     [
         (lambda content: content | {"capacity": 11}, "checksum does not match"),
-        (lambda content: content | {"version": 2}, "version 2.*Upgrade orbench"),
+        (lambda content: content | {"version": 3}, "version 3.*Upgrade orbench"),
         (lambda content: content | {"format": "other"}, "not an orbench-instance file"),
         (lambda content: [content], "not an orbench-instance file"),
         (lambda content: resigned(content | {"capacity": -1}), "capacity must be"),

@@ -12,7 +12,7 @@ from orbench.instances.vcsd import density_of
 from orbench.parameters import changed
 from orbench.solvers.decqn.model import named_model
 from orbench.solvers.decqn.training.loop import Assignment
-from orbench.solvers.decqn.training.settings import Settings, make_settings
+from orbench.solvers.decqn.training.settings import TrainingSettings, make_settings
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Request:
     name: str | None = None
     warm_start: str | None = None
 
-    def settings(self, instances: Sequence[Instance] = ()) -> Settings:
+    def settings(self, instances: Sequence[Instance] = ()) -> TrainingSettings:
         fixed_customers = not any(density_of(instance.layout) for instance in instances)
         return make_settings(self.preset, self.config, self.overrides, fixed_customers)
 
@@ -52,7 +52,7 @@ def assignments(request: Request, instances: Sequence[Instance], folder: Path) -
     return tasks
 
 
-def _default_name(instances: Sequence[Instance], settings: Settings) -> str:
+def _default_name(instances: Sequence[Instance], settings: TrainingSettings) -> str:
     if settings.network == "universal":
         return "universal"
     # The parts of the names on which all agree, such as vrpsd-q50-low.
@@ -63,7 +63,9 @@ def _default_name(instances: Sequence[Instance], settings: Settings) -> str:
     )
 
 
-def _command(request: Request, name: str, instances: Sequence[Instance], settings: Settings) -> str:
+def _command(
+    request: Request, name: str, instances: Sequence[Instance], settings: TrainingSettings
+) -> str:
     """Spelled out, so that it needs no preset or file."""
     words = ["orbench", "train", "--name", name]
     words += [word for instance in instances for word in ("--instance", instance.name)]

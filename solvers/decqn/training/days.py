@@ -14,7 +14,7 @@ from orbench.randomness import derive, uniform
 from orbench.simulator import blank_state
 from orbench.solvers.decqn.design import Design
 from orbench.solvers.decqn.training.experience import Playground
-from orbench.solvers.decqn.training.settings import Settings
+from orbench.solvers.decqn.training.settings import TrainingSettings
 from orbench.solvers.decqn.view import View, make_view
 
 DaySource = Callable[[int], Problem]
@@ -46,7 +46,7 @@ def days_like(instances: Sequence[Instance]) -> DaySource:
     return draw
 
 
-def design_for(settings: Settings, problems: Sequence[Problem]) -> Design:
+def design_for(settings: TrainingSettings, problems: Sequence[Problem]) -> Design:
     """The network that the settings ask for, scaled to a sample of days."""
     shape = Design(
         settings.network, settings.targets, settings.heatmap, settings.vehicle_order,

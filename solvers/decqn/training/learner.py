@@ -1,6 +1,7 @@
 """One round of DecQN: play episodes, remember them, replay some decisions."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -10,7 +11,7 @@ from torch.nn import functional
 from orbench.arrays import Ints
 from orbench.randomness import derive, derive_keys, uniforms
 from orbench.solvers.decqn.design import Design, Weights
-from orbench.solvers.decqn.network import make_network
+from orbench.solvers.decqn.network import load_weights, make_network
 from orbench.solvers.decqn.training.days import TrainingDay
 from orbench.solvers.decqn.training.experience import (
     Behaviour,
@@ -19,25 +20,43 @@ from orbench.solvers.decqn.training.experience import (
     fill_returns,
 )
 from orbench.solvers.decqn.training.moments import Moments
+from orbench.solvers.decqn.training.plain_update import Arrays, adam_step, gradients, is_plain
 from orbench.solvers.decqn.training.q_network import (
     Matrices,
+    as_arrays,
     from_weights,
     q_values,
     random_matrix,
     to_weights,
 )
-from orbench.solvers.decqn.training.settings import Settings, linear
+from orbench.solvers.decqn.training.settings import TrainingSettings, linear
 from orbench.solvers.decqn.training.ties import make_ties, start_tied
 
 _SLICE = 512  # decisions evaluated at once; more fall out of the processor's cache
 _WARM_UP_UPDATES = 50
 
 
+class _SharedArrays(NamedTuple):
+    """The learner's tensors as NumPy sees them."""
+
+    online: Arrays
+    target: Arrays
+    mean: Arrays
+    square: Arrays
+
+
 class Learner:
     def __init__(
-        self, design: Design, settings: Settings, vehicles: int, device: str, start: Weights | None
+        self,
+        design: Design,
+        settings: TrainingSettings,
+        vehicles: int,
+        device: str,
+        start: Weights | None,
     ) -> None:
-        self.design, self.settings, self.vehicles, self.device = design, settings, vehicles, device
+        self.design = design
+        self.settings = settings
+        self.device = device
         self.ties = make_ties(design, device) if settings.tied_targets else []
         self.online = self._first_layers(start)
         self.target = {name: layer.detach().clone() for name, layer in self.online.items()}
@@ -50,6 +69,16 @@ class Learner:
         self.memory = empty_experience(settings.replay_size, design, vehicles)
         self.episodes = self.decisions = self.updates = 0
         self.temperature = settings.temperature_start
+        self._player = make_network(design, self.weights(), vehicles)
+        self._shared = self._shared_arrays() if device == "cpu" and is_plain(settings) else None
+
+    def _shared_arrays(self) -> _SharedArrays:
+        def moment(kind: str) -> Arrays:
+            return as_arrays({name: self.moments[name].state[kind] for name in self.online})
+
+        return _SharedArrays(
+            as_arrays(self.online), as_arrays(self.target), moment("mean"), moment("square")
+        )
 
     def _first_layers(self, start: Weights | None) -> Matrices:
         torch.manual_seed(self.settings.seed)
@@ -66,7 +95,8 @@ class Learner:
         return {name: layer.requires_grad_() for name, layer in layers.items()}
 
     def weights(self) -> Weights:
-        return to_weights(self.online)
+        """They may change with the next update."""
+        return to_weights(as_arrays(self.online))
 
     def warm_up(self, day: TrainingDay) -> None:
         """Compiles the kernels on no episodes, so that compilation does not use up a run's minutes."""
@@ -75,13 +105,13 @@ class Learner:
         fill_returns(self.memory, nothing, np.zeros((0, 1), np.float32), 1.0, 1.0)
 
     def learn(self, days: Sequence[TrainingDay], episodes: int, key: int, progress: float) -> None:
-        """Plays `episodes` spread over `days`, then updates. `progress`, from 0 to 1, sets the schedules."""
-        settings, before = self.settings, self.decisions
+        """Plays `episodes` spread over `days`, then updates. `progress` runs from 0 to 1."""
+        settings = self.settings
+        before = self.decisions
         self._play(days, derive_keys(derive(key, 0), range(episodes)), progress)
         if settings.trace_decay and self.decisions > before:
-            self._store_returns(
-                np.arange(max(before, self.decisions - settings.replay_size), self.decisions)
-            )
+            oldest = max(before, self.decisions - settings.replay_size)
+            self._store_returns(np.arange(oldest, self.decisions))
         rate = linear(
             settings.learning_rate_start,
             settings.learning_rate_end,
@@ -91,15 +121,20 @@ class Learner:
         while (self.updates + 1) * settings.batch_size <= self.decisions * settings.replay_ratio:
             self.updates += 1
             draws = uniforms(derive(key, self.updates), settings.batch_size)
-            self._update((draws * min(self.decisions, settings.replay_size)).astype(np.int64), rate)
-        if (
-            self.episodes + episodes
-        ) // settings.target_episodes > self.episodes // settings.target_episodes:
-            self.target = {name: layer.detach().clone() for name, layer in self.online.items()}
+            rows = (draws * min(self.decisions, settings.replay_size)).astype(np.int64)
+            if self._shared:
+                self._update_plainly(self._shared, rows, rate)
+            else:
+                self._update(rows, rate)
+        copies_before = self.episodes // settings.target_episodes
         self.episodes += episodes
+        if self.episodes // settings.target_episodes > copies_before:
+            for name, layer in self.online.items():
+                self.target[name].copy_(layer.detach())
 
     def _play(self, days: Sequence[TrainingDay], keys: Ints, progress: float) -> None:
-        settings, decay = self.settings, self.settings.exploration_decay
+        settings = self.settings
+        decay = settings.exploration_decay
         self.temperature = linear(
             settings.temperature_start, settings.temperature_end, decay, progress
         )
@@ -110,18 +145,33 @@ class Learner:
             realised=settings.reward == "realised",
             surprise=0.5 if settings.reward == "mixed" else 0.0,
         )
-        network = make_network(self.design, self.weights(), self.vehicles)
+        weights = to_weights(self._shared.online) if self._shared else self.weights()
+        load_weights(self._player, weights)
         for day, share in zip(days, np.array_split(keys, len(days)), strict=True):
             self.decisions = collect(
                 day.problem,
                 day.view,
-                network,
+                self._player,
                 day.ground,
                 behaviour,
                 share,
                 self.memory,
                 self.decisions,
             )
+
+    def _update_plainly(self, arrays: _SharedArrays, rows: Ints, rate: float) -> None:
+        discount = self.settings.discount
+        slopes = gradients(arrays.online, arrays.target, self.memory, rows, discount, self._delta)
+        rate *= self.settings.action_step
+        for name, layer in arrays.online.items():
+            adam_step(
+                layer, slopes[name], arrays.mean[name], arrays.square[name], rate, self.updates
+            )
+
+    @property
+    def _delta(self) -> float:
+        """Where the Huber loss turns linear, in the network's unit."""
+        return self.settings.huber_delta / self.design.demand_unit
 
     @torch.no_grad()
     def _store_returns(self, decisions: Ints) -> None:
@@ -139,7 +189,7 @@ class Learner:
 
     @torch.no_grad()
     def targets(self, rows: Ints) -> Tensor:
-        """Stored lambda-returns, or one-step targets: the online network picks, the target network values."""
+        """Stored lambda-returns, or one step: the online network picks, the target one values."""
         if self.settings.trace_decay:
             return self._tensor(self.memory.target, rows)
         following = (rows + 1) % self.settings.replay_size
@@ -152,8 +202,7 @@ class Learner:
         taken = self.values(self.online, rows).gather(
             1, self._tensor(self.memory.action, rows)[:, None]
         )[:, 0]
-        delta = self.settings.huber_delta / self.design.demand_unit
-        functional.huber_loss(taken, self.targets(rows), delta=delta).backward()
+        functional.huber_loss(taken, self.targets(rows), delta=self._delta).backward()
         if self.settings.optimiser == "soap":
             rate *= min(self.updates / _WARM_UP_UPDATES, 1.0)  # its bases are poor at first
         action_rate = rate * self.settings.action_step
@@ -170,7 +219,9 @@ class Learner:
 
     def values(self, layers: Matrices, rows: Ints) -> Tensor:
         """Q-values (rows, actions) of remembered decisions."""
-        observation, fleet, allowed = (self._tensor(field, rows) for field in self.memory[:3])
+        observation = self._tensor(self.memory.observation, rows)
+        fleet = self._tensor(self.memory.fleet, rows)
+        allowed = self._tensor(self.memory.allowed, rows)
         return q_values(layers, observation, fleet, allowed, self.temperature)
 
     def _tensor(self, field: np.ndarray, rows: Ints) -> Tensor:

@@ -36,7 +36,7 @@ from orbench.solvers.decqn.training.days import (
 )
 from orbench.solvers.decqn.training.learner import Learner
 from orbench.solvers.decqn.training.mix import MOST_VEHICLES, mixed_day
-from orbench.solvers.decqn.training.settings import Settings
+from orbench.solvers.decqn.training.settings import TrainingSettings
 from orbench.solvers.decqn.training.warm_start import adapt
 
 _FILES = (SUFFIX, ".csv", ".png", ".checkpoint")
@@ -52,7 +52,7 @@ class Assignment:
 
     name: str
     instances: Sequence[Instance]  # none for the universal mix
-    settings: Settings
+    settings: TrainingSettings
     folder: Path
     warm_start: Model | None = None
     command: str = ""
@@ -70,7 +70,7 @@ def train(task: Assignment, *, resume: bool = False, device: str = "cpu") -> Mod
         notify(f"{task.name} is already trained. Leave out --resume to train it again.")
         return read_model(task.path(SUFFIX))
     history = _resumed_history(task) if resuming else _new_history(task)
-    settings = Settings(**history.origin["settings"])
+    settings = TrainingSettings(**history.origin["settings"])
 
     draw = days_like(task.instances) if task.instances else mixed_day
     sample = [draw(stream_key(settings.seed, Stream.TRAINING, 2, day)) for day in range(64)]

@@ -7,17 +7,21 @@ optimisers cannot step along weights that are tied inside a dense layer.
 import torch
 from torch import Tensor
 
-_MOMENTUM = 0.9
+MOMENTUM = 0.9
+ADAM_MEMORY = 0.999
+SMALLEST_SPREAD = 1e-8
+_SOAP_MEMORY = 0.99
 _COVARIANCE_MEMORY = 0.97
 _STEPS_PER_COVARIANCE = 4
 _STEPS_PER_BASIS = 80
 
 
 class Moments:
-    """Turns the gradients of one matrix into steps of about unit size. `state` is all that it remembers."""
+    """Turns the gradients of one matrix into steps of about unit size. It remembers `state`."""
 
     def __init__(self, shape: tuple[int, int], rotate: bool, device: str) -> None:
-        self.rotate, self.memory = rotate, 0.99 if rotate else 0.999
+        self.rotate = rotate
+        self.memory = _SOAP_MEMORY if rotate else ADAM_MEMORY
         self.state = {
             "mean": torch.zeros(shape, device=device),
             "square": torch.zeros(shape, device=device),
@@ -36,21 +40,22 @@ class Moments:
             if step % _STEPS_PER_BASIS == 0 or step in (8, 24):
                 self._change_basis()
             gradient = state["left"].T @ gradient @ state["right"]
-        state["mean"].lerp_(gradient, 1 - _MOMENTUM)
+        state["mean"].lerp_(gradient, 1 - MOMENTUM)
         state["square"].lerp_(gradient.square(), 1 - self.memory)
-        direction = state["mean"] / state["square"].sqrt().add_(1e-8)
-        direction *= (1 - self.memory**step) ** 0.5 / (1 - _MOMENTUM**step)
+        direction = state["mean"] / state["square"].sqrt().add_(SMALLEST_SPREAD)
+        direction *= (1 - self.memory**step) ** 0.5 / (1 - MOMENTUM**step)
         return state["left"] @ direction @ state["right"].T if self.rotate else direction
 
     def _change_basis(self) -> None:
-        state, turns = self.state, []
+        state = self.state
+        turns = {}
         for side in ("left", "right"):
             covariance = state[f"{side}_covariance"].double()
             ridge = (1e-8 * covariance.trace() + 1e-30) * torch.eye(
                 len(covariance), device=covariance.device
             )
             basis = torch.linalg.eigh(covariance + ridge).eigenvectors.float().contiguous()
-            turns.append(basis.T @ state[side])
+            turns[side] = basis.T @ state[side]
             state[side] = basis
-        state["mean"] = turns[0] @ state["mean"] @ turns[1].T
-        state["square"] = turns[0].square() @ state["square"] @ turns[1].T.square()
+        state["mean"] = turns["left"] @ state["mean"] @ turns["right"].T
+        state["square"] = turns["left"].square() @ state["square"] @ turns["right"].T.square()

@@ -31,12 +31,15 @@ def from_weights(design: Design, weights: Weights) -> dict[str, Tensor]:
     }
 
 
-def to_weights(layers: Matrices) -> Weights:
-    weights: dict[str, Singles] = {}
-    for name, layer in layers.items():
-        matrix = layer.detach().cpu().numpy()
-        weights |= {f"{name}.weight": matrix[:, :-1].copy(), f"{name}.bias": matrix[:, -1].copy()}
-    return weights
+def as_arrays(layers: Matrices) -> dict[str, Singles]:
+    """On the CPU, the arrays share the memory of the tensors."""
+    return {name: layer.detach().cpu().numpy() for name, layer in layers.items()}
+
+
+def to_weights(matrices: Mapping[str, Singles]) -> Weights:
+    """Views of the matrices, under the names that a model file uses."""
+    weights = {f"{name}.weight": matrix[:, :-1] for name, matrix in matrices.items()}
+    return weights | {f"{name}.bias": matrix[:, -1] for name, matrix in matrices.items()}
 
 
 def _apply(layer: Tensor, inputs: Tensor) -> Tensor:

@@ -15,7 +15,7 @@ PRESETS = ("fast", "paper")
 
 
 @dataclass(frozen=True)
-class Settings:
+class TrainingSettings:
     """The defaults are the `fast` preset. A `..._decay` is the share of the run over which a value falls."""
 
     network: NetworkKind = parameter("paper", "the paper's network, or one for any instance")
@@ -118,7 +118,7 @@ def _paper_preset(fixed_customers: bool) -> dict[str, Any]:
 
 def make_settings(
     preset: str, file: Path | None, overrides: Mapping[str, Any], fixed_customers: bool
-) -> Settings:
+) -> TrainingSettings:
     """The preset, changed by a TOML file, changed by `overrides`."""
     if preset not in PRESETS:
         raise unknown_name("preset", preset, PRESETS)
@@ -131,7 +131,7 @@ def make_settings(
         values["episodes"] = 200_000
     if values.get("network") == "universal":
         values = {"targets": 12, "action_step": 1.0} | values
-    return fill(Settings, values, "training")
+    return fill(TrainingSettings, values, "training")
 
 
 def linear(start: float, end: float, decay: float, progress: float) -> float:

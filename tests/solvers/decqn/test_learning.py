@@ -66,6 +66,18 @@ def test_torch_and_the_compiled_network_agree(changes):
     assert compared > 5
 
 
+def test_the_written_out_update_is_the_one_that_torch_makes(monkeypatch):
+    changes = {"replay_ratio": 6.4, "huber_delta": 5}
+    plain, day, _ = learner_with_experience("paper", **changes)
+    monkeypatch.setattr("orbench.solvers.decqn.training.learner.is_plain", lambda _: False)
+    by_torch, _, _ = learner_with_experience("paper", **changes)
+    untrained = Learner(plain.design, plain.settings, day.problem.vehicles, "cpu", None)
+    assert plain.updates == by_torch.updates > 20
+    for name, weights in plain.weights().items():
+        assert weights == pytest.approx(by_torch.weights()[name], abs=1e-4)
+        assert abs(weights - untrained.weights()[name]).max() > 1e-2
+
+
 @pytest.mark.parametrize("preset", ["fast", "paper"])
 def test_masked_actions_are_never_chosen(preset):
     learner, _, rows = learner_with_experience(preset, epsilon_start=0.5)
