@@ -68,14 +68,12 @@ def command() -> None:
 @click.argument("file", type=options.PATH)
 @import_options.vehicles
 @import_options.table
-@options.start
 @options.effort
 @options.plan_seed
 @click.option("--force", is_flag=True, help="Replace the day that the state file holds.")
 @_on_a_day
 def begin(
     file: Path,
-    start: str | None,
     effort: float,
     seed: int,
     force: bool,
@@ -87,7 +85,8 @@ def begin(
     """Plan the day in FILE and send the vehicles off."""
     from orbench.dispatch.dispatcher import Dispatcher
 
-    instance = import_options.read_day(file, **table)
+    imported = import_options.read_day(file, **table)
+    instance, start = imported.instance, imported.start
     day = Dispatcher.start(
         instance, _path(state, workspace), start=start, effort=effort, seed=seed, force=force
     )

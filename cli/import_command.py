@@ -21,8 +21,9 @@ from orbench.cli import import_options, options
 def command(file: Path, workspace: Path | None, **choices: Any) -> None:
     """Make an instance of a table, a Solomon or VRPLIB file, or a day file.
 
-    The format is recognised by content. A table (CSV or xlsx) needs the columns id, x and y or latitude and
-    longitude, and demand, a row with the id 'depot', and --vehicles, --capacity and --duration.
+    The format is recognised by content. A table (CSV or a workbook) needs the columns id, x and y
+    or latitude and longitude, and demand, and a row with the id 'depot'. Give its fleet with
+    --vehicles, --capacity and --duration, or with --fleet.
     """
     from orbench.api import Workspace
 

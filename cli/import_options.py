@@ -1,4 +1,4 @@
-"""The options that describe a user's file and fleet. Their names are the fields of `ImportOptions`."""
+"""The options that describe a user's file and fleet. Each is a field of `ImportOptions`."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,21 +7,22 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from orbench.cli.options import PATH
+from orbench.errors import InputError
+from orbench.typed import read_number
 
 if TYPE_CHECKING:
-    from orbench.instance import Instance
+    from orbench.instances.readers.importer import Imported
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
 def _share(ctx: click.Context, param: click.Parameter, value: str | None) -> float | None:
+    if value is None:
+        return None
     try:
-        return (
-            None
-            if value is None
-            else float(value.removesuffix("%")) / (100 if value.endswith("%") else 1)
-        )
-    except ValueError:
+        number = read_number(value.removesuffix("%"), "--spread", signed=True)
+        return number / 100 if value.endswith("%") else number
+    except InputError:
         raise click.BadParameter(f"{value!r} is not a share such as 0.3 or 30%.") from None
 
 
@@ -39,16 +40,41 @@ def _roles(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) 
 vehicles = click.option("--vehicles", type=int, metavar="M", help="Number of vehicles.")
 
 _TABLE = (
+    click.option("--capacity", metavar="Q", help="Of each vehicle, in the unit of the demands."),
     click.option(
-        "--capacity", type=float, metavar="Q", help="Of each vehicle, in the unit of the demands."
+        "--duration",
+        metavar="L|none",
+        help="Length of the shift; minutes on a real map, or as in 7:30. 'none' sets no limit.",
     ),
     click.option(
-        "--duration", type=float, metavar="L", help="Length of the shift; minutes on a real map."
+        "--fleet",
+        type=PATH,
+        metavar="FILE",
+        help="A table id,capacity,start,end of unequal vehicles, in place of --vehicles.",
     ),
+    click.option(
+        "--start",
+        metavar="HH:MM",
+        help="When the shift begins. Clock times are counted from it, in minutes.",
+    ),
+    click.option(
+        "--windows/--no-windows",
+        default=None,
+        help="Keep opening hours [import: no; plan and dispatch: those of a table].",
+    ),
+    click.option("--unload", metavar="TIME", help="Spent at the depot between two trips [0]."),
     click.option(
         "--variability",
         metavar="LEVEL",
-        help="Of demand: none, low, moderate, high or vcsd [fitted to actual demands, or else moderate].",
+        help="Of demand: none, low, moderate, high, vcsd or poisson "
+        "[fitted to actual demands, or else moderate].",
+    ),
+    click.option(
+        "--history",
+        type=PATH,
+        multiple=True,
+        metavar="FILE|DIR",
+        help="Fit the variability to earlier days' estimates and actual demands; may repeat.",
     ),
     click.option(
         "--spread",
@@ -58,12 +84,11 @@ _TABLE = (
     ),
     click.option(
         "--speed",
-        type=float,
+        metavar="V",
         help="km/h on a real map; otherwise distance for each unit of time [1].",
     ),
     click.option(
         "--service",
-        type=float,
         metavar="TIME",
         help="Time spent at every customer [the file's, or 0].",
     ),
@@ -74,12 +99,17 @@ _TABLE = (
     ),
     click.option("--matrix", type=PATH, metavar="FILE", help="Take travel times from a matrix."),
     click.option(
+        "--matrix-unit",
+        metavar="UNIT",
+        help="seconds, minutes or hours [what the matrix says, or the unit of --duration].",
+    ),
+    click.option(
         "--roads", type=PATH, metavar="FILE", help="Take travel times from GraphML or an edge list."
     ),
     click.option(
         "--rounding",
-        metavar="none|nearest",
-        help="Of Euclidean distances; TSPLIB's is nearest [none].",
+        metavar="none|nearest|dimacs",
+        help="Of Euclidean distances; TSPLIB's is nearest, and dimacs cuts to one decimal [none].",
     ),
     click.option(
         "--day", metavar="LABEL", help="Keep one day of a history; the fit still uses all."
@@ -90,7 +120,8 @@ _TABLE = (
         multiple=True,
         metavar="ROLE=HEADER",
         callback=_roles,
-        help="Say which column is id, x, y, latitude, longitude, demand, actual, service, day or node; may repeat.",
+        help="Say which column is id, x, y, latitude, longitude, demand, actual, service, day, "
+        "node, opens, closes, hours, must, name, address, phone or notes; may repeat.",
     ),
     click.option(
         "--sheet", metavar="TITLE", help="The sheet of a workbook that holds the customers."
@@ -110,12 +141,13 @@ def table(command: Command) -> Command:
     return command
 
 
-def read_day(file: Path, **choices: Any) -> "Instance":
+def read_day(file: Path, windows: bool | None = None, **choices: Any) -> "Imported":
     """Reads a file to plan from, and says on standard error what was understood."""
     from orbench.instances.readers.importer import ImportOptions, read_file
 
-    imported = read_file(file, ImportOptions(**choices))
+    options = ImportOptions(windows="auto" if windows is None else windows, **choices)
+    imported = read_file(file, options)
     for note in imported.notes:
         if not note.startswith("Scenarios:"):  # a plan is not tested on them
             click.echo(note, err=True)
-    return imported.instance
+    return imported

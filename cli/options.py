@@ -61,10 +61,5 @@ jobs = click.option("--jobs", type=int, metavar="N", help="Worker processes [one
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
 force = click.option("--force", is_flag=True, help="Replace a different instance of the same name.")
-start = click.option(
-    "--start",
-    metavar="HH:MM",
-    help="When the shift begins; times are then minutes, shown by the clock.",
-)
 effort = click.option("--effort", type=float, default=1.0, help="Scales the search for a plan [1].")
 plan_seed = click.option("--seed", type=int, default=0, help="Of the search [0].")

@@ -30,7 +30,6 @@ def _fleets(ctx: click.Context, param: click.Parameter, value: str | None) -> li
     help="Number of vehicles; several are compared.",
 )
 @import_options.table
-@options.start
 @options.effort
 @options.plan_seed
 @click.option(
@@ -43,7 +42,6 @@ def _fleets(ctx: click.Context, param: click.Parameter, value: str | None) -> li
 def command(
     file: Path,
     vehicles: list[int],
-    start: str | None,
     effort: float,
     seed: int,
     out: Path | None,
@@ -57,8 +55,9 @@ def command(
     from orbench.files import file_stem
     from orbench.harness.store import Store
 
-    clock, root = Clock(start), Store(workspace).root
-    instance = import_options.read_day(file, vehicles=max(vehicles, default=None), **table)
+    imported = import_options.read_day(file, vehicles=max(vehicles, default=None), **table)
+    instance = imported.instance
+    clock, root = Clock(imported.start), Store(workspace).root
     plans = [
         make_day_plan(replace(instance, vehicles=size), effort, seed)
         for size in vehicles or [instance.vehicles]

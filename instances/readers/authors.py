@@ -27,12 +27,12 @@ _REMEDY = "Correct it, or fetch the file again."
 
 
 def read_scenarios(path: Path) -> Floats:
-    """The actual demands of a scenario file, (scenarios, customers), both in the order of their numbers."""
+    """The actual demands in a scenario file, (scenarios, customers), in the order of their keys."""
     content = _load(decode_text(read_bytes(path), path, None, []), path)
     if not _holds_scenarios(content):
         raise InputError(
-            f"{path} is not a scenario file. It must be a JSON object of scenario number to an object of "
-            "customer number to demand."
+            f"{path} is not a scenario file. It must be a JSON object of scenario number "
+            "to an object of customer number to demand."
         )
     whole_number(f"number of scenarios in {path}", len(content), 1, MAX_SCENARIOS)
     scenarios = _by_number(content, str(path))
@@ -74,7 +74,8 @@ def read_days(text: str, path: Path) -> Draft:
     entries = [content] if isinstance(content, dict) else content
     if not entries or not isinstance(entries[0], dict) or "Config" not in entries[0]:
         raise InputError(
-            f"{path} is JSON, but not a list of days with 'Config' and 'Customers'. Save your own customers as CSV."
+            f"{path} is JSON, but not a list of days with 'Config' and 'Customers'. "
+            "Save your own customers as CSV."
         )
     check_days(len(entries), path)
     days, fleets = [], []
@@ -93,8 +94,8 @@ def read_days(text: str, path: Path) -> Draft:
             ) from None
         if fleets[-1] != fleets[0]:
             raise InputError(
-                f"{where}: vehicles, capacity and duration limit are {fleets[-1]}, but {fleets[0]} on day 0. "
-                "An instance has one fleet, so split the file."
+                f"{where}: vehicles, capacity and duration limit are {fleets[-1]}, but "
+                f"{fleets[0]} on day 0. An instance has one fleet, so split the file."
             )
     return Draft("VRP-VCSD", days, *fleets[0], demand=LEVELS["vcsd"])
 
@@ -159,7 +160,8 @@ def _by_number(content: dict[str, Any], where: str) -> dict[int, Any]:
 def _number(value: Any, what: str, lowest: float = 0.0) -> float:
     if type(value) not in (int, float) or not lowest <= value <= MAX_MAGNITUDE:
         raise InputError(
-            f"{what} is {json.dumps(value)[:40]}, not a number from {lowest:g} to {MAX_MAGNITUDE:g}. {_REMEDY}"
+            f"{what} is {json.dumps(value)[:40]}, not a number from {lowest:g} "
+            f"to {MAX_MAGNITUDE:g}. {_REMEDY}"
         )
     return float(value)
 

@@ -2,69 +2,20 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
-from orbench.errors import InputError, unknown_name
+from orbench.errors import InputError
 from orbench.instances.readers.draft import quoted, some
-from orbench.instances.readers.sheet import MAX_ROWS, Row, Sheet, tidy
+from orbench.instances.readers.sheet import MAX_ROWS, Row, Sheet, check_calculated, tidy
+from orbench.instances.readers.synonyms import (
+    CUSTOMER_COLUMNS,
+    KILOMETRES_PER,
+    LOAD_UNITS,
+    Synonyms,
+)
+from orbench.typed import MINUTES_PER
 
-# For each role, groups of headers without case and punctuation. An earlier group wins over a later one.
-Synonyms = Mapping[str, Sequence[str]]
-
-CUSTOMER_COLUMNS: Synonyms = {
-    "id": (
-        "id",
-        "customerid customerno customernumber custid custno clientid stopid pickupid locationid siteid donorid",
-        "customer client stop pickup donor site orderid",
-        "name customername",
-        "no nr number code ref reference",
-        "location address node nodeid",
-    ),
-    "x": ("x xcoord xcoordinate coordx xpos posx xposition easting",),
-    "y": ("y ycoord ycoordinate coordy ypos posy yposition northing",),
-    "latitude": ("latitude lat gpslat gpslatitude",),
-    "longitude": ("longitude lon lng long gpslon gpslng gpslongitude",),
-    "demand": (
-        "expecteddemand expected expdemand demandexpected estimate estimated estimateddemand estdemand meandemand "
-        "forecast forecastdemand planneddemand expectedvolume estimatedvolume expectedload estimatedload "
-        "expectedquantity estimatedquantity expectedweight estimatedweight expectedamount",
-        "demand",
-        "volume load quantity qty amount weight",
-    ),
-    "actual": (
-        "actualdemand actual actuals demandactual realiseddemand realizeddemand realised realized realdemand "
-        "observed observeddemand truedemand actualvolume actualload actualquantity actualweight actualamount",
-        "collected",
-    ),
-    "service": ("servicetime service serviceduration stoptime dwelltime handlingtime loadingtime",),
-    "day": (
-        "date pickupdate servicedate collectiondate deliverydate visitdate",
-        "day dayid dayno daynumber",
-    ),
-    "node": ("node nodeid roadnode osmid osmnode",),
-}
-
-LINK_COLUMNS: Synonyms = {
-    "from": ("from fromid fromnode source origin originid u", "start startnode tail"),
-    "to": ("to toid tonode target destination destinationid dest v", "end endnode head"),
-    "time": ("traveltime time drivetime drivingtime duration minutes seconds",),
-    "length": ("length distance dist metres meters km kilometres kilometers miles", "weight cost"),
-    "oneway": ("oneway isoneway directed",),
-    "speed": ("speedkph speedkmh",),
-    "osmid": ("osmid",),
-}
-
-MINUTES_PER = {
-    **dict.fromkeys(("s", "sec", "secs", "seconds"), 1 / 60),
-    **dict.fromkeys(("min", "mins", "minutes"), 1.0),
-    **dict.fromkeys(("h", "hr", "hrs", "hours"), 60.0),
-}
-KILOMETRES_PER = {
-    **dict.fromkeys(("m", "metres", "meters"), 0.001),
-    **dict.fromkeys(("km", "kilometres", "kilometers"), 1.0),
-    **dict.fromkeys(("mi", "miles"), 1.609344),
-}
 _UNITS = {
     *MINUTES_PER,
     *KILOMETRES_PER,
@@ -78,17 +29,18 @@ _UNITS = {
     "deg",
     "degrees",
 }
+_REMARKS = ("expected", "estimate", "estimated", "est", "planned", "forecast", "mean", "approx")
 
 
-def _words(header: str) -> list[str]:
+def words_of(header: str) -> list[str]:
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", header).casefold())
 
 
 def _keys(header: str) -> list[str]:
     """The header as it stands, then without its unit or remark."""
-    words = _words(re.sub(r"[(\[].*[)\]]", "", header))
+    words = words_of(re.sub(r"[(\[].*[)\]]", "", header))
     bare = words[:-1] if words[1:] and words[-1] in _UNITS else words
-    return ["".join(_words(header)), "".join(bare)]
+    return ["".join(words_of(header)), "".join(bare)]
 
 
 @dataclass(frozen=True)
@@ -96,6 +48,7 @@ class Header:
     sheet: Sheet
     row: Row
     columns: dict[str, int]  # by role
+    for_sheets: dict[str, list[int]] = field(default_factory=dict)  # roles with several columns
 
     def title(self, role: str) -> str:
         return self.row.cells[self.columns[role]]
@@ -105,14 +58,23 @@ class Header:
 
     def unit(self, role: str, units: Mapping[str, float]) -> float | None:
         """The size of the unit with which a header ends, if it names one."""
-        return units.get(next(reversed(_words(self.title(role))), ""))
+        return units.get(next(reversed(words_of(self.title(role))), ""))
+
+    def load_unit(self, role: str) -> str:
+        """The unit that a header names: a known one at its end, or any one word in brackets."""
+        title = self.title(role)
+        bracketed = re.search(r"[(\[](?:in )?([^\W\d]\w*)[)\]]$", title)
+        other = bracketed[1] if bracketed and bracketed[1].lower() not in _REMARKS else ""
+        return LOAD_UNITS.get(next(reversed(words_of(title)), ""), other)
 
     def ignored(self) -> list[str]:
-        return [
-            cell
-            for column, cell in enumerate(self.row.cells)
-            if cell and column not in self.columns.values()
-        ]
+        used = {*self.columns.values(), *(at for found in self.for_sheets.values() for at in found)}
+        return [cell for column, cell in enumerate(self.row.cells) if cell and column not in used]
+
+    def check_calculated(self, row: Row, but: Collection[str] = ()) -> None:
+        for role in self.columns:
+            if role not in but:
+                check_calculated(self.cell(row, role), self.sheet.at(row))
 
     def body(self, most: int = MAX_ROWS) -> Iterator[Row]:
         """The rows below the header, without comments and repeats of the header."""
@@ -144,25 +106,23 @@ class Header:
             unit = self.cell(row, role).strip("()[]-").lower()
             if unit and MINUTES_PER.get(unit) != 1:
                 raise InputError(
-                    f"{self.sheet.at(row)}: a row of units. Delete it, and write '{self.title(role)} ({unit})' above."
+                    f"{self.sheet.at(row)}: a row of units. "
+                    f"Delete it, and write '{self.title(role)} ({unit})' above."
                 )
 
 
 def find_header(
     sheets: Sequence[Sheet], synonyms: Synonyms, chosen: Mapping[str, str]
 ) -> Header | None:
-    """The row that names the most roles, under the delimiter or on the sheet that shows the most."""
-    for role in chosen:
-        if role not in synonyms:
-            raise unknown_name("column role", role, synonyms)
+    """The row that names the most roles, under any delimiter and on any sheet."""
     best = []
     for sheet in sheets:
-        scored = [(len(_candidates(row, synonyms, chosen)), row) for row in sheet.top()]
+        scored = [(len(matching_columns(row, synonyms, chosen)), row) for row in sheet.top()]
         if scored:
             best.append((*max(scored, key=lambda pair: pair[0]), sheet))
     if not best:
         return None
-    # Spaces count as delimiters only as a last resort, since they also part the words of one header.
+    # Spaces are delimiters only as a last resort, since they also part the words of one header.
     score, row, sheet = max(
         best, key=lambda entry: (entry[0] > 1 and entry[2].delimiter != " ", entry[0])
     )
@@ -175,25 +135,34 @@ def find_header(
             f"Both {sheet.name} and {rivals[0].name} hold such a table. "
             "Save the right one as a file of its own or, for customers, choose with --sheet."
         )
-    candidates = _candidates(row, synonyms, chosen)
-    for role, title in chosen.items():
-        if title and role not in candidates:
-            raise InputError(
-                f"{sheet.at(row)}: no column {quoted(title)}. Choose from: {some(row.cells, 30)}."
-            )
+    candidates = matching_columns(row, synonyms, chosen)
+    check_chosen(sheet, row, chosen, candidates)
     for role, columns in candidates.items():
-        if columns[1:]:
-            choice = (
-                f", or choose with --column {role}=HEADER" if synonyms is CUSTOMER_COLUMNS else ""
-            )
-            raise InputError(
-                f"{sheet.at(row)}: each of the columns {some(row.cells[at] for at in columns)} could be the {role}. "
-                f"Rename all but one{choice}."
-            )
+        check_single(sheet, row, role, columns, has_flag=synonyms is CUSTOMER_COLUMNS)
     return Header(sheet, row, {role: columns[0] for role, columns in candidates.items()})
 
 
-def _candidates(row: Row, synonyms: Synonyms, chosen: Mapping[str, str]) -> dict[str, list[int]]:
+def check_chosen(sheet: Sheet, row: Row, chosen: Mapping[str, str], found: Collection[str]) -> None:
+    for role, title in chosen.items():
+        if title and role not in found:
+            raise InputError(
+                f"{sheet.at(row)}: no column {quoted(title)}. Choose from: {some(row.cells, 30)}."
+            )
+
+
+def check_single(sheet: Sheet, row: Row, role: str, columns: list[int], has_flag: bool) -> None:
+    if columns[1:]:
+        choice = f", or choose with --column {role}=HEADER" if has_flag else ""
+        raise InputError(
+            f"{sheet.at(row)}: each of the columns {some(row.cells[at] for at in columns)} "
+            f"could be the {role}. Rename all but one{choice}."
+        )
+
+
+def matching_columns(
+    row: Row, synonyms: Synonyms, chosen: Mapping[str, str]
+) -> dict[str, list[int]]:
+    """For each role that a row names, the columns that fit it best."""
     titles = {column: cell for column, cell in enumerate(row.cells) if any(map(str.isalpha, cell))}
     found = {
         role: [

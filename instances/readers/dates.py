@@ -18,9 +18,9 @@ _ORDERS = ("dmy", "mdy", "ymd")
 
 
 def day_labels(places: Mapping[str, str], order: str | None) -> dict[str, str]:
-    """The label of each spelling, in the order of the days. `places` says where each spelling first stands.
+    """The label of each spelling, in the order of the days. `places` says where each first stands.
 
-    Dates become YYYY-MM-DD. Dates and numbers are sorted, and other labels keep the order of the file.
+    Dates become YYYY-MM-DD. Dates and numbers are sorted; other labels keep the file's order.
     """
     readings = {text: _readings(text, order) for text in places}
     if not any(readings.values()) and not any(_NUMERIC.fullmatch(text) for text in places):
@@ -37,8 +37,8 @@ def day_labels(places: Mapping[str, str], order: str | None) -> dict[str, str]:
             )
         if not orders & set(dates):
             raise InputError(
-                f"{places[text]}: {quoted(text)} has day and month in another order than the dates above. "
-                "Write all as YYYY-MM-DD."
+                f"{places[text]}: {quoted(text)} has day and month in another order than the "
+                "dates above. Write all as YYYY-MM-DD."
             )
         orders &= set(dates)
     labels = {}
@@ -46,11 +46,11 @@ def day_labels(places: Mapping[str, str], order: str | None) -> dict[str, str]:
         meanings = sorted({dates[each].isoformat() for each in orders})
         if meanings[1:] and len(places) > 1:
             raise InputError(
-                f"{places[text]}: {quoted(text)} can be {' or '.join(meanings)}. Give --date-order dmy or mdy."
+                f"{places[text]}: {quoted(text)} can be {' or '.join(meanings)}. "
+                "Give --date-order dmy or mdy."
             )
-        labels[text] = (
-            text if meanings[1:] else meanings[0]
-        )  # Nothing depends on the date of a lone day.
+        # Nothing depends on the date of a lone day.
+        labels[text] = text if meanings[1:] else meanings[0]
     return dict(sorted(labels.items(), key=lambda item: item[1]))
 
 
@@ -74,10 +74,8 @@ def _readings(text: str, order: str | None) -> dict[str, date]:
         orders = [order] if order else ["dmy"] if separator == "." else ["dmy", "mdy"]
         return {each: found for each in orders if (found := _date(*parts[each]))}
     words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|\bof\b", "", text))
-    numbers, names = (
-        [word for word in words if word.isdecimal()],
-        [word for word in words if word.isalpha()],
-    )
+    numbers = [word for word in words if word.isdecimal()]
+    names = [word for word in words if word.isalpha()]
     if len(numbers) == 2 and len(names) == 1 and names[0][:3] in _MONTHS:
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
         return _whatever_the_order(year, str(_MONTHS.index(names[0][:3]) + 1), day)

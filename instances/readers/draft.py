@@ -1,13 +1,19 @@
-"""What a reader hands to the importer."""
+"""What a reader hands to the importer, and the checks and wording that the readers share."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from orbench.arrays import Floats
 from orbench.demand import DemandModel
 from orbench.errors import InputError
 from orbench.instance import Day, Metric
+from orbench.instances.readers.sheet import Row
 from orbench.limits import MAX_CUSTOMERS, MAX_DAYS
+
+if TYPE_CHECKING:
+    from orbench.instances.readers.columns import Header
 
 
 @dataclass
@@ -19,28 +25,29 @@ class Draft:
     vehicles: int | None = None
     capacity: float | None = None
     duration: float | None = None
-    origins: dict[str, str] = field(
-        default_factory=dict
-    )  # where those three come from, if not stated outright
+    # Where those three come from, if the file does not state them outright.
+    origins: dict[str, str] = field(default_factory=dict)
     demand: DemandModel | None = None
-    records: list[tuple[float, float]] = field(
-        default_factory=list
-    )  # (expected, actual) demands of the past
+    records: list[tuple[float, float]] = field(default_factory=list)  # (expected, actual) demands
     metric: Metric = "euclidean"
-    located: bool = (
-        True  # if not, the coordinates are zeros that stand in until there are travel times
-    )
+    located: bool = True  # if not, the coordinates are zeros that wait for travel times
+    scale: float = 1.0  # distances are rounded to whole numbers of 1 / scale
+    # A benchmark file's opening and closing times, (nodes, 2). Those of a table are in its rows.
+    windows: list[Floats] | None = None
+    depot_opens: float = 0.0
+    depot_closes: float = math.inf
+    capacity_unit: str = ""
+    header: "Header | None" = None  # of a table
+    rows: list[list[Row]] = field(default_factory=list)  # of a table: each day's, by place
     nodes: list[list[str]] | None = None  # for each day, the road node of each place or ""
-    rows: list[list[int]] | None = None  # for each day, the row of each place or 0
-    listed: list[str] = field(
-        default_factory=list
-    )  # the ids in the order of the file, if it has one day
+    listed: list[str] = field(default_factory=list)  # the ids in the order of a one-day file
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     source: dict[str, Any] = field(default_factory=dict)
 
     def where(self, day: int, place: int) -> str:
-        """Names a place at the start of a message."""
-        row = self.rows[day][place] if self.rows else 0
+        """Names a place in a message."""
+        row = self.rows[day][place].number if self.rows else 0
         return f"{quoted(self.days[day].ids[place])}{f' (row {row})' if row else ''}"
 
 
@@ -57,6 +64,21 @@ def check_days(count: int, where: object) -> None:
         raise InputError(
             f"{where}: there are more than {MAX_DAYS:,} days, which is the limit. Split the file."
         )
+
+
+def check_window(where: str, opens: float, closes: float, written: Sequence[str]) -> None:
+    if closes < opens:
+        raise InputError(
+            f"{where}: this place closes at {written[1]}, before it opens at {written[0]}. "
+            "Correct the row, or leave out the opening hours with --no-windows."
+        )
+
+
+def depot_service_note(time: float) -> str:
+    return (
+        f"Ignored the depot's service time of {time:g}. "
+        f"To spend it between two trips, give --unload {time:g}."
+    )
 
 
 def quoted(text: str) -> str:

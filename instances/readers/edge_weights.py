@@ -8,8 +8,8 @@ from orbench.arrays import Floats
 from orbench.errors import InputError
 from orbench.instance import distances
 
-# Whether a format fills the lower triangle row by row, and whether it has the diagonal. The matrix is
-# symmetric, so one triangle by columns is the other by rows.
+# Whether a format fills the lower triangle row by row, and whether it has the diagonal. The matrix
+# is symmetric, so one triangle by columns is the other by rows.
 _TRIANGLES = {
     "LOWER_ROW": (True, False),
     "UPPER_COL": (True, False),
@@ -31,8 +31,8 @@ def explicit_matrix(values: Floats, layout: str, nodes: int, where: str) -> Floa
         filled = (np.tril if lower else np.triu)(filled, 0 if diagonal else -1 if lower else 1)
     if len(values) != filled.sum():
         raise InputError(
-            f"{where}: {len(values):,} weights, but {layout} for {nodes:,} nodes has {filled.sum():,}. "
-            "Check EDGE_WEIGHT_FORMAT, and that the file is complete."
+            f"{where}: {len(values):,} weights, but {layout} for {nodes:,} nodes has "
+            f"{filled.sum():,}. Check EDGE_WEIGHT_FORMAT, and that the file is complete."
         )
     matrix = np.zeros((nodes, nodes))
     matrix.T[filled] = values

@@ -1,4 +1,4 @@
-"""Reads a road network, as GraphML or as an edge list, into a directed graph with a time on each street."""
+"""Reads a road network, GraphML or an edge list, into a directed graph with times on its edges."""
 
 import re
 import warnings
@@ -11,19 +11,16 @@ import networkx as nx
 
 from orbench.errors import InputError
 from orbench.files import read_bytes
-from orbench.instances.readers.columns import (
-    KILOMETRES_PER,
-    LINK_COLUMNS,
-    MINUTES_PER,
-    Header,
-    find_header,
-)
+from orbench.instances.readers.columns import Header, find_header
 from orbench.instances.readers.draft import quoted
 from orbench.instances.readers.numerals import Numerals, marks_in
 from orbench.instances.readers.options import ImportOptions
-from orbench.instances.readers.sheet import ZIP, Row, Sheet, text_sheets, workbook_sheets
+from orbench.instances.readers.sheet import Row, Sheet, text_sheets
+from orbench.instances.readers.synonyms import KILOMETRES_PER, LINK_COLUMNS
 from orbench.instances.readers.text import decode_text
+from orbench.instances.readers.workbook import is_workbook, workbook_sheets
 from orbench.progress import counted
+from orbench.typed import MINUTES_PER
 
 _ONE_WAY = ("yes", "y", "true", "t", "1", "1.0", "x")
 _TWO_WAY = ("no", "n", "false", "f", "0", "0.0", "")
@@ -43,8 +40,8 @@ def read_network(
     """Edges have a `time`. Nodes keep their attributes, and the graph its `crs`."""
     content = read_bytes(path)
     graph = nx.DiGraph()
-    if content.startswith(ZIP):
-        header = _edge_header(workbook_sheets(content, path, None), path)
+    if is_workbook(content):
+        header = _edge_header(workbook_sheets(content, path, None, notes), path)
     elif re.match(r"\s*<", text := decode_text(content, path, options.encoding, notes)):
         header = _graphml_edges(text, path, graph)
     else:
@@ -57,8 +54,8 @@ def read_network(
     one_way = sum(not graph.has_edge(end, start) for start, end in graph.edges)
     two_way = (graph.number_of_edges() - one_way) // 2
     notes.append(
-        f"Travel times: quickest paths in {path.name} ({counted(len(graph), 'node')}, {two_way:,} two-way and "
-        f"{one_way:,} one-way streets), by {origin}."
+        f"Travel times: quickest paths in {path.name} ({counted(len(graph), 'node')}, "
+        f"{two_way:,} two-way and {one_way:,} one-way streets), by {origin}."
     )
     return graph
 
@@ -67,7 +64,8 @@ def _edge_header(sheets: list[Sheet], path: Path) -> Header:
     header = find_header(sheets, LINK_COLUMNS, {})
     if header is None or not {"from", "to"} <= set(header.columns):
         raise InputError(
-            f"{path} is neither GraphML nor an edge list. Start it with a row such as from,to,time,oneway."
+            f"{path} is neither GraphML nor an edge list. "
+            "Start it with a row such as from,to,time,oneway."
         )
     return header
 
@@ -85,7 +83,7 @@ class _Edges(Sheet):
 
 def _graphml_edges(text: str, path: Path, graph: nx.DiGraph) -> Header:
     """Puts the nodes into `graph`, and returns the edges as a table."""
-    # Read as directed in any case, since networkx forgets which end of an undirected edge came first.
+    # Read as directed in any case: networkx forgets which end of an undirected edge came first.
     text, undirected = re.subn(
         r"""edgedefault\s*=\s*["']undirected["']""", 'edgedefault="directed"', text.lstrip()
     )
@@ -109,10 +107,8 @@ def _graphml_edges(text: str, path: Path, graph: nx.DiGraph) -> Header:
         for number, (start, end, own) in enumerate(read.edges(data=True), 1):
             data = defaults | own
             if undirected and (str(data.get("from")), str(data.get("to"))) == (end, start):
-                start, end = (
-                    end,
-                    start,
-                )  # OSMnx keeps the direction of an undirected street in these attributes.
+                # OSMnx keeps the direction of an undirected street in these attributes.
+                start, end = end, start
             one_way = (
                 str(data.get("oneway", "no")) if undirected or not read.is_directed() else "yes"
             )
@@ -136,11 +132,8 @@ def _streets(
 
     def street(row: Row) -> _Street:
         where = header.sheet.at(row)
-        start, end, flag = (
-            header.cell(row, "from"),
-            header.cell(row, "to"),
-            header.cell(row, "oneway").lower(),
-        )
+        start, end = header.cell(row, "from"), header.cell(row, "to")
+        flag = header.cell(row, "oneway").lower()
         if not start or not end:
             raise InputError(
                 f"{where}: one end of the street is empty. Fill it in or delete the row."
@@ -180,7 +173,8 @@ def _measure(
     if "length" not in header.columns:
         remedy = "Leave out --speed" if "time" in header.columns else "Add 'time' or 'length'"
         raise InputError(f"{where}: the streets have no length. {remedy}.")
-    title, unit = quoted(header.title("length")), header.unit("length", KILOMETRES_PER)
+    title = quoted(header.title("length"))
+    unit = header.unit("length", KILOMETRES_PER)
     if unit is None and not (from_osm or on_globe or "speed" in header.columns):
         return "length", 1 / (speed or 1), f"{title} at speed {speed or 1:g}"
     if speed is None and "speed" not in header.columns:
@@ -195,7 +189,7 @@ def _measure(
 
 def _connect(graph: nx.DiGraph, streets: list[_Street], rows_are_directions: bool) -> None:
     listed = {(street.start, street.end) for street in streets if street.start != street.end}
-    # A list that gives some street in both directions lists directions, and its other streets are one-way.
+    # If some street is listed in both directions, each row is one direction.
     directed = any((end, start) in listed for start, end in listed)
     halves = (
         {(street.start, street.end) for street in streets if street.two_way}

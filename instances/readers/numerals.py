@@ -10,37 +10,18 @@ import numpy as np
 from orbench.arrays import Floats
 from orbench.errors import InputError
 from orbench.instances.readers.draft import quoted
-from orbench.instances.readers.sheet import Exact
+from orbench.instances.readers.sheet import Exact, check_calculated
 from orbench.limits import MAX_MAGNITUDE
+from orbench.typed import number_readings
 
+NOT_RECORDED = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
 _MARKS = {"point": ".", "comma": ","}
-_SPELLINGS = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
-    )
-    for mark, group in (".,", ",.")
-}
 _POINTED = re.compile(r"[+-]?\d+\.\d+")
-_TO_ASCII = {0x2212: ord("-")} | {
-    code + 0xFEE0: code for code in b"0123456789+-.,"
-}  # true minus, full-width forms
 _SAMPLE = 20_000
 
 
-def _readings(text: str) -> dict[str, float]:
-    """The value under each decimal mark with which the text is a number."""
-    text = text.translate(_TO_ASCII).lstrip(
-        "'"
-    )  # Spreadsheets keep a cell as text with an apostrophe.
-    return {
-        mark: float(re.sub(rf"[^\d{mark}eE+-]", "", text).replace(mark, "."))
-        for mark, spelling in _SPELLINGS.items()
-        if spelling.fullmatch(text)
-    }
-
-
 def is_number(text: str) -> bool:
-    return bool(_readings(text))
+    return bool(number_readings(text))
 
 
 def marks_in(cells: Iterable[str]) -> set[str]:
@@ -50,11 +31,11 @@ def marks_in(cells: Iterable[str]) -> set[str]:
         for cell in islice(cells, _SAMPLE)
         if not cell.isdecimal() and not isinstance(cell, Exact)
     )
-    return {mark for readings in map(_readings, written) if len(readings) == 1 for mark in readings}
+    return {mark for found in map(number_readings, written) if len(found) == 1 for mark in found}
 
 
 class Numerals:
-    """Reads the numbers of one file. `marks` is the evidence that settles a cell such as 1,250."""
+    """Reads the numbers of one file. `marks` settle a cell such as 1,250."""
 
     def __init__(self, marks: set[str], delimiter: str = "", decimal: str | None = None) -> None:
         self._mark = _MARKS[decimal] if decimal else next(iter(marks)) if len(marks) == 1 else None
@@ -63,7 +44,7 @@ class Numerals:
         )
 
     def read(self, text: str, what: str, *, signed: bool = False, degrees: bool = False) -> float:
-        """The number in a cell. `what` names the cell in messages, starting with its file and row."""
+        """The number in a cell. `what` names the cell in messages, with its file and row."""
         if not text:
             raise InputError(f"{what} is empty. Fill it in or delete the row.")
         plain = (
@@ -76,7 +57,8 @@ class Numerals:
             raise InputError(f"{what} is negative ({text}). It must be 0 or more.")
         if not abs(value) <= MAX_MAGNITUDE:
             raise InputError(
-                f"{what} is {quoted(text)}, beyond the limit of {MAX_MAGNITUDE:g}. Use a larger unit."
+                f"{what} is {quoted(text)}, beyond the limit of {MAX_MAGNITUDE:g}. "
+                "Use a larger unit."
             )
         return value + 0.0  # turns -0.0 into 0.0
 
@@ -91,10 +73,12 @@ class Numerals:
         return None
 
     def _choose(self, text: str, what: str, degrees: bool) -> float:
-        readings = _readings(text)
+        check_calculated(text, what)
+        readings = number_readings(text)
         if not readings:
             raise InputError(
-                f"{what} is {quoted(text)}, which is not a number. Write it in digits, without a unit."
+                f"{what} is {quoted(text)}, which is not a number. "
+                "Write it in digits, without a unit."
             )
         if degrees or len(set(readings.values())) == 1:
             return min(readings.values(), key=abs)  # Degrees have no thousands.

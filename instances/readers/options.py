@@ -1,29 +1,42 @@
 """What a user can say about a file."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
+from typing import Literal
 
 from orbench import limits
 from orbench.demand import DemandModel
 from orbench.errors import InputError, unknown_name
+from orbench.typed import MINUTES_PER, clock_text, read_duration, read_number, read_time_of_day
 
 _CHOICES = {
-    "rounding": ("none", "nearest"),
+    "rounding": ("none", "nearest", "dimacs"),
     "decimal": ("point", "comma"),
     "date_order": ("dmy", "mdy", "ymd"),
 }
+_EXCLUSIVE = (
+    ("variability", "spread"),
+    ("matrix", "roads"),
+    ("matrix", "speed"),
+    ("fleet", "vehicles"),
+)
+_NO_LIMIT = ("none", "inf", "unlimited")
 
 
 @dataclass(frozen=True)
 class ImportOptions:
-    """The flags of `orbench import`. What is given here overrides what the file says."""
+    """The flags of `orbench import`. What is given here overrides what the file says.
+
+    Amounts and lengths of time can also be given as typed, such as "12,5" or "4:00".
+    """
 
     name: str | None = None  # by default the file's stem
     vehicles: int | None = None
     capacity: float | None = None
-    duration: float | None = None
-    variability: str | None = None  # a name in orbench.demand.LEVELS
+    duration: float | None = None  # of a shift; "none" for no limit, which becomes inf
+    variability: str | None = None  # a name that DemandModel.named knows
     spread: float | None = None  # demand is uniform within this share of the estimate
     replay: bool = False  # the recorded actual demands are each day's only scenario
     speed: float | None = None  # km/h on the globe, otherwise distance for each unit of time
@@ -33,42 +46,77 @@ class ImportOptions:
     roads: str | PathLike[str] | None = None
     rounding: str | None = None  # of Euclidean distances
     day: str | None = None  # the only day of a history to keep
-    columns: Mapping[str, str] = field(
-        default_factory=dict
-    )  # role to header; an empty header drops the role
+    # Role to header. An empty header drops the role.
+    columns: Mapping[str, str] = field(default_factory=dict)
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
     scenarios: int | None = None
     seed: int = 0
+    # "auto" uses the opening hours of a table if it can, and otherwise says why not.
+    windows: bool | Literal["auto"] = False
+    start: str | None = None  # the time of day from which clock times are counted
+    fleet: str | PathLike[str] | None = None  # a table of vehicles
+    unload: float | None = None  # time spent at the depot between two trips
+    matrix_unit: str | None = None  # seconds, minutes or hours
+    history: Sequence[str | PathLike[str]] = ()  # tables of earlier days, or folders of them
 
     def __post_init__(self) -> None:
         # Checked here, so that a mistyped flag is refused before a large file is read.
-        for name in ("capacity", "duration", "speed"):
+        self._read_typed()
+        self._check_numbers()
+        for name, valid in _CHOICES.items():
+            if getattr(self, name) not in (None, *valid):
+                raise unknown_name(name.replace("_", " "), getattr(self, name), valid)
+        if self.matrix_unit is not None and self.matrix_unit not in MINUTES_PER:
+            raise unknown_name("matrix unit", self.matrix_unit, ("seconds", "minutes", "hours"))
+        if self.windows not in (True, False, "auto"):
+            raise InputError(f"windows must be True, False or 'auto', not {self.windows!r}.")
+        if self.variability is not None:
+            DemandModel.named(self.variability)
+        for one, other in _EXCLUSIVE:
+            if getattr(self, one) is not None and getattr(self, other) is not None:
+                raise InputError(f"--{one} and --{other} exclude each other. Leave one out.")
+        if self.matrix_unit is not None and self.matrix is None:
+            raise InputError("--matrix-unit describes a --matrix. Give one, or leave it out.")
+        if self.replay and self.scenarios not in (None, 1):
+            raise InputError(
+                "--replay makes the recorded demands each day's only scenario. "
+                "Leave out --scenarios."
+            )
+
+    def _read_typed(self) -> None:
+        def store(name: str, value: object) -> None:
+            object.__setattr__(self, name, value)
+
+        if str(self.duration).strip().lower() in _NO_LIMIT and self.duration is not None:
+            store("duration", math.inf)
+        for name in ("capacity", "speed", "duration", "service", "unload"):
+            if isinstance(text := getattr(self, name), str):
+                read = read_number if name in ("capacity", "speed") else read_duration
+                store(name, read(text, f"--{name}"))
+        if self.start is not None:
+            store("start", clock_text(read_time_of_day(self.start, "--start")))
+        if isinstance(self.history, str | PathLike):
+            store("history", (self.history,))
+        if self.windows != "auto" and self.windows in (None, True, False):
+            store("windows", bool(self.windows))
+
+    def _check_numbers(self) -> None:
+        for name in ("capacity", "speed", *["duration"] * (self.duration != math.inf)):
             if getattr(self, name) is not None:
                 limits.positive_number(name, getattr(self, name))
         for name, most in (("vehicles", limits.MAX_VEHICLES), ("scenarios", limits.MAX_SCENARIOS)):
             if getattr(self, name) is not None:
                 limits.whole_number(f"number of {name}", getattr(self, name), 1, most)
         limits.whole_number("seed", self.seed, 0, limits.MAX_SEED)
-        for name, valid in _CHOICES.items():
-            if getattr(self, name) not in (None, *valid):
-                raise unknown_name(name.replace("_", " "), getattr(self, name), valid)
-        if self.variability is not None:
-            DemandModel.named(self.variability)
-        if self.service is not None and not 0 <= self.service <= limits.MAX_MAGNITUDE:
-            raise InputError(
-                f"The service time must be a finite number of 0 or more, not {self.service!r}."
-            )
+        for name, time in (("service", self.service), ("unloading", self.unload)):
+            if time is not None and not 0 <= time <= limits.MAX_MAGNITUDE:
+                raise InputError(
+                    f"The {name} time must be a finite number of 0 or more, not {time!r}."
+                )
         if self.spread is not None and not 0 <= self.spread <= 1:
             raise InputError(
                 f"The spread must be from 0 to 1, not {self.spread:g}. For ±30%, give 0.3."
-            )
-        for one, other in (("variability", "spread"), ("matrix", "roads"), ("matrix", "speed")):
-            if getattr(self, one) is not None and getattr(self, other) is not None:
-                raise InputError(f"--{one} and --{other} exclude each other. Leave one out.")
-        if self.replay and self.scenarios not in (None, 1):
-            raise InputError(
-                "--replay makes the recorded demands each day's only scenario. Leave out --scenarios."
             )

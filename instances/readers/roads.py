@@ -10,13 +10,15 @@ from scipy.spatial import KDTree
 
 from orbench.arrays import Floats
 from orbench.errors import InputError
-from orbench.instance import EARTH_RADIUS_KM, Day
 from orbench.instances.readers.draft import Draft, quoted
 from orbench.instances.readers.network import read_network
 from orbench.instances.readers.options import ImportOptions
+from orbench.instances.readers.plausibility import chord_kilometres, on_unit_sphere
+from orbench.progress import counted
 
 FARTHEST_FROM_ROAD_KM = 2.0
 _SOURCES_AT_ONCE = 32
+_GLOBE_AXES = [("lon", "lat"), ("longitude", "latitude"), ("x", "y")]
 
 
 def road_times(path: Path, draft: Draft, options: ImportOptions) -> list[Floats]:
@@ -33,8 +35,8 @@ def road_times(path: Path, draft: Draft, options: ImportOptions) -> list[Floats]
             ):
                 if node != depot and node not in reached:
                     raise InputError(
-                        f"{draft.where(number, at)} is at node {quoted(node)}, and no road in {path} leads {way}. "
-                        "Check the one-way streets, or give it another node."
+                        f"{draft.where(number, at)} is at node {quoted(node)}, and no road in "
+                        f"{path} leads {way}. Check the one-way streets, or give it another node."
                     )
     return _quickest_paths(graph, stops)
 
@@ -42,6 +44,9 @@ def road_times(path: Path, draft: Draft, options: ImportOptions) -> list[Floats]
 def _quickest_paths(graph: nx.DiGraph, stops: list[list[str]]) -> list[Floats]:
     index = {node: at for at, node in enumerate(graph)}
     streets = nx.to_scipy_sparse_array(graph, weight="time", dtype=float)
+    # Before SciPy 1.15, dijkstra takes only 32-bit indices.
+    streets.indices = streets.indices.astype(np.int32)
+    streets.indptr = streets.indptr.astype(np.int32)
     days = [np.array([index[node] for node in nodes]) for nodes in stops]
     times = [np.empty((len(nodes), len(nodes))) for nodes in days]
     visits = defaultdict(list)
@@ -58,51 +63,70 @@ def _quickest_paths(graph: nx.DiGraph, stops: list[list[str]]) -> list[Floats]:
 
 
 def _place_stops(graph: nx.DiGraph, path: Path, draft: Draft) -> list[list[str]]:
-    """The node of each place on each day: the one that its row names, else the nearest, else its id."""
+    """The node of each place on each day: the one its row names, else a near one, else its id."""
     stops = [list(nodes) for nodes in draft.nodes or ([""] * len(day.ids) for day in draft.days)]
-    locator = (
-        _Locator.of(graph, path, draft) if draft.located and not all(map(all, stops)) else None
-    )
-    farthest = 0.0
+    if draft.located and not all(map(all, stops)) and (locator := _Locator.of(graph, path, draft)):
+        _snap(stops, locator, path, draft)
     for number, (day, nodes) in enumerate(zip(draft.days, stops, strict=True)):
-        nearest = locator.nearest(day) if locator else []
         for at, name in enumerate(day.ids):
-            if locator and not nodes[at]:
-                nodes[at], gap = nearest[at]
-                farthest = max(farthest, gap)
-                if locator.on_globe and gap > FARTHEST_FROM_ROAD_KM:
-                    raise InputError(
-                        f"{draft.where(number, at)} is {gap:,.1f} km from the nearest node of {path}. "
-                        "Check its coordinates, use a larger network, or give it a node in a 'node' column."
-                    )
             nodes[at] = nodes[at] or name
             if nodes[at] not in graph:
                 raise InputError(
-                    f"{draft.where(number, at)} is at node {quoted(nodes[at])}, which is not in {path}. "
-                    "Name its road node in a 'node' column."
+                    f"{draft.where(number, at)} is at node {quoted(nodes[at])}, which is not in "
+                    f"{path}. Name its road node in a 'node' column."
                 )
-    if locator:
-        gap_text = f"{farthest * 1000:,.0f} m" if locator.on_globe else f"{farthest:.3g}"
-        draft.notes.append(
-            f"Places stand at their nearest road nodes, at most {gap_text} away; that way takes no time."
-        )
     return stops
 
 
+def _snap(stops: list[list[str]], locator: "_Locator", path: Path, draft: Draft) -> None:
+    """Gives each place without a node the nearest one with a way from and to the depot."""
+    farthest = 0.0
+    moved = []
+    for number, (day, nodes) in enumerate(zip(draft.days, stops, strict=True)):
+        assert day.coordinates is not None
+        nearest, _ = locator.nearest(day.coordinates)
+        usable, gaps = locator.nearest_connected(day.coordinates, depot=nodes[0])
+        for at in [at for at, node in enumerate(nodes) if not node]:
+            nodes[at] = usable[at]
+            farthest = max(farthest, gaps[at])
+            if usable[at] != nearest[at]:
+                moved.append(draft.where(number, at))
+            if locator.on_globe and gaps[at] > FARTHEST_FROM_ROAD_KM:
+                which = "" if usable[at] == nearest[at] else " with a way from and to the depot"
+                raise InputError(
+                    f"{draft.where(number, at)} is {gaps[at]:,.1f} km from the nearest node of "
+                    f"{path}{which}. Check its coordinates, use a larger network, or give it a "
+                    "node in a 'node' column."
+                )
+    gap = f"{farthest * 1000:,.0f} m" if locator.on_globe else f"{farthest:.3g}"
+    draft.notes.append(
+        f"Places stand at their nearest road nodes, at most {gap} away; that way takes no time."
+    )
+    if moved:
+        draft.notes.append(
+            f"For {counted(len(moved), 'place')}, such as {moved[0]}, the very nearest node "
+            "cannot be both reached and left, so the nearest that can stands in."
+        )
+
+
 class _Locator:
-    def __init__(self, nodes: list[str], points: Floats, on_globe: bool) -> None:
+    """Finds road nodes by their coordinates. A part is a set of nodes that all reach each other."""
+
+    def __init__(self, graph: nx.DiGraph, nodes: list[str], points: Floats, on_globe: bool) -> None:
         self.on_globe = on_globe
-        self._nodes, self._tree = nodes, KDTree(self._in_space(points))
+        self._nodes = np.array(nodes, object)
+        self._points = self._in_space(points)
+        parts = nx.strongly_connected_components(graph)
+        self._part_of = {node: number for number, part in enumerate(parts) for node in part}
+        self._parts = np.array([self._part_of[node] for node in nodes])
+        self._trees: dict[int | None, tuple[KDTree, np.ndarray]] = {}
 
     @staticmethod
     def of(graph: nx.DiGraph, path: Path, draft: Draft) -> "_Locator | None":
         """None if the network has no coordinates."""
-        on_globe, crs = draft.metric == "haversine", graph.graph.get("crs", "").lower()
-        in_degrees = crs.endswith(":4326") or "longlat" in crs
+        on_globe = draft.metric == "haversine"
         on_roads = {node: data for node, data in graph.nodes(data=True) if graph.degree(node)}
-        for axes in (
-            (("lon", "lat"), ("longitude", "latitude"), ("x", "y")) if on_globe else (("x", "y"),)
-        ):
+        for axes in _GLOBE_AXES if on_globe else [("x", "y")]:
             if located := {
                 node: [data[axis] for axis in axes]
                 for node, data in on_roads.items()
@@ -121,26 +145,36 @@ class _Locator:
             )
         if on_globe and (abs(points) > (180, 90)).any():
             raise InputError(
-                f"{path} is projected, and the table has degrees. Save the network unprojected, or add a 'node' column."
+                f"{path} is projected, and the table has degrees. "
+                "Save the network unprojected, or add a 'node' column."
             )
-        return _Locator(list(located), points, on_globe or in_degrees)
+        crs = graph.graph.get("crs", "").lower()
+        in_degrees = crs.endswith(":4326") or "longlat" in crs
+        return _Locator(graph, list(located), points, on_globe or in_degrees)
 
-    def nearest(self, day: Day) -> list[tuple[str, float]]:
-        """The nearest node of each place, and how far it is; on the globe in kilometres."""
-        assert day.coordinates is not None
-        gaps, found = self._tree.query(self._in_space(day.coordinates))
-        if self.on_globe:
-            gaps = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(gaps / 2, 1))
-        return [(self._nodes[at], gap) for at, gap in zip(found, gaps, strict=True)]
+    def nearest(self, points: Floats, part: int | None = None) -> tuple[list[str], Floats]:
+        """The nearest node of each point, and how far it is; on the globe in kilometres."""
+        if part not in self._trees:
+            members = slice(None) if part is None else self._parts == part
+            self._trees[part] = KDTree(self._points[members]), self._nodes[members]
+        tree, nodes = self._trees[part]
+        gaps, found = tree.query(self._in_space(points))
+        return nodes[found].tolist(), chord_kilometres(gaps) if self.on_globe else gaps
+
+    def nearest_connected(self, points: Floats, depot: str) -> tuple[list[str], Floats]:
+        """The same within one part: that of the `depot` node if named, else the one nearest all."""
+        nodes, gaps = self.nearest(points)
+        parts = {self._part_of[node] for node in nodes}
+        if self._part_of.get(depot) in self._parts:
+            candidates = {self._part_of[depot]}
+        elif len(parts) == 1:
+            candidates = parts
+        else:
+            candidates = parts | {int(np.bincount(self._parts).argmax())}
+        if candidates == parts and len(parts) == 1:
+            return nodes, gaps
+        choices = [self.nearest(points, part) for part in sorted(candidates)]
+        return min(choices, key=lambda choice: choice[1].sum())
 
     def _in_space(self, points: Floats) -> Floats:
-        if not self.on_globe:
-            return points
-        longitude, latitude = np.radians(points).T
-        return np.column_stack(
-            [
-                np.cos(latitude) * np.cos(longitude),
-                np.cos(latitude) * np.sin(longitude),
-                np.sin(latitude),
-            ]
-        )
+        return on_unit_sphere(points) if self.on_globe else points

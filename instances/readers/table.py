@@ -10,22 +10,23 @@ import numpy as np
 
 from orbench.errors import InputError
 from orbench.instance import Day
-from orbench.instances.readers.columns import CUSTOMER_COLUMNS, MINUTES_PER, Header, find_header
 from orbench.instances.readers.dates import day_labels
 from orbench.instances.readers.draft import Draft, check_customers, check_days, quoted, some
-from orbench.instances.readers.numerals import Numerals, marks_in
+from orbench.instances.readers.numerals import NOT_RECORDED, Numerals, marks_in
 from orbench.instances.readers.options import ImportOptions
-from orbench.instances.readers.sheet import Row, Sheet, tidy
+from orbench.instances.readers.roles import GLOBE, customer_header
+from orbench.instances.readers.sheet import Row, Sheet, Uncalculated, tidy
+from orbench.instances.readers.synonyms import WINDOW_COLUMNS
 from orbench.progress import counted
+from orbench.typed import MINUTES_PER, spelled_duration
 
-_PLANE, _GLOBE = ("x", "y"), ("longitude", "latitude")
 _DEGREES = {"longitude": 180, "latitude": 90}
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum):?", re.IGNORECASE)
-_NOT_RECORDED = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
+_UNLIKELY_SERVICE_MINUTES = 120
+_NO_ROW = Row(0, [])
 
 
 class _Place(NamedTuple):
-    row: int
+    row: Row
     id: str
     point: tuple[float, ...]
     node: str
@@ -35,27 +36,20 @@ class _Place(NamedTuple):
 
 
 def read_table(sheets: Sequence[Sheet], options: ImportOptions) -> Draft:
-    header = find_header(sheets, CUSTOMER_COLUMNS, options.columns)
-    if header is None:
-        raise InputError(
-            f"{sheets[0].name} is not a Solomon, VRPLIB or day file, and has no header that names its columns. "
-            "For a table, start with a row such as id,x,y,demand."
-        )
-    return _Table(header, options).draft()
-
-
-def _is_named_total(row: Row) -> bool:
-    return bool(_TOTAL.fullmatch(next(filter(None, row.cells))))
+    return _Table(sheets, options).draft()
 
 
 class _Table:
-    def __init__(self, header: Header, options: ImportOptions) -> None:
-        self.header, self.options, self.name = header, options, header.sheet.name
+    def __init__(self, sheets: Sequence[Sheet], options: ImportOptions) -> None:
+        self.options = options
         self.notes: list[str] = []
-        self.axes = self._choose_columns()
+        self.header, self.axes = customer_header(sheets, options, self.notes)
+        self.name = self.header.sheet.name
         self.rows = self._rows()
         self.numerals = self._numerals()
         self._drop_totals()
+        for row in self.rows:
+            self.header.check_calculated(row, but=WINDOW_COLUMNS)
 
     def draft(self) -> Draft:
         depots, customers = self._split_off_depots()
@@ -67,52 +61,29 @@ class _Table:
         records = self._records([place for day in days.values() for place in day.values()])
         depot_of = self._depots(depots, labels)
         kept = {label: [depot_of[label], *days[label].values()] for label in self._chosen(labels)}
-        first = sorted(next(iter(kept.values())), key=lambda place: place.row)
+        first = sorted(next(iter(kept.values())), key=lambda place: place.row.number)
+        unused = () if self.options.windows else WINDOW_COLUMNS
+        used = [role for role in self.header.columns if role not in unused]
         return Draft(
             "table",
             [self._day(label, places) for label, places in kept.items()],
             records=records,
-            metric="haversine" if self.axes == _GLOBE else "euclidean",
+            metric="haversine" if self.axes == GLOBE else "euclidean",
             located=bool(self.axes),
             nodes=[[place.node for place in places] for places in kept.values()],
+            header=self.header,
             rows=[[place.row for place in places] for places in kept.values()],
             listed=[place.id for place in first] if len(days) == 1 else [],
             notes=self.notes,
-            source={"columns": {role: self.header.title(role) for role in self.header.columns}},
+            source={"columns": {role: self.header.title(role) for role in used}},
         )
-
-    def _choose_columns(self) -> tuple[str, ...]:
-        """Drops the columns that have no use, and returns the roles of the coordinates."""
-        header, options, columns = self.header, self.options, self.header.columns
-        pairs = (_PLANE, _GLOBE) if options.columns.get("x") else (_GLOBE, _PLANE)
-        axes: tuple[str, ...] = next((pair for pair in pairs if set(pair) <= set(columns)), ())
-        needed = ["demand", *["actual"] * options.replay, *["day"] * (options.day is not None)]
-        if not axes and options.matrix is None and options.roads is None:
-            needed += _GLOBE if set(_GLOBE) & set(columns) else _PLANE
-        if missing := [role for role in needed if role not in columns]:
-            raise InputError(
-                f"{header.sheet.at(header.row)}: no column for {' or '.join(missing)} among "
-                f"{some(filter(None, header.row.cells))}. Add it, or name it with --column {missing[0]}=HEADER."
-            )
-        unused = {*_PLANE, *_GLOBE} - set(axes)
-        unused |= {"node"} if options.roads is None else set()
-        unused |= set() if options.service is None else {"service"}
-        for role in unused:
-            columns.pop(role, None)
-        self.notes.append(
-            f"Columns: {', '.join(f'{role} = {quoted(header.title(role))}' for role in columns)}."
-        )
-        if "id" not in columns:
-            self.notes.append("There is no id column, so the customers are numbered from 1.")
-        if header.ignored():
-            self.notes.append(f"Ignored columns: {some(header.ignored(), 30)}.")
-        return axes
 
     def _rows(self) -> list[Row]:
-        rows, sizes = [], Counter[str]()
+        rows = []
+        sizes = Counter[str]()
         for row in self.header.body():
             rows.append(row)
-            if not _is_named_total(row):
+            if not row.is_named_total():
                 sizes[day := self.header.cell(row, "day")] += 1
                 check_customers(sizes[day] - 1, self.name)
         return rows
@@ -120,14 +91,16 @@ class _Table:
     def _drop_totals(self) -> None:
         kept: list[Row] = []
         for row in self.rows:
-            if _is_named_total(row) and not self._is_customer(row, kept):
+            if row.is_named_total() and not self._is_customer(row, kept):
                 self.notes.append(f"Ignored row {row.number}, a total.")
             else:
                 kept.append(row)
         self.rows = kept
 
     def _is_customer(self, row: Row, above: list[Row]) -> bool:
-        """A customer can be called Total too. It has a place, and its demand is not the sum of those above."""
+        """A customer called Total has a place, and its demand is not the sum of those above."""
+        if isinstance(self.header.cell(row, "demand"), Uncalculated):
+            return bool(self.axes) and all(self._is_plain(row, axis) for axis in self.axes)
         if not all(
             self.header.cell(row, role)
             for role in ("id", *self.axes)
@@ -141,15 +114,18 @@ class _Table:
             sum(demands), self._number(row, "demand"), rel_tol=1e-4
         )
 
+    def _is_plain(self, row: Row, role: str) -> bool:
+        cell = self.header.cell(row, role)
+        return bool(cell) and not isinstance(cell, Uncalculated)
+
     def _numerals(self) -> Numerals:
         def marks(roles: Sequence[str]) -> set[str]:
             return marks_in(self.header.cell(row, role) for row in self.rows for role in roles)
 
         found, delimiter = marks(self.axes), self.header.sheet.delimiter
-        if self.axes == _GLOBE and delimiter == ";":
-            found.discard(
-                "."
-            )  # Degrees are pasted from maps with points, whatever the rest of the file uses.
+        if self.axes == GLOBE and delimiter == ";":
+            # Degrees are pasted from maps with points, whatever the rest of the file uses.
+            found.discard(".")
         return Numerals(
             found | marks(("demand", "actual", "service")), delimiter, self.options.decimal
         )
@@ -167,9 +143,11 @@ class _Table:
         if not customers:
             raise InputError(f"{self.name} has no customers below its header. Add a row for each.")
         if not depots and self.options.depot is None:
+            point = f" or {self._order_of_depot()}" if self.axes else ""
+            ids_hint = "" if "id" in self.header.columns else " --column id=HEADER names the ids."
             raise InputError(
-                f"{self.name}: no row has the id 'depot'. Add one, or give --depot with an id"
-                f"{' or LATITUDE,LONGITUDE' if self.axes == _GLOBE else ' or X,Y' if self.axes else ''}."
+                f"{self.name}: no row has the id 'depot'. "
+                f"Add one, or give --depot with an id{point}.{ids_hint}"
             )
         for row in customers:
             name, demand = self.header.cell(row, "id"), self.header.cell(row, "demand")
@@ -177,10 +155,13 @@ class _Table:
                 re.fullmatch(r"(?i)depot\W?_?\d+", name) and not demand.strip("0.,")
             ):
                 raise InputError(
-                    f"{self.header.sheet.at(row)}: {quoted(name)} is a second depot, and an instance has one. "
-                    "Delete or rename the row, or check --depot."
+                    f"{self.header.sheet.at(row)}: {quoted(name)} is a second depot, and an "
+                    "instance has one. Delete or rename the row, or check --depot."
                 )
         return depots, customers
+
+    def _order_of_depot(self) -> str:
+        return "LATITUDE,LONGITUDE" if self.axes == GLOBE else "X,Y"
 
     def _labels(self, customers: list[Row], depots: list[Row]) -> dict[str, str]:
         if not any(self.header.cell(row, "day") for row in customers):
@@ -190,7 +171,8 @@ class _Table:
         for row in customers:
             if not self.header.cell(row, "day"):
                 raise InputError(
-                    f"{self.header.sheet.at(row)}: the day is empty. Fill it in on every customer's row."
+                    f"{self.header.sheet.at(row)}: the day is empty. "
+                    "Fill it in on every customer's row."
                 )
         # A lone depot row serves every day, whatever stands in its day cell.
         for row in sorted(customers + (depots if depots[1:] else [])):
@@ -216,23 +198,35 @@ class _Table:
             raise InputError(f"{where}: the id is empty. Fill it in or delete the row.")
         if name in day:
             raise InputError(
-                f"{where}: the id {quoted(name)} is also on row {day[name].row}. Give each customer of a day its own."
+                f"{where}: the id {quoted(name)} is also on row {day[name].row.number}. "
+                "Give each customer of a day its own."
             )
         check_customers(len(day) + 1, where)
         demand = self._number(row, "demand")
         actual = (
             None
-            if header.cell(row, "actual").lower() in _NOT_RECORDED
+            if header.cell(row, "actual").lower() in NOT_RECORDED
             else self._number(row, "actual")
         )
-        service = 0.0
-        if header.cell(row, "service"):
-            service = self._number(row, "service") * (header.unit("service", MINUTES_PER) or 1.0)
-        day[name] = self._place(row, name)._replace(demand=demand, actual=actual, service=service)
+        day[name] = self._place(row, name)._replace(
+            demand=demand, actual=actual, service=self._service(row)
+        )
+
+    def _service(self, row: Row) -> float:
+        if not (text := self.header.cell(row, "service")):
+            return 0.0
+        if not text.isdecimal() and (minutes := spelled_duration(text)) is not None:
+            if text.count(":") == 1 and minutes >= _UNLIKELY_SERVICE_MINUTES:
+                raise InputError(
+                    f"{self.header.sheet.at(row)}: the service time {quoted(text)} can be hours "
+                    "or minutes. Write it as a number of minutes."
+                )
+            return minutes
+        return self._number(row, "service") * (self.header.unit("service", MINUTES_PER) or 1.0)
 
     def _place(self, row: Row, name: str) -> _Place:
         point = tuple(self._number(row, axis) for axis in self.axes)
-        return _Place(row.number, str(name), point, self.header.cell(row, "node"))
+        return _Place(row, str(name), point, self.header.cell(row, "node"))
 
     def _number(self, row: Row, role: str) -> float:
         what = f"{self.header.sheet.at(row)}: the {role} (column {quoted(self.header.title(role))})"
@@ -242,7 +236,8 @@ class _Table:
         value = self.numerals.read(text, what, signed=role in self.axes, degrees=role in _DEGREES)
         if abs(value) > _DEGREES.get(role, np.inf):
             raise InputError(
-                f"{what} is {value:g}, beyond ±{_DEGREES[role]} degrees. Check the order and the unit."
+                f"{what} is {value:g}, beyond ±{_DEGREES[role]} degrees. "
+                "Check the order and the unit."
             )
         return value
 
@@ -253,7 +248,8 @@ class _Table:
             label = labels.get(self.header.cell(row, "day"), "")
             if label in own:
                 raise InputError(
-                    f"{self.header.sheet.at(row)}: a second depot, after row {own[label].row}, and a day has one. "
+                    f"{self.header.sheet.at(row)}: a second depot, after row "
+                    f"{own[label].row.number}, and a day has one. "
                     "Delete one, or split the table by depot."
                 )
             own[label] = self._place(row, self.header.cell(row, "id"))
@@ -261,6 +257,7 @@ class _Table:
             if any(re.search("[1-9]", self.header.cell(row, role)) for row in rows):
                 self.notes.append(
                     f"Ignored the depot's value in column {quoted(self.header.title(role))}."
+                    + " For time at the depot between trips, give --unload." * (role == "service")
                 )
         if not own:
             own[""] = self._depot_from_option()
@@ -268,26 +265,28 @@ class _Table:
             own.setdefault("", next(iter(own.values())))
         if "" not in own and (missing := [label for label in labels.values() if label not in own]):
             raise InputError(
-                f"{self.name}: the depot moves from day to day, and {missing[0]} has none. Add its row."
+                f"{self.name}: the depot moves from day to day, and {missing[0]} has none. "
+                "Add its row."
             )
         return {label: own.get(label) or own[""] for label in labels.values()}
 
     def _depot_from_option(self) -> _Place:
         text = tidy(str(self.options.depot))
         if not self.axes:
-            return _Place(0, text, (), text)  # a name in the matrix or the road network
+            return _Place(_NO_ROW, text, (), text)  # a name in the matrix or the road network
         parts = re.split(r"\s*;\s*" if ";" in text else r"\s*,\s*|\s+", text)
-        order = self.axes[::-1] if self.axes == _GLOBE else self.axes
+        order = self.axes[::-1] if self.axes == GLOBE else self.axes
         if len(parts) != 2 or not all(re.fullmatch(r"[+-]?\d+([.,]\d*)?", part) for part in parts):
             raise InputError(
-                f"--depot {quoted(text)} is neither an id in {self.name} nor of the form {','.join(order).upper()}."
+                f"--depot {quoted(text)} is neither an id in {self.name} "
+                f"nor of the form {self._order_of_depot()}."
             )
         numbers = {
             role: f"{float(part.replace(',', '.')):.17e}"
             for role, part in zip(order, parts, strict=True)
         }
         return _Place(
-            0,
+            _NO_ROW,
             "depot",
             tuple(self._value(numbers[r], r, f"The {r} of --depot") for r in self.axes),
             "",
@@ -295,19 +294,21 @@ class _Table:
 
     def _records(self, places: list[_Place]) -> list[tuple[float, float]]:
         if "actual" in self.header.columns and (
-            gaps := [place.row for place in places if place.actual is None]
+            gaps := [place.row.number for place in places if place.actual is None]
         ):
             self.notes.append(
-                f"No actual demand is recorded on {counted(len(gaps), 'row')}, first on row {min(gaps)}."
+                f"No actual demand is recorded on {counted(len(gaps), 'row')}, "
+                f"first on row {min(gaps)}."
             )
         return [(place.demand, place.actual) for place in places if place.actual is not None]
 
     def _day(self, label: str, places: list[_Place]) -> Day:
         if self.options.replay and (
-            gaps := [place.row for place in places if place.actual is None]
+            gaps := [place.row.number for place in places if place.actual is None]
         ):
             raise InputError(
-                f"{self.name}, row {gaps[0]}: the actual demand is empty. Fill it in, or leave out --replay."
+                f"{self.name}, row {gaps[0]}: the actual demand is empty. "
+                "Fill it in, or leave out --replay."
             )
         service = np.array([place.service for place in places])
         return Day(

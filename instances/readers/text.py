@@ -15,17 +15,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-# Bytes that Windows-1252 lacks, a Latin letter or a dash in UTF-8, or a whole word of another script.
+# Bytes that Windows-1252 lacks, a Latin letter or a dash in UTF-8, or a word of another script.
 _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\xc2-\xc5][\x80-\xbf]|\xe2\x80|[\xa1-\xff]{5}")
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 def decode_text(content: bytes, path: Path, encoding: str | None, notes: list[str]) -> str:
     """The text, with plain line ends. A byte-order mark overrules `encoding`."""
-    if content.startswith(_OLD_EXCEL):
-        raise InputError(
-            f"{path} is an old or password-protected Office file. Save it as plain .xlsx or as CSV."
-        )
     encoding = next(
         (name for mark, name in _MARKS if content.startswith(mark)),
         encoding or _wide_encoding(content),
@@ -56,6 +51,10 @@ def decode_text(content: bytes, path: Path, encoding: str | None, notes: list[st
     return text
 
 
+def is_json(text: str) -> bool:
+    return bool(re.match(r'\s*(\{\s*("|\}|$)|\[\s*([][{]|$))', text))
+
+
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
     """The lines with their ends, counted from 1, without a second copy of a large text."""
     return enumerate((match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text)), 1)
@@ -75,16 +74,15 @@ def _legacy_text(content: bytes, path: Path, notes: list[str]) -> str:
     if odd := _NOT_WESTERN.search(content):
         line = content.count(b"\n", 0, odd.start()) + 1
         raise InputError(
-            f"{path}, line {line}: the file is not UTF-8 throughout, and this is not Windows-1252. "
-            "Save it as UTF-8, or give its --encoding, such as cp1251."
+            f"{path}, line {line}: the file is not UTF-8 throughout, and this is not "
+            "Windows-1252. Save it as UTF-8, or give its --encoding, such as cp1251."
         )
     notes.append(
-        f"{path.name} is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding."
+        f"{path.name} is not UTF-8 and was read as Windows-1252. "
+        "If names look wrong, give --encoding."
     )
     return content.decode("cp1252")
 
 
 def _not_text(path: Path) -> InputError:
-    return InputError(
-        f"{path} is neither text nor an .xlsx workbook. Unpack it, or save it as CSV."
-    )
+    return InputError(f"{path} is neither text nor a workbook. Unpack it, or save it as CSV.")

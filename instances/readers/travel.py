@@ -12,23 +12,29 @@ from orbench.instances.readers.draft import Draft
 from orbench.instances.readers.matrix import matrix_times
 from orbench.instances.readers.options import ImportOptions
 
-MAX_TRAVEL_TIMES = (
-    30_000_000  # over all days; they are stored, and must fit the limit on a file's size
-)
+# Over all days. They are stored, and must fit the limit on a file's size.
+MAX_TRAVEL_TIMES = 30_000_000
 _BLOCK = 64
+_ROUNDINGS: dict[str, tuple[Metric, str]] = {
+    "none": ("euclidean", "not rounded"),
+    "nearest": ("rounded", "rounded to the nearest whole number"),
+    "dimacs": ("dimacs", "cut to one decimal"),
+}
 
 
 def settle_travel(draft: Draft, options: ImportOptions) -> float:
-    """Gives the days their travel times, or the draft its metric. Returns the distance covered in a unit of time."""
-    speed, euclidean = options.speed or 1.0, False
+    """Gives the days their travel times, or the draft its metric.
+
+    Returns the distance that is covered in a unit of time.
+    """
+    speed = options.speed or 1.0
     if (outside := options.roads if options.matrix is None else options.matrix) is not None:
         _take_times(draft, Path(outside), options)
         speed = 1.0
     elif (weights := draft.days[0].travel_time) is not None:
         draft.days = [replace(draft.days[0], travel_time=weights / speed)]
-        draft.notes.append(
-            f"Travel times: the file's {draft.source['edge_weight_type']} weights at speed {speed:g}."
-        )
+        kind = draft.source["edge_weight_type"]
+        draft.notes.append(f"Travel times: the file's {kind} weights at speed {speed:g}.")
         speed = 1.0
     elif draft.metric == "haversine":
         draft.notes.append(
@@ -36,34 +42,47 @@ def settle_travel(draft: Draft, options: ImportOptions) -> float:
         )
         speed /= 60
     else:
-        euclidean, rounded = True, options.rounding == "nearest"
-        draft.metric, draft.source["rounding"] = (
-            "rounded" if rounded else "euclidean",
-            options.rounding or "none",
-        )
-        how = "rounded to the nearest whole number" if rounded else "not rounded"
-        hint = " For TSPLIB's rounding, give --rounding nearest." * (
-            draft.format == "VRPLIB" and not options.rounding
-        )
-        draft.notes.append(f"Travel times: Euclidean distances, {how}, at speed {speed:g}.{hint}")
-    if options.rounding == "nearest" and not euclidean:
+        return _settle_euclidean(draft, options, speed)
+    if options.rounding not in (None, "none"):
         draft.notes.append("Ignored --rounding, which applies to Euclidean distances only.")
+    return speed
+
+
+def _settle_euclidean(draft: Draft, options: ImportOptions, speed: float) -> float:
+    draft.source["rounding"] = options.rounding or "none"
+    metric, how = _ROUNDINGS[options.rounding or "none"]
+    if draft.scale != 1:
+        (day,) = draft.days
+        assert day.coordinates is not None
+        times = distances(day.coordinates * draft.scale, metric) / draft.scale / speed
+        draft.days = [replace(day, travel_time=times)]
+        draft.notes.append(
+            f"Travel times: Euclidean distances, rounded to the nearest 1/{draft.scale:g} "
+            f"(the file's SCALE), at speed {speed:g}."
+        )
+        return 1.0
+    draft.metric = metric
+    unasked = draft.format == "VRPLIB" and not options.rounding
+    hint = " For TSPLIB's rounding, give --rounding nearest." if unasked else ""
+    draft.notes.append(f"Travel times: Euclidean distances, {how}, at speed {speed:g}.{hint}")
     return speed
 
 
 def _take_times(draft: Draft, path: Path, options: ImportOptions) -> None:
     if (count := sum(len(day.ids) ** 2 for day in draft.days)) > MAX_TRAVEL_TIMES:
         raise InputError(
-            f"These days need {count:,} travel times, and the limit is {MAX_TRAVEL_TIMES:,}. Import fewer days."
+            f"These days need {count:,} travel times, and the limit is {MAX_TRAVEL_TIMES:,}. "
+            "Import fewer days."
         )
     if options.matrix is not None:
-        times, draft.source["matrix"] = matrix_times(path, draft, options), path.name
+        times = matrix_times(path, draft, options)
+        draft.source["matrix"] = path.name
     else:
-        from orbench.instances.readers.roads import (
-            road_times,
-        )  # networkx and SciPy are slow to import
+        # networkx and SciPy are slow to import.
+        from orbench.instances.readers.roads import road_times
 
-        times, draft.source["roads"] = road_times(path, draft, options), path.name
+        times = road_times(path, draft, options)
+        draft.source["roads"] = path.name
     draft.days = [
         replace(day, travel_time=matrix, coordinates=day.coordinates if draft.located else None)
         for day, matrix in zip(draft.days, times, strict=True)

@@ -16,17 +16,17 @@ _FEW_RECORDS = 30
 def choose_demand(draft: Draft, options: ImportOptions) -> tuple[DemandModel, list[str]]:
     """The model, and notes on it."""
     ratios = np.array([actual / expected for expected, actual in draft.records if expected > 0])
+    origin = ""
     if options.variability is not None:
-        model, origin = DemandModel.named(options.variability), ""
+        model = DemandModel.named(options.variability)
     elif options.spread is not None:
-        model, origin = spread_model(options.spread), ""
+        model = spread_model(options.spread)
     elif ratios.size:
-        model, origin = fitted_model(ratios), f" to {counted(ratios.size, 'recorded demand')}"
+        model = fitted_model(ratios)
+        origin = f" to {counted(ratios.size, 'recorded demand')}"
     else:
-        model, origin = (
-            draft.demand or LEVELS["moderate"],
-            " (the default; see --variability and --spread)",
-        )
+        model = draft.demand or LEVELS["moderate"]
+        origin = " (the default; see --variability and --spread)"
     notes = [f"Demand uncertainty: {model.name}{origin}. {_describe(model)}"]
     if model.name == "fitted":
         if ratios.size < _FEW_RECORDS:
@@ -49,20 +49,21 @@ def spread_model(spread: float) -> DemandModel:
 
 
 def fitted_model(ratios: Floats) -> DemandModel:
-    """The distribution of actual over expected demand, in few outcomes that keep its mean and its share of zeros."""
+    """Actual over expected demand, in few outcomes that keep the mean and the share of zeros."""
     factors, counts = np.unique(ratios.round(12), return_counts=True)
     if len(factors) > _FITTED_OUTCOMES:
-        zeros, others = ratios[ratios == 0], np.sort(ratios[ratios > 0])
+        zeros = ratios[ratios == 0]
+        others = np.sort(ratios[ratios > 0])
         groups = [zeros] if zeros.size else []
         groups += np.array_split(others, _FITTED_OUTCOMES - len(groups))
-        factors, counts = (
-            np.array([group.mean() for group in groups]),
-            np.array([group.size for group in groups]),
-        )
+        factors = np.array([group.mean() for group in groups])
+        counts = np.array([group.size for group in groups])
     return DemandModel("fitted", tuple(factors), tuple(counts / counts.sum()))
 
 
 def _describe(model: DemandModel) -> str:
+    if model.name == "poisson":
+        return "Actual demand is a Poisson count whose mean is the estimate."
     if model.half_width:
         return f"Actual demand is within {model.half_width} of the estimate."
     mean = np.dot(model.factors, model.probabilities)
@@ -70,6 +71,6 @@ def _describe(model: DemandModel) -> str:
     if model.factors == (1.0,):
         return "Actual demand equals the estimate."
     return (
-        f"Actual demand is {min(model.factors):.3g} to {max(model.factors):.3g} times the estimate "
-        f"(mean {mean:.2f}, standard deviation {deviation:.2f})."
+        f"Actual demand is {min(model.factors):.3g} to {max(model.factors):.3g} times the "
+        f"estimate (mean {mean:.2f}, standard deviation {deviation:.2f})."
     )

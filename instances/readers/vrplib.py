@@ -11,13 +11,22 @@ import numpy as np
 from orbench.arrays import Floats
 from orbench.errors import InputError
 from orbench.instance import Day
-from orbench.instances.readers.draft import Draft, check_customers, quoted, some
+from orbench.instances.readers.draft import (
+    Draft,
+    check_customers,
+    check_window,
+    depot_service_note,
+    quoted,
+    some,
+)
 from orbench.instances.readers.edge_weights import EUCLIDEAN, FORMATS, FORMULAS, explicit_matrix
 from orbench.instances.readers.numerals import Numerals
+from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.text import numbered_lines
 
 _SIGNS = re.compile(
-    r"^[^\S\n]*((NODE_COORD|EDGE_WEIGHT|DEMAND|DEPOT)_SECTION\b|(DIMENSION|EDGE_WEIGHT_TYPE)[ \t]*:)",
+    r"^[^\S\n]*((NODE_COORD|EDGE_WEIGHT|DEMAND|DEPOT)_SECTION\b"
+    r"|(DIMENSION|EDGE_WEIGHT_TYPE)[ \t]*:)",
     re.IGNORECASE | re.MULTILINE,
 )
 _KEYWORD = re.compile(r"\n[^\S\n]*([A-Za-z]\w*)[^\S\n]*:?")
@@ -36,8 +45,8 @@ def is_vrplib(start: str) -> bool:
     return bool(_SIGNS.search(start))
 
 
-def read_vrplib(text: str, path: Path, decimal: str | None) -> Draft:
-    file = _File(text, path, Numerals(set(), " ", decimal))
+def read_vrplib(text: str, path: Path, options: ImportOptions) -> Draft:
+    file = _File(text, path, options)
     listed = file.nodes
     depot = file.depot()
     order = [listed.index(depot), *(at for at, node in enumerate(listed) if node != depot)]
@@ -50,6 +59,8 @@ def read_vrplib(text: str, path: Path, decimal: str | None) -> Draft:
     service = np.full(len(order), file.number("SERVICE_TIME") or 0.0)
     if "SERVICE_TIME_SECTION" in file.parts:
         service = file.table("SERVICE_TIME_SECTION", 1)[order, 0]
+        if service[0]:
+            file.notes.append(depot_service_note(service[0]))
     service[0] = 0
     day = Day(
         demand,
@@ -65,9 +76,14 @@ def read_vrplib(text: str, path: Path, decimal: str | None) -> Draft:
         listed=list(map(str, listed)),
         notes=file.notes,
     )
-    draft.located, draft.source["edge_weight_type"] = points is not None, kind
+    draft.located = points is not None
+    draft.source["edge_weight_type"] = kind
+    if kind in EUCLIDEAN and options.rounding == "nearest":
+        draft.scale = file.scale()
+    if "TIME_WINDOW_SECTION" in file.parts:
+        draft.windows = [file.table("TIME_WINDOW_SECTION", 2)[order]]
     _find_fleet(file, draft)
-    _find_duration(file, draft, order[0])
+    _find_duration(file, draft)
     if ignored := [name for name in file.parts if name not in (*file.used, *_DESCRIPTIONS)]:
         draft.notes.append(f"Ignored: {', '.join(ignored)}.")
     return draft
@@ -77,52 +93,57 @@ def _find_fleet(file: "_File", draft: Draft) -> None:
     if (vehicles := file.count("VEHICLES")) is not None:
         draft.vehicles = vehicles
     elif named := re.search(r"-k([1-9]\d{0,8})\b", file.value("NAME")):
-        draft.vehicles, draft.origins["vehicles"] = int(named[1]), "the k in the file's NAME"
+        draft.vehicles = int(named[1])
+        draft.origins["vehicles"] = "the k in the file's NAME"
     elif draft.capacity:
         draft.vehicles = max(1, math.ceil(draft.days[0].expected_demand.sum() / draft.capacity))
         draft.origins["vehicles"] = "a default: enough to hold the expected demand"
 
 
-def _find_duration(file: "_File", draft: Draft, depot: int) -> None:
+def _find_duration(file: "_File", draft: Draft) -> None:
     for name in ("VEHICLES_MAX_DURATION", "DISTANCE"):
         if draft.duration is None and (limit := file.number(name)):
-            draft.duration, draft.origins["duration"] = limit, f"the file's {name}"
-    if "TIME_WINDOW_SECTION" in file.parts:
-        draft.notes.append("Ignored the customers' time windows.")
-        opens, closes = file.table("TIME_WINDOW_SECTION", 2)[depot]
-        if draft.duration is None and closes > opens:
-            draft.duration, draft.origins["duration"] = closes - opens, "the depot's time window"
+            draft.duration = limit
+            draft.origins["duration"] = f"the file's {name}"
+    if draft.windows and draft.duration is None:
+        opens, closes = draft.windows[0][0]
+        if closes > opens:
+            draft.duration = closes - opens
+            draft.origins["duration"] = "the depot's time window"
 
 
 class _File:
-    """The parts of a file by keyword. Each is parsed on demand, so that its size is refused first."""
+    """The parts of a file by keyword. Each is parsed on demand, once its size is accepted."""
 
-    def __init__(self, text: str, path: Path, numerals: Numerals) -> None:
-        self.path, self.numerals = path, numerals
-        self.parts: dict[
-            str, tuple[int, str]
-        ] = {}  # the first line, and all that follows the keyword
+    def __init__(self, text: str, path: Path, options: ImportOptions) -> None:
+        self.path = path
+        self.numerals = Numerals(set(), " ", options.decimal)
+        self._check_windows = options.windows is True
+        self.parts: dict[str, tuple[int, str]] = {}  # the first line, and what follows the keyword
         self.used: set[str] = set()
         self.notes: list[str] = []
         self._split("\n" + text)
         self.nodes = self._nodes()
 
     def _split(self, text: str) -> None:
-        line, position = 0, 0
+        line = position = 0
         for match, following in pairwise([*_KEYWORD.finditer(text), None]):
             assert match is not None
             line += text.count("\n", position, match.end())
-            position, name = match.end(), match[1].upper()
+            position = match.end()
+            name = match[1].upper()
             content = text[position : following.start() if following else None]
             if name == "EOF":
                 if following and _SIGNS.search(text, position):
                     raise InputError(
-                        f"{self.path}, line {line}: more data follows EOF. Keep one instance in a file."
+                        f"{self.path}, line {line}: more data follows EOF. "
+                        "Keep one instance in a file."
                     )
                 return
             if name in self.parts and name != "COMMENT":
                 raise InputError(
-                    f"{self.path}, line {line}: {name} is also on line {self.parts[name][0]}. Keep one."
+                    f"{self.path}, line {line}: {name} is also on line {self.parts[name][0]}. "
+                    "Keep one."
                 )
             self.parts[name] = line, content
 
@@ -133,7 +154,8 @@ class _File:
         nodes = sorted(self._rows("DEMAND_SECTION", 1))
         if dimension is not None and dimension != len(nodes):
             raise InputError(
-                f"{self.path}: DIMENSION is {dimension}, but DEMAND_SECTION has {len(nodes)} nodes. {_INCOMPLETE}"
+                f"{self.path}: DIMENSION is {dimension}, but DEMAND_SECTION has "
+                f"{len(nodes)} nodes. {_INCOMPLETE}"
             )
         if len(nodes) < 2:
             raise InputError(f"{self.path} lists no customers. Check that the file is complete.")
@@ -169,10 +191,14 @@ class _File:
                     f"{where}: node {node} is in {name} twice. Give each its own number."
                 )
             check_customers(len(rows), where)
-            signed = width == 2
+            is_window = name == "TIME_WINDOW_SECTION" and self._check_windows
+            signed = width == 2 and not is_window
             rows[int(node)] = [
                 self.numerals.read(cell, f"{where}: the {what}", signed=signed) for cell in cells
             ]
+            if is_window:
+                opens, closes = rows[int(node)]
+                check_window(where, opens, closes, cells)
         return rows
 
     def table(self, name: str, width: int) -> Floats:
@@ -180,7 +206,8 @@ class _File:
         rows = self._rows(name, width)
         if odd := set(rows) ^ set(self.nodes):
             raise InputError(
-                f"{self.path}: node {min(odd)} is in only one of {name} and DEMAND_SECTION. {_INCOMPLETE}"
+                f"{self.path}: node {min(odd)} is in only one of {name} and DEMAND_SECTION. "
+                f"{_INCOMPLETE}"
             )
         return np.array([rows[node] for node in self.nodes])
 
@@ -205,9 +232,14 @@ class _File:
         number = self.number(name)
         if number is not None and not number.is_integer():
             raise InputError(
-                f"{self.path}, line {self.parts[name][0]}: {name} must be a whole number, not {number:g}."
+                f"{self.path}, line {self.parts[name][0]}: {name} must be a whole number, "
+                f"not {number:g}."
             )
         return None if number is None else int(number)
+
+    def scale(self) -> float:
+        """LKH's SCALE: distances are rounded after they are multiplied by it."""
+        return self.number("SCALE") or 1.0
 
     def depot(self) -> int:
         if "DEPOT_SECTION" not in self.parts:
@@ -219,7 +251,8 @@ class _File:
         where = f"{self.path}, line {self.parts['DEPOT_SECTION'][0]}"
         if len(set(named)) > 1:
             raise InputError(
-                f"{where}: several depots ({some(named)}), and an instance has one. Split the customers by depot."
+                f"{where}: several depots ({some(named)}), and an instance has one. "
+                "Split the customers by depot."
             )
         if not named or named[0].lstrip("0") not in (str(node).lstrip("0") for node in self.nodes):
             raise InputError(f"{where}: DEPOT_SECTION names none of the nodes. {_INCOMPLETE}")
@@ -243,13 +276,17 @@ class _File:
                 f"Use EXPLICIT, {', '.join((*EUCLIDEAN, *FORMULAS))}."
             )
         points = self.table("NODE_COORD_SECTION", 2)
-        return points, FORMULAS[kind](points) if kind in FORMULAS else None, kind
+        if kind in EUCLIDEAN:
+            return points, None, kind
+        scale = 1.0 if kind == "GEO" else self.scale()
+        return points, FORMULAS[kind](points * scale) / scale, kind
 
     def _matrix(self) -> Floats:
         layout = self.value("EDGE_WEIGHT_FORMAT").upper()
         if layout not in FORMATS:
             raise InputError(
-                f"{self.path}: EDGE_WEIGHT_FORMAT is {quoted(layout)}. Use one of {', '.join(FORMATS)}."
+                f"{self.path}: EDGE_WEIGHT_FORMAT is {quoted(layout)}. "
+                f"Use one of {', '.join(FORMATS)}."
             )
         lines = [np.empty(0)]
         for where, words in self._lines("EDGE_WEIGHT_SECTION"):

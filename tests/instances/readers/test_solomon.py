@@ -29,7 +29,7 @@ def test_solomon_text_with_decimals_in_a_vrp_file(read):
     assert day.ids == ("0", "1", "2")
     assert day.coordinates.tolist() == [[10, 10], [11.5, 12], [-2, 15]]
     assert day.expected_demand.tolist() == [0, 7.25, 30]
-    assert "Ignored the customers' time windows." in imported.notes
+    assert "Ignored the customers' time windows. Give --windows to use them." in imported.notes
 
 
 @pytest.mark.parametrize(

@@ -1,28 +1,15 @@
-import io
 import math
 from datetime import datetime
 
 import numpy as np
-import openpyxl
 import pytest
 
 from orbench import InputError
 from orbench.instances import families, vrpsd
+from tests.instances.readers.workbooks import workbook
 
 PLAIN = "id,x,y,demand\nCafé,3,-4.5,1200\ndepot,0,0,\n007,6,8,2.5\n"
 GERMAN = "id;x;y;demand\nCafé;3;-4,5;1.200\ndepot;0;0;\n007;6;8;2,5\n"
-
-
-def workbook(**sheets):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        page = book.create_sheet(title)
-        for row in rows:
-            page.append(row)
-    book.save(file)
-    return file.getvalue()
-
 
 CELLS = [["id", "x", "y", "demand"], ["Café", 3, -4.5, 1200], ["depot", 0, 0], ["007", 6, "8", 2.5]]
 SAVED = {

@@ -1,0 +1,189 @@
+"""The vehicles of an import: from flags, from what the file says, or from a table of their own."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from orbench.errors import InputError
+from orbench.files import read_bytes
+from orbench.instance import Vehicle
+from orbench.instances.readers.columns import Header, find_header
+from orbench.instances.readers.draft import Draft, quoted, some
+from orbench.instances.readers.hours import TimeCells, closes_next_day, depot_closes, is_night
+from orbench.instances.readers.numerals import Numerals, marks_in
+from orbench.instances.readers.options import ImportOptions
+from orbench.instances.readers.sheet import Row
+from orbench.instances.readers.synonyms import FLEET_COLUMNS
+from orbench.instances.readers.workbook import open_sheets
+from orbench.limits import MAX_VEHICLES, positive_number, whole_number
+from orbench.typed import (
+    HALF_DAY,
+    MINUTES_PER,
+    MINUTES_PER_DAY,
+    clock_text,
+    spelled_duration,
+    time_of_day,
+)
+
+
+class StatedVehicle(NamedTuple):
+    """A vehicle as the user gave it, before the file's limit and the depot's hours apply."""
+
+    id: str
+    capacity: float
+    start: float
+    end: float | None
+
+
+def equal_fleet(draft: Draft, options: ImportOptions) -> list[StatedVehicle]:
+    count = whole_number("number of vehicles", options.vehicles or draft.vehicles, 1, MAX_VEHICLES)
+    capacity = positive_number("capacity", options.capacity or draft.capacity)
+    return [StatedVehicle(str(at + 1), capacity, 0.0, options.duration) for at in range(count)]
+
+
+def read_fleet(path: Path, draft: Draft, options: ImportOptions) -> list[StatedVehicle]:
+    """The vehicles in a table with the columns id, capacity, start and end, each optional."""
+    sheets = open_sheets(read_bytes(path), path, options.encoding, draft.notes)
+    header = find_header(sheets, FLEET_COLUMNS, {})
+    if header is None:
+        raise InputError(
+            f"{path} has no header that names a fleet's columns. "
+            "Start it with a row such as id,capacity,start,end."
+        )
+    rows = [row for row in header.body(most=MAX_VEHICLES) if not row.is_named_total()]
+    if not rows:
+        raise InputError(f"{path} has no vehicles below its header. Add a row for each.")
+    table = _FleetTable(header, rows, draft, options)
+    fleet: dict[str, StatedVehicle] = {}
+    first_rows: dict[str, int] = {}
+    for count, row in enumerate(rows, 1):
+        vehicle = table.vehicle(row, count)
+        if vehicle.id in fleet:
+            raise InputError(
+                f"{header.sheet.at(row)}: the id {quoted(vehicle.id)} is also on row "
+                f"{first_rows[vehicle.id]}. Give each vehicle its own."
+            )
+        fleet[vehicle.id] = vehicle
+        first_rows[vehicle.id] = row.number
+    if header.ignored():
+        draft.notes.append(f"Ignored columns of {path.name}: {some(header.ignored())}.")
+    draft.source["fleet"] = path.name
+    if "capacity" in header.columns:
+        draft.capacity_unit = header.load_unit("capacity")
+    return list(fleet.values())
+
+
+class _FleetTable:
+    def __init__(
+        self, header: Header, rows: Sequence[Row], draft: Draft, options: ImportOptions
+    ) -> None:
+        self._header = header
+        self._options = options
+        self._capacity = options.capacity or draft.capacity
+        self._has_default_end = draft.header is None or depot_closes(draft, options)
+        delimiter = header.sheet.delimiter
+        marks = marks_in(header.cell(row, "capacity") for row in rows)
+        self._numerals = Numerals(marks, delimiter, options.decimal)
+        times = [header.cell(row, role) for row in rows for role in ("start", "end")]
+        self._times = TimeCells(times, delimiter, options, draft.metric == "haversine")
+        if self._times.has_clock_times and options.start is None:
+            starts = (self._times.clock(header.cell(row, "start")) for row in rows)
+            earliest = min((start for start in starts if start is not None), default=8 * 60)
+            raise InputError(
+                f"{header.sheet.name}: the shifts are clock times, which are counted from the "
+                f"start of the day. Give it, as in --start {clock_text(earliest)}."
+            )
+        self._origin = time_of_day(options.start or "") or 0.0
+
+    def vehicle(self, row: Row, count: int) -> StatedVehicle:
+        header, where = self._header, self._header.sheet.at(row)
+        header.check_calculated(row)
+        name = header.cell(row, "id") if "id" in header.columns else str(count)
+        if not name:
+            raise InputError(f"{where}: the id is empty. Fill it in or delete the row.")
+        capacity = self._capacity
+        if text := header.cell(row, "capacity"):
+            capacity = self._numerals.read(text, f"{where}: the capacity")
+        if not capacity:
+            remedy = "Correct it or delete the row" if text else "Fill it in, or give --capacity"
+            raise InputError(f"{where}: {quoted(name)} has no capacity. {remedy}.")
+        start = self._start(row)
+        end = self._end(row, start)
+        if end is not None and end <= start:
+            raise InputError(
+                f"{where}: the shift of {quoted(name)} ends at {header.cell(row, 'end') or end}, "
+                f"which is not after its start at {header.cell(row, 'start') or 'the beginning'}. "
+                "Correct the row."
+            )
+        return StatedVehicle(str(name), float(capacity), start, end)
+
+    def _number(self, row: Row, role: str) -> float | None:
+        if not (text := self._header.cell(row, role)):
+            return None
+        what = f"{self._header.sheet.at(row)}: the {role}"
+        return self._times.number(text, what, self._header.unit(role, MINUTES_PER))
+
+    def _start(self, row: Row) -> float:
+        if (clock := self._times.clock(self._header.cell(row, "start"))) is None:
+            return self._number(row, "start") or 0.0
+        since = (clock - self._origin) % MINUTES_PER_DAY
+        if clock < self._origin and since >= HALF_DAY:
+            raise InputError(
+                f"{self._header.sheet.at(row)}: this shift starts at {clock_text(clock)}, before "
+                f"the day does at {self._options.start}. Give --start {clock_text(clock)}."
+            )
+        return since
+
+    def _end(self, row: Row, start: float) -> float | None:
+        header, where = self._header, self._header.sheet.at(row)
+        if (clock := self._times.clock(text := header.cell(row, "end"))) is not None:
+            first = (self._origin + start) % MINUTES_PER_DAY
+            overnight = not clock or closes_next_day(first, clock, is_night(self._origin, 0))
+            return start + clock - first + overnight * MINUTES_PER_DAY
+        if (end := self._number(row, "end")) is not None:
+            return end
+        if length := header.cell(row, "duration"):
+            if (minutes := spelled_duration(length)) is not None:
+                return start + minutes
+            unit = header.unit("duration", MINUTES_PER) or 1.0
+            return start + unit * self._numerals.read(length, f"{where}: the duration")
+        if text.lower() in ("none", "inf"):
+            return math.inf
+        if self._options.duration is not None:
+            return start + float(self._options.duration)
+        if not self._has_default_end:
+            raise InputError(f"{where}: the shift has no end. Fill it in, or give --duration.")
+        return None
+
+
+def settle_shifts(
+    fleet: Sequence[StatedVehicle], draft: Draft, options: ImportOptions
+) -> list[Vehicle]:
+    """The vehicles with the file's limit where they have none, and within the depot's hours."""
+    # The depot's hours are all that a benchmark file says of the shift, so a flag replaces them.
+    overruled = draft.header is None and options.duration is not None and options.fleet is None
+    settled = []
+    narrowed = False
+    for name, capacity, stated_start, stated_end in fleet:
+        start = max(stated_start, draft.depot_opens)
+        if stated_end is None:
+            end = min(start + (draft.duration or math.inf), draft.depot_closes)
+            if math.isinf(end):
+                raise InputError(
+                    f"The shift of vehicle {quoted(name)} has no end. Give --duration."
+                )
+        elif overruled:
+            end = start + stated_end
+        else:
+            end = min(stated_end, draft.depot_closes)
+            narrowed |= (start, end) != (stated_start, stated_end)
+        if end <= start:
+            raise InputError(
+                f"The shift of vehicle {quoted(name)} lies outside the depot's hours. "
+                "Correct one of them."
+            )
+        settled.append(Vehicle(name, capacity, start, end))
+    if narrowed:
+        draft.notes.append("The shifts are cut to the depot's hours.")
+    return settled

@@ -1,0 +1,174 @@
+"""Decides what each column of a table of customers is for."""
+
+from collections.abc import Mapping, Sequence
+from itertools import islice
+
+from orbench.errors import InputError, unknown_name
+from orbench.instances.readers.columns import (
+    Header,
+    check_chosen,
+    check_single,
+    find_header,
+    matching_columns,
+    words_of,
+)
+from orbench.instances.readers.draft import quoted, some
+from orbench.instances.readers.hours import is_time
+from orbench.instances.readers.numerals import is_number
+from orbench.instances.readers.options import ImportOptions
+from orbench.instances.readers.sheet import Sheet
+from orbench.instances.readers.synonyms import (
+    CUSTOMER_COLUMNS,
+    LIKELY_WINDOW_COLUMNS,
+    LOAD_UNITS,
+    PAIRED_WINDOW_COLUMNS,
+    SHEET_COLUMNS,
+    WINDOW_COLUMNS,
+    Synonyms,
+)
+
+PLANE = ("x", "y")
+GLOBE = ("longitude", "latitude")
+_AROUND_A_UNIT = {"in", "no", "number", "of", "total", "est", "approx"} | {
+    name for group in CUSTOMER_COLUMNS["demand"] for name in group.split()
+}
+_ROWS_SAMPLED = 200
+
+
+def customer_header(
+    sheets: Sequence[Sheet], options: ImportOptions, notes: list[str]
+) -> tuple[Header, tuple[str, ...]]:
+    """The header with the roles that have a use, and the roles of the coordinates."""
+    roles = [*CUSTOMER_COLUMNS, *WINDOW_COLUMNS, *SHEET_COLUMNS]
+    for role in options.columns:
+        if role not in roles:
+            raise unknown_name("column role", role, roles)
+    header = find_header(sheets, CUSTOMER_COLUMNS, _chosen(options, CUSTOMER_COLUMNS))
+    header = header or _unknown_header(sheets)
+    if "demand" not in header.columns and "demand" not in options.columns:
+        _find_demand_by_unit(header)
+    axes = _choose_axes(header, options)
+    unused = {*PLANE, *GLOBE} - set(axes)
+    unused |= {"node"} if options.roads is None else set()
+    unused |= set() if options.service is None else {"service"}
+    for role in unused:
+        header.columns.pop(role, None)
+    _find_windows(header, options)
+    _find_sheet_columns(header, options)
+    notes += _describe(header, options)
+    return header, axes
+
+
+def _chosen(options: ImportOptions, synonyms: Synonyms) -> Mapping[str, str]:
+    return {role: title for role, title in options.columns.items() if role in synonyms}
+
+
+def _unknown_header(sheets: Sequence[Sheet]) -> Header:
+    """The widest row of words that stands above numbers, though none of them is known."""
+    headers = [
+        Header(sheet, row, {})
+        for sheet in sheets
+        for top in [sheet.top()]
+        for at, row in enumerate(top)
+        if len(list(filter(None, row.cells))) > 1
+        and not any(map(is_number, row.cells))
+        and any(is_number(cell) for below in top[at + 1 : at + 3] for cell in below.cells)
+    ]
+    if not headers:
+        raise InputError(
+            f"{sheets[0].name} is not a Solomon, VRPLIB or day file, and has no header that names "
+            "its columns. For a table, start with a row such as id,x,y,demand."
+        )
+    return max(headers, key=lambda found: (found.sheet.delimiter != " ", len(found.row.cells)))
+
+
+def _find_demand_by_unit(header: Header) -> None:
+    columns = [
+        column
+        for column, title in enumerate(header.row.cells)
+        if (words := words_of(title))
+        and words[-1] in LOAD_UNITS
+        and set(words[:-1]) <= _AROUND_A_UNIT
+        and column not in header.columns.values()
+    ]
+    check_single(header.sheet, header.row, "demand", columns, has_flag=True)
+    if columns:
+        header.columns["demand"] = columns[0]
+
+
+def _choose_axes(header: Header, options: ImportOptions) -> tuple[str, ...]:
+    """Also refuses a table that lacks a column."""
+    columns = header.columns
+    pairs = (PLANE, GLOBE) if options.columns.get("x") else (GLOBE, PLANE)
+    axes: tuple[str, ...] = next((pair for pair in pairs if set(pair) <= set(columns)), ())
+    needed = ["demand", *["actual"] * options.replay, *["day"] * (options.day is not None)]
+    alternative = ""
+    if not axes and options.matrix is None and options.roads is None:
+        needed += PLANE if set(PLANE) & set(columns) else GLOBE[::-1]
+        alternative = (
+            "" if {*PLANE, *GLOBE} & set(columns) else " On a plane, name x and y instead."
+        )
+    if missing := [role for role in needed if role not in columns]:
+        flags = ["id"] * ("id" not in columns and len(missing) > 1) + missing
+        raise InputError(
+            f"{header.sheet.at(header.row)}: no column for {' or '.join(missing)} among "
+            f"{some(filter(None, header.row.cells), 30)}. Say which is which with "
+            f"{' '.join(f'--column {role}=HEADER' for role in flags)}, or add what is missing."
+            + alternative
+        )
+    return axes
+
+
+def _find_windows(header: Header, options: ImportOptions) -> None:
+    chosen = _chosen(options, WINDOW_COLUMNS)
+    found = matching_columns(header.row, WINDOW_COLUMNS, chosen)
+    check_chosen(header.sheet, header.row, chosen, found)
+    taken = {*header.columns.values(), *(at for columns in found.values() for at in columns)}
+
+    def holding_times(synonyms: Synonyms) -> dict[str, list[int]]:
+        return {
+            role: columns
+            for role, columns in matching_columns(header.row, synonyms, {}).items()
+            if role not in chosen and not taken & set(columns) and _holds_times(header, columns[0])
+        }
+
+    paired = holding_times(PAIRED_WINDOW_COLUMNS)
+    found = holding_times(LIKELY_WINDOW_COLUMNS) | found
+    if {"opens", "closes"} <= {*paired, *found}:
+        found = paired | found
+    if chosen.get("hours"):
+        found = {"hours": found["hours"]}
+    elif {"opens", "closes"} & set(found):
+        found.pop("hours", None)
+    for role, columns in found.items():
+        if options.windows:
+            check_single(header.sheet, header.row, role, columns, has_flag=True)
+        header.columns[role] = columns[0]
+
+
+def _holds_times(header: Header, column: int) -> bool:
+    """Most cells decide, so that a mistyped time is named and does not hide its column."""
+    cells = [row.cell(column) for row in islice(header.body(), _ROWS_SAMPLED) if row.cell(column)]
+    return 2 * sum(map(is_time, cells)) >= len(cells)
+
+
+def _find_sheet_columns(header: Header, options: ImportOptions) -> None:
+    chosen = _chosen(options, SHEET_COLUMNS)
+    found = matching_columns(header.row, SHEET_COLUMNS, chosen)
+    check_chosen(header.sheet, header.row, chosen, found)
+    if names := [at for at in found.pop("name", ()) if at != header.columns.get("id")]:
+        found["name"] = names
+    header.for_sheets.update(found)
+
+
+def _describe(header: Header, options: ImportOptions) -> list[str]:
+    unused = [] if options.windows else [role for role in WINDOW_COLUMNS if role in header.columns]
+    used = [role for role in header.columns if role not in unused]
+    notes = [f"Columns: {', '.join(f'{role} = {quoted(header.title(role))}' for role in used)}."]
+    if "id" not in header.columns:
+        notes.append("There is no id column, so the customers are numbered from 1.")
+    if shown := sorted({at for columns in header.for_sheets.values() for at in columns}):
+        notes.append(f"For route sheets only: {some(header.row.cells[at] for at in shown)}.")
+    if ignored := [*header.ignored(), *map(header.title, unused)]:
+        notes.append(f"Ignored columns: {some(ignored, 30)}.")
+    return notes
