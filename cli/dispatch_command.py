@@ -1,79 +1,138 @@
-from collections.abc import Sequence
+import gc
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from orbench.cli import import_options, options, output
+from orbench.cli import import_options, options, output, plan_command
 
 if TYPE_CHECKING:
-    from orbench.dispatch.dispatcher import Dispatcher, Instruction
+    from orbench.dispatch.answers import Answer, Instruction
+    from orbench.dispatch.dispatcher import Dispatcher
+    from orbench.dispatch.evening import DaySummary
+    from orbench.dispatch.live_day import LiveDay
 
-_SHOWN_AHEAD = 4
+Command = import_options.Command
+
+_state = click.option(
+    "--state",
+    type=options.PATH,
+    metavar="FILE",
+    help="Holds the day [dispatch.json in the workspace].",
+)
+_arrival_time = click.option(
+    "--time",
+    metavar="TIME",
+    help="Of the arrival, as 13:05 or since the shift began [the expected one].",
+)
+_time = click.option(
+    "--time", metavar="TIME", help="As 13:05 or since the shift began [that of the latest entry]."
+)
+_guard = click.option(
+    "--at", metavar="ID", help="Refuse the entry unless the vehicle was sent to this stop."
+)
+_FACTS = (
+    click.option("--estimate", metavar="VOLUME", help="What the customer expects to have."),
+    click.option("--opens", metavar="TIME", help="Service starts no earlier."),
+    click.option("--closes", metavar="TIME", help="Service starts no later."),
+    click.option("--service", metavar="LENGTH", help="Time spent there [the day's median]."),
+    click.option("--must/--no-must", default=None, help="Whether the pickup is promised."),
+    click.option("--address", metavar="TEXT", help="For the driver."),
+    click.option("--phone", metavar="TEXT", help="For the driver."),
+    click.option("--notes", metavar="TEXT", help="For the driver."),
+)
 
 
-def _on_a_day(function: import_options.Command) -> import_options.Command:
-    state = click.option(
-        "--state",
-        type=options.PATH,
-        metavar="FILE",
-        help="Holds the day [dispatch.json in the workspace].",
-    )
-    return state(options.workspace(options.as_json(function)))
+def _facts(function: Command) -> Command:
+    for option in reversed(_FACTS):
+        function = option(function)
+    return function
+
+
+def _on_a_day(function: Command) -> Command:
+    return _state(options.workspace(options.as_json(function)))
+
+
+def _entry(enter: Callable[..., object]) -> Callable[..., None]:
+    """Makes a command of a function that takes the `Dispatcher` and makes one entry."""
+
+    @wraps(enter)
+    def run(state: Path | None, workspace: Path | None, as_json: bool, **typed: Any) -> None:
+        from orbench.dispatch.dispatcher import Dispatcher
+
+        about_one = enter.__name__ in ("arrive", "undo")
+        tell = partial(_tell_answer, as_json=as_json, about_one=about_one)
+        enter(Dispatcher(_path(state, workspace), acknowledge=tell), **typed)
+
+    return _on_a_day(run)
+
+
+def _root(workspace: Path | None) -> Path:
+    from orbench.harness.store import Store
+
+    return Store(workspace).root
 
 
 def _path(state: Path | None, workspace: Path | None) -> Path:
-    from orbench.harness.store import Store
-
-    return state or Store(workspace).root / "dispatch.json"
+    return state or _root(workspace) / "dispatch.json"
 
 
-def _open(state: Path | None, workspace: Path | None) -> "Dispatcher":
-    from orbench.dispatch.dispatcher import Dispatcher
+def _tell_answer(day: "Dispatcher", answer: "Answer", as_json: bool, about_one: bool) -> None:
+    if not as_json:
+        _say(day, [answer.entry, *map(day.describe, answer.instructions), *answer.changes])
+        return
+    told = (answer.instructions or day.instructions())[:1] if about_one else answer.instructions
+    output.print_json(_as_json(day, told) | asdict(answer))
 
-    return Dispatcher(_path(state, workspace))
+
+def _tell_status(day: "Dispatcher", as_json: bool) -> None:
+    instructions = day.instructions()
+    if as_json:
+        output.print_json(_as_json(day, instructions) | {"entry": day.latest_entry})
+    else:
+        _say(day, [day.latest_entry, *map(day.describe, instructions), *day.unplanned()])
 
 
-def _tell(day: "Dispatcher", instructions: Sequence["Instruction"], as_json: bool) -> None:
+def _as_json(day: "Dispatcher", instructions: Sequence["Instruction"]) -> dict[str, Any]:
+    vehicles = list(map(asdict, instructions))
+    return {"collected": day.collected, "waiting": day.waiting, "vehicles": vehicles}
+
+
+def _say(day: "Dispatcher", sentences: Sequence[str]) -> None:
     from orbench.dispatch.clock import amount
     from orbench.report.escape import printable
 
-    if as_json:
-        output.print_json(
-            {
-                "collected": day.collected,
-                "waiting": day.waiting,
-                "vehicles": list(map(asdict, instructions)),
-            }
-        )
-        return
-    for told in instructions:
-        if told.arrival is None:
-            click.echo(f"Vehicle {told.vehicle}: shift ended.")
-            continue
-        place = "back to the depot to unload" if told.to_depot else f"to {told.stop}"
-        ahead = ", ".join(told.then[:_SHOWN_AHEAD]) + ", ..." * (len(told.then) > _SHOWN_AHEAD)
-        line = f"Vehicle {told.vehicle}: go {place}, due at {day.clock.show(told.arrival)}, load {amount(told.load)}."
-        click.echo(printable(f"{line} Probably next: {ahead}" if ahead else line))
-    click.echo(f"Collected so far: {amount(day.collected)}. Customers waiting: {len(day.waiting)}.")
+    total = f"Collected so far: {amount(day.collected)}. Customers waiting: {len(day.waiting)}."
+    click.echo("\n".join(map(printable, [*sentences, total])))
 
 
 @click.group("dispatch")
-def command() -> None:
+@click.pass_context
+def command(context: click.Context) -> None:
     """Follow the real day, and give each vehicle its next stop."""
+    # Most of an entry's time goes into importing numba. Looking for garbage among its many
+    # objects, as they are made and again at exit, would add a quarter of a second.
+    if gc.isenabled():
+        gc.disable()
+        context.call_on_close(gc.enable)
+        context.call_on_close(gc.freeze)
 
 
 @command.command("start")
 @click.argument("file", type=options.PATH)
 @import_options.vehicles
 @import_options.table
+@plan_command.show
 @options.effort
 @options.plan_seed
 @click.option("--force", is_flag=True, help="Replace the day that the state file holds.")
 @_on_a_day
 def begin(
     file: Path,
+    show: Sequence[str],
     effort: float,
     seed: int,
     force: bool,
@@ -86,47 +145,160 @@ def begin(
     from orbench.dispatch.dispatcher import Dispatcher
 
     imported = import_options.read_day(file, **table)
-    instance, start = imported.instance, imported.start
-    day = Dispatcher.start(
-        instance, _path(state, workspace), start=start, effort=effort, seed=seed, force=force
-    )
-    _tell(day, day.instructions(), as_json)
+    path = _path(state, workspace)
+    day = Dispatcher.start(imported, path, effort=effort, seed=seed, force=force, show=show)
+    _tell_status(day, as_json)
 
 
 @command.command()
-@click.argument("vehicle", type=int)
+@click.argument("vehicle")
 @click.option(
     "--found", metavar="VOLUME", help="All that the customer has, whether or not it fits."
 )
-@click.option(
-    "--time",
-    metavar="TIME",
-    help="Of the arrival, since the shift began or as HH:MM [the expected one].",
-)
-@click.option(
-    "--at", metavar="ID", help="Refuse the entry unless the vehicle was sent to this stop."
-)
-@_on_a_day
-def arrive(state: Path | None, workspace: Path | None, as_json: bool, **arrival: Any) -> None:
+@_arrival_time
+@_guard
+@click.option("--instead", metavar="ID", help="Where it arrived, if not where it was sent.")
+@_entry
+def arrive(day: "Dispatcher", **typed: Any) -> None:
     """Enter that VEHICLE reached its stop, and get its next."""
-    from orbench.dispatch.quick_load import kernels_from_cache
-
-    with kernels_from_cache():
-        day = _open(state, workspace)
-        _tell(day, [day.arrive(**arrival)], as_json)
+    day.arrive(**typed)
 
 
 @command.command()
-@_on_a_day
-def undo(state: Path | None, workspace: Path | None, as_json: bool) -> None:
-    """Take the latest arrival back."""
-    day = _open(state, workspace)
-    _tell(day, [day.undo()], as_json)
+@click.argument("vehicle")
+@click.option("--retry", metavar="TIME", help="Try again after this time.")
+@click.option("--drop", is_flag=True, help="Give the pickup up.")
+@click.option("--until", metavar="TIME", help="A new closing time, for a retry after the old one.")
+@_arrival_time
+@_guard
+@_entry
+def absent(day: "Dispatcher", **typed: Any) -> None:
+    """Enter that VEHICLE found nobody at its stop."""
+    day.absent(**typed)
+
+
+@command.command()
+@click.argument("pickup", metavar="ID")
+@click.option("--at", metavar="LAT,LON|X,Y|ID", help="Where it is, or a place at the same address.")
+@_facts
+@_time
+@_entry
+def add(day: "Dispatcher", **typed: Any) -> None:
+    """Add a pickup, or take a cancelled or dropped one up again."""
+    day.add(**typed)
+
+
+@command.command()
+@click.argument("pickup", metavar="ID")
+@_facts
+@_time
+@_entry
+def correct(day: "Dispatcher", **typed: Any) -> None:
+    """Correct a pickup's estimate, hours or details."""
+    day.correct(**typed)
+
+
+@command.command()
+@click.argument("pickup", metavar="ID")
+@_time
+@_entry
+def cancel(day: "Dispatcher", **typed: Any) -> None:
+    """Cancel a pickup."""
+    day.cancel(**typed)
+
+
+@command.command()
+@click.argument("vehicle")
+@_time
+@_entry
+def withdraw(day: "Dispatcher", **typed: Any) -> None:
+    """Take VEHICLE out of service."""
+    day.withdraw(**typed)
+
+
+@command.command()
+@click.argument("vehicle")
+@click.option("--at", metavar="ID", help="Go on from here, loaded [unload at the depot].")
+@_time
+@_entry
+def restore(day: "Dispatcher", **typed: Any) -> None:
+    """Bring VEHICLE back into service."""
+    day.restore(**typed)
+
+
+@command.command()
+@click.argument("name", required=False)
+@click.option("--capacity", metavar="Q", help="Of the spare [that of the others, if equal].")
+@click.option("--until", metavar="TIME", help="When it must be back [the end of the last shift].")
+@_time
+@_entry
+def spare(day: "Dispatcher", **typed: Any) -> None:
+    """Bring in a spare vehicle, at the depot."""
+    day.spare(**typed)
+
+
+@command.command()
+@_entry
+def undo(day: "Dispatcher") -> None:
+    """Take the latest entry back."""
+    day.undo()
 
 
 @command.command()
 @_on_a_day
 def status(state: Path | None, workspace: Path | None, as_json: bool) -> None:
-    """Show where every vehicle is heading."""
-    day = _open(state, workspace)
-    _tell(day, day.instructions(), as_json)
+    """Show the latest entry, and where every vehicle is heading."""
+    from orbench.dispatch.dispatcher import Dispatcher
+
+    _tell_status(Dispatcher(_path(state, workspace)), as_json)
+
+
+@command.command()
+@plan_command.out
+@_state
+@options.workspace
+def sheets(out: Path | None, state: Path | None, workspace: Path | None) -> None:
+    """Print the route sheets for the rest of the day."""
+    from orbench.dispatch.day_file import open_day
+    from orbench.dispatch.pages import write_sheets
+    from orbench.dispatch.sheet import make_day_plan
+
+    day = open_day(_path(state, workspace))
+    plan = make_day_plan(day)
+    folder = out or _root(workspace) / "plans" / day.morning.file_name
+    plan_command.print_sheets(plan, write_sheets(plan, folder))
+
+
+@command.command()
+@click.option(
+    "--out",
+    type=options.PATH,
+    metavar="FILE",
+    help="For the table of estimates and actual demands [history/NAME-DATE.csv in the workspace].",
+)
+@_on_a_day
+def summary(out: Path | None, state: Path | None, workspace: Path | None, as_json: bool) -> None:
+    """Sum the day up, and write its history for later plans."""
+    from orbench.dispatch.day_file import open_day
+    from orbench.dispatch.evening import history_name, summarise, write_history
+
+    path = _path(state, workspace)
+    day = open_day(path)
+    table = out or _root(workspace) / "history" / history_name(day)
+    write_history(day, table)
+    if as_json:
+        output.print_json(asdict(summarise(day)) | {"history": str(table)})
+        return
+    _print_summary(day, summarise(day))
+    click.echo(f"\nWrote {table}. Plan with --history {out or table.parent} to learn from it.")
+
+
+def _print_summary(day: "LiveDay", result: "DaySummary") -> None:
+    from orbench.dispatch.evening_text import headline, tables
+    from orbench.report.escape import printable
+
+    click.echo(printable(headline(day, result)))
+    for title, header, rows in tables(day, result):
+        click.secho(f"\n{title}", bold=True)
+        lines = [list(map(printable, row)) for row in rows]
+        output.print_table(header, lines, text_columns=len(header))

@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,8 +9,20 @@ from orbench.cli import import_options, options, output
 from orbench.limits import MAX_VEHICLES
 
 if TYPE_CHECKING:
-    from orbench.dispatch.clock import Clock
     from orbench.dispatch.sheet import DayPlan
+
+show = click.option(
+    "--show",
+    multiple=True,
+    metavar="COLUMN",
+    help="Put a further column of the table on the sheets; may repeat.",
+)
+out = click.option(
+    "--out",
+    type=options.PATH,
+    metavar="DIR",
+    help="For the CSV and HTML [plans/NAME in the workspace].",
+)
 
 
 def _fleets(ctx: click.Context, param: click.Parameter, value: str | None) -> list[int]:
@@ -30,18 +43,15 @@ def _fleets(ctx: click.Context, param: click.Parameter, value: str | None) -> li
     help="Number of vehicles; several are compared.",
 )
 @import_options.table
+@show
 @options.effort
 @options.plan_seed
-@click.option(
-    "--out",
-    type=options.PATH,
-    metavar="DIR",
-    help="For the CSV and HTML [plans/NAME in the workspace].",
-)
+@out
 @options.workspace
 def command(
     file: Path,
     vehicles: list[int],
+    show: Sequence[str],
     effort: float,
     seed: int,
     out: Path | None,
@@ -49,56 +59,68 @@ def command(
     **table: Any,
 ) -> None:
     """Make today's route sheets from a table of pickups."""
-    from orbench.dispatch.clock import Clock
-    from orbench.dispatch.printing import write_sheets
+    from orbench.dispatch.morning import make_morning
+    from orbench.dispatch.orders import begin
+    from orbench.dispatch.pages import write_sheets
     from orbench.dispatch.sheet import make_day_plan
-    from orbench.files import file_stem
     from orbench.harness.store import Store
 
+    root = Store(workspace).root
     imported = import_options.read_day(file, vehicles=max(vehicles, default=None), **table)
-    instance = imported.instance
-    clock, root = Clock(imported.start), Store(workspace).root
-    plans = [
-        make_day_plan(replace(instance, vehicles=size), effort, seed)
-        for size in vehicles or [instance.vehicles]
+    morning = make_morning(imported, show=show, seed=seed)
+    mornings = [
+        replace(morning, instance=replace(morning.instance, vehicles=size)) for size in vehicles
     ]
-    folder = out or root / "plans" / file_stem(
-        "-".join(filter(None, [instance.name, instance.days[0].label]))
-    )
-    written = [path for plan in plans for path in write_sheets(plan, clock, folder)]
+    plans = [make_day_plan(begin(each, effort)) for each in mornings or [morning]]
+    folder = out or root / "plans" / morning.file_name
     if len(plans) == 1:
-        _print_sheets(plans[0], clock)
-    else:
-        _print_comparison(plans)
+        print_sheets(plans[0], write_sheets(plans[0], folder))
+        return
+    written = [path for plan in plans for path in write_sheets(plan, folder, for_drivers=False)]
+    _print_comparison(plans)
     click.echo(f"\nWrote {', '.join(map(str, written))}.")
 
 
-def _print_sheets(plan: "DayPlan", clock: "Clock") -> None:
-    from orbench.dispatch.printing import (
-        COLUMNS,
-        RULES,
-        sheet_rows,
-        unlikely_names,
-        volume_sentence,
-    )
+def print_sheets(plan: "DayPlan", written: Sequence[Path]) -> None:
+    from orbench.dispatch import overview, printing
+    from orbench.dispatch.wording import vehicle_name
     from orbench.report.escape import printable
 
-    for vehicle, lines in enumerate(plan.sheets, start=1):
-        click.secho(f"\nVehicle {vehicle}" + ("" if lines else " is not needed."), bold=True)
-        if lines:
-            rows = [list(map(printable, row)) for row in sheet_rows(lines, clock)]
-            output.print_table(COLUMNS, rows, text_columns=len(COLUMNS))
-    click.echo(f"\n{RULES}\n{volume_sentence(plan)}")
-    click.echo(f"Unlikely to be reached: {printable(', '.join(unlikely_names(plan))) or 'nobody'}.")
+    day = plan.day
+    click.echo("\n".join(["", *map(printable, overview.headline(plan)), ""]))
+    fleet = [overview.fleet_row(plan, sheet) for sheet in plan.sheets]
+    output.print_table(overview.FLEET_COLUMNS, [list(map(printable, row)) for row in fleet])
+    click.echo("\n".join(["", *map(printable, overview.remarks(plan))]))
+    for van, sheet in zip(day.vans, plan.sheets, strict=True):
+        if not sheet.lines:
+            click.secho(f"\n{printable(printing.idle_sentence(day, sheet.vehicle))}", bold=True)
+            continue
+        click.secho(f"\n{printable(vehicle_name(van.id))}", bold=True)
+        columns = printing.columns(printing.sheet_rows(day, sheet))
+        columns.sort(key=lambda column: column[0] == "note")  # the widest goes last
+        header, *rows = zip(*(map(printable, [top, *cells]) for top, cells in columns), strict=True)
+        output.print_table(header, rows, text_columns=len(header))
+    table, page, *own_pages = written
+    click.echo(f"\n{printing.RULES}\n\nWrote {table} and, to print, {page}.")
+    names = ", ".join(path.name for path in own_pages)
+    click.echo(f"Beside them is a page for each driver's phone: {names}.")
 
 
 def _print_comparison(plans: list["DayPlan"]) -> None:
     from orbench.dispatch.clock import amount
+    from orbench.dispatch.overview import expected_volume, volume_range
 
     def row(plan: "DayPlan") -> list[object]:
-        share = f"{plan.volume / plan.demand:.0%}" if plan.demand else ""
-        spread = " to ".join(map(amount, plan.volume_range))
-        return [plan.instance.vehicles, amount(plan.volume), spread, share, len(plan.unlikely)]
+        volume, demand = expected_volume(plan)
+        return [
+            len(plan.sheets),
+            amount(volume),
+            volume_range(plan),
+            f"{volume / demand:.0%}" if demand else "",
+            len(plan.unlikely),
+            sum(bool(sheet.lines) for sheet in plan.sheets),
+            plan.day.clock.length(sum(sheet.driving for sheet in plan.sheets)),
+        ]
 
     click.echo()
     header = [
@@ -107,5 +129,7 @@ def _print_comparison(plans: list["DayPlan"]) -> None:
         "nine days in ten",
         "of demand",
         "unlikely to be reached",
+        "used",
+        "driving",
     ]
     output.print_table(header, map(row, plans), text_columns=0)

@@ -17,7 +17,9 @@ if (_root / "setup.cfg").is_file() and (_root / "solvers").is_dir():
 if TYPE_CHECKING:
     from orbench.api import Workspace
     from orbench.demand import DemandModel
+    from orbench.dispatch.answers import Answer, Instruction
     from orbench.dispatch.dispatcher import Dispatcher
+    from orbench.dispatch.evening import DaySummary
     from orbench.errors import InputError, OrbenchError, RunError, Skip
     from orbench.fleet import Vehicle
     from orbench.instance import Day, Instance, Setting
@@ -28,12 +30,15 @@ if TYPE_CHECKING:
     from orbench.solver import Setup, Solver
 
 __all__ = [
+    "Answer",
     "Day",
+    "DaySummary",
     "DemandModel",
     "Dispatcher",
     "FunctionPolicy",
     "InputError",
     "Instance",
+    "Instruction",
     "OrbenchError",
     "Policy",
     "Problem",
@@ -61,7 +66,13 @@ _MODULES = (
     "policy",
     "solver",
 )
-_LAZY = {"Workspace": "api", "Dispatcher": "dispatch.dispatcher"}
+_LAZY = {
+    "Workspace": "api",
+    "Dispatcher": "dispatch.dispatcher",
+    "Answer": "dispatch.answers",
+    "Instruction": "dispatch.answers",
+    "DaySummary": "dispatch.evening",
+}
 
 
 def __getattr__(name: str) -> Any:

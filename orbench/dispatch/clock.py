@@ -1,57 +1,67 @@
-"""Times as a dispatcher reads and types them."""
+"""Times and amounts as a dispatcher reads and types them."""
 
 import math
 import re
 from dataclasses import dataclass
 
-from orbench.errors import InputError
+from orbench.typed import MINUTES_PER_DAY, clock_text, read_moment, read_time_of_day, time_of_day
 
-_MINUTES_PER_DAY = 24 * 60
-
-
-def _minutes(text: str) -> int:
-    match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", text.strip())
-    if not match:
-        raise InputError(f"{text!r} is not a time of day. Write it as in 08:30.")
-    return 60 * int(match[1]) + int(match[2])
+_EARLY_OPENING = 3 * 60
 
 
 @dataclass(frozen=True)
 class Clock:
-    """Counts from the start of the shift, or shows the time of day if the `start` is known."""
+    """Counts from the start of the day's work, or shows the time of day if `start` is known."""
 
     start: str | None = None
 
     def __post_init__(self) -> None:
         if self.start is not None:
-            _minutes(self.start)
+            object.__setattr__(self, "start", clock_text(read_time_of_day(self.start, "--start")))
 
     def show(self, time: float) -> str:
+        """A moment, or nothing for one that never comes."""
+        if not math.isfinite(time):
+            return ""
         if self.start is None:
             return amount(time)
-        hours, minutes = divmod((_minutes(self.start) + int(time)) % _MINUTES_PER_DAY, 60)
-        return f"{hours:02}:{minutes:02}"
+        days = int(time // MINUTES_PER_DAY)
+        later = f" +{days}d" if days > 0 else ""
+        return clock_text(read_time_of_day(self.start, "--start") + time) + later
 
-    def read(self, time: float | str) -> float:
-        """The time since the start of the shift, from that or from a time of day."""
-        if ":" not in str(time):
-            return quantity("time", time)
+    def length(self, time: float) -> str:
+        """A length of time. Only a day on the clock is known to count minutes."""
         if self.start is None:
-            raise InputError(
-                "This day was started without --start, so give the time since the shift began."
-            )
-        return float((_minutes(str(time)) - _minutes(self.start)) % _MINUTES_PER_DAY)
+            return amount(time)
+        hours, minutes = divmod(round(time), 60)
+        return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
 
+    def hours(self, opens: float, closes: float) -> str:
+        """Opening hours, or nothing if they set no limit."""
+        if math.isinf(closes):
+            return f"from {self.show(opens)}" if opens > 0 else ""
+        return f"{self.show(opens)}-{self.show(closes)}"
 
-def quantity(name: str, value: float | str) -> float:
-    try:
-        if 0 <= float(value) < math.inf:
-            return float(value)
-    except ValueError:
-        pass
-    raise InputError(f"The {name} must be a number of 0 or more, such as 12.5, not {value!r}.")
+    def read(
+        self, time: float | str, what: str, shift_end: float, may_be_early: bool = False
+    ) -> float:
+        """The time since the start, from that number or from a time of day.
+
+        With `may_be_early`, a time of day shortly before the start counts as the start.
+        """
+        if may_be_early and self.start and re.fullmatch(r"\d\d?[:.h]\d\d|.*am", str(time).lower()):
+            before = read_time_of_day(self.start, "--start") - (time_of_day(str(time)) or 0.0)
+            if isinstance(time, str) and 0 < before <= _EARLY_OPENING:
+                return 0.0
+        return read_moment(time, what, self.start, shift_end)
 
 
 def amount(value: float) -> str:
-    """To one decimal, or to two digits where the unit is so large that this would hide it."""
-    return f"{value:.2g}" if abs(value) < 1 else f"{value:.1f}".removesuffix(".0")
+    """To one decimal, or to three digits where the unit is so large that this would hide them."""
+    value = round(value, 9) + 0.0
+    return f"{value:.3g}" if abs(value) < 10 else f"{value:.1f}".removesuffix(".0")
+
+
+def exactly(value: float) -> str:
+    """A number that somebody typed, with all its digits."""
+    return f"{value:.12g}"

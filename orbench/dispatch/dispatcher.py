@@ -1,224 +1,422 @@
-"""Follows the real day. All that it knows is in one file: the day, the plan, and a log of arrivals."""
+"""Follows the real day. All that it knows is in one file: the morning's table and the entries."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from orbench.dispatch.clock import Clock, quantity
-from orbench.dispatch.morning import plan_day
+from orbench.dispatch import answers, day_file, entries, orders
+from orbench.dispatch.answers import Answer, Instruction
+from orbench.dispatch.clock import Clock
+from orbench.dispatch.entries import Location, Typed
+from orbench.dispatch.events import Event
+from orbench.dispatch.live_day import LiveDay
+from orbench.dispatch.morning import make_morning
+from orbench.dispatch.wording import entry_sentence, instruction_sentence
 from orbench.errors import InputError
-from orbench.files import read_sealed, write_sealed
+from orbench.files import read_bytes, write_atomically
 from orbench.instance import Instance
-from orbench.instances.storage import decode_instance, encode_instance
-from orbench.limits import whole_number
-from orbench.problem import DEPOT
-from orbench.randomness import Stream, derive, stream_key
-from orbench.simulator import depart, initial_state, serve
-from orbench.solvers.routes.outlook import survey
-from orbench.solvers.routes.plan import customer_of, empty_plan, set_routes
-from orbench.solvers.routes.replan import ReplanPolicy
 
-FORMAT, VERSION = "orbench-dispatch", 1
-_EFFORT_AT_A_STOP = 10.0
-
-
-@dataclass(frozen=True)
-class Instruction:
-    """Where a vehicle goes now."""
-
-    vehicle: int  # from 1
-    stop: str | None  # an id; None once its shift has ended
-    to_depot: bool
-    arrival: float | None  # expected, from the start of the shift
-    load: float  # on board as it leaves
-    then: list[str]  # the customers planned after that, which may still change
+if TYPE_CHECKING:
+    from orbench.dispatch.evening import DaySummary
+    from orbench.instances.readers.importer import Imported
 
 
 class Dispatcher:
-    """The day stored in the file `path`. `Dispatcher.start` begins one. Vehicles count from 1."""
+    """A day that is under way. `Dispatcher.start` begins one.
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    Any number of programs may make entries at once. Each is stored before its method returns,
+    and one that raises has changed nothing.
+
+    A vehicle is named by its number from 1, or by its id as text. A time is a number that counts
+    from the start, or a time of day as text, such as "13:05". Without a `time`, an arrival happens
+    when it was due, and any other entry at the time of the latest.
+
+    Args:
+        path: The file that holds the day.
+        acknowledge: Is called with this object and the answer as soon as an entry is stored. If it
+            raises, the entry is taken back, so that none is stored of which nobody was told.
+
+    Attributes:
+        answer: To the latest entry or `undo` made through this object.
+
+    Raises:
+        InputError: If the file is missing or damaged.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        acknowledge: Callable[["Dispatcher", Answer], object] | None = None,
+    ) -> None:
         self.path = Path(path)
+        self.answer: Answer | None = None
+        self._acknowledge = acknowledge
+        self._stored: bytes | None = None
         self._load()
 
     @classmethod
     def start(
         cls,
-        instance: Instance,
+        instance: "Instance | Imported",
         path: str | os.PathLike[str],
         *,
         start: str | None = None,
         effort: float = 1.0,
         seed: int = 0,
         force: bool = False,
+        show: Sequence[str] = (),
     ) -> "Dispatcher":
-        """Plans a day and sends every vehicle off. `start` is the time of day, such as "08:00"."""
-        Clock(start)
-        if Path(path).exists() and not force:
-            raise InputError(
-                f"{path} already holds a day. Replace it with --force, or name another --state."
-            )
-        routes = [stops.tolist() for stops in plan_day(instance, effort, seed).plan.routes()]
-        dispatcher = cls.__new__(cls)
-        dispatcher.path = Path(path)
-        dispatcher._replay(
-            {
-                "instance": encode_instance(instance),
-                "start": start,
-                "seed": seed,
-                "routes": routes,
-                "log": [],
-            }
-        )
-        for vehicle in range(instance.vehicles):
-            dispatcher._enter({"vehicle": vehicle, "time": 0.0, "found": None}, effort=1.0)
-        dispatcher._save()
-        return dispatcher
+        """Plans a day, as `orbench plan` does, and sends every vehicle off.
+
+        Args:
+            instance: One day. What `Workspace.import_file` returns also brings the table's
+                addresses, its promises and the start that was given.
+            path: The file for the day.
+            start: The time of day at which work begins, such as "08:00". Times are then minutes.
+            effort: Scales the search for the morning's plan.
+            seed: Of the search.
+            force: Whether to replace a day that the file holds.
+            show: Further columns of the table to put on the sheets.
+
+        Returns:
+            The day.
+
+        Raises:
+            InputError: If the file exists, or the instance has several days.
+        """
+        path = Path(path)
+        morning = make_morning(instance, start=start, show=show, seed=seed)
+        _check_free(path, force)
+        day = orders.begin(morning, effort)
+        orders.revised_routes(day)  # compiles now what the first entry would have to wait for
+        with day_file.locked(path):
+            _check_free(path, force)
+            day_file.save_day(path, day)
+        return cls(path)
+
+    @property
+    def instance(self) -> Instance:
+        """The day's pickups and vehicles, with all that was added or corrected."""
+        return self._day.instance
+
+    @property
+    def clock(self) -> Clock:
+        """Its `show(time)` writes a time as the commands do."""
+        return self._day.clock
 
     @property
     def collected(self) -> float:
-        return float(self._state.served[0])
+        """The volume loaded so far."""
+        return self._day.collected
 
     @property
     def waiting(self) -> list[str]:
-        """The customers who are neither served nor being driven to."""
-        return [self._ids[node] for node in np.flatnonzero(self._state.available[0]).tolist()]
+        """The ids of the pickups that are still to be made, and to which nobody is on the way."""
+        return [self._day.ids[node] for node in self._day.available()]
+
+    @property
+    def latest_entry(self) -> str:
+        """The entry that `undo` would take back, as a sentence."""
+        return entry_sentence(self._day)
 
     def instructions(self) -> list[Instruction]:
         """What every vehicle was last told."""
         self._load()
-        return [self._instruction(vehicle) for vehicle in range(self.instance.vehicles)]
+        return answers.instructions(self._day)
+
+    def unplanned(self) -> list[str]:
+        """Sentences that name the pickups that are on no route, and say why."""
+        return answers.unplanned(self._day, self._day.available())
+
+    def describe(self, instruction: Instruction) -> str:
+        """A current instruction as a sentence for the driver, with the address."""
+        return instruction_sentence(self._day, instruction)
 
     def arrive(
         self,
-        vehicle: int,
-        found: float | str | None = None,
-        time: float | str | None = None,
+        vehicle: int | str,
+        found: Typed | None = None,
+        time: Typed | None = None,
         *,
         at: str | None = None,
+        instead: str | None = None,
     ) -> Instruction:
-        """Records that a vehicle reached its stop, and returns its next.
+        """Enters that a vehicle reached a pickup or the depot.
 
-        `found` is all that the customer has, not what fits; it is needed on a first visit. `time` is
-        by default the expected one. `at`, an id, guards against entering the wrong vehicle.
+        Args:
+            vehicle: Which one.
+            found: All that the customer has, whether or not it fits. On a second visit it is
+                optional, and corrects what is left.
+            time: Of the arrival.
+            at: The id of the place that it was sent to, as a guard against a mix-up.
+            instead: The id of the place that it reached, if that is not where it was sent.
+
+        Returns:
+            Its next instruction. `answer` has what changes for the others.
+
+        Raises:
+            InputError: If the entry does not fit the day.
         """
-        self._load()
-        index = whole_number("vehicle", vehicle, 1, self.instance.vehicles) - 1
-        node, expected = self._state.position[0, index], float(self._state.arrival[0, index])
-        stop = self._ids[node]
-        if expected == np.inf:
-            raise InputError(
-                f"Vehicle {vehicle} has ended its shift. If that entry was wrong, undo it."
-            )
-        if at is not None and at != stop:
-            raise InputError(
-                f"Vehicle {vehicle} was sent to {stop!r}, not to {at!r}. Check the vehicle, or undo."
-            )
-        volume = None if found is None else quantity("volume found", found)
-        if node == DEPOT and volume:
-            raise InputError(
-                f"Vehicle {vehicle} was sent to the depot, where nothing is picked up. Leave out --found."
-            )
-        if node != DEPOT and volume is None and not self._state.revealed[0, node]:
-            raise InputError(
-                f"Say with --found what vehicle {vehicle} found at {stop!r}, even if it is 0."
-            )
-        when = expected if time is None else self.clock.read(time)
-        last = next(entry for entry in reversed(self._day["log"]) if entry["vehicle"] == index)
-        # A vehicle may well be ahead of a time that was only expected.
-        if when < last["time"] and last.get("timed"):
-            left = self.clock.show(last["time"])
-            raise InputError(
-                f"Vehicle {vehicle} was at its last stop at {left}. Give a later time, or undo."
-            )
-        if time is not None and when > 2 * self.instance.duration_limit:
-            end = self.clock.show(self.instance.duration_limit)
-            raise InputError(
-                f"The time {time} is far outside the shift, which ends at {end}. Check it."
-            )
-        self._enter(
-            {"vehicle": index, "time": when, "timed": time is not None, "found": volume},
-            _EFFORT_AT_A_STOP,
-        )
-        self._save()
-        return self._instruction(index)
+        answer = self._enter(lambda day: entries.arrival(day, vehicle, found, time, at, instead))
+        return answer.instructions[0]
+
+    def absent(
+        self,
+        vehicle: int | str,
+        *,
+        retry: Typed | None = None,
+        drop: bool = False,
+        until: Typed | None = None,
+        time: Typed | None = None,
+        at: str | None = None,
+    ) -> Answer:
+        """Enters that a vehicle reached its stop and found nobody there.
+
+        Args:
+            vehicle: Which one.
+            retry: The time after which any vehicle may try again.
+            drop: Gives the pickup up instead.
+            until: A new closing time, for a retry after the usual one.
+            time: Of the arrival.
+            at: The id of the place that it was sent to, as a guard against a mix-up.
+
+        Returns:
+            What changes for whom.
+
+        Raises:
+            InputError: If the entry does not fit the day, or lacks `retry` or `drop`.
+        """
+        return self._enter(lambda day: entries.absence(day, vehicle, retry, drop, until, time, at))
+
+    def add(
+        self,
+        pickup: str,
+        estimate: Typed | None = None,
+        at: Location | None = None,
+        *,
+        time: Typed | None = None,
+        **facts: Typed | bool | None,
+    ) -> Answer:
+        """Adds a pickup, or takes up again one that was cancelled or dropped.
+
+        Args:
+            pickup: Its id.
+            estimate: Of its volume. A new pickup needs one.
+            at: Where a new pickup is: latitude and longitude, x and y, or the id of a known place.
+            time: Of the call.
+            **facts: Any of `opens` and `closes` (times), `service` (a length of time; by default
+                the day's median), `must` (true for a promise), `address`, `phone` and `notes`.
+
+        Returns:
+            What changes for whom, or why the pickup is not planned.
+
+        Raises:
+            InputError: If the id is in use, or a value is missing or cannot be read.
+        """
+        typed = facts | {"estimate": estimate, "time": time}
+        return self._enter(lambda day: entries.addition(day, pickup, at, typed))
+
+    def correct(
+        self,
+        pickup: str,
+        estimate: Typed | None = None,
+        *,
+        time: Typed | None = None,
+        **facts: Typed | bool | None,
+    ) -> Answer:
+        """Corrects a pickup that is still to be made.
+
+        Args:
+            pickup: Its id.
+            estimate: Of its volume.
+            time: Of the call.
+            **facts: As for `add`. What is not given stays.
+
+        Returns:
+            What changes for whom.
+
+        Raises:
+            InputError: If there is no such pickup to be made, or a value cannot be read.
+        """
+        typed = facts | {"estimate": estimate, "time": time}
+        return self._enter(lambda day: entries.correction(day, pickup, typed))
+
+    def cancel(self, pickup: str, *, time: Typed | None = None) -> Answer:
+        """Cancels a pickup. A vehicle that is on its way there is sent on.
+
+        Args:
+            pickup: Its id.
+            time: Of the call.
+
+        Returns:
+            What changes for whom.
+
+        Raises:
+            InputError: If there is no such pickup to be made.
+        """
+        return self._enter(lambda day: entries.cancellation(day, pickup, time))
+
+    def withdraw(self, vehicle: int | str, *, time: Typed | None = None) -> Answer:
+        """Takes a vehicle out of service. Its load stays on board, and others get its stops.
+
+        Args:
+            vehicle: Which one.
+            time: When it stopped.
+
+        Returns:
+            What changes for whom.
+
+        Raises:
+            InputError: If no such vehicle is in service.
+        """
+        return self._enter(lambda day: entries.withdrawal(day, vehicle, time))
+
+    def restore(
+        self, vehicle: int | str, *, at: str | None = None, time: Typed | None = None
+    ) -> Answer:
+        """Brings a vehicle back into service.
+
+        Args:
+            vehicle: Which one.
+            at: The id of the place from which it goes on, with its load. By default it unloads at
+                the depot.
+            time: From when it can drive.
+
+        Returns:
+            What changes for whom.
+
+        Raises:
+            InputError: If no such vehicle is out of service.
+        """
+        return self._enter(lambda day: entries.restoration(day, vehicle, at, time))
+
+    def spare(
+        self,
+        name: str | None = None,
+        *,
+        capacity: Typed | None = None,
+        until: Typed | None = None,
+        time: Typed | None = None,
+    ) -> Answer:
+        """Adds a vehicle, empty at the depot.
+
+        Args:
+            name: Its id; by default the next number.
+            capacity: By default that of the others, if they are equal.
+            until: When it must be back; by default when the last shift ends.
+            time: From when it can drive.
+
+        Returns:
+            What changes for whom.
+
+        Raises:
+            InputError: If the id is in use, or a value is missing or cannot be read.
+        """
+        return self._enter(lambda day: entries.spare(day, name, capacity, until, time))
 
     def undo(self) -> Instruction:
-        """Takes the latest arrival back, and returns where that vehicle is again heading."""
+        """Takes the latest entry back, whatever its kind.
+
+        Returns:
+            The instruction that holds again for the vehicle that the entry was about, or else for
+            the first that it changed, or else for the first vehicle. `answer` has all changes.
+
+        Raises:
+            InputError: If nothing has been entered.
+        """
+        with self._turn():
+            *kept, last = self._day.entries
+            if not kept:
+                raise InputError("Nothing has been entered, so there is nothing to undo.")
+            day = LiveDay(self._day.morning, kept)
+            before = answers.instructions(self._day)
+            entry = f"Taken back. {self.latest_entry}"
+            answer = self._store(day, answers.compare(day, before, last.event, entry))
+        return (answer.instructions or answers.instructions(day))[0]
+
+    def sheets(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Writes route sheets for the rest of the day.
+
+        Args:
+            folder: Where to.
+
+        Returns:
+            The table, the page with all sheets, and each vehicle's page.
+        """
+        from orbench.dispatch.pages import write_sheets
+        from orbench.dispatch.sheet import make_day_plan
+
         self._load()
-        if len(self._day["log"]) <= self.instance.vehicles:
-            raise InputError("No arrival has been entered, so there is nothing to undo.")
-        entry = self._day["log"].pop()
-        for vehicle, stops in entry["routes_before"].items():
-            self._day["routes"][int(vehicle)] = stops
-        self._replay(self._day)
-        self._save()
-        return self._instruction(entry["vehicle"])
+        return write_sheets(make_day_plan(self._day), Path(folder))
 
-    def _load(self) -> None:
-        if not self.path.exists():
-            raise InputError(
-                f"There is no day at {self.path}. Begin one with `orbench dispatch start FILE`."
-            )
-        self._replay(
-            read_sealed(
-                self.path, FORMAT, VERSION, "Restore it from a copy, or start again with --force."
-            )
+    def summary(self, history: str | os.PathLike[str] | None = None) -> "DaySummary":
+        """Sums up the day so far.
+
+        Args:
+            history: A CSV file to which to write each pickup's estimate and what was found.
+
+        Returns:
+            What was collected and missed, and each vehicle's hours.
+
+        Raises:
+            InputError: If the file `history` holds something else.
+        """
+        from orbench.dispatch.evening import summarise, write_history
+
+        self._load()
+        if history is not None:
+            write_history(self._day, Path(history))
+        return summarise(self._day)
+
+    def _enter(self, read: Callable[[LiveDay], Event]) -> Answer:
+        with self._turn():
+            event = read(self._day)
+            before = answers.instructions(self._day)
+            day = self._day
+            orders.enter(day, event)
+            return self._store(day, answers.compare(day, before, event, entry_sentence(day)))
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        """Holds the lock over reading, deciding and writing. A failure leaves the day as it was."""
+        day_file.check_exists(self.path)
+        with day_file.locked(self.path):
+            before = self._load()
+            answer = self.answer
+            try:
+                yield
+            except BaseException:
+                if read_bytes(self.path) != before:
+                    write_atomically(self.path, before)
+                self.answer = answer
+                self._stored = None  # the day in memory may have run ahead of the file
+                self._load()
+                raise
+
+    def _store(self, day: LiveDay, answer: Answer) -> Answer:
+        self._day = day
+        self.answer = answer
+        day_file.save_day(self.path, day)
+        self._stored = read_bytes(self.path)
+        if self._acknowledge is not None:
+            self._acknowledge(self, answer)
+        return answer
+
+    def _load(self) -> bytes:
+        """Replays the file if it has changed, and returns its content."""
+        day_file.check_exists(self.path)
+        content = read_bytes(self.path)
+        if content != self._stored:
+            self._day = day_file.open_day(self.path)
+            self._stored = content
+        return content
+
+
+def _check_free(path: Path, force: bool) -> None:
+    if path.exists() and not force:
+        raise InputError(
+            f"{path} already holds a day. Replace it with --force, or name another --state."
         )
-
-    def _save(self) -> None:
-        write_sealed(self.path, FORMAT, VERSION, self._day)
-
-    def _replay(self, day: dict[str, Any]) -> None:
-        """The log holds the answers given, so no search is repeated and none can come out differently."""
-        self._day, self.instance, self.clock = (
-            day,
-            decode_instance(day["instance"]),
-            Clock(day["start"]),
-        )
-        self._problem, self._ids = self.instance.problem(), self.instance.days[0].ids
-        self._state = initial_state(self._problem, np.array([day["seed"]]))
-        for entry in day["log"]:
-            self._arrive(entry)
-            depart(self._problem, self._state, 0, entry["next"])
-
-    def _arrive(self, entry: dict[str, Any]) -> None:
-        state, vehicle = self._state, entry["vehicle"]
-        state.arrival[0, vehicle] = entry["time"]
-        if entry["found"] is not None:
-            state.revealed[0, state.position[0, vehicle]] = (
-                False  # a second look overrules the first
-            )
-        serve(self._problem, state, 0, vehicle, entry["found"] or 0.0)
-
-    def _enter(self, entry: dict[str, Any], effort: float) -> None:
-        plan, before = empty_plan(self._problem), self._day["routes"]
-        set_routes(plan, [np.array(stops, np.int64) for stops in before])
-        plan.locked[: self.instance.vehicles] = self._state.position[0] != DEPOT
-        self._arrive(entry)
-        key = stream_key(self._day["seed"], Stream.PLAY, 0)
-        policy = ReplanPolicy(self._problem, *survey(self._problem, derive(key, 0)), plan, effort)
-        policy.plans = [plan]
-        node = int(policy.decide(self._state)[0])
-        depart(self._problem, self._state, 0, node)
-        self._day["routes"] = after = [stops.tolist() for stops in plan.routes()]
-        changed = {
-            str(vehicle): stops for vehicle, stops in enumerate(before) if stops != after[vehicle]
-        }
-        self._day["log"].append(entry | {"next": node, "routes_before": changed})
-
-    def _instruction(self, vehicle: int) -> Instruction:
-        node, arrival = (
-            int(self._state.position[0, vehicle]),
-            float(self._state.arrival[0, vehicle]),
-        )
-        if arrival == np.inf:
-            return Instruction(vehicle + 1, None, False, None, 0.0, [])
-        later = [
-            self._ids[customer_of(stop)] for stop in self._day["routes"][vehicle][node != DEPOT :]
-        ]
-        load = self.instance.capacity - float(self._state.room[0, vehicle])
-        return Instruction(vehicle + 1, self._ids[node], node == DEPOT, arrival, load, later)

@@ -1,18 +1,104 @@
-"""The plan for one day of a user's."""
+"""What is known before the vehicles leave: the day's table, with all that drivers need from it."""
 
-from orbench.errors import InputError
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import TYPE_CHECKING
+
+from orbench.dispatch.clock import Clock
+from orbench.errors import InputError, unknown_name
+from orbench.files import file_stem
 from orbench.instance import Instance
 from orbench.limits import MAX_SEED, whole_number
-from orbench.randomness import Stream, stream_key
-from orbench.solvers.routes.replan import ReplanPolicy, ReplanSolver
+
+if TYPE_CHECKING:
+    from orbench.instances.readers.importer import Imported
+
+Details = dict[str, str]
+"""Text about a place for its driver: the `USUAL_DETAILS`, then other columns by their headers."""
+
+USUAL_DETAILS = ("name", "address", "phone", "notes")
 
 
-def plan_day(instance: Instance, effort: float, seed: int) -> ReplanPolicy:
+@dataclass(frozen=True)
+class Morning:
+    instance: Instance
+    details: list[Details]  # for each node
+    promised: list[int]
+    warnings: list[str]  # about the table
+    unit: str  # of the demands, if the table names one
+    start: str | None
+    date: str
+    seed: int
+
+    @property
+    def title(self) -> str:
+        return " ".join(filter(None, [self.instance.name, self.instance.days[0].label]))
+
+    @property
+    def file_name(self) -> str:
+        return file_stem("-".join(filter(None, [self.instance.name, self.instance.days[0].label])))
+
+
+def make_morning(
+    source: "Instance | Imported",
+    *,
+    start: str | None = None,
+    show: Sequence[str] = (),
+    seed: int = 0,
+) -> Morning:
+    """`show` names further columns of an imported table for the sheets."""
+    instance = source if isinstance(source, Instance) else source.instance
     if len(instance.days) > 1:
         last = instance.days[-1].label
         example = f", as in --day {last}" if last else ""
         raise InputError(
-            f"{instance.name} holds {len(instance.days)} days. Pick one from a table with --day{example}."
+            f"{instance.name} holds {len(instance.days)} days. "
+            f"Pick one from a table with --day{example}."
         )
-    key = stream_key(whole_number("seed", seed, 0, MAX_SEED), Stream.PREPARATION, 0)
-    return ReplanSolver(effort=effort).prepare(instance.problem(), key)
+    day = replace(instance.days[0], scenarios=None)
+    morning = Morning(
+        replace(instance, days=[day]),
+        details=[{} for _ in day.ids],
+        promised=[],
+        warnings=[],
+        unit="",
+        start=Clock(start).start,
+        date=date.today().isoformat(),
+        seed=whole_number("seed", seed, 0, MAX_SEED),
+    )
+    if isinstance(source, Instance):
+        if show:
+            raise InputError("An instance has no columns to show. Pass what `import_file` returns.")
+        return morning
+    if morning.start and source.start and morning.start != source.start:
+        raise InputError(
+            f"The table's times were counted from {source.start}, not from {morning.start}. "
+            "Give the start once, when the table is imported."
+        )
+    return replace(
+        morning,
+        details=_details(source, show),
+        promised=[node for node, place in enumerate(source.places) if node and place.must],
+        warnings=list(source.warnings),
+        unit=source.demand_unit,
+        start=morning.start or source.start,
+    )
+
+
+def _details(source: "Imported", show: Sequence[str]) -> list[Details]:
+    columns = {role: source.headers.get(role, ()) for role in USUAL_DETAILS}
+    headers = {header.casefold(): header for place in source.places for header in place.cells}
+    for wanted in [show] if isinstance(show, str) else show:
+        if (header := headers.get(wanted.strip().casefold())) is None:
+            raise unknown_name("column", wanted, headers.values())
+        if not any(header in shown for shown in columns.values()):
+            columns[header] = (*columns.get(header, ()), header)
+    return [
+        {
+            label: text
+            for label, shown in columns.items()
+            if (text := ", ".join(filter(None, (place.cells.get(each) for each in shown))))
+        }
+        for place in source.places
+    ]

@@ -1,105 +1,132 @@
-"""A day's plan as rows of text, as CSV and as a printable page."""
+"""The lines of the sheets as text, for the terminal, the CSV file and the pages."""
 
 import csv
 import io
-from pathlib import Path
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
-
-from orbench.dispatch.clock import Clock, amount
-from orbench.dispatch.sheet import DayPlan, Line
-from orbench.files import write_atomically
-from orbench.report.drawing import inline_svg
+from orbench import rules
+from orbench.dispatch.clock import amount
+from orbench.dispatch.live_day import LiveDay
+from orbench.dispatch.morning import USUAL_DETAILS, Details
+from orbench.dispatch.overview import why_missed
+from orbench.dispatch.sheet import DayPlan, Line, RouteSheet
+from orbench.dispatch.wording import vehicle_name
+from orbench.problem import DEPOT
 from orbench.report.escape import csv_cell
-from orbench.report.maps import positions, route_map
 
-COLUMNS = ("stop", "id", "expected arrival", "skip after", "estimate", "chance", "note")
-RULES = "Whenever the vehicle is full, unload at the depot. Skip a stop that you would reach after its 'skip after' time."
-
-
-def sheet_rows(lines: list[Line], clock: Clock) -> list[list[str]]:
-    rows = []
-    for number, line in enumerate(lines, start=1):
-        details = [clock.show(line.latest), amount(line.estimate)] if line.node else ["", ""]
-        rows.append(
-            [str(number), line.id, clock.show(line.time), *details, f"{line.chance:.0%}", line.note]
-        )
-    return rows
+RULES = (
+    "Whenever the vehicle is full, unload at the depot. "
+    "Skip a stop that you would reach after its 'skip after' time."
+)
+_MAP_LINK = "https://www.google.com/maps/search/?api=1&query={latitude:.6f}%2C{longitude:.6f}"
+_DIALLABLE = re.compile(r"\+?\(?\d[\d ()./-]{3,}\d")
 
 
-def volume_sentence(plan: DayPlan) -> str:
-    low, high = map(amount, plan.volume_range)
-    return f"Expected volume {amount(plan.volume)} of {amount(plan.demand)}; {low} to {high} on nine days in ten."
+@dataclass(frozen=True)
+class SheetRow:
+    node: int
+    number: str
+    id: str
+    time: str
+    latest: str
+    estimate: str
+    chance: str
+    note: str
+    hours: str
+    promised: bool
+    details: Details
+    map_link: str
+
+    @property
+    def dial(self) -> str:
+        """The first phone number, as a phone dials it."""
+        number = _DIALLABLE.search(self.details.get("phone", "").replace("(0)", ""))
+        return re.sub(r"[^\d+]", "", number[0]) if number else ""
 
 
-def unlikely_names(plan: DayPlan) -> list[str]:
-    ids = plan.instance.days[0].ids
-    return [
-        f"{ids[customer]} ({chance:.0%})" if chance else ids[customer]
-        for customer, chance in plan.unlikely
-    ]
+def sheet_rows(day: LiveDay, sheet: RouteSheet) -> list[SheetRow]:
+    return [_row(day, str(number), line) for number, line in enumerate(sheet.lines, start=1)]
 
 
-def write_sheets(plan: DayPlan, clock: Clock, folder: Path) -> list[Path]:
-    stem = f"routes-{plan.instance.vehicles}-vehicles"
-    files = {
-        folder / f"{stem}.csv": _csv_text(plan, clock),
-        folder / f"{stem}.html": _html_text(plan, clock),
-    }
-    for path, text in files.items():
-        write_atomically(path, text)
-    return list(files)
-
-
-def _csv_text(plan: DayPlan, clock: Clock) -> str:
-    day, text = plan.instance.days[0], io.StringIO()
-    rows = [
-        [vehicle, *row]
-        for vehicle, lines in enumerate(plan.sheets, start=1)
-        for row in sheet_rows(lines, clock)
-    ]
-    on_a_sheet = {line.node for lines in plan.sheets for line in lines}
-    for customer, chance in plan.unlikely:
-        if customer not in on_a_sheet:
-            estimate = amount(day.expected_demand[customer])
-            rows.append(
-                ["", "", day.ids[customer], "", "", estimate, f"{chance:.0%}", "Not planned."]
-            )
-    csv.writer(text).writerows(
-        [["vehicle", *COLUMNS], *([csv_cell(cell) for cell in row] for row in rows)]
+def _row(day: LiveDay, number: str, line: Line) -> SheetRow:
+    node = line.node
+    pickup = day.pickups[node]
+    estimate = day.estimate(node) if pickup.left is None else pickup.left
+    hours = rules.opening_time(day.problem, node), rules.closing_time(day.problem, node)
+    return SheetRow(
+        node=node,
+        number=number,
+        id=day.ids[node],
+        time=day.clock.show(line.time),
+        latest=day.clock.show(line.latest),
+        estimate="" if node == DEPOT or line.is_repeat else amount(estimate),
+        chance=f"{line.chance:.0%}",
+        note=line.note,
+        hours=day.clock.hours(*hours),
+        promised=pickup.promised,
+        details=pickup.details,
+        map_link=_map_link(day, node),
     )
+
+
+def _map_link(day: LiveDay, node: int) -> str:
+    points = day.instance.days[0].coordinates
+    if points is None or day.instance.metric != "haversine":
+        return ""
+    longitude, latitude = points[node]
+    return _MAP_LINK.format(latitude=latitude, longitude=longitude)
+
+
+def idle_sentence(day: LiveDay, vehicle: int) -> str:
+    van = day.vans[vehicle]
+    if not van.in_service:
+        return f"{vehicle_name(van.id)} is out of service."
+    return f"{vehicle_name(van.id)} {'has nothing to do' if day.has_begun else 'is not needed'}."
+
+
+def columns(rows: Sequence[SheetRow]) -> list[tuple[str, list[str]]]:
+    """Each header with its cells. What no row says about its place has no column."""
+    given = dict.fromkeys(label for row in rows for label in row.details)
+    labels = [label for label in dict.fromkeys([*USUAL_DETAILS, *given]) if label in given]
+    optional = [
+        ("hours", [row.hours for row in rows]),
+        ("promised", ["yes" * row.promised for row in rows]),
+        *((label, [row.details.get(label, "") for row in rows]) for label in labels),
+    ]
+    return [
+        ("stop", [row.number for row in rows]),
+        ("id", [row.id for row in rows]),
+        ("expected arrival", [row.time for row in rows]),
+        ("skip after", [row.latest for row in rows]),
+        ("estimate", [row.estimate for row in rows]),
+        ("chance", [row.chance for row in rows]),
+        ("note", [row.note for row in rows]),
+        *((header, cells) for header, cells in optional if any(cells)),
+    ]
+
+
+def plan_table(plan: DayPlan) -> str:
+    """All sheets as CSV, then the pickups that are on none."""
+    day = plan.day
+    owned = [
+        (day.vans[sheet.vehicle].id, row) for sheet in plan.sheets for row in sheet_rows(day, sheet)
+    ]
+    planned = plan.planned
+    for node in plan.unlikely:
+        if node not in planned:
+            line = Line(node, float("inf"), 0.0, f"Not planned. {why_missed(plan, node)}")
+            owned.append(("", _row(day, "", line)))
+    rows = [row for _, row in owned]
+    table = [("vehicle", [vehicle for vehicle, _ in owned]), *columns(rows)]
+    if any(row.map_link for row in rows):
+        table.append(("map", [row.map_link for row in rows]))
+    return csv_text(zip(*([header, *cells] for header, cells in table), strict=True))
+
+
+def csv_text(rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows([csv_cell(cell) for cell in row] for row in rows)
     # Without the byte-order mark, Excel garbles names that are not ASCII.
     return "\N{BYTE ORDER MARK}" + text.getvalue()
-
-
-def _html_text(plan: DayPlan, clock: Clock) -> str:
-    instance, day = plan.instance, plan.instance.days[0]
-    routes, points = [[line.node for line in lines] for lines in plan.sheets], positions(day)
-
-    def picture(shown: list[list[int]], faded: list[int]) -> Markup:
-        return Markup(
-            inline_svg(
-                route_map(
-                    points, day.ids, shown, geographic=instance.metric == "haversine", faded=faded
-                )
-            )
-        )
-
-    environment = Environment(
-        loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined
-    )
-    return environment.get_template("routes.html.jinja").render(
-        title=" ".join(filter(None, [instance.name, day.label])),
-        fleet=f"{instance.vehicles} of capacity {amount(instance.capacity)}",
-        end=clock.show(instance.duration_limit),
-        volume=volume_sentence(plan),
-        unlikely=unlikely_names(plan),
-        map=picture(routes, [customer for customer, _ in plan.unlikely]),
-        columns=COLUMNS,
-        rules=RULES,
-        sheets=[
-            zip(lines, sheet_rows(lines, clock), strict=True) if lines else None
-            for lines in plan.sheets
-        ],
-    )

@@ -1,181 +1,189 @@
-"""Route sheets: the morning's plan in a driver's terms, with what happens when it is driven."""
+"""Route sheets: the plan in a driver's terms, with what to expect when it is driven."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Floats, Ints
+from orbench import rules
 from orbench.dispatch.clock import amount
-from orbench.dispatch.morning import plan_day
-from orbench.instance import Instance
-from orbench.policy import Routes, play
+from orbench.dispatch.forecast import SCENARIOS, Forecast, Halt, forecast
+from orbench.dispatch.live_day import LiveDay
 from orbench.problem import DEPOT
-from orbench.randomness import Stream, derive_keys, stream_key
-from orbench.solvers.routes.evaluation import return_threshold, unload_threshold
-from orbench.solvers.routes.plan import customer_of
-from orbench.solvers.routes.replan import ReplanPolicy
+from orbench.solvers.routes.planning import Stop
 
-SCENARIOS = 200
 LIKELY = 0.5
-_WORTH_A_LINE = 0.05  # rarer stops and events would only clutter a sheet
+_WORTH_A_NOTE = 0.05  # rarer events would only clutter a sheet
+
+
+class Line(NamedTuple):
+    """A stop at a pickup or at the depot."""
+
+    node: int
+    time: float  # the median start of service
+    chance: float  # that the stop is made
+    note: str
+    latest: float = np.inf  # later than this, a pickup must be passed over
+    is_repeat: bool = False
 
 
 @dataclass(frozen=True)
-class Line:
-    """A stop at a customer or at the depot."""
+class RouteSheet:
+    vehicle: int
+    lines: list[Line]  # empty if the vehicle is sent nowhere
+    volume: float = 0.0
+    driving: float = 0.0
 
-    node: int
-    id: str
-    time: float  # median arrival
-    latest: float  # later than this, a customer must be passed over
-    estimate: float
-    chance: float  # that the stop is made
-    note: str
+    @property
+    def pickups(self) -> list[Line]:
+        return [line for line in self.lines if line.node != DEPOT and not line.is_repeat]
 
 
 @dataclass(frozen=True)
 class DayPlan:
-    instance: Instance
-    sheets: list[list[Line]]  # for each vehicle; empty if it stays in
-    volume: float  # mean collected
-    volume_range: tuple[float, float]  # on nine days out of ten
-    demand: float  # mean total
-    unlikely: list[
-        tuple[int, float]
-    ]  # customers who are more often missed than reached, with their chance
+    day: LiveDay
+    sheets: list[RouteSheet]  # for each vehicle
+    outcome: Forecast
+    chances: dict[int, float]  # of a visit, for each pickup that is still to be made
+
+    @property
+    def unlikely(self) -> list[int]:
+        return [node for node, chance in self.chances.items() if chance < LIKELY]
+
+    @property
+    def planned(self) -> set[int]:
+        return {line.node for sheet in self.sheets for line in sheet.pickups}
 
 
-@dataclass
-class _Visits:
-    """What happened at each customer over the scenarios."""
+class _Tally:
+    """What one vehicle met over the scenarios. A visit is keyed by node and earlier visits."""
 
-    arrivals: dict[int, list[float]]
-    unloadings: dict[int, list[float]]  # times at the depot just before the first visit
-    overflows: dict[int, int]
-    ends: dict[int, list[float]]  # by vehicle
+    def __init__(self, day: LiveDay, vehicle: int, scenarios: list[list[Halt]]) -> None:
+        self.starts: dict[tuple[int, int], list[float]] = defaultdict(list)
+        self.unloadings: dict[tuple[int, int], list[float]] = defaultdict(list)  # just before it
+        self.waits: dict[int, list[float]] = defaultdict(list)
+        self.overflows = Counter[int]()
+        self.legs = Counter[tuple[int, int]]()
+        self.ends = [halts[-1].time for halts in scenarios]
+        errand = day.vans[vehicle].errand
+        assert errand is not None
+        for halts in scenarios:
+            self.legs[errand.origin, halts[0].node] += 1
+            visits = Counter[int]()
+            for before, halt in zip([None, *halts], halts, strict=False):
+                if before is not None:
+                    self.legs[before.node, halt.node] += 1
+                if halt.node != DEPOT:
+                    self._count(day, before, halt, visits[halt.node])
+                    visits[halt.node] += 1
+
+    def _count(self, day: LiveDay, before: Halt | None, halt: Halt, earlier: int) -> None:
+        self.starts[halt.node, earlier].append(halt.time)
+        if before is not None and before.node == DEPOT:
+            self.unloadings[halt.node, earlier].append(before.time)
+        if not earlier:
+            self.overflows[halt.node] += halt.leaves_some
+        if before is not None and halt.time == rules.opening_time(day.problem, halt.node):
+            leaves = rules.departure(day.problem, before.node, before.time, trips=1)
+            arrives = leaves + day.problem.travel_time[before.node, halt.node]
+            self.waits[halt.node].append(halt.time - arrives)
 
 
-def make_day_plan(instance: Instance, effort: float = 1.0, seed: int = 0) -> DayPlan:
-    policy = plan_day(instance, effort, seed)
-    policy.effort = 0.0  # a printed sheet is driven as it is
-    problem, keys = (
-        policy.problem,
-        derive_keys(stream_key(seed, Stream.VALIDATION), range(SCENARIOS)),
-    )
-    demands = problem.sample_demands(keys)
-    # Driving moves the outlook on, and the rules on the sheet are the morning's.
-    expected = policy.outlook.expected.copy()
-    played = play(problem, policy, demands, keys, record=True)
-    policy.outlook.expected[:] = expected
-    visits = _tally(played.routes, demands)
-    sheets = [
-        _sheet(instance, policy, stops, vehicle, visits)
-        for vehicle, stops in enumerate(policy.plan.routes())
-    ]
-    chances = {
-        customer: len(visits.arrivals[customer]) / SCENARIOS for customer in range(1, problem.nodes)
+def make_day_plan(day: LiveDay) -> DayPlan:
+    """The sheets for what is left of a day."""
+    outcome = forecast(day)
+    sheets = [_sheet(day, vehicle, outcome) for vehicle in range(len(day.vans))]
+    chances = {node: 0.0 for node, pickup in enumerate(day.pickups) if pickup.is_open}
+    chances |= {
+        line.node: line.chance for sheet in sheets for line in sheet.pickups if line.node in chances
     }
-    unlikely = [(customer, chance) for customer, chance in chances.items() if chance < LIKELY]
-    low, high = np.quantile(played.served, [0.05, 0.95]).tolist()
-    return DayPlan(
-        instance,
-        sheets,
-        float(played.served.mean()),
-        (low, high),
-        float(demands.sum(1).mean()),
-        unlikely,
-    )
+    return DayPlan(day, sheets, outcome, chances)
 
 
-def _tally(episodes: list[Routes], demands: Floats) -> _Visits:
-    visits = _Visits(defaultdict(list), defaultdict(list), defaultdict(int), defaultdict(list))
-    for routes, actual in zip(episodes, demands, strict=True):
-        for vehicle, route in enumerate(routes):
-            seen = {DEPOT}
-            for index, stop in enumerate(route):
-                if (node := stop["node"]) not in seen:
-                    seen.add(node)
-                    visits.arrivals[node].append(stop["time"])
-                    visits.overflows[node] += bool(stop["served"] < actual[node])
-                    if index and route[index - 1]["node"] == DEPOT:
-                        visits.unloadings[node].append(route[index - 1]["time"])
-            visits.ends[vehicle] += [stop["time"] for stop in route[-1:]]
-    return visits
-
-
-def _sheet(
-    instance: Instance, policy: ReplanPolicy, stops: Ints, vehicle: int, visits: _Visits
-) -> list[Line]:
-    problem, ids = policy.problem, instance.days[0].ids
+def _sheet(day: LiveDay, vehicle: int, outcome: Forecast) -> RouteSheet:
+    van = day.vans[vehicle]
+    if van.errand is None:
+        return RouteSheet(vehicle, [])
+    tally = _Tally(day, vehicle, outcome.halts[vehicle])
+    stops = {stop.customer: stop for stop in van.route}
+    customers = [node for node in day.planned(vehicle) if tally.starts[node, 0]]
     lines: list[Line] = []
-
-    def depot(times: list[float], note: str) -> Line:
-        return Line(
-            DEPOT,
-            ids[DEPOT],
-            float(np.median(times)),
-            problem.duration_limit,
-            0.0,
-            len(times) / SCENARIOS,
-            note,
-        )
-
-    for index, stop in enumerate(stops.tolist()):
-        customer, notes = customer_of(stop), []
-        arrivals, unloadings = visits.arrivals[customer], visits.unloadings[customer]
-        if len(arrivals) < _WORTH_A_LINE * SCENARIOS:
-            continue
-        if lines and len(unloadings) >= _WORTH_A_LINE * SCENARIOS:
-            condition = _unload_condition(policy, lines[-1].node, stop)
-            if len(unloadings) >= LIKELY * len(arrivals):
-                lines.append(depot(unloadings, f"Unload{condition}."))
-            else:
-                notes.append(f"Unload first{condition}.")
-        if visits.overflows[customer] >= _WORTH_A_LINE * SCENARIOS:
-            notes.append(
-                _return_note(
-                    return_threshold(policy.outlook, stops, index), problem.outcomes[customer, -1]
-                )
-            )
-        latest = problem.duration_limit - problem.return_time[customer]
-        estimate, chance = (
-            float(instance.days[0].expected_demand[customer]),
-            len(arrivals) / SCENARIOS,
-        )
-        lines.append(
-            Line(
-                customer,
-                ids[customer],
-                float(np.median(arrivals)),
-                latest,
-                estimate,
-                chance,
-                " ".join(notes),
-            )
-        )
-    return [*lines, depot(visits.ends[vehicle], "End of shift.")] if lines else []
+    unloadings_due = 0.0  # expected so far, less those that have a line
+    for customer in customers:
+        stop = stops.get(customer, Stop(customer, 0.0, 0.0))
+        unloadings = tally.unloadings[customer, 0]
+        unloadings_due += _chance(unloadings)
+        is_usual = len(unloadings) >= LIKELY * len(tally.starts[customer, 0])
+        condition = _unload_condition(day, vehicle, stop) if lines else ""
+        notes = []
+        if _chance(unloadings) >= _WORTH_A_NOTE and (is_usual or unloadings_due >= LIKELY):
+            lines.append(_depot_line(unloadings, f"Unload{condition}."))
+            unloadings_due = max(unloadings_due - 1, -LIKELY)
+        elif _chance(unloadings) >= _WORTH_A_NOTE and stop.unload_below > 0:
+            notes.append(f"Unload first{condition}.")
+        lines += _visits(day, vehicle, stop, tally, notes)
+    lines.append(_depot_line(tally.ends, "End of shift."))
+    driving = sum(rules.driving_time(day.problem, *leg) * n for leg, n in tally.legs.items())
+    volume = outcome.volume[customers].sum()
+    return RouteSheet(vehicle, _in_order(lines), float(volume), float(driving) / SCENARIOS)
 
 
-def _unload_condition(policy: ReplanPolicy, previous: int, stop: int) -> str:
-    problem, customer = policy.problem, customer_of(stop)
-    threshold, slope = unload_threshold(policy.outlook, stop)
-    detour = (
-        problem.return_time[previous]
-        + problem.travel_time[DEPOT, customer]
-        - problem.travel_time[previous, customer]
-    )
-    room = min(threshold, problem.capacity - slope * detour)
-    if room >= problem.capacity:
+def _visits(day: LiveDay, vehicle: int, stop: Stop, tally: _Tally, notes: list[str]) -> list[Line]:
+    """The first visit to a pickup, and each further trip to it that is more likely than not."""
+    problem = day.problem
+    node = stop.customer
+    back_in_time = rules.shift_end(problem, vehicle) - problem.return_time[node]
+    latest = float(min(back_in_time, rules.closing_time(problem, node)))
+    starts = tally.starts[node, 0]
+    if _chance(starts) < LIKELY:
+        notes.append("Only if time allows.")
+    elif _chance(tally.waits[node]) >= LIKELY and (wait := _median(tally.waits[node])) >= 1:
+        notes.append(f"Expect to wait {day.clock.length(wait)} until it opens.")
+    if tally.overflows[node] >= _WORTH_A_NOTE * SCENARIOS:
+        notes.append(_return_note(stop.return_above, problem.outcomes[node, -1]))
+    lines = [Line(node, _median(starts), _chance(starts), " ".join(notes), latest)]
+    earlier = 1
+    while _chance(again := tally.starts[node, earlier]) >= LIKELY:
+        lines.append(_depot_line(tally.unloadings[node, earlier], "Unload."))
+        note = f"Visit {earlier + 1}, for what did not fit."
+        lines.append(Line(node, _median(again), _chance(again), note, latest, is_repeat=True))
+        earlier += 1
+    return lines
+
+
+def _in_order(lines: list[Line]) -> list[Line]:
+    """Each median is over the days on which its stop is made, so a later one can be smaller."""
+    ordered = []
+    reached = 0.0
+    for line in lines:
+        if line.chance >= LIKELY:
+            reached = max(reached, line.time)
+        ordered.append(line._replace(time=max(reached, line.time)))
+    return ordered
+
+
+def _chance(times: list[float]) -> float:
+    return len(times) / SCENARIOS
+
+
+def _median(times: list[float]) -> float:
+    return float(np.median(times)) if times else np.inf
+
+
+def _depot_line(times: list[float], note: str) -> Line:
+    return Line(DEPOT, _median(times), _chance(times), note)
+
+
+def _unload_condition(day: LiveDay, vehicle: int, stop: Stop) -> str:
+    if stop.unload_below >= rules.capacity_of(day.problem, vehicle):
         return ""
-    return f" if less than {amount(room)} is free" if room > 1e-3 * problem.capacity else " if full"
+    return f" if less than {amount(stop.unload_below)} is free" if stop.unload_below else " if full"
 
 
 def _return_note(enough: float, largest_demand: float) -> str:
     if enough >= largest_demand:
         return "Leave what does not fit."
-    return (
-        f"Come back if more than {amount(enough)} is left."
-        if enough > 0
-        else "Come back for what does not fit."
-    )
+    if enough > 0:
+        return f"Come back if more than {amount(enough)} is left."
+    return "Come back for what does not fit."

@@ -73,7 +73,7 @@ def test_undo_restores_the_file(day):
         ({"vehicle": 1}, "--found"),
         ({"vehicle": 1, "found": -1}, "0 or more"),
         ({"vehicle": 1, "found": "nan"}, "0 or more"),
-        ({"vehicle": 1, "found": 1, "time": "07:00"}, "outside the shift"),
+        ({"vehicle": 1, "found": 1, "time": "07:00"}, "the shift"),
         ({"vehicle": 1, "found": 1, "at": "7"}, "was sent to '1'"),
     ],
 )

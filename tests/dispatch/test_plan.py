@@ -53,7 +53,7 @@ def test_fleet_sizes_are_compared(cli, pickups):
     [
         (["--vehicles", "2,x"], "2,3,4"),
         ([], "Give --vehicles"),
-        (["--vehicles", 1, "--start", "8 am"], "08:30"),
+        (["--vehicles", 1, "--start", "25:00"], "08:30"),
         (["--vehicles", 1, "--effort", "nan"], "finite"),
     ],
 )

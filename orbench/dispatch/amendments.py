@@ -1,0 +1,79 @@
+"""The day's instance after a pickup or a vehicle was added, or a pickup changed."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from orbench.arrays import Floats
+from orbench.instance import Instance, Vehicle, distances
+
+_UNSET = {"expected_demand": 0.0, "service_time": 0.0, "opens": 0.0, "closes": math.inf}
+
+
+def with_place(
+    instance: Instance, name: str, point: list[float] | None, beside: int | None
+) -> Instance:
+    """Adds a node without demand or hours, at a point or at the place of the node `beside`."""
+    day = instance.days[0]
+    grown: dict[str, Any] = {
+        array: np.append(getattr(day, array), unset)
+        for array, unset in _UNSET.items()
+        if getattr(day, array) is not None
+    }
+    if day.coordinates is not None:
+        location = day.coordinates[beside] if point is None else point
+        grown["coordinates"] = np.vstack([day.coordinates, location])
+    if day.travel_time is not None:
+        further = 0.0
+        if beside is None:
+            beside, further = _nearest_known(instance, grown["coordinates"])
+        nodes = [*range(len(day.ids)), beside]
+        times = day.travel_time[np.ix_(nodes, nodes)]
+        times[-1, :-1] += further
+        times[:-1, -1] += further
+        grown["travel_time"] = times
+    return replace(instance, days=[replace(day, ids=(*day.ids, name), **grown)])
+
+
+def _nearest_known(instance: Instance, points: Floats) -> tuple[int, float]:
+    """The node nearest to the last point, and the time between them at the day's usual pace."""
+    times = instance.days[0].travel_time
+    assert times is not None
+    apart = distances(points, "haversine" if instance.metric == "haversine" else "euclidean")
+    known = apart[:-1, :-1]
+    pace = np.median(times[known > 0] / known[known > 0]) if known.any() else 0.0
+    nearest = int(apart[-1, :-1].argmin())
+    return nearest, float(pace * apart[-1, nearest])
+
+
+def with_values(instance: Instance, node: int, **values: float | None) -> Instance:
+    """Sets a node's entries in the day's arrays, which are named as in `Day`."""
+    day = instance.days[0]
+    changed: dict[str, Any] = {}
+    for array, value in values.items():
+        if value is not None:
+            old = getattr(day, array)
+            changed[array] = np.full(len(day.ids), _UNSET[array]) if old is None else old.copy()
+            changed[array][node] = value
+    return replace(instance, days=[replace(day, **changed)])
+
+
+def fleet_of(instance: Instance) -> tuple[Vehicle, ...]:
+    """Equal vehicles go by their numbers."""
+    return instance.fleet or tuple(
+        Vehicle(str(number + 1), instance.capacity, 0.0, instance.duration_limit)
+        for number in range(instance.vehicles)
+    )
+
+
+def with_vehicle(instance: Instance, vehicle: Vehicle) -> Instance:
+    fleet = (*fleet_of(instance), vehicle)
+    return replace(
+        instance,
+        fleet=fleet,
+        vehicles=len(fleet),
+        capacity=max(instance.capacity, vehicle.capacity),
+        duration_limit=max(instance.duration_limit, vehicle.end),
+    )

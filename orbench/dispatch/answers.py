@@ -1,0 +1,153 @@
+"""What the dispatcher is told: each vehicle's instruction, and what an entry changes for whom."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from orbench import rules
+from orbench.dispatch.events import Event, SpareAdded
+from orbench.dispatch.live_day import LiveDay
+from orbench.dispatch.misses import why_unplanned
+from orbench.dispatch.wording import listed, vehicle_name
+from orbench.problem import DEPOT
+
+
+@dataclass(frozen=True)
+class Instruction:
+    """Where a vehicle goes now. Times count from the start of the day's work.
+
+    Attributes:
+        vehicle: Its number, from 1.
+        stop: The id of the place. None if the vehicle is sent nowhere; `status` says why.
+        to_depot: Whether that place is the depot.
+        arrival: When it is due there, which is not before the place opens.
+        load: What it has on board as it leaves.
+        then: The pickups planned after that, which may still change.
+        name: Its id in the fleet table, or else its number as text.
+        status: "sent", "waiting" (at the depot), "shift ended" or "out of service".
+        leaves: When it drives off, after any loading, unloading or waiting at the depot.
+    """
+
+    vehicle: int
+    stop: str | None
+    to_depot: bool
+    arrival: float | None
+    load: float
+    then: list[str]
+    name: str = ""
+    status: Literal["sent", "waiting", "shift ended", "out of service"] = "sent"
+    leaves: float | None = None
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What an entry, or taking one back, has changed.
+
+    Attributes:
+        entry: The entry as it was understood, in a sentence that starts with its time.
+        time: That time, from the start of the day's work.
+        instructions: For the vehicle that the entry is about, then for any other that must be
+            told of a new next stop.
+        changes: A sentence for each vehicle whose later stops change, and for the pickups that
+            enter or leave the plan.
+    """
+
+    entry: str
+    time: float
+    instructions: list[Instruction]
+    changes: list[str]
+
+
+def instructions(day: LiveDay) -> list[Instruction]:
+    return [_instruction(day, vehicle) for vehicle in range(len(day.vans))]
+
+
+def _instruction(day: LiveDay, vehicle: int) -> Instruction:
+    van = day.vans[vehicle]
+    load = day.load(vehicle)
+    if van.errand is None:
+        is_over = max(day.now, van.clock) >= rules.shift_end(day.problem, vehicle)
+        if not van.in_service:
+            return Instruction(vehicle + 1, None, False, None, load, [], van.id, "out of service")
+        return Instruction(
+            vehicle + 1,
+            None,
+            False,
+            None,
+            load,
+            [],
+            van.id,
+            "shift ended" if is_over else "waiting",
+        )
+    return Instruction(
+        vehicle=vehicle + 1,
+        stop=day.ids[van.node],
+        to_depot=van.node == DEPOT,
+        arrival=van.clock,
+        load=load,
+        then=[day.ids[node] for node in day.planned(vehicle) if node != van.node],
+        name=van.id,
+        leaves=van.errand.leaves,
+    )
+
+
+def compare(day: LiveDay, before: Sequence[Instruction], event: Event, entry: str) -> Answer:
+    """`before` is what the vehicles had been told until `event` was entered or taken back."""
+    after = instructions(day)
+    subject = len(after) - 1 if isinstance(event, SpareAdded) else getattr(event, "vehicle", None)
+    earlier = {told.vehicle: (told.stop, told.arrival) for told in before}
+    news = [
+        told
+        for index, told in enumerate(after)
+        if index == subject or earlier.get(told.vehicle) != (told.stop, told.arrival)
+    ]
+    news.sort(key=lambda told: told.vehicle - 1 != subject)
+    return Answer(entry, event.time, news, _changes(day, before, after, getattr(event, "id", None)))
+
+
+def _pickups(told: Instruction) -> list[str]:
+    return told.then if told.stop is None or told.to_depot else [told.stop, *told.then]
+
+
+def _changes(
+    day: LiveDay, before: Sequence[Instruction], after: Sequence[Instruction], about: str | None
+) -> list[str]:
+    still_open = {name for name, each in zip(day.ids, day.pickups, strict=True) if each.is_open}
+    had = {told.name: _pickups(told) for told in before}
+    former_owner = {pickup: name for name, pickups in had.items() for pickup in pickups}
+    sentences = []
+    for told in after:
+        old = [pickup for pickup in had.get(told.name, []) if pickup in still_open]
+        new = _pickups(told)
+        parts = []
+        if gained := [pickup for pickup in new if pickup not in old]:
+            parts.append(f"takes {_with_sources(gained, former_owner)}")
+        if (lost := [pickup for pickup in old if pickup not in new]) and told.stop:
+            parts.append(f"gives up {listed(lost)}")
+        if [each for each in old if each in new] != [each for each in new if each in old]:
+            parts.append(f"has a new order: {', '.join(new)}")
+        if parts:
+            sentences.append(f"{vehicle_name(told.name)} {'; '.join(parts)}.")
+
+    concerned = {*former_owner, about}
+    return sentences + unplanned(day, [n for n in day.available() if day.ids[n] in concerned])
+
+
+def unplanned(day: LiveDay, nodes: Sequence[int]) -> list[str]:
+    """Names those of the pickups that are on no route, grouped by the reason."""
+    planned = {node for vehicle in range(len(day.vans)) for node in day.planned(vehicle)}
+    left_out: dict[str, list[str]] = {}
+    for node in nodes:
+        if node not in planned:
+            mark = " (PROMISED)" if day.pickups[node].promised else ""
+            left_out.setdefault(why_unplanned(day, node), []).append(day.ids[node] + mark)
+    return [f"Not planned: {', '.join(ids)}. {why}" for why, ids in left_out.items()]
+
+
+def _with_sources(pickups: Sequence[str], former_owner: dict[str, str]) -> str:
+    by_source: dict[str, list[str]] = {}
+    for pickup in pickups:
+        owner = former_owner.get(pickup)
+        source = "" if owner is None else f" from {vehicle_name(owner, capital=False)}"
+        by_source.setdefault(source, []).append(pickup)
+    return ", and ".join(listed(names) + source for source, names in by_source.items())
