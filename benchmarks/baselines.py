@@ -1,4 +1,4 @@
-"""`rp`, `gp` and `ratio` on the authors' test data, against the means of an independent implementation."""
+"""`rp`, `gp` and `ratio` on the authors' test data, against an independent implementation."""
 
 import csv
 from pathlib import Path
@@ -22,22 +22,23 @@ def main() -> None:
     with arguments.reference.open() as file:
         reference = {row["instance"]: row for row in csv.DictReader(file)}
     workspace.solve(arguments.part, list(reference), scenarios="all", jobs=arguments.jobs)
-    deviations, exact = [], []
+    deviations = []
+    exact = []
     for instance in workspace.instances(list(reference)):
         for result in stored_results(Store(workspace.root), instance):
             if result.run.label not in arguments.part:
                 continue
-            served, theirs = result.episodes()[0], float(reference[instance.name][result.run.label])
-            # Both played the same days, so only scenarios add error; theirs may be as few as 100 a day.
+            served, _ = result.episodes()
+            theirs = float(reference[instance.name][result.run.label])
+            # Both played the same days, so only scenarios add error. Theirs may be 100 a day.
             error = np.sqrt(
                 served.var(axis=1).mean() / len(served) * (1 / served.shape[1] + 1 / 100)
             )
             deviations.append(max(abs(served.mean() - theirs) - 0.05, 0) / error)
             if result.run.label == "gp" and instance.name.startswith("vrpsd"):
                 exact.append(abs(served.mean() - theirs) <= 0.05 + 1e-9)
-            print(
-                f"{instance.name:26} {result.run.label:5} {served.mean():7.2f}, reference {theirs:6.1f}"
-            )
+            ours = f"{result.run.label:5} {served.mean():7.2f}"
+            print(f"{instance.name:26} {ours}, reference {theirs:6.1f}")
     measured = f"largest of {len(deviations)}: {max(deviations):.1f} standard errors"
     verdict("agreement within sampling error", measured, max(deviations) <= MOST_STANDARD_ERRORS)
     verdict("gp on R101 to the printed decimal", f"{sum(exact)} of {len(exact)}", all(exact))

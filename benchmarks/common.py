@@ -1,4 +1,4 @@
-"""What the benchmarks share: the authors' test data as a workspace, and how outcomes are printed."""
+"""What the benchmarks share: the authors' test data as a workspace, and printing outcomes."""
 
 import argparse
 import os
@@ -40,9 +40,11 @@ class Cost(NamedTuple):
     mebibytes: float  # the peak of the largest process
 
 
-def run_orbench(*arguments: object, **environment: str) -> Cost:
+def run_orbench(*arguments: object, program: Path | None = None, **environment: str) -> Cost:
+    """Runs this installation's command, or another's executable `program`."""
     started = time.perf_counter()
-    command = [sys.executable, "-m", "orbench", *map(str, arguments)]
+    command = [str(program)] if program else [sys.executable, "-m", "orbench"]
+    command += map(str, arguments)
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | environment)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
@@ -59,21 +61,18 @@ def print_machine() -> None:
 
 
 def paired_gain(workspace: Workspace, name: str, label: str, baseline: str) -> tuple[float, float]:
-    """Prints and returns a solver's lead in percent on the episodes that both played, and its 95% half-width."""
+    """Prints and returns the lead in percent on the shared episodes, and its 95% half-width."""
     results = stored_results(Store(workspace.root), workspace.instances(name)[0])
     served = {
         result.run.label: result.episodes()[0]
         for result in results
         if result.run.label in (label, baseline)
     }
-    difference, scale = (
-        paired_difference(served[label], served[baseline]),
-        np.nanmean(common(served[label], served[baseline])[1]) / 100,
-    )
+    difference = paired_difference(served[label], served[baseline])
+    scale = np.nanmean(common(served[label], served[baseline])[1]) / 100
     gain, half = difference.mean / scale, difference.half_width / scale
-    print(
-        f"{name:26} {label} over {baseline}: {gain:+.2f}% ± {half:.2f} ({difference.episodes} episodes)"
-    )
+    lead = f"{gain:+.2f}% ± {half:.2f} ({difference.episodes} episodes)"
+    print(f"{name:26} {label} over {baseline}: {lead}")
     return gain, half
 
 
@@ -95,7 +94,7 @@ def run_parts(
     parts: Sequence[Callable[[Workspace, argparse.Namespace], None]],
     **sizes: int,
 ) -> None:
-    """Runs the chosen parts on the authors' data. Each of `sizes` becomes an option with that default."""
+    """Runs the chosen parts on the authors' data. Each of `sizes` is an option's default."""
     by_name = {part.__name__: part for part in parts}
     parser = parser_with_data(description, list(by_name))
     for name, default in sizes.items():
@@ -134,7 +133,8 @@ def against_published(summaries: Sequence[Summary], method: str) -> list[float]:
 
 def describe(summary: Summary) -> str:
     half = summary.ci[1] - summary.served if summary.ci else np.nan
-    times = f"prepare {summary.prepare_seconds:6.1f} s, play {summary.play_seconds / summary.episodes:.4f} s each"
+    each = summary.play_seconds / summary.episodes
+    times = f"prepare {summary.prepare_seconds:6.1f} s, play {each:.4f} s each"
     result = f"{summary.served:7.1f} ± {half:4.1f} ({summary.episodes} episodes, {times})"
     return f"{summary.instance:26} {summary.label} {result}"
 

@@ -2,8 +2,8 @@
 
     python benchmarks/generated_days.py --data DIR
 
-DIR holds the authors' day files in a folder `vcsd`. Each quantity gets a permutation test with the day as
-its unit, so nothing is assumed about the distribution within a day.
+DIR holds the authors' day files in a folder `vcsd`. Each quantity gets a permutation test with the
+day as its unit, so nothing is assumed about the distribution within a day.
 """
 
 import argparse
@@ -24,7 +24,7 @@ PERMUTATIONS = 2_000
 
 
 def authors_days(folder: Path) -> dict[str, list[Day]]:
-    """The days of each layout. Files that differ only in capacity can hold the same days, which count once."""
+    """The days of each layout. A day that is in the files of several capacities counts once."""
     days: dict[str, dict[bytes, Day]] = {}
     for path in sorted(folder.glob("*_[0-9]*")):
         instance = read_file(path).instance
@@ -40,7 +40,7 @@ def quantities(days: list[Day]) -> dict[str, Floats]:
     """What is compared, each (days, values)."""
     zones = np.array(vcsd.ACTIVE_ZONES)
     centres = (zones + 0.5) * vcsd.ZONE_SIDE - 0.5
-    # By the nearest zone, since some of the authors' low-density customers lie one step beyond theirs.
+    # By the nearest zone, since some of the authors' low-density customers lie just outside.
     nearest = [((day.coordinates[1:, None] - centres) ** 2).sum(2).argmin(1) for day in days]
     in_zone = np.array([np.bincount(each, minlength=len(zones)) for each in nearest])
     return {
@@ -55,7 +55,7 @@ def quantities(days: list[Day]) -> dict[str, Floats]:
 
 
 def p_value(values: Floats, first: int, generator: np.random.Generator) -> float:
-    """The chance that a random group of days differs from the rest as much as the `first` days do."""
+    """The chance that a random group of days differs from the rest as much as the `first` do."""
     scores = (values - values.mean(0)) / np.maximum(values.std(0), 1e-9)
     groups = [
         np.arange(first),
@@ -95,7 +95,8 @@ def main() -> None:
     print_table(["layout", "days", "customers", "demand", *(f"p {name}" for name in values)], rows)
     threshold, least = LEVEL / np.size(chances), np.min(chances)
     print(
-        f"Means are the authors' / generated; {arguments.days:,} generated days each, seed {arguments.seed}."
+        f"Means are the authors' / generated; {arguments.days:,} generated days each, "
+        f"seed {arguments.seed}."
     )
     print_machine()
     target = f"every p above {threshold:g}, which is {LEVEL:.0%} over {np.size(chances)} tests"

@@ -33,7 +33,8 @@ def main() -> None:
     for solver in (options.solver, "gp"):
         solve_afresh(solver, 1, jobs=1)  # compiles
     one, two = (solve_afresh(options.solver, options.scenarios, jobs).seconds for jobs in (1, 2))
-    measured = f"{options.solver}, {options.scenarios:,} scenarios: {one:.1f} s and {two:.1f} s, {one / two:.2f} times"
+    times = f"{one:.1f} s and {two:.1f} s, {one / two:.2f} times"
+    measured = f"{options.solver}, {options.scenarios:,} scenarios: {times}"
     verdict(
         f"two workers {LEAST_SPEED_UP} times as fast as one", measured, one / two >= LEAST_SPEED_UP
     )

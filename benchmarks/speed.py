@@ -9,13 +9,13 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import TABLE_3, Cost, print_machine, run_benchmark, run_orbench, verdict
+from common import TABLE_3, print_machine, run_benchmark, run_orbench, verdict
 
 from orbench import Problem, Workspace
 
 
 def python_episode(problem: Problem, travel, demands) -> tuple[float, int]:
-    """The rules and the greedy policy as one plain loop. `travel` is a NumPy matrix or nested lists."""
+    """The paper's rules and greedy policy as one plain loop, on a matrix or on nested lists."""
     pending, revealed = problem.expected_demand.tolist(), [False] * problem.nodes
     available = [False] + [True] * (problem.nodes - 1)
     position, arrival, room = (
@@ -63,7 +63,8 @@ def simulator(folder: Path) -> None:
     )
     compiled = summary.episodes / summary.seconds
     print(
-        f"gp: {compiled * decisions:,.0f} decisions a second on one core ({summary.episodes:,} episodes)"
+        f"gp: {compiled * decisions:,.0f} decisions a second on one core "
+        f"({summary.episodes:,} episodes)"
     )
     for name, convert in (
         ("the same NumPy matrix", np.asarray),
@@ -88,18 +89,6 @@ def table_3(folder: Path) -> None:
     measured = f"{cost.seconds:.0f} s, at most {memory:.0f} MiB"
     verdict(
         "the GP column of Table 3 in 90 s and 1 GB", measured, cost.seconds < 90 and memory < 953
-    )
-
-
-def main_job(folder: Path) -> None:
-    steps = ("generate", "--family", "vrpsd"), ("solve", "--solver", "rollout-decqn"), ("report",)
-    costs: list[Cost] = [
-        run_orbench(*step, "--workspace", folder, ORBENCH_CACHE=str(folder / "cache"))
-        for step in steps
-    ]
-    seconds = [round(cost.seconds) for cost in costs]
-    verdict(
-        "the three commands in 4 minutes, compilation included", f"{seconds} s", sum(seconds) < 240
     )
 
 
@@ -133,7 +122,7 @@ def dispatcher(folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (simulator, table_3, main_job, start_up, dispatcher)}
+    parts = {part.__name__: part for part in (simulator, table_3, start_up, dispatcher)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", nargs="+", choices=list(parts), default=list(parts))
     print_machine()

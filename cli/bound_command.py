@@ -18,8 +18,8 @@ from orbench.cli import options, output
 def command(workspace: Path | None, as_json: bool, **choices: Any) -> None:
     """Compute upper bounds on what any policy can serve, and store them.
 
-    Each bound holds for one scenario, even for a fleet that knows its demands in advance. A rerun computes
-    only what is missing.
+    Each bound holds for one scenario, even for a fleet that knows its demands in advance.
+    A rerun computes only what is missing.
     """
     from orbench.api import Workspace
 
@@ -36,10 +36,13 @@ def command(workspace: Path | None, as_json: bool, **choices: Any) -> None:
                     "seconds": summary.seconds,
                     "skipped": summary.skipped,
                     "failed": summary.failed,
+                    "estimate": summary.estimate,
+                    "estimate_ci": summary.estimate_ci,
+                    "control": summary.control,
                 }
                 for summary in summaries
             ]
         )
     else:
-        output.print_summaries(summaries, value="bound")
+        output.print_summaries(summaries, workspace)
     output.report_setbacks(summaries)

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from orbench.cli import options
+from orbench.cli import options, output
 
 
 @click.command("generate")
@@ -50,5 +50,7 @@ def command(workspace: Path | None, **choices: Any) -> None:
     click.echo(f"Stored {what} in {space.root / 'instances'}.")
     if choices["family"] == "vcsd" and choices["cut_off"]:
         click.echo(
-            "Days are cut off at 1.2 times the nominal size, as the authors' are; --no-cut-off keeps them whole."
+            "Days are cut off at 1.2 times the nominal size, as the authors' are; "
+            "--no-cut-off keeps them whole."
         )
+    output.print_next(workspace, "solve", "--solver", "rollout-decqn")

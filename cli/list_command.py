@@ -1,3 +1,5 @@
+import math
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +12,8 @@ if TYPE_CHECKING:
     from orbench.harness.store import Store
 
 Entries = list[dict[str, Any]]
+
+_ONLY_IN_JSON = ("training", "unload", "fleet")
 
 
 def _solvers(store: "Store") -> Entries:
@@ -27,22 +31,31 @@ def _solvers(store: "Store") -> Entries:
 
 
 def _instances(store: "Store") -> Entries:
+    from orbench.report.provenance import rules_of
+
     def entry(name: str) -> dict[str, Any]:
         (instance,) = store.instances([name])
         customers = sum(day.customers for day in instance.days) / len(instance.days)
-        sizes = {
+        return {
+            "name": name,
+            "variability": instance.demand.name,
             "days": len(instance.days),
             "scenarios": instance.scenarios,
             "customers": round(customers, 1),
-        }
-        fleet = {
             "vehicles": instance.vehicles,
             "capacity": instance.capacity,
-            "duration": instance.duration_limit,
+            "duration": _limit(instance.duration_limit),
+            "rules": rules_of(instance),
+            "unload": instance.unload_time,
+            "fleet": [asdict(each) | {"end": _limit(each.end)} for each in instance.fleet],
         }
-        return {"name": name, "variability": instance.demand.name} | sizes | fleet
 
     return [entry(name) for name in store.names()]
+
+
+def _limit(time: float) -> float | None:
+    """JSON has no infinity."""
+    return None if math.isinf(time) else time
 
 
 def _models(store: "Store") -> Entries:
@@ -83,14 +96,21 @@ def _print(topic: str, entries: Entries) -> None:
             ]
         output.print_table(["solvers and parameters", ""], rows, text_columns=2)
     else:
-        columns = [key for key in entries[0] if key != "training"]
-        rows_of_cells = (
-            [f"{e[key]:g}" if isinstance(e[key], float) else e[key] for key in columns]
-            for e in entries
-        )
+        hidden = set(_ONLY_IN_JSON)
+        if not any(entry.get("rules") for entry in entries):
+            hidden.add("rules")
+        columns = [key for key in entries[0] if key not in hidden]
         output.print_table(
-            [topic, *columns[1:]], rows_of_cells, text_columns=3 if topic == "training" else 2
+            [topic, *columns[1:]],
+            ([_cell(entry[key]) for key in columns] for entry in entries),
+            text_columns=3 if topic == "training" else 2,
         )
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(value)
+    return f"{value:g}" if isinstance(value, float) else "none" if value is None else str(value)
 
 
 @click.command("list")

@@ -1,8 +1,10 @@
-"""Prints tables, JSON and what went wrong."""
+"""Prints tables, JSON, what was played and what went wrong."""
 
 import json
+import shlex
 import sys
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -17,14 +19,14 @@ def for_console(text: str) -> str:
     """A legacy console lacks some of the report's marks, and perhaps the letters of a name."""
     encoding = sys.stdout.encoding or "utf-8"
     if "utf" not in encoding.lower():
-        text = text.translate(str.maketrans("▼▽†", "!?+"))
+        text = text.translate(str.maketrans("▼▽†…", "!?+~"))
     return text.encode(encoding, "replace").decode(encoding)
 
 
 def print_table(
     header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1
 ) -> None:
-    """Aligns the first `text_columns` left and the others right. No cell is cut, wrapped or read as markup."""
+    """Aligns the first `text_columns` left and the others right. Cells stay as they are."""
     from rich.cells import cell_len
 
     lines = [[for_console(str(cell)) for cell in row] for row in (header, *rows)]
@@ -42,34 +44,50 @@ def print_json(content: Any) -> None:
     click.echo(json.dumps(content, indent=1, allow_nan=False))
 
 
-def print_summaries(summaries: Sequence["Summary"], value: str = "served") -> None:
-    def row(summary: "Summary") -> list[str]:
-        names = [summary.instance, summary.label, summary.model or ""]
-        if summary.served is None:
-            return [*names, "failed" if summary.failed else "skipped", "", "", "0", ""]
-        half = f"± {summary.ci[1] - summary.served:.1f}" if summary.ci else ""
-        share = f"{summary.served / summary.demand:.1%}" if summary.demand else ""
-        return [
-            *names,
-            f"{summary.served:.1f}",
-            half,
-            share,
-            f"{summary.episodes:,}",
-            f"{summary.seconds:.2f}",
-        ]
+def print_next(workspace: Path | None, *words: str) -> None:
+    from orbench.harness.store import Store
 
-    table = [
-        ["instance", "solver", "model", value, "95%", "of demand", "episodes", "CPU s"],
-        *map(row, summaries),
-    ]
-    with_models = any(summary.model for summary in summaries)
-    if not with_models:
-        table = [line[:2] + line[3:] for line in table]
-    print_table(table[0], table[1:], text_columns=2 + with_models)
+    click.echo(for_console(f"Next: {shlex.join(['orbench', *words, *Store(workspace).flags()])}"))
+
+
+def print_summaries(summaries: Sequence["Summary"], workspace: Path | None) -> None:
+    """A sentence for each solver that played. Tables are left to the report."""
+    from orbench.progress import counted
+    from orbench.report.escape import printable
+
+    by_label: dict[str, list[Summary]] = {}
+    for summary in summaries:
+        if summary.episodes:
+            by_label.setdefault(summary.label, []).append(summary)
+    for label, own in by_label.items():
+        where = own[0].instance if len(own) == 1 else counted(len(own), "instance")
+        episodes = counted(sum(summary.episodes for summary in own), "episode")
+        seconds = sum(summary.seconds for summary in own)
+        lines = [f"{label} on {where}: {_outcome(own)} ({episodes}, {seconds:.1f} s of CPU time)."]
+        if len(models := {summary.model for summary in own}) == 1 and own[0].model:
+            lines.append(f"  It played the model {models.pop()}.")
+        if controls := dict.fromkeys(summary.control for summary in own if summary.control):
+            lines.append(f"  Its estimates draw on the many episodes of {' and '.join(controls)}.")
+        click.echo(for_console("\n".join(map(printable, lines))))
+    if by_label:
+        print_next(workspace, "report")
+
+
+def _outcome(summaries: Sequence["Summary"]) -> str:
+    first = summaries[0]
+    verb = "at most" if first.solver == "bound" else "serves"
+    if len(summaries) > 1:
+        shares = [(each.served or 0.0) / each.demand for each in summaries if each.demand]
+        return f"{verb} {sum(shares) / len(shares):.0%} of the demand" if shares else "no demand"
+    if first.control:
+        return f"{verb} an estimated {first.estimate:.5g}"
+    half_width = f" ± {(first.ci[1] - first.ci[0]) / 2:.3g}" if first.ci else ""
+    driving = "" if first.driving is None else f" and drives {first.driving:.5g}"
+    return f"{verb} {first.served:.5g}{half_width} of {first.demand:.5g}{driving}"
 
 
 def report_setbacks(summaries: Sequence["Summary"]) -> None:
-    """Says why episodes are missing, once for each reason. Raises if a run failed or nothing was played."""
+    """Says why episodes are missing, once for each reason. Raises on a failure or no episode."""
     instances: dict[tuple[str, str, str], list[str]] = {}
     for summary in summaries:
         if reason := summary.failed or summary.skipped:

@@ -31,7 +31,8 @@ from orbench.cli import options
 def command(workspace: Path | None, instance: tuple[str, ...], **choices: Any) -> None:
     """Draw an instance, or one episode's routes and loads.
 
-    The episode is the first match in TRACE, a file from `orbench solve --trace`, or else one that --solver plays now.
+    The episode is the first match in TRACE, a file from `orbench solve --trace`, or else one
+    that --solver plays now.
     """
     from orbench.harness.store import Store
     from orbench.report.plots import write_plot

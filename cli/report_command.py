@@ -13,7 +13,7 @@ from orbench.cli import options, output
     "formats",
     multiple=True,
     metavar="md|html|csv|latex|json",
-    help="What to write, with figures; may repeat [md without figures, csv and json].",
+    help="What to write; may repeat [html, csv, json, and md without figures].",
 )
 @click.option(
     "--baseline", metavar="SOLVER", help="Give paired gaps over this one [gp, or the most played]."
@@ -21,16 +21,11 @@ from orbench.cli import options, output
 @click.option(
     "--out", type=options.PATH, metavar="DIR", help="Where to write [the workspace's report/]."
 )
+@click.option("--full", is_flag=True, help="Print every table, not only the verdict and one.")
 @options.workspace
 def command(workspace: Path | None, **choices: Any) -> None:
-    """Compare the stored results with each other and with the published figures."""
+    """Say which solver leads, and how the results compare with the published figures."""
     from orbench.api import Workspace
 
     report = Workspace(workspace).report(**choices)
     click.echo(output.for_console(report.text))
-    main = [str(path) for path in report.files if path.stem == "report"]
-    others = len(report.files) - len(main)
-    click.echo(
-        f"\nWrote {', '.join(main)}{f', with {others} more beside them' if others else ''}.",
-        err=True,
-    )

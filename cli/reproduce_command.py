@@ -42,7 +42,7 @@ def command(campaign: str, dry_run: bool, workspace: Path | None, **choices: Any
         episodes = sum(summary.episodes for summary in run.summaries)
         written = ", ".join(str(path) for path in run.report.files if path.stem == "report")
         click.echo(f"The campaign has {episodes:,} episodes stored. Wrote {written}.")
-        click.echo("`orbench report` shows the tables on the terminal.")
+        click.echo("`orbench report` prints the verdict.")
     output.report_setbacks(run.summaries)
 
 
@@ -63,12 +63,14 @@ def _print_work(run: "CampaignRun") -> None:
         return
     if seconds := sum(work.seconds_left or 0 for work in run.work):
         click.echo(
-            f"About {_duration(seconds)} of CPU time, so at least {_duration(seconds / run.workers)} with "
-            f"--jobs {run.workers}. Compilation and the report come on top."
+            f"About {_duration(seconds)} of CPU time, so at least "
+            f"{_duration(seconds / run.workers)} with --jobs {run.workers}. "
+            "Compilation and the report come on top."
         )
     if unknown := dict.fromkeys(work.label for work in run.work if work.seconds_left is None):
         click.echo(
-            f"Not counted, for lack of a stored timing or a stated seconds_per_episode: {', '.join(unknown)}."
+            "Not counted, for lack of a stored timing or a stated seconds_per_episode: "
+            f"{', '.join(unknown)}."
         )
 
 
@@ -83,7 +85,7 @@ def _row(label: str, works: Sequence["Work"]) -> list[str]:
             text for basis, text in bases.items() if any(work.basis == basis for work in left)
         ),
         f"{len(left)} of {len(works)}",
-        f"{sum(work.episodes_left for work in works):,} of {sum(work.episodes for work in works):,}",
+        f"{sum(work.episodes_left for work in left):,} of {sum(work.episodes for work in works):,}",
         time if len(known) == len(left) else f"over {time}" if known else "unknown",
     ]
 

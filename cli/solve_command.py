@@ -44,7 +44,8 @@ def command(
 ) -> None:
     """Play solvers on the instances, and store the results.
 
-    Every solver meets the same scenarios. A rerun plays only what is missing.
+    Every solver meets the same scenarios. A rerun plays only what is missing. A slow solver plays
+    a few scenarios, and a quick one then plays them all to correct for the luck of those few.
     """
     from orbench.api import Workspace
 
@@ -53,5 +54,5 @@ def command(
     if as_json:
         output.print_json([asdict(summary) for summary in summaries])
     else:
-        output.print_summaries(summaries)
+        output.print_summaries(summaries, workspace)
     output.report_setbacks(summaries)

@@ -22,26 +22,33 @@ if TYPE_CHECKING:
     from orbench.dispatch.evening import DaySummary
     from orbench.errors import InputError, OrbenchError, RunError, Skip
     from orbench.fleet import Vehicle
+    from orbench.harness.campaign import CampaignRun
+    from orbench.harness.runner import Summary
     from orbench.instance import Day, Instance, Setting
+    from orbench.instances.readers.importer import Imported
     from orbench.parameters import parameter
     from orbench.policy import FunctionPolicy, Policy, Situation
     from orbench.problem import Problem
+    from orbench.report.build import Report
     from orbench.simulator import Simulator, State, allowed_nodes
     from orbench.solver import Setup, Solver
 
 __all__ = [
     "Answer",
+    "CampaignRun",
     "Day",
     "DaySummary",
     "DemandModel",
     "Dispatcher",
     "FunctionPolicy",
+    "Imported",
     "InputError",
     "Instance",
     "Instruction",
     "OrbenchError",
     "Policy",
     "Problem",
+    "Report",
     "RunError",
     "Setting",
     "Setup",
@@ -50,6 +57,7 @@ __all__ = [
     "Skip",
     "Solver",
     "State",
+    "Summary",
     "Vehicle",
     "Workspace",
     "allowed_nodes",
@@ -72,6 +80,10 @@ _LAZY = {
     "Answer": "dispatch.answers",
     "Instruction": "dispatch.answers",
     "DaySummary": "dispatch.evening",
+    "CampaignRun": "harness.campaign",
+    "Imported": "instances.readers.importer",
+    "Report": "report.build",
+    "Summary": "harness.runner",
 }
 
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from orbench.concerns import concerns
 from orbench.errors import InputError, require_extra
 from orbench.harness.campaign import CampaignRun, run_campaign
-from orbench.harness.jobs import Count, Job, make_job
+from orbench.harness.jobs import Count, Job, make_job, size_notices
 from orbench.harness.runner import Summary, run_jobs
 from orbench.harness.store import Store
 from orbench.harness.traces import verify_trace
@@ -32,9 +33,20 @@ def _listed(value: Any) -> list[Any]:
 
 
 class Workspace:
-    """A folder of instances, results, models and reports: `root`, or `ORBENCH_WORKSPACE`, or `./runs`.
+    """A folder of instances, results, models and reports.
 
-    Methods take the options of the commands of the same names. `instance` is a glob or several.
+    The methods do what the commands of the same names do. Wherever one takes `instance`, that is
+    a name or a glob such as `vrpsd-short-*`, or several; by default all instances take part.
+
+    Args:
+        root: The folder. By default the environment's `ORBENCH_WORKSPACE`, or else `./runs`. It is
+            made when something is first stored.
+
+    Attributes:
+        root: The folder, as a `Path`.
+
+    Raises:
+        InputError: If `root` is a file.
     """
 
     def __init__(self, root: PathLike | None = None) -> None:
@@ -57,7 +69,28 @@ class Workspace:
         cut_off: bool = True,
         force: bool = False,
     ) -> list[Instance]:
-        """Stores the instances of the family `vrpsd` or `vcsd`, by default with the paper's settings."""
+        """Stores the paper's instances, or variations of them.
+
+        Args:
+            family: `vrpsd` (the same customers every day) or `vcsd` (new ones daily).
+            instance: Which of the family to make.
+            seed: Of the days and the scenarios.
+            days: Days of a `vcsd` instance; by default the paper's number.
+            scenarios: Test scenarios of each day; by default the paper's number.
+            scenarios_from: A file of `vrpsd` scenarios in the authors' format, to use instead.
+            customers: The first so many of R101, or the nominal size of a `vcsd` day.
+            vehicles: Another size of the fleet.
+            capacity: Another capacity, in the unit of the demands.
+            duration: Another duration limit, in the unit of the travel times.
+            cut_off: Whether `vcsd` days end at 1.2 times the nominal size, as the authors' do.
+            force: Whether to replace a different instance of the same name.
+
+        Returns:
+            The instances, in the paper's order.
+
+        Raises:
+            InputError: If a value is invalid, or a name is taken and `force` is not set.
+        """
         given = None
         if scenarios_from is not None:
             from orbench.instances.readers.authors import read_scenarios
@@ -76,13 +109,26 @@ class Workspace:
         self._store.add(made, force)
         if misfits := [each.name for each in made if not families.scenarios_follow_model(each)]:
             notify(
-                f"The scenarios do not have the variability of {len(misfits)} of these instances, such as "
-                f"{misfits[0]}, which therefore get no published figures. Pick the others with --instance."
+                f"The scenarios do not have the variability of {len(misfits)} of these instances, "
+                f"such as {misfits[0]}, which therefore get no published figures. "
+                "Pick the others with --instance."
             )
         return made
 
     def import_file(self, path: PathLike, *, force: bool = False, **options: Any) -> "Imported":
-        """Stores the instance in an outside file. Returns it with notes on what was understood and ignored."""
+        """Stores the instance in a table, a Solomon or VRPLIB file, or a file of days.
+
+        Args:
+            path: The file. Its content tells the format.
+            force: Whether to replace a different instance of the same name.
+            **options: The flags of `orbench import`, such as `vehicles=3` or `windows=True`.
+
+        Returns:
+            The instance, with notes on what was understood and what was ignored.
+
+        Raises:
+            InputError: If the file cannot be read, or a name is taken and `force` is not set.
+        """
         from orbench.instances.readers.importer import ImportOptions, read_file
 
         imported = read_file(Path(path), ImportOptions(**options))
@@ -90,10 +136,31 @@ class Workspace:
         return imported
 
     def add(self, instance: Instance, *, force: bool = False) -> None:
-        """Stores an instance that was built in Python."""
+        """Stores an instance that was built in Python, and logs a warning for what looks wrong.
+
+        Args:
+            instance: The instance.
+            force: Whether to replace a different instance of the same name.
+
+        Raises:
+            InputError: If its name is taken and `force` is not set.
+        """
         self._store.add([instance], force)
+        for concern in concerns(instance):
+            notify(concern)
 
     def instances(self, instance: Globs = ()) -> list[Instance]:
+        """Reads stored instances.
+
+        Args:
+            instance: Which to read.
+
+        Returns:
+            The paper's instances in its order, and then the others by name.
+
+        Raises:
+            InputError: If none is stored, a glob matches none, or a file is damaged.
+        """
         return self._store.instances(_listed(instance))
 
     def solve(
@@ -109,7 +176,29 @@ class Workspace:
         scheduler: str | None = None,
         trace: PathLike | None = None,
     ) -> list[Summary]:
-        """Plays what is not stored yet. A solver's failure shows in its summary and stops no other."""
+        """Plays the episodes that are not stored yet, and stores them.
+
+        Where a slow solver plays only some, a quick one plays too, as the control of its estimate.
+
+        Args:
+            solver: One or several of: a name, `FILE.py:NAME`, a `Solver` or its class.
+            instance: Which instances to play.
+            days: A number or `"all"`. By default all, or a few for a slow solver.
+            scenarios: For each day, in the same way.
+            parameters: By name. Each goes to those of the solvers that have it.
+            seed: Of the solvers' own random numbers. The scenarios stay the same.
+            jobs: Worker processes; by default one for each core.
+            scheduler: The address of a Dask scheduler, to play on its cluster instead.
+            trace: A file for the routes of every episode, as JSON Lines.
+
+        Returns:
+            A summary for each instance and each solver asked for. A solver's failure shows there,
+            and stops no other.
+
+        Raises:
+            InputError: If a solver, parameter, instance or size is invalid.
+            RunError: If results cannot be written, or the cluster cannot be reached.
+        """
         if not _listed(solver):
             raise InputError("Name at least one solver. `orbench list` shows them.")
         solvers = make_solvers(_listed(solver), parameters or {})
@@ -126,7 +215,23 @@ class Workspace:
         jobs: int | None = None,
         scheduler: str | None = None,
     ) -> list[Summary]:
-        """Bounds what any policy can serve on each scenario. A summary's `served` is the mean bound."""
+        """Bounds what any policy can serve in each scenario, and stores the bounds.
+
+        Args:
+            instance: Which instances to bound.
+            days: A number or `"all"`; by default a few.
+            scenarios: For each day, in the same way.
+            parameters: Of the bound's search, by name.
+            jobs: Worker processes; by default one for each core.
+            scheduler: The address of a Dask scheduler, to work on its cluster instead.
+
+        Returns:
+            A summary for each instance, whose `served` is the mean bound.
+
+        Raises:
+            InputError: If a parameter, instance or size is invalid.
+            RunError: If results cannot be written, or the cluster cannot be reached.
+        """
         from orbench.solvers.bounds.oracle import UpperBound
 
         return run_jobs(
@@ -152,7 +257,29 @@ class Workspace:
         resume: bool = False,
         device: str = "cpu",
     ) -> list["Model"]:
-        """Trains DecQN models into the workspace. The paper's instances need not be generated first."""
+        """Trains DecQN models into the workspace's `models/`. This needs the extra `train`.
+
+        Args:
+            instance: What to train for. The paper's instances need not be generated first.
+            network: `paper` or `universal`; by default the preset's.
+            episodes: Stop after so many training episodes.
+            minutes: Stop after so many minutes.
+            seed: Of the training's random numbers.
+            preset: The settings to start from, `fast` or `paper`.
+            config: A TOML file of settings that override the preset.
+            parameters: Settings by name, which override both. `orbench list training` shows them.
+            together: Whether to train one model for all the instances instead of one for each.
+            name: Of the model's file.
+            warm_start: A model to start from, by its file or name.
+            resume: Whether to go on from the checkpoint of an unfinished run.
+            device: Where torch computes, such as `cpu` or `cuda`.
+
+        Returns:
+            The trained models.
+
+        Raises:
+            InputError: If a setting or instance is invalid, or torch is not installed.
+        """
         require_extra("torch", "train")
         from orbench.solvers.decqn.training.assignments import Request, assignments
         from orbench.solvers.decqn.training.loop import train
@@ -179,8 +306,23 @@ class Workspace:
         formats: str | Sequence[str] = (),
         baseline: str | None = None,
         out: PathLike | None = None,
+        full: bool = False,
     ) -> "Report":
-        """Writes the tables of whatever has been solved. Print the outcome to see them."""
+        """Compares the stored results, and writes the report. It plays nothing.
+
+        Args:
+            instance: Which instances to cover.
+            formats: Any of `html`, `md`, `csv`, `json` and `latex`; by default all but the last.
+            baseline: The solver that gaps are given over; by default `gp`, or the most played.
+            out: The folder to write to; by default the workspace's `report/`.
+            full: Whether the text has every table, and not only the verdict and one.
+
+        Returns:
+            The files, and the text that `orbench report` prints.
+
+        Raises:
+            InputError: If there are no results, or a format or the baseline is unknown.
+        """
         from orbench.report.build import write_report
 
         return write_report(
@@ -189,6 +331,7 @@ class Workspace:
             _listed(formats),
             baseline,
             None if out is None else Path(out),
+            full,
         )
 
     def reproduce(
@@ -200,7 +343,22 @@ class Workspace:
         scheduler: str | None = None,
         out: PathLike | None = None,
     ) -> CampaignRun:
-        """Runs `quick`, `paper` or a TOML file, and writes the report. A dry run only lists the work left."""
+        """Runs what is left of a campaign, and writes its report.
+
+        Args:
+            campaign: `quick`, `paper`, or the path of a TOML file.
+            dry_run: Whether only to list the work left, and write nothing.
+            jobs: Worker processes; by default one for each core.
+            scheduler: The address of a Dask scheduler, to play on its cluster instead.
+            out: The folder for the report; by default the workspace's `report/`.
+
+        Returns:
+            The work that was left, the summaries and the report.
+
+        Raises:
+            InputError: If the campaign is faulty. Nothing has been written then.
+            RunError: If results cannot be written, or the cluster cannot be reached.
+        """
         run = run_campaign(self._store, campaign, dry_run=dry_run, jobs=jobs, scheduler=scheduler)
         if not (played := {summary.label for summary in run.summaries if summary.episodes}):
             return run
@@ -210,7 +368,18 @@ class Workspace:
         )
 
     def verify(self, trace: PathLike) -> int:
-        """Has the referee replay a trace file. Returns the number of episodes, or raises at the first foul."""
+        """Has the referee replay a trace against the rules and the workspace's instances.
+
+        Args:
+            trace: A file that `solve` wrote.
+
+        Returns:
+            The number of episodes, all of which follow the rules.
+
+        Raises:
+            RunError: At the first episode that breaks a rule.
+            InputError: If the file is no trace, or names an instance that is not stored.
+        """
         return verify_trace(self._store, Path(trace))
 
     def _stored_or_paper_instances(self, patterns: Sequence[str]) -> list[Instance]:
@@ -236,23 +405,6 @@ class Workspace:
             for each in instances
             for method in methods
         ]
-        notices = {}
-        for job in jobs:
-            present = {"days": len(job.instance.days), "scenarios": job.instance.scenarios}
-            asked, size = {"days": days, "scenarios": scenarios}, job.size._asdict()
-            if short := [
-                name for name in size if asked[name] is None and size[name] < present[name]
-            ]:
-                part = " and ".join(f"{size[name]} of {present[name]} {name}" for name in short)
-                flags = " ".join(f"--{name} all" for name in short)
-                notices[job.method.name] = (
-                    f"{job.method.name} is slow, so it plays {part}. For the full evaluation, add {flags}."
-                )
-            for name, count in asked.items():
-                if isinstance(count, int) and count > present[name]:
-                    notices[name] = (
-                        f"Where an instance has fewer than {count} {name}, all of them are played."
-                    )
-        for notice in notices.values():
+        for notice in size_notices(jobs, days, scenarios):
             notify(notice)
         return jobs

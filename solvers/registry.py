@@ -27,6 +27,8 @@ BUILT_IN = {
     "dapp-routing": "dapp.routing:DappRoutingSolver",
     "exact": "exact:ExactSolver",
 }
+BASES = {"rollout-decqn": "decqn"}
+"""The quick solver that a slow one improves on. It takes the slow one's parameters of its names."""
 
 SolverSpec = str | Solver | type[Solver]
 """A name, `path/to/file.py:Name`, a class, or a solver that already has its parameters."""
@@ -100,3 +102,10 @@ def revision_of(method: Method) -> str:
         if is_built_in(method)
         else f"{method.revision}+{plugins.code_hash(type(method))}"
     )
+
+
+def installed_revision(name: str) -> int | None:
+    """Of a built-in solver or of the bound; None for any other name."""
+    if name == "bound":
+        return int(import_module("orbench.solvers.bounds.oracle").UpperBound.revision)
+    return int(find_solver(name).revision) if name in BUILT_IN else None

@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import dataclass
 
 import pytest
@@ -33,6 +34,8 @@ def cli(workspace, capsys):
     def call(*arguments, code=0):
         capsys.readouterr()
         reply = Reply(run([str(argument) for argument in arguments]), *capsys.readouterr())
+        # Whether this notice comes depends on what has run before.
+        reply.err = re.sub(r"(?m)^Compiling .*\n", "", reply.err)
         assert reply.code == code, reply.err
         return reply
 

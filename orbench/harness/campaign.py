@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from orbench.errors import InputError, unknown_name
 from orbench.harness.campaign_file import Campaign, Solve, read_campaign
@@ -13,8 +13,12 @@ from orbench.harness.runner import Summary, distinct, run_jobs, worker_count
 from orbench.harness.store import Store
 from orbench.instance import Instance
 from orbench.instances import families
+from orbench.progress import notify
 from orbench.solver import Method
 from orbench.solvers.registry import make_solvers
+
+if TYPE_CHECKING:
+    from orbench.report.build import Report
 
 
 @dataclass(frozen=True)
@@ -26,22 +30,33 @@ class Work:
     episodes: int  # that the campaign asks for
     episodes_left: int
     seconds_left: float | None  # CPU; None if there is nothing to estimate it from
-    basis: Literal[
-        "measured", "stated", ""
-    ]  # from stored timings, or from the costs in the campaign file
+    basis: Literal["measured", "stated", ""]  # from stored timings, or the campaign's costs
     obstacle: str = ""  # why the solver will not play, if that is known in advance
 
 
 @dataclass(frozen=True)
 class CampaignRun:
-    path: Path  # of the campaign file
+    """What `Workspace.reproduce` found and did.
+
+    Attributes:
+        path: The campaign file.
+        instances: The names of the instances that take part.
+        formats: Of the report; empty for the usual ones.
+        baseline: The label of the solver that the report compares the others with, if given.
+        workers: The number of local processes.
+        work: For each solver and instance, the episodes and CPU seconds left before the run.
+        summaries: For each solver and instance, the outcome. Empty after a dry run.
+        report: What `Workspace.report` returned, or None if no report was written.
+    """
+
+    path: Path
     instances: list[str]
-    formats: tuple[str, ...]  # of the report
+    formats: tuple[str, ...]
     baseline: str | None
-    workers: int  # local processes
-    work: list[Work]  # as it stood before the run
-    summaries: list[Summary]  # none after a dry run
-    report: Any = None  # what `Workspace.report` returned, once it has been written
+    workers: int
+    work: list[Work]
+    summaries: list[Summary]
+    report: "Report | None" = None
 
 
 def run_campaign(
@@ -53,8 +68,9 @@ def run_campaign(
     scheduler: str | None = None,
 ) -> CampaignRun:
     """Checks the whole campaign before it writes anything. A dry run stops there."""
-    campaign, workers = read_campaign(name_or_path), worker_count(jobs)
-    generated = _generate(campaign, store)
+    campaign = read_campaign(name_or_path)
+    workers = worker_count(jobs)
+    generated = _make_instances(campaign, store)
     stored = store.instances(campaign.stored) if campaign.stored or not generated else []
     instances = {instance.name: instance for instance in (*generated, *stored)}
     entries = _plan(campaign, store, instances)
@@ -65,7 +81,7 @@ def run_campaign(
     work = [_work_left(job, entries[job]) for job in planned]
     summaries = []
     if not dry_run:
-        store.add(generated, force=True)  # _generate has ruled out a clash
+        store.add(generated, force=True)  # _make_instances has ruled out a clash
         summaries = run_jobs(planned, workers, scheduler)
     return CampaignRun(
         campaign.path,
@@ -78,8 +94,15 @@ def run_campaign(
     )
 
 
-def _generate(campaign: Campaign, store: Store) -> list[Instance]:
+def _make_instances(campaign: Campaign, store: Store) -> list[Instance]:
     made: dict[str, Instance] = {}
+
+    def keep(instance: Instance) -> None:
+        if made.setdefault(instance.name, instance).fingerprint != instance.fingerprint:
+            raise InputError(
+                f"An earlier table makes a different {instance.name}. Leave it out of one."
+            )
+
     for index, entry in enumerate(campaign.generate):
         variation = families.Variation(
             entry.customers, entry.vehicles, entry.capacity, entry.duration, entry.cut_off
@@ -93,13 +116,19 @@ def _generate(campaign: Campaign, store: Store) -> list[Instance]:
                 scenarios=entry.scenarios,
                 variation=variation,
             ):
-                if made.setdefault(instance.name, instance).fingerprint != instance.fingerprint:
-                    raise InputError(
-                        f"An earlier table makes a different {instance.name}. Leave it out of one."
-                    )
+                keep(instance)
+    for index, source in enumerate(campaign.imports):
+        from orbench.instances.readers.importer import ImportOptions, read_file
+
+        with campaign.blaming("import", index):
+            imported = read_file(source.file, ImportOptions(**source.options))
+            keep(imported.instance)
+        for note in imported.notes:
+            notify(note)
     if name := store.first_clash(list(made.values())):
         raise InputError(
-            f"A different instance named {name} is in {store.root}. Run the campaign in another --workspace."
+            f"A different instance named {name} is in {store.root}. "
+            "Run the campaign in another --workspace."
         )
     return list(made.values())
 
@@ -111,11 +140,8 @@ def _plan(campaign: Campaign, store: Store, instances: dict[str, Instance]) -> d
             methods = _methods(entry, campaign.path.parent)
             for name in families.select(instances, entry.instance):
                 for method in methods:
-                    entries[
-                        make_job(
-                            store, instances[name], method, entry.days, entry.scenarios, entry.seed
-                        )
-                    ] = entry
+                    size = entry.days, entry.scenarios
+                    entries[make_job(store, instances[name], method, *size, entry.seed)] = entry
     return entries
 
 

@@ -1,11 +1,12 @@
-"""Reads a campaign: the instances to make, the solvers to play on them, and the report to end with."""
+"""Reads a campaign: its instances, the solvers to play on them, and the report to end with."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, TypeVar
+from types import UnionType
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from orbench.errors import InputError, unknown_name
 from orbench.files import read_toml
@@ -14,6 +15,7 @@ from orbench.parameters import fill, parameter
 
 SHIPPED = Path(__file__).parent / "campaigns"
 _REPORT_FORMATS = ("md", "html", "csv", "latex", "json")
+_PATHS = ("file", "fleet", "matrix", "roads")
 
 T = TypeVar("T")
 
@@ -35,6 +37,14 @@ class Generate:
 
 
 @dataclass(frozen=True)
+class Import:
+    """An `[[import]]` table. Its paths start at the campaign file's folder."""
+
+    file: Path
+    options: dict[str, Any]  # the keyword arguments of `Workspace.import_file`
+
+
+@dataclass(frozen=True)
 class Solve:
     """A `[[solve]]` table, with the options of the command and a rough cost."""
 
@@ -52,6 +62,7 @@ class Solve:
 class Campaign:
     path: Path
     generate: tuple[Generate, ...]
+    imports: tuple[Import, ...]
     solve: tuple[Solve, ...]
     stored: tuple[str, ...]  # globs of instances that are in the workspace already
     formats: tuple[str, ...]  # none for the report's usual ones
@@ -75,7 +86,7 @@ def read_campaign(name_or_path: str | os.PathLike[str]) -> Campaign:
         raise unknown_name("campaign", str(name_or_path), [*shipped, "FILE.toml"])
     content = read_toml(path)
     with _within(str(path)):
-        _check_keys(content, [entry.name for entry in fields(Campaign)[1:]])
+        _check_keys(content, ["generate", "import", "solve", "stored", "formats", "baseline"])
         formats = _texts(content, "formats")
         check_report_formats(formats)
         if not isinstance(baseline := content.get("baseline"), str | None):
@@ -84,6 +95,7 @@ def read_campaign(name_or_path: str | os.PathLike[str]) -> Campaign:
     campaign = Campaign(
         path,
         _tables(content, Generate, path),
+        _tables(content, Import, path),
         _tables(content, Solve, path),
         stored,
         formats,
@@ -117,11 +129,37 @@ def _tables(content: Mapping[str, Any], kind: type[T], path: Path) -> tuple[T, .
         raise InputError(
             f"{path}: Each {name} table must be headed [[{name}]], with two pairs of brackets."
         )
-    entries = []
+    entries: list[Any] = []
     for number, table in enumerate(tables, start=1):
         with _within(f"{path}, [[{name}]] number {number}"):
-            entries.append(_entry(table, kind))
+            entries.append(_import(table, path.parent) if kind is Import else _entry(table, kind))
     return tuple(entries)
+
+
+def _import(table: Mapping[str, Any], folder: Path) -> Import:
+    from orbench.instances.readers.importer import ImportOptions
+
+    types = get_type_hints(ImportOptions) | {"file": str}
+    _check_keys(table, list(types))
+    if "file" not in table:
+        raise InputError('It names no file. Add the line file = "PATH".')
+    options = dict(table)
+    for key, value in table.items():
+        if not _is_of_type(value, types[key]) and (key, value) != ("duration", "none"):
+            raise InputError(f"{key} cannot be {value!r}. See `orbench import --help`.")
+        if key in _PATHS:
+            options[key] = folder / value
+    return Import(options.pop("file"), options)
+
+
+def _is_of_type(value: Any, kind: Any) -> bool:
+    if get_origin(kind) in (Union, UnionType):
+        return any(_is_of_type(value, option) for option in get_args(kind))
+    if get_origin(kind) is Literal:
+        return value in get_args(kind)
+    if isinstance(value, dict):
+        return get_origin(kind) is Mapping and all(isinstance(each, str) for each in value.values())
+    return type(value) is kind or (type(value), kind) == (int, float)
 
 
 def _entry(table: Mapping[str, Any], kind: Any) -> Any:

@@ -3,12 +3,14 @@
 import json
 import threading
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.core.event import Event, Listener, install_listener
 
 from orbench.arrays import Floats, Ints
 from orbench.errors import OrbenchError, Skip
@@ -17,6 +19,7 @@ from orbench.instance import Case
 from orbench.machine import describe_machine
 from orbench.policy import FunctionPolicy, Policy, play
 from orbench.problem import Problem
+from orbench.progress import notify
 from orbench.randomness import Stream, derive_keys, stream_key
 from orbench.simulator import IllegalAction, State
 from orbench.solver import Method, Oracle, Solver
@@ -60,6 +63,7 @@ class _PlayedDay(NamedTuple):
     number: int
     served: Floats  # (scenarios,)
     demand: Floats  # (scenarios,)
+    driving: Floats  # (scenarios,)
     prepare_seconds: float
     play_seconds: float
     facts: dict[str, Any]
@@ -84,10 +88,11 @@ _warm: set[str] = set()
 
 
 class _Sheltered(Policy):
-    """Hands an outside policy copies of the state, so that a stray write cannot change the episode."""
+    """Hands an outside policy copies of the state, so that a stray write changes no episode."""
 
     def __init__(self, policy: Policy) -> None:
-        self.policy, self.facts = policy, policy.facts
+        self.policy = policy
+        self.facts = policy.facts
 
     def start(self, state: State) -> None:
         self.policy.start(State._make(map(np.copy, state)))
@@ -96,9 +101,26 @@ class _Sheltered(Policy):
         return self.policy.decide(State._make(map(np.copy, state)))
 
 
+class _CompilationNotice(Listener):
+    """Says once why nothing seems to happen. Code from the cache does not set it off."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._is_due = True
+
+    def on_start(self, event: Event) -> None:
+        if self._is_due:
+            self._is_due = False
+            notify(f"Compiling {self._name}, which can take a minute. Later runs reuse the code.")
+
+    def on_end(self, event: Event) -> None:
+        pass
+
+
 def run_chunk(chunk: Chunk) -> Outcome:
-    """Plays a chunk. Whatever the solver raises becomes a setback for that day, so that other work goes on."""
-    days, setbacks = [], []
+    """Plays a chunk. What the solver raises becomes a setback for that day, and work goes on."""
+    days = []
+    setbacks = []
     for case in chunk.cases:
         try:
             days.append(_play_day(chunk, case))
@@ -124,6 +146,7 @@ def _block(days: list[_PlayedDay], scenarios: range) -> Block:
         scenarios=scenarios,
         served=np.array([day.served for day in days]),
         demand=np.array([day.demand for day in days]),
+        driving=np.array([day.driving for day in days]),
         prepare_seconds=np.array([day.prepare_seconds for day in days]),
         play_seconds=np.array([day.play_seconds for day in days]),
         facts=[day.facts for day in days],
@@ -134,26 +157,32 @@ def _block(days: list[_PlayedDay], scenarios: range) -> Block:
 def _play_day(chunk: Chunk, case: Case) -> _PlayedDay:
     prepared = _prepared(chunk, case)
     facts = _plain(dict(prepared.policy.facts)) if prepared.policy else {}
-    served, demand = np.zeros((2, len(chunk.scenarios)))
-    lines, started = [], time.process_time()
+    served, demand, driving = np.zeros((3, len(chunk.scenarios)))
+    lines = []
+    started = time.process_time()
     for first in range(0, len(chunk.scenarios), _BATCH_EPISODES):
         batch = slice(first, first + _BATCH_EPISODES)
         demands = case.demands(prepared.problem, chunk.scenarios[batch])
         demand[batch] = demands.sum(axis=1)
-        served[batch], trace = _play_batch(chunk, case, prepared, chunk.scenarios[batch], demands)
+        served[batch], driving[batch], trace = _play_batch(
+            chunk, case, prepared, chunk.scenarios[batch], demands
+        )
         lines += trace
     if not np.isfinite(served).all():
         raise OrbenchError(f"it gave a value that is not finite on day {case.number}")
     seconds = time.process_time() - started
-    return _PlayedDay(case.number, served, demand, prepared.seconds, seconds, facts, "".join(lines))
+    return _PlayedDay(
+        case.number, served, demand, driving, prepared.seconds, seconds, facts, "".join(lines)
+    )
 
 
 def _play_batch(
     chunk: Chunk, case: Case, prepared: _Prepared, scenarios: range, demands: Floats
-) -> tuple[Floats, list[str]]:
+) -> tuple[Floats, Floats, list[str]]:
+    """Served volume and driving, (scenarios,) each, and the lines of the trace."""
     if prepared.policy is None:
         assert isinstance(chunk.method, Oracle)
-        return chunk.method.evaluate(prepared.problem, demands), []
+        return chunk.method.evaluate(prepared.problem, demands), np.full(len(demands), np.nan), []
     keys = derive_keys(stream_key(chunk.seed, Stream.PLAY, case.number), scenarios)
     played = play(prepared.problem, prepared.policy, demands, keys, record=chunk.traced)
     heading = {
@@ -165,26 +194,26 @@ def _play_batch(
     lines = [
         heading
         | {
-            "scenario": scenario,
-            "served": served,
-            "demands": row[1:].tolist(),
+            "scenario": scenarios[episode],
+            "served": float(played.served[episode]),
+            "driving": float(played.driving[episode]),
+            "demands": demands[episode, 1:].tolist(),
             "routes": routes,
             "ids": case.day.ids,
         }
-        for routes, scenario, served, row in zip(
-            played.routes, scenarios, played.served.tolist(), demands, strict=False
-        )
+        for episode, routes in enumerate(played.routes)
     ]
-    return played.served, [json.dumps(line) + "\n" for line in lines]
+    return played.served, played.driving, [json.dumps(line) + "\n" for line in lines]
 
 
 def _prepared(chunk: Chunk, case: Case) -> _Prepared:
     if _memory.key != (chunk.run_key, case.number):
-        problem, method, policy = case.problem(), chunk.method, None
-        if chunk.label not in _warm:
-            _warm_up(method, problem.first_customers(3))
-            _warm.add(chunk.label)
-        seed, started = stream_key(chunk.seed, Stream.PREPARATION, case.number), time.process_time()
+        problem = case.problem()
+        method = chunk.method
+        policy = None
+        _warm_up(chunk, problem)
+        seed = stream_key(chunk.seed, Stream.PREPARATION, case.number)
+        started = time.process_time()
         if isinstance(method, Solver):
             policy = prepare(method, problem, seed)
         _memory.prepared = _Prepared(problem, policy, time.process_time() - started)
@@ -206,16 +235,29 @@ def prepare(solver: Solver, problem: Problem, seed: int) -> Policy:
     return _Sheltered(policy)
 
 
-def _warm_up(method: Method, tiny: Problem) -> None:
+def warm_up(chunks: Sequence[Chunk]) -> None:
+    """Compiles the methods of the chunks, so that other workers find their code in the cache."""
+    for chunk in chunks:
+        with suppress(Exception):  # it happens again when the chunk is played, and is stored then
+            _warm_up(chunk, chunk.cases[0].problem())
+
+
+def _warm_up(chunk: Chunk, problem: Problem) -> None:
+    """Plays a tiny day once in each process, so that compilation and imports are not timed."""
+    if chunk.label in _warm:
+        return
+    method = chunk.method
+    tiny = problem.first_customers(3)
     keys = derive_keys(0, range(1))
-    demands = tiny.sample_demands(keys)
-    with suppress(Skip):
+    with suppress(Skip), install_listener("numba:compile", _CompilationNotice(method.name)):
+        demands = tiny.sample_demands(keys)
         if not method.needs_warm_up:
             play(tiny, FunctionPolicy(tiny, lambda _: 0), demands, keys)
         elif isinstance(method, Solver):
             play(tiny, prepare(method, tiny, 0), demands, keys)
         elif isinstance(method, Oracle):
             method.evaluate(tiny, demands)
+    _warm.add(chunk.label)
 
 
 def _plain(facts: dict[str, Any]) -> dict[str, Any]:

@@ -5,11 +5,12 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from typing import Any
 
 from loky import ProcessPoolExecutor
 from loky.process_executor import TerminatedWorkerError
 
-from orbench.harness.chunks import Chunk, Outcome, run_chunk, setback_from
+from orbench.harness.chunks import Chunk, Outcome, run_chunk, setback_from, warm_up
 from orbench.harness.results import Setback
 from orbench.harness.worker import start_worker
 from orbench.solvers.registry import is_built_in
@@ -31,7 +32,10 @@ def new_worker() -> ProcessPoolExecutor:
 
 
 class _Queue:
-    """Keeps the chunks of a day with one worker, which then prepares that day once."""
+    """Keeps the chunks of a day with one worker, which then prepares that day once.
+
+    One worker compiles the built-in solvers of a module, and their chunks wait until it is done.
+    """
 
     def __init__(self, chunks: Sequence[Chunk], wanted: Wanted) -> None:
         days: dict[tuple[str, str, int], deque[Chunk]] = {}
@@ -41,16 +45,28 @@ class _Queue:
             )
         self._untouched, self._wanted = deque(days.values()), wanted
         self._current: dict[int, deque[Chunk]] = {}
+        self.uncompiled: dict[str, dict[str, Chunk]] = {}  # by module, a chunk of each solver
+        for chunk in chunks:
+            if is_built_in(chunk.method):
+                solvers = self.uncompiled.setdefault(chunk.method.__module__, {})
+                solvers.setdefault(chunk.method.name, chunk)
 
     def next_for(self, worker: int) -> Chunk | None:
         while True:
             if not self._current.get(worker):
                 longest = max(self._current.values(), key=len, default=deque())
-                self._current[worker] = self._untouched.popleft() if self._untouched else longest
+                self._current[worker] = self._take_compiled_day() or longest
             if not self._current[worker]:
                 return None
             if self._wanted(chunk := self._current[worker].popleft()):
                 return chunk
+
+    def _take_compiled_day(self) -> deque[Chunk] | None:
+        for place, day in enumerate(self._untouched):
+            if day[0].method.__module__ not in self.uncompiled:
+                del self._untouched[place]
+                return day
+        return None
 
 
 def run_locally(chunks: Sequence[Chunk], wanted: Wanted, jobs: int) -> Finished:
@@ -60,32 +76,46 @@ def run_locally(chunks: Sequence[Chunk], wanted: Wanted, jobs: int) -> Finished:
         yield from ((chunk, run_chunk(chunk)) for chunk in chunks if wanted(chunk))
         return
     queue, workers = _Queue(chunks, wanted), [new_worker() for _ in range(jobs)]
-    running: dict[Future[Outcome], tuple[int, Chunk]] = {}
+    # Each worker's task: a chunk, or the name of the module that it compiles.
+    running: dict[Future[Any], tuple[int, Chunk | str]] = {}
+    to_compile = deque(queue.uncompiled)
 
-    def feed(worker: int) -> None:
-        if chunk := queue.next_for(worker):
-            try:
-                future = workers[worker].submit(run_chunk, chunk)
-            except BrokenExecutor:
-                workers[worker].shutdown(kill_workers=True)
-                workers[worker] = new_worker()
-                future = workers[worker].submit(run_chunk, chunk)
-            running[future] = worker, chunk
+    def submit(worker: int, function: Callable[..., Any], argument: Any) -> Future[Any]:
+        try:
+            return workers[worker].submit(function, argument)
+        except BrokenExecutor:
+            workers[worker].shutdown(kill_workers=True)
+            workers[worker] = new_worker()
+            return workers[worker].submit(function, argument)
+
+    def feed_idle_workers() -> None:
+        for worker in set(range(jobs)).difference(busy for busy, _ in running.values()):
+            if to_compile:
+                module = to_compile.popleft()
+                examples = list(queue.uncompiled[module].values())
+                running[submit(worker, warm_up, examples)] = worker, module
+            elif chunk := queue.next_for(worker):
+                running[submit(worker, run_chunk, chunk)] = worker, chunk
 
     try:
         for worker in range(jobs):
-            feed(worker)
+            submit(worker, warm_up, [])  # so that even a worker that has to wait starts now
+        feed_idle_workers()
         while running:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                worker, chunk = running.pop(future)
+                _, task = running.pop(future)
+                if isinstance(task, str):
+                    del queue.uncompiled[task]
+                    feed_idle_workers()
+                    continue
                 outcome = _outcome(future)
-                # Work goes on while an outcome is stored, but a setback may make the next chunk unwanted.
+                # Work goes on while an outcome is stored, but a setback may make chunks unwanted.
                 if outcome.setbacks:
-                    yield chunk, outcome
-                    feed(worker)
+                    yield task, outcome
+                    feed_idle_workers()
                 else:
-                    feed(worker)
-                    yield chunk, outcome
+                    feed_idle_workers()
+                    yield task, outcome
     finally:
         for executor in workers:
             executor.shutdown(kill_workers=True)

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,34 +12,65 @@ from loky import cpu_count
 from orbench.errors import InputError
 from orbench.harness.chunks import Chunk, Outcome
 from orbench.harness.cluster import connect, run_on_cluster
-from orbench.harness.jobs import Job
+from orbench.harness.estimates import Estimator
+from orbench.harness.jobs import Job, control_jobs
 from orbench.harness.pool import run_locally
-from orbench.harness.results import Setback
+from orbench.harness.results import Setback, stored_results
 from orbench.harness.traces import TraceWriter
 from orbench.limits import whole_number
 from orbench.progress import notify, progress_bar
+from orbench.solvers.registry import BASES
 
 _FAILURES_BEFORE_GIVING_UP = 3
 
 
 @dataclass(frozen=True)
 class Summary:
-    """How one solver did on one instance. The fields are the keys of `orbench solve --json`."""
+    """How one solver did on one instance. The fields are the keys of `orbench solve --json`.
+
+    Volumes are in the unit of the demands, and driving is in the instance's unit of time. A mean
+    is None if no episode was played.
+
+    Attributes:
+        instance: The instance's name.
+        solver: The solver's name.
+        label: That name with the changed parameters and seed.
+        episodes: How many were played.
+        served: Their mean volume. For a bound, the mean bound.
+        ci: The 95% interval of `served`; None with fewer than two episodes.
+        demand: Their mean total demand.
+        seconds: CPU time for all of them, the sum of the next two.
+        prepare_seconds: CPU time before each day starts.
+        play_seconds: CPU time during the episodes.
+        days: What the solver found out about each day.
+        model: The name of the model that played, if any.
+        skipped: Why episodes are missing, if the solver declined them.
+        failed: Why episodes are missing, if it failed.
+        driving: Their mean time on the road. None for a bound, or if stored without it.
+        estimate: The mean volume over all the instance's test episodes, played or not.
+        estimate_ci: Its 95% interval, which has no width once all are played. None if only one
+            day, or one scenario of the only day, was played.
+        control: The label of the solver whose further episodes corrected the estimate, if any.
+    """
 
     instance: str
     solver: str
-    label: str  # the solver with its changed parameters and seed
+    label: str
     episodes: int
-    served: float | None  # mean; None if no episode was played
-    ci: tuple[float, float] | None  # 95%; None with fewer than two episodes
-    demand: float | None  # mean realised total
-    seconds: float  # CPU for all episodes, preparation and play
+    served: float | None
+    ci: tuple[float, float] | None
+    demand: float | None
+    seconds: float
     prepare_seconds: float
     play_seconds: float
     days: list[dict[str, Any]] = field(default_factory=list)
     model: str | None = None
-    skipped: str | None = None  # why episodes are missing, if the solver declined them
-    failed: str | None = None  # the same, if it failed
+    skipped: str | None = None
+    failed: str | None = None
+    driving: float | None = None
+    estimate: float | None = None
+    estimate_ci: tuple[float, float] | None = None
+    control: str | None = None
 
 
 class _Patience:
@@ -66,7 +97,7 @@ class _Patience:
                 self._proven.add(job)
 
     def wanted(self, chunk: Chunk) -> bool:
-        """A job is given up only if it has never worked, so that a few bad days do not block the others."""
+        """Only a job that has never worked is given up, so that a few bad days block no other."""
         job = self._owners[chunk]
         hopeless = self._failures[job] >= _FAILURES_BEFORE_GIVING_UP and job not in self._proven
         return not hopeless and (job, chunk.days) not in self._skipped
@@ -77,7 +108,7 @@ def worker_count(asked: int | None) -> int:
 
 
 def distinct(jobs: Sequence[Job]) -> list[Job]:
-    """Of jobs that differ only in size, the last. Results are told apart by label, so a clash is refused."""
+    """Of jobs that differ only in size, the last. Two solvers with one label are refused."""
     chosen: dict[tuple[str, str], Job] = {}
     for job in jobs:
         run = job.result.run
@@ -95,10 +126,29 @@ def run_jobs(
     scheduler: str | None = None,
     trace: Path | None = None,
 ) -> list[Summary]:
-    """Plays whatever is not stored yet, on `workers` processes (by default all cores) or on a cluster."""
-    workers, jobs = worker_count(workers), distinct(jobs)
+    """Plays what is not stored yet, on `workers` processes (by default all cores) or a cluster.
+
+    The controls of slow solvers are played too, but have no summary.
+    """
+    workers = worker_count(workers)
+    jobs = distinct(jobs)
+    # A base is played while its solver compiles. The other controls wait until there is
+    # something to correct, since a slow solver may well skip an instance.
+    bases = control_jobs(
+        [job for job in jobs if job.method.name in BASES and not job.setback], jobs
+    )
+    _play([*bases, *jobs], workers, scheduler, trace)
+    others = [job for job in jobs if job.method.name not in BASES and all(job.result.extent())]
+    if controls := control_jobs(others, jobs):
+        _play(controls, workers, scheduler, None)
+    return [_summarise(job) for job in jobs]
+
+
+def _play(jobs: Sequence[Job], workers: int, scheduler: str | None, trace: Path | None) -> None:
     owners = {chunk: job for job in jobs for chunk in job.chunks(traced=trace is not None)}
-    chunks, patience, done = list(owners), _Patience(owners), 0
+    chunks = list(owners)
+    patience = _Patience(owners)
+    done = 0.0
     with ExitStack() as stack:
         if scheduler:
             finished = run_on_cluster(
@@ -106,20 +156,25 @@ def run_jobs(
             )
         else:
             finished = run_locally(chunks, patience.wanted, workers)
-        writer = stack.enter_context(TraceWriter(trace, chunks)) if trace else None
+        traced = [chunk for chunk in chunks if chunk.traced]
+        writer = stack.enter_context(TraceWriter(trace, traced)) if trace else None
         _begin(jobs)
-        show = stack.enter_context(progress_bar(sum(chunk.episodes for chunk in chunks)))
+        show = stack.enter_context(progress_bar(sum(map(_effort, chunks))))
         for chunk, outcome in stack.enter_context(closing(finished)):
             for block in outcome.blocks:
                 owners[chunk].result.write(block)
             for setback in outcome.setbacks:
                 _record(owners[chunk], setback)
             patience.note(chunk, outcome)
-            if writer:
+            if writer and chunk.traced:
                 writer.add(chunk, outcome.trace)
-            done += chunk.episodes
+            done += _effort(chunk)
             show(done, f"{chunk.label} on {chunk.instance}")
-    return [_summarise(job) for job in jobs]
+
+
+def _effort(chunk: Chunk) -> float:
+    """For the progress bar. A full chunk of any solver is a few seconds of work."""
+    return chunk.episodes / chunk.method.chunk_episodes
 
 
 def _begin(jobs: Sequence[Job]) -> None:
@@ -139,8 +194,10 @@ def _record(job: Job, setback: Setback) -> None:
 
 
 def _summarise(job: Job) -> Summary:
-    totals, run, setback = job.result.totals(job.size), job.result.run, job.setback
-    return Summary(
+    totals = job.result.totals(job.size)
+    run = job.result.run
+    setback = job.setback
+    summary = Summary(
         instance=run.instance,
         solver=run.solver,
         label=run.label,
@@ -155,4 +212,21 @@ def _summarise(job: Job) -> Summary:
         model=run.identity.get("model"),
         skipped=setback.reason if setback and setback.skipped else None,
         failed=setback.reason if setback and not setback.skipped else None,
+        driving=totals.driving.mean if totals.driving else None,
+    )
+    if summary.served is None:
+        return summary
+    if summary.episodes == len(job.instance.days) * job.instance.scenarios:
+        # Nothing is left to estimate, so the episodes need not be in memory together.
+        return replace(summary, estimate=summary.served, estimate_ci=(summary.served,) * 2)
+    others = []
+    with suppress(InputError):  # the report names another solver's damaged result
+        others = stored_results(job.store, job.instance)
+    performance = Estimator(job.instance, others).performance(job.result, job.size)
+    assert performance is not None
+    return replace(
+        summary,
+        estimate=performance.served.mean,
+        estimate_ci=performance.test_set_interval,
+        control=performance.control,
     )

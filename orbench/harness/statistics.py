@@ -1,7 +1,7 @@
 """Means and paired differences with 95% intervals.
 
-Scenarios of one day share its customers, so with several days the unit of an interval is the day, and
-with one it is the scenario. Episodes that were not played are NaN.
+Scenarios of one day share its customers, so with several days the unit of an interval is the day,
+and with one it is the scenario. Episodes that were not played are NaN.
 """
 
 from collections.abc import Sequence
@@ -48,7 +48,8 @@ class Tally:
         days = slice(first_day, first_day + len(values))
         count = np.isfinite(values).sum(axis=1)
         mean = np.nansum(values, axis=1) / np.maximum(count, 1)
-        shift, weight = mean - self._mean[days], count / np.maximum(self._count[days] + count, 1)
+        shift = mean - self._mean[days]
+        weight = count / np.maximum(self._count[days] + count, 1)
         self._squares[days] += (
             np.nansum((values - mean[:, None]) ** 2, axis=1) + shift**2 * weight * self._count[days]
         )
@@ -56,16 +57,16 @@ class Tally:
         self._count[days] += count
 
     def estimate(self) -> Estimate | None:
-        means, episodes = self._mean[self._count > 0], int(self._count.sum())
+        means = self._mean[self._count > 0]
+        episodes = int(self._count.sum())
         if not episodes:
             return None
         if len(means) > 1:
-            units, variance = len(means), means.var(ddof=1)
+            units = len(means)
+            variance = means.var(ddof=1)
         else:
-            units, variance = (
-                episodes,
-                self._squares.sum() / (episodes - 1) if episodes > 1 else np.nan,
-            )
+            units = episodes
+            variance = self._squares.sum() / (episodes - 1) if episodes > 1 else np.nan
         return Estimate(float(means.mean()), float(np.sqrt(variance / units)), units, episodes)
 
 

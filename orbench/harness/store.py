@@ -14,7 +14,7 @@ from orbench.instances.storage import read_instance, write_instance
 
 class Store:
     def __init__(self, root: str | os.PathLike[str] | None = None) -> None:
-        self.root = Path(root or os.environ.get("ORBENCH_WORKSPACE") or "runs")
+        self.root = Path(root or _usual_root())
         if self.root.exists() and not self.root.is_dir():
             raise InputError(
                 f"The workspace {self.root} is a file. Name a folder with --workspace."
@@ -22,11 +22,15 @@ class Store:
         self.models = self.root / "models"
         self.report = self.root / "report"
 
+    def flags(self) -> list[str]:
+        """What a suggested command needs in order to use this workspace."""
+        return [] if self.root == Path(_usual_root()) else ["--workspace", str(self.root)]
+
     def results(self, instance: Instance) -> Path:
         return self.root / "results" / file_stem(instance.name)
 
     def add(self, instances: Sequence[Instance], force: bool = False) -> None:
-        """Stores all the instances, or none if one would replace a different instance of its name."""
+        """Stores all the instances, or none if one would replace a different one of its name."""
         if not force and (name := self.first_clash(instances)):
             raise InputError(
                 f"A different instance named {name} is in {self.root}. "
@@ -62,7 +66,8 @@ class Store:
                 else f"There is no workspace at {self.root}"
             )
             raise InputError(
-                f"{state}. Run `orbench generate --family vrpsd` or `orbench import`, or name another --workspace."
+                f"{state}. Run `orbench generate --family vrpsd` or `orbench import`, "
+                "or name another --workspace."
             )
         return [self._read(name) for name in select(names, patterns)]
 
@@ -73,9 +78,14 @@ class Store:
         path = self._path(name)
         if not path.exists() or (instance := read_instance(path)).name != name:
             raise InputError(
-                f"The file of instance {name} in {path.parent} was renamed. Give it its old name, or delete it."
+                f"The file of instance {name} in {path.parent} was renamed. "
+                "Give it its old name, or delete it."
             )
         return instance
+
+
+def _usual_root() -> str:
+    return os.environ.get("ORBENCH_WORKSPACE") or "runs"
 
 
 def _identity(instance: Instance) -> object:

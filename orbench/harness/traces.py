@@ -90,12 +90,9 @@ class TraceChecker:
         return instance
 
     def check(self, episode: dict[str, Any], place: str) -> None:
-        """Raises `Foul` if the episode breaks a rule, and an error that names the `place` if it is malformed."""
-        instance, day, scenario = (
-            self.instance(episode["instance"]),
-            episode["day"],
-            episode["scenario"],
-        )
+        """Raises `Foul` for a broken rule, and an error naming the `place` for a malformed line."""
+        instance = self.instance(episode["instance"])
+        day, scenario = episode["day"], episode["scenario"]
         if not (0 <= day < len(instance.days) and 0 <= scenario < instance.scenarios):
             raise Foul(f"{instance.name} has no day {day} with a scenario {scenario}")
         problem = self._problem(instance, day)
@@ -108,13 +105,15 @@ class TraceChecker:
             check_episode(episode, problem)
         except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError(
-                f"{place} is malformed. Demands are numbers, and each stop has a node, time and served."
+                f"{place} is malformed. Demands and driving are numbers, "
+                "and each stop has a node, time and served."
             ) from None
 
 
 def verify_trace(store: Store, path: Path) -> int:
     """Checks every episode against its instance and the rules, and returns how many there are."""
-    checker, count = TraceChecker(store), 0
+    checker = TraceChecker(store)
+    count = 0
     for place, episode in read_trace(path):
         try:
             checker.check(episode, place)

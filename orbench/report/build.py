@@ -9,20 +9,30 @@ from orbench.errors import InputError
 from orbench.files import write_atomically
 from orbench.harness.campaign_file import check_report_formats
 from orbench.harness.store import Store
-from orbench.report import data, standings
+from orbench.report import data
+from orbench.report.advice import advise
+from orbench.report.brief import brief_text, ending
 from orbench.report.document import Chart, Document, compose
 from orbench.report.findings import Findings
 from orbench.report.markdown import markdown_text
-from orbench.report.terminal import terminal_text
+from orbench.report.terminal import full_text
 
-_USUAL_FORMATS = ("md", "csv", "json")
-_USUAL_WIDTH, _LEAST_WIDTH = 120, 60
+_USUAL_FORMATS = ("html", "md", "csv", "json")
+_USUAL_WIDTH = 100
+_LEAST_WIDTH = 60
 
 
 @dataclass(frozen=True)
 class Report:
+    """What `Workspace.report` wrote. Print it to see its `text`.
+
+    Attributes:
+        files: Every file that was written.
+        text: For a terminal: the verdict with one table, or with all if `full` was asked for.
+    """
+
     files: list[Path]
-    text: str  # the tables for a terminal
+    text: str
 
     def __str__(self) -> str:
         return self.text
@@ -34,37 +44,41 @@ def write_report(
     formats: Sequence[str] = (),
     baseline: str | None = None,
     out: Path | None = None,
+    full: bool = False,
 ) -> Report:
-    """By default Markdown, CSV and JSON. Drawing takes seconds, so Markdown has figures only if it is asked for."""
+    """By default all but LaTeX. Image files take seconds, so only Markdown asked for has them."""
     check_report_formats(formats)
     folder = store.report if out is None else Path(out)
     if blocking := next((path for path in (folder, *folder.parents) if path.is_file()), None):
         raise InputError(f"{blocking} is a file. Give --out the name of a folder.")
     findings = Findings(store, patterns, baseline)
-    duels = standings.duels(findings)
-    document = compose(findings, duels)
+    document = compose(findings)
 
     contents: dict[str, str | bytes] = {}
     charts: list[Chart] = []
-    if {"md", "html", "latex"} & set(formats):
+    chosen = formats or _USUAL_FORMATS
+    if {"md", "html", "latex"} & set(chosen):
         from orbench.report.charts import draw_charts
 
-        charts = draw_charts(findings, duels)
-        contents |= _illustrated(document, charts, formats)
-    chosen = formats or _USUAL_FORMATS
+        charts = draw_charts(findings)
+        contents |= _illustrated(document, charts, formats or ["html"])
     if "md" in chosen:
-        contents["report.md"] = markdown_text(document, charts)
+        contents["report.md"] = markdown_text(document, charts if formats else [])
     if "csv" in chosen:
-        contents |= data.csv_files(findings, duels, document)
+        contents |= data.csv_files(findings, document)
     if "json" in chosen:
-        contents["report.json"] = data.json_text(findings, duels, document)
+        contents["report.json"] = data.json_text(findings, document)
 
     for name, content in contents.items():
         write_atomically(folder / name, content)
     if out is None and "csv" in chosen:
         _remove_outdated_tables(folder, contents)
     width = max(shutil.get_terminal_size((_USUAL_WIDTH, 0)).columns, _LEAST_WIDTH)
-    return Report([folder / name for name in contents], terminal_text(document, width))
+    files = [folder / name for name in contents]
+    last_lines = ending(files, advise(findings, store), store, width)
+    if full:
+        return Report(files, f"{full_text(document, width)}\n\n{last_lines}")
+    return Report(files, brief_text(findings, document, last_lines, width))
 
 
 def _illustrated(
@@ -88,7 +102,7 @@ def _illustrated(
 
 
 def _remove_outdated_tables(folder: Path, written: Collection[str]) -> None:
-    """A table left by an earlier report would pass for a part of this one. A folder named by the user is spared."""
+    """A table left by an earlier report would pass for a part of this one."""
     for pattern in ("table-[2-9].csv", "table-[235]-others.csv", "pairs.csv"):
         for path in folder.glob(pattern):
             if path.name not in written:

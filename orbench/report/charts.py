@@ -14,10 +14,12 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 from orbench.instances import vrpsd
 from orbench.report import published
 from orbench.report.document import Chart
-from orbench.report.drawing import GREY, INK, PALE, add_legend, colour, marker, shorten, styled
-from orbench.report.findings import Contest, Entry, Findings, mean
-from orbench.report.served_tables import TABLE_5, benchmark
-from orbench.report.standings import Duel
+from orbench.report.drawing import GREY, INK, PALE, add_legend, colour, marker, styled
+from orbench.report.escape import shorten
+from orbench.report.findings import Entry, Findings, InstanceResults
+from orbench.report.instance_tables import TABLE_5, benchmark
+from orbench.report.standings import mean
+from orbench.report.table import significance_mark
 
 _WIDTH = 7.2  # inches: the text width of a page
 _FAMILIES = {"vcsd": "VRP-VCSD", "vrpsd": "R101", None: "Other instances"}
@@ -28,13 +30,13 @@ _PUBLISHED_LINES = {"DecQN": (0, (4, 2)), "GLQ": (0, (1, 1.5)), "GHQ": (0, (5, 1
 
 
 @styled()
-def draw_charts(findings: Findings, duels: Sequence[Duel]) -> list[Chart]:
+def draw_charts(findings: Findings) -> list[Chart]:
     """Those for which there are results."""
     charts = (
         _time_chart(findings),
         _profile(findings),
         _figure_2(findings),
-        _matrix(findings, duels),
+        _matrix(findings),
     )
     return [chart for chart in charts if chart]
 
@@ -50,11 +52,11 @@ def _look(findings: Findings, label: str) -> dict[str, Any]:
     }
 
 
-def _by_family(contests: Sequence[Contest]) -> dict[str, list[Contest]]:
+def _by_family(instances: Sequence[InstanceResults]) -> dict[str, list[InstanceResults]]:
     groups = {
         title: [
             each
-            for each in contests
+            for each in instances
             if (each.benchmark.family if each.benchmark else None) == family
         ]
         for family, title in _FAMILIES.items()
@@ -70,26 +72,25 @@ def _panels(count: int, legend_entries: int, share_y: bool = False) -> tuple[Fig
     return figure, panels
 
 
-def _solvers_of(findings: Findings, contests: Sequence[Contest]) -> list[str]:
-    return [
-        label for label in findings.ranking if any(label in contest.solvers for contest in contests)
-    ]
+def _solvers_of(findings: Findings, instances: Sequence[InstanceResults]) -> list[str]:
+    return [label for label in findings.ranking if any(label in each.solvers for each in instances)]
 
 
-def _compared(findings: Findings) -> list[Contest]:
+def _compared(findings: Findings) -> list[InstanceResults]:
     return [
         each
-        for each in findings.contests
+        for each in findings.instances
         if any(each.gap_to_best(label) is not None for label in each.solvers)
     ]
 
 
 def _time_chart(findings: Findings) -> Chart | None:
     compared = _compared(findings)
-    contests = compared or [contest for contest in findings.contests if contest.solvers]
-    if not contests:
+    instances = compared or [each for each in findings.instances if each.solvers]
+    if not instances:
         return None
-    labels, families = _solvers_of(findings, contests), _by_family(contests)
+    labels = _solvers_of(findings, instances)
+    families = _by_family(instances)
     figure, panels = _panels(len(families), len(labels))
     for axes, (title, family) in zip(panels, families.items(), strict=True):
         axes.set(title=title, xlabel="CPU time per day", xscale="log")
@@ -103,23 +104,22 @@ def _time_chart(findings: Findings) -> Chart | None:
         figure, [Line2D([], [], **_DOT, **_look(findings, label)) for label in labels], labels
     )
     caption = "Served demand against the CPU time to prepare a day and play it once. " + (
-        "Marks show the mean served and the median time over the instances, whose number is in brackets. A hollow "
-        "mark is a solver that played only some of them. The grey line follows the best that each amount of time buys."
+        "Marks show the mean served and the median time over the instances, whose number is in "
+        "brackets. A hollow mark is a solver that played only some of them. The grey line follows "
+        "the best that each amount of time buys."
         if compared
         else "Each mark is an instance."
     )
     return Chart("served-against-time", "summary", caption, figure)
 
 
-def _mark_solvers(axes: Axes, findings: Findings, contests: Sequence[Contest]) -> None:
+def _mark_solvers(axes: Axes, findings: Findings, instances: Sequence[InstanceResults]) -> None:
     points = []
-    for label in _solvers_of(findings, contests):
-        if (gap := mean(contest.gap_to_best(label) for contest in contests)) is not None:
-            seconds = [
-                _seconds(contest.entries[label]) for contest in contests if label in contest.solvers
-            ]
+    for label in _solvers_of(findings, instances):
+        if (gap := mean(each.gap_to_best(label) for each in instances)) is not None:
+            seconds = [_seconds(each.entries[label]) for each in instances if label in each.solvers]
             look = _look(findings, label)
-            if len(seconds) < len(contests):
+            if len(seconds) < len(instances):
                 look |= {
                     "markerfacecolor": "white",
                     "markeredgecolor": look["color"],
@@ -131,12 +131,11 @@ def _mark_solvers(axes: Axes, findings: Findings, contests: Sequence[Contest]) -
     axes.step(times, np.maximum.accumulate(heights), where="post", color=PALE)
 
 
-def _mark_instances(axes: Axes, findings: Findings, contests: Sequence[Contest]) -> None:
-    for label in _solvers_of(findings, contests):
-        entries = [contest.entries[label] for contest in contests if label in contest.solvers]
-        shares = [
-            100.0 if entry.share is None else entry.share for entry in entries
-        ]  # None: there was no demand
+def _mark_instances(axes: Axes, findings: Findings, instances: Sequence[InstanceResults]) -> None:
+    for label in _solvers_of(findings, instances):
+        entries = [each.entries[label] for each in instances if label in each.solvers]
+        # Without any demand, there is no share.
+        shares = [100.0 if entry.share is None else entry.share for entry in entries]
         axes.plot(list(map(_seconds, entries)), shares, **_DOT, **_look(findings, label))
 
 
@@ -152,15 +151,14 @@ def _power_of_ten(seconds: float, _: object) -> str:
 
 def _profile(findings: Findings) -> Chart | None:
     """After Dolan and Moré (2002)."""
-    if not (contests := _compared(findings)):
+    if not (instances := _compared(findings)):
         return None
-    labels, families = _solvers_of(findings, contests), _by_family(contests)
+    labels = _solvers_of(findings, instances)
+    families = _by_family(instances)
     figure, panels = _panels(len(families), len(labels), share_y=True)
     for axes, (title, family) in zip(panels, families.items(), strict=True):
         for label in reversed(_solvers_of(findings, family)):
-            gaps = sorted(
-                gap for contest in family if (gap := contest.gap_to_best(label)) is not None
-            )
+            gaps = sorted(gap for each in family if (gap := each.gap_to_best(label)) is not None)
             shares = 100 * np.arange(len(gaps) + 1) / len(family)
             marked = [len(gaps) // 2 + 1, len(gaps)]
             axes.step(
@@ -179,26 +177,28 @@ def _profile(findings: Findings) -> Chart | None:
     panels[0].set_ylabel("instances within that gap, %")
     add_legend(figure, [Line2D([], [], **_look(findings, label)) for label in labels], labels)
     caption = (
-        "Performance profile: on what share of the instances each solver is within a given gap of the best, on the "
-        "episodes that both played. A curve ends below 100% if its solver did not play every instance."
+        "Performance profile: on what share of the instances each solver is within a given gap of "
+        "the best. A curve ends below 100% if its solver did not play every instance."
     )
     return Chart("performance-profile", "summary", caption, figure)
 
 
 def _figure_2(findings: Findings) -> Chart | None:
-    contests = [
-        each for each in TABLE_5.contests(findings) if each.instance.capacity == 50 and each.solvers
+    instances = [
+        each
+        for each in TABLE_5.instances(findings)
+        if each.instance.capacity == 50 and each.solvers
     ]
-    if not contests:
+    if not instances:
         return None
     own = {
         method: label
         for method in _PUBLISHED_LINES
-        if (label := findings.counterpart(method, contests))
+        if (label := findings.counterpart(method, instances))
     }
-    others = [each for each in _solvers_of(findings, contests) if each not in own.values()]
+    others = [each for each in _solvers_of(findings, instances) if each not in own.values()]
     labels = [*own.values(), *others][:_MOST_IN_FIGURE_2]
-    levels = list(dict.fromkeys(benchmark(contest).level for contest in contests))
+    levels = list(dict.fromkeys(benchmark(each).level for each in instances))
     figure, panels = _panels(len(levels), len(labels) + len(_PUBLISHED_LINES))
     printed: dict[str, dict[str, Any]] = {
         method: {
@@ -213,7 +213,7 @@ def _figure_2(findings: Findings) -> Chart | None:
             axes.plot([published.served(name)[method] for name in names], **look)
         for number, label in enumerate(labels):
             means, half_widths = zip(
-                *(_served(contests, name, label) for name in names), strict=True
+                *(_served(instances, name, label) for name in names), strict=True
             )
             places = np.arange(len(names)) + 0.05 * (number - (len(labels) - 1) / 2)
             axes.errorbar(places, means, half_widths, elinewidth=0.6, **_look(findings, label))
@@ -226,38 +226,41 @@ def _figure_2(findings: Findings) -> Chart | None:
     ]
     add_legend(figure, lines, [*(f"published {method}" for method in printed), *labels])
     caption = (
-        "Figure 2. Served demand against variability on R101 at Q = 50. Solid lines are ours, each on its own "
-        "episodes and with its 95% interval; broken lines are the published figures."
+        "Figure 2. Served demand against variability on R101 at Q = 50. Solid lines are ours, with "
+        "their 95% intervals; broken lines are the published figures."
     )
     return Chart("figure-2", "paper", caption, figure)
 
 
-def _served(contests: Sequence[Contest], name: str, label: str) -> tuple[float, float]:
-    for contest in contests:
-        if benchmark(contest).name == name and label in contest.solvers:
-            served = contest.entries[label].totals.served
-            assert served is not None
+def _served(instances: Sequence[InstanceResults], name: str, label: str) -> tuple[float, float]:
+    for each in instances:
+        if benchmark(each).name == name and label in each.solvers:
+            served = each.served[label].estimate
             return served.mean, served.half_width or 0.0
     return np.nan, np.nan
 
 
-def _matrix(findings: Findings, duels: Sequence[Duel]) -> Chart | None:
-    labels = [label for label in findings.ranking if findings.records[label][1]][:_MOST_IN_MATRIX]
+def _matrix(findings: Findings) -> Chart | None:
+    labels = [label for label in findings.ranking if findings.standings.rivals(label)][
+        :_MOST_IN_MATRIX
+    ]
     if len(labels) < 3:
         return None
     figure = Figure(figsize=(_WIDTH, 0.1 + 0.27 * len(labels)))
-    axes, gaps = figure.add_subplot(), np.full((len(labels), len(labels)), np.nan)
-    shown = [duel for duel in duels if duel.other in labels]
-    for duel in shown:
-        gaps[labels.index(duel.solver), labels.index(duel.other)] = duel.gap.percent
+    axes = figure.add_subplot()
+    gaps = np.full((len(labels), len(labels)), np.nan)
+    shown = [pair for pair in findings.standings.pairs if pair.other in labels]
+    for pair in shown:
+        gaps[labels.index(pair.solver), labels.index(pair.other)] = pair.gap.mean
     # On a square-root scale, a weak baseline leaves some colour for the close races.
     strengths = np.sign(gaps) * np.sqrt(abs(gaps) / (np.nanmax(abs(gaps), initial=0.0) or 1.0))
     axes.pcolormesh(
         strengths, cmap="RdBu", norm=Normalize(-1.15, 1.15), edgecolors="white", linewidth=1
     )
-    for duel in shown:
-        row, column = labels.index(duel.solver), labels.index(duel.other)
-        text = f"{duel.gap.percent:.{1 if abs(duel.gap.percent) < 99.95 else 0}f}{duel.mark}"
+    for pair in shown:
+        row, column = labels.index(pair.solver), labels.index(pair.other)
+        places = 1 if abs(pair.gap.mean) < 99.95 else 0
+        text = f"{pair.gap.mean:.{places}f}{significance_mark(pair.p_value)}"
         ink = "white" if abs(strengths[row, column]) > 0.65 else INK
         axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=6.5, color=ink)
     middles, ranks = np.arange(len(labels)) + 0.5, range(1, len(labels) + 1)
@@ -269,7 +272,7 @@ def _matrix(findings: Findings, duels: Sequence[Duel]) -> Chart | None:
     axes.set(xlim=(1, len(labels)), ylim=(len(labels) - 1, 0), frame_on=False)
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     caption = (
-        "By how many percent the solver of a row serves more than that of a column, on the episodes that both played. "
-        "A star marks significance at 5% after Holm's correction. Pairs that never met are blank."
+        "By how many percent the solver of a row serves more than that of a column. A star marks "
+        "significance at 5% after Holm's correction. Pairs that share no instance are blank."
     )
     return Chart("paired-gaps", "pairs", caption, figure)

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from orbench.report import average_tables, provenance, standings
+from orbench.report import level_tables, provenance, solver_tables
 from orbench.report.findings import Findings
+from orbench.report.instance_tables import TABLE_2, TABLE_3, TABLE_5, paper_tables
 from orbench.report.published import CITATION
-from orbench.report.served_tables import TABLE_2, TABLE_3, TABLE_5, served_tables
 from orbench.report.table import Table
+from orbench.report.verdict import verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,6 +39,7 @@ class Section:
 
 
 class Document(NamedTuple):
+    verdict: Sequence[str]  # paragraphs
     overview: str
     sections: Sequence[Section]
 
@@ -45,19 +47,19 @@ class Document(NamedTuple):
         return next((section for section in self.sections if section.name == name), None)
 
 
-def compose(findings: Findings, duels: list[standings.Duel]) -> Document:
-    summary = [standings.leaderboard(findings), average_tables.against_published(findings)]
+def compose(findings: Findings) -> Document:
+    summary = [solver_tables.leaderboard(findings), solver_tables.against_published(findings)]
     paper = [
-        *served_tables(findings, TABLE_2),
-        *served_tables(findings, TABLE_3),
-        average_tables.table_4(findings),
-        *served_tables(findings, TABLE_5),
-        average_tables.table_6(findings),
-        *average_tables.generalised_tables(findings),
+        *paper_tables(findings, TABLE_2),
+        *paper_tables(findings, TABLE_3),
+        level_tables.table_4(findings),
+        *paper_tables(findings, TABLE_5),
+        *level_tables.gain_tables(findings),
     ]
     credit = (
-        f"Tables are numbered as in {CITATION}. Whatever is marked as published is quoted from there, and stands "
-        "only beside instances with the paper's settings. Everything else was measured here."
+        f"Tables are numbered as in {CITATION}. Whatever is marked as published is quoted from "
+        "there, and has a sampling error of its own that our intervals leave out. It stands only "
+        "beside instances with the paper's settings. Everything else was measured here."
     )
     origins = [
         provenance.solver_table(findings),
@@ -67,11 +69,14 @@ def compose(findings: Findings, duels: list[standings.Duel]) -> Document:
     sections = [
         Section("summary", "Summary", summary),
         Section("setbacks", "Missing episodes", [], remarks=provenance.setbacks(findings)),
+        Section("revisions", "Revisions", [], remarks=provenance.revisions(findings)),
         Section("paper", "The paper's tables", paper, credit),
-        Section("pairs", "Solver against solver", [standings.duel_table(duels)]),
-        Section("results", "All results", [standings.results(findings)]),
+        Section("pairs", "Solver against solver", [solver_tables.pair_table(findings)]),
+        Section("results", "All results", [solver_tables.results(findings)]),
         Section("provenance", "Provenance", origins, remarks=provenance.machines(findings)),
     ]
     return Document(
-        provenance.overview(findings), [each for each in sections if each.tables or each.remarks]
+        verdict(findings),
+        f"{provenance.overview(findings)} {provenance.method(findings)}",
+        [section for section in sections if section.tables or section.remarks],
     )

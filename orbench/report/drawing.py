@@ -11,7 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from orbench.files import digest
-from orbench.report.escape import printable
+from orbench.report.escape import shorten
 
 INK, GREY, PALE = "#1f2933", "#7b8794", "#cbd2d9"
 # The darker of Okabe and Ito's colours come first, as they stay apart for colour-blind readers.
@@ -76,12 +76,6 @@ def colour(number: int) -> str:
 
 def marker(number: int) -> str:
     return _MARKERS[number % len(_MARKERS)]
-
-
-def shorten(text: str, most: int = 44) -> str:
-    """Cuts out the middle, since long labels tend to differ at their ends."""
-    text = printable(text)
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
 def add_legend(

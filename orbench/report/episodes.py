@@ -24,12 +24,13 @@ Episode = dict[str, Any]
 def play_episode(
     store: Store, instance: Instance, solver: Solver, day: int, scenario: int, seed: int
 ) -> Episode:
-    """The episode as `orbench solve` plays it, without those before it and without storing anything."""
+    """The episode as `orbench solve` plays it, but alone and without storing anything."""
     whole_number(f"scenario of {instance.name}", scenario, 0, instance.scenarios - 1)
     job = make_job(store, instance, solver, 1, 1, seed)
     if job.notice:
         notify(job.notice)
-    run, scenarios = job.result.run, range(scenario, scenario + 1)
+    run = job.result.run
+    scenarios = range(scenario, scenario + 1)
     chunk = Chunk(
         run.key,
         run.instance,
@@ -57,7 +58,7 @@ def find_episode(
     day: int | None,
     scenario: int | None,
 ) -> tuple[Instance, Episode]:
-    """The first in a trace file that matches whatever is given, once the referee has accepted it."""
+    """The first in a trace file that matches what is given, if the referee accepts it."""
     for place, episode in read_trace(path):
         name = episode["instance"]
         if (
@@ -75,5 +76,6 @@ def find_episode(
                 ) from None
             return checker.instance(name), episode
     raise InputError(
-        f"{path} holds no such episode. Leave out or change --instance, --solver, --day or --scenario."
+        f"{path} holds no such episode. "
+        "Leave out or change --instance, --solver, --day or --scenario."
     )

@@ -18,6 +18,7 @@ _LATEX = {symbol: "\\" + symbol for symbol in "#$%&_{}"} | {
     "[": "{[}",
     "*": "{*}",
     "±": r"$\pm$",
+    "…": r"\ldots{}",
     "µ": r"$\mu$",
     "°": r"$^\circ$",
     "†": r"$^\dagger$",
@@ -37,8 +38,14 @@ def printable(text: str) -> str:
     )
 
 
+def shorten(text: str, most: int = 44) -> str:
+    """Cuts out the middle, since long labels tend to differ at their ends."""
+    text = printable(text)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
 def csv_cell(value: object) -> object:
-    """Puts an apostrophe before text that a spreadsheet would run as a formula. Numbers stay numbers."""
+    """Puts an apostrophe before text that a spreadsheet would run as a formula."""
     if isinstance(value, str) and (
         value.startswith(("\t", "\r")) or value.lstrip().startswith(tuple("=+-@"))
     ):
@@ -53,11 +60,10 @@ def markdown(text: str) -> str:
 
 
 def latex(text: str) -> str:
-    """For pdflatex, in any font encoding. Characters that it cannot set appear as their code points."""
+    """For pdflatex, in any font encoding. What it cannot set appears as its code point."""
     escaped = "".join(map(_latex_character, printable(text)))
-    return re.sub(
-        r"([-,'])(?=\1)", r"\1{}", escaped
-    )  # doubled, these would merge into a dash or a quote
+    # Doubled, these would merge into a dash or a quote.
+    return re.sub(r"([-,'])(?=\1)", r"\1{}", escaped)
 
 
 def _latex_character(letter: str) -> str:

@@ -1,23 +1,19 @@
-"""Reads stored results, and compares the solvers two by two on the episodes that both played."""
+"""Reads stored results into one estimate for each solver and instance."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import combinations
+from dataclasses import dataclass, replace
+from functools import cache
 
-import numpy as np
-
-from orbench.arrays import Floats
+from orbench.arrays import Bools
 from orbench.errors import InputError, unknown_name
-from orbench.harness.results import Run, Setback, Totals, stored_results
-from orbench.harness.statistics import holm
+from orbench.harness.estimates import Estimator, Performance
+from orbench.harness.quantity import Quantity
+from orbench.harness.results import Result, Run, Setback, Totals, all_results, newest_results
 from orbench.harness.store import Store
 from orbench.instance import Instance
 from orbench.instances.families import benchmark_of
 from orbench.report import published
-from orbench.report.gaps import Gap, Pairing, average, unit_means
-
-SIGNIFICANCE = 0.05
+from orbench.report.standings import Standings
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +21,11 @@ class Entry:
     """One solver, or one bound, on one instance."""
 
     run: Run
-    totals: Totals
+    totals: Totals  # of the episodes that it played
+    played: Bools  # (days, scenarios)
+    performance: Performance | None  # over all test episodes; None if it played none
     setback: Setback | None
     updated: str
-    units: Floats  # the served volume of each day, or of each scenario if the instance has one day
 
     @property
     def episodes(self) -> int:
@@ -36,16 +33,16 @@ class Entry:
 
     @property
     def status(self) -> str:
-        """`ok`, or why episodes are missing: `failed`, `skipped`, or `unfinished` if none has ended yet."""
+        """`ok`, or why episodes are missing: `failed`, `skipped` or `unfinished`."""
         if self.setback:
             return "skipped" if self.setback.skipped else "failed"
         return "ok" if self.episodes else "unfinished"
 
     @property
     def share(self) -> float | None:
-        """The percentage of the realised demand that was served."""
-        served, demand = self.totals.served, self.totals.demand
-        return 100 * served.mean / demand.mean if served and demand and demand.mean else None
+        """The percentage of the demand that is served."""
+        found = self.performance
+        return 100 * found.served.mean / found.demand if found and found.demand else None
 
     @property
     def seconds(self) -> float:
@@ -53,188 +50,144 @@ class Entry:
 
     @property
     def seconds_per_day(self) -> float | None:
-        """CPU time to prepare a day and play it once. Unlike the total, it does not depend on the sample size."""
-        totals = self.totals
-        return (
-            totals.prepare_seconds / totals.days + totals.play_seconds / self.episodes
-            if self.episodes
-            else None
-        )
-
-
-class Contest:
-    """All results on one instance."""
-
-    def __init__(self, store: Store, instance: Instance) -> None:
-        self.instance, self.benchmark = instance, benchmark_of(instance)
-        self.published = published.served(self.benchmark.name) if self.benchmark else {}
-        self.entries: dict[str, Entry] = {}
-        served: dict[str, Floats] = {}
-        for result in stored_results(store, instance):
-            totals, label = result.totals(), result.run.label
-            served[label] = values = result.episodes(totals.size)[0]
-            # One day out of many says nothing about the spread between days, however many scenarios it has.
-            lone_day = totals.days == 1 and len(instance.days) > 1
-            units = np.array([np.nanmean(values)]) if lone_day else unit_means(values)
-            self.entries[label] = Entry(result.run, totals, result.setback(), result.updated, units)
-        self.pairings: dict[tuple[str, str], Pairing] = {}
-        for first, second in combinations(served, 2):
-            if pairing := Pairing.of(served[first], served[second]):
-                self.pairings[first, second], self.pairings[second, first] = (
-                    pairing,
-                    pairing.swapped(),
-                )
-        self._gaps = {
-            labels: gap for labels, pairing in self.pairings.items() if (gap := pairing.gap())
-        }
-        self.solvers = [
-            label
-            for label, entry in self.entries.items()
-            if entry.episodes and not entry.run.is_bound
-        ]
-
-    def gap(self, label: str, other: str | None) -> Gap | None:
-        return None if other is None else self._gaps.get((label, other))
-
-    def gap_to_published(self, label: str, method: str) -> Gap | None:
-        """Its interval holds our sampling error alone."""
-        if label not in self.solvers or method not in self.published:
+        """CPU time to prepare a day and play it once, whatever the size of the sample."""
+        if not self.episodes:
             return None
-        entry = self.entries[label]
-        return Pairing(
-            entry.units, np.full(len(entry.units), self.published[method]), entry.episodes
-        ).gap()
+        totals = self.totals
+        return totals.prepare_seconds / totals.days + totals.play_seconds / self.episodes
+
+
+class InstanceResults:
+    """All results on one instance, by label."""
+
+    def __init__(self, instance: Instance, results: dict[str, Result]) -> None:
+        self.instance = instance
+        self.benchmark = benchmark_of(instance)
+        self.published = published.served(self.benchmark.name) if self.benchmark else {}
+        self.saturated = bool(self.benchmark and self.benchmark.saturated)
+        estimator = Estimator(instance, list(results.values()))
+        self.entries = {
+            label: Entry(
+                result.run,
+                result.totals(),
+                estimator.sample(result).played,
+                estimator.performance(result),
+                result.setback(),
+                result.updated,
+            )
+            for label, result in results.items()
+        }
+        found = {
+            label: each.performance for label, each in self.entries.items() if each.performance
+        }
+        self.served = {label: each.served for label, each in found.items()}
+        self.driving = {label: each.driving for label, each in found.items() if each.driving}
+        self.solvers = [label for label in found if not self.entries[label].run.is_bound]
+        self.bounds = [label for label in found if label not in self.solvers]
+        if any(each.unplayed_variance for each in found.values()):
+            self._keep_bounds_above_solvers()
+        self.gap = cache(self._gap)
+
+    def _keep_bounds_above_solvers(self) -> None:
+        """A bound holds in every episode, so only sampling error can put its estimate lower."""
+        best = max((self.served[label].mean for label in self.solvers), default=0.0)
+        for label in self.bounds:
+            self.served[label] = replace(
+                self.served[label], mean=max(self.served[label].mean, best)
+            )
+
+    def _gap(self, label: str, other: str | None, driving: bool = False) -> Quantity | None:
+        """By how many percent a solver serves, or drives, more than another."""
+        values = self.driving if driving else self.served
+        if label != other and label in values and other in values:
+            return values[label].percent_over(values[other])
+        return None
+
+    def gap_to_published(self, label: str, method: str | None) -> Quantity | None:
+        """Its interval holds our sampling error alone."""
+        if label in self.solvers and method in self.published:
+            return self.served[label].percent_over(self.published[method])
+        return None
 
     def gap_to_bound(self, label: str) -> float | None:
         """The percentage of the tightest upper bound that the solver leaves unserved."""
-        bounds = [other for other, entry in self.entries.items() if entry.run.is_bound]
-        return min(self._shortfalls(label, bounds), default=None)
+        return min(self._shortfalls(label, self.bounds), default=None)
 
     def gap_to_best(self, label: str) -> float | None:
-        """The largest percentage by which the solver trails another. None if it met no other."""
-        shortfalls = self._shortfalls(label, self.solvers)
-        met = label in self.solvers and any(
-            (label, other) in self.pairings for other in self.solvers
-        )
-        return max([0.0, *shortfalls]) if met else None
+        """The largest percentage by which the solver trails another. None if there is no other."""
+        is_compared = label in self.solvers and len(self.solvers) > 1
+        return max([0.0, *self._shortfalls(label, self.solvers)]) if is_compared else None
 
     def _shortfalls(self, label: str, others: Iterable[str]) -> list[float]:
         gaps = [self.gap(label, other) for other in others] if label in self.solvers else []
-        return [0.0 - gap.percent for gap in gaps if gap]
+        return [0.0 - gap.mean for gap in gaps if gap]
+
+    def shared_episodes(self, label: str, other: str) -> int:
+        first, second = self.entries[label].played, self.entries[other].played
+        corner = tuple(map(slice, map(min, first.shape, second.shape)))
+        return int((first[corner] & second[corner]).sum())
 
 
 class Findings:
     """All results of a report. Solvers go by their labels."""
 
     def __init__(self, store: Store, patterns: Sequence[str], baseline: str | None) -> None:
-        contests = [Contest(store, instance) for instance in store.instances(patterns)]
-        self.contests = [contest for contest in contests if contest.entries]
-        self.unsolved = len(contests) - len(self.contests)
-        if not self.contests:
+        stored = {instance: all_results(store, instance) for instance in store.instances(patterns)}
+        results = [result for each in stored.values() for result in each]
+        if not results:
             scope = "these instances" if patterns else "its instances"
             raise InputError(
                 f"{store.root} has no results on {scope}. Run `orbench solve --solver gp` first."
             )
+        self.newest = {result.run.label: result.run for result in newest_results(results)}
+        self.superseded = [result.run for result in results if self._is_old(result.run)]
+        self.instances = [
+            InstanceResults(instance, {self._label(each.run): each for each in newest_results(own)})
+            for instance, own in stored.items()
+            if own
+        ]
+        self.unsolved = len(stored) - len(self.instances)
         self.runs = {
-            label: entry.run
-            for contest in self.contests
-            for label, entry in contest.entries.items()
+            label: entry.run for each in self.instances for label, entry in each.entries.items()
         }
-        self._p_values: dict[frozenset[str], dict[Contest, float]] = {}
-        self.baseline = (
-            self._usual_baseline() if baseline is None else self._named_baseline(baseline)
-        )
+        self.standings = Standings(self.instances)
+        idle = {label for label, run in self.runs.items() if not run.is_bound}
+        self.ranking = self.standings.ranking + sorted(idle.difference(self.standings.ranking))
+        self.labels = sorted(set(self.runs).difference(self.ranking)) + self.ranking
+        self.baseline = self._usual_baseline() if baseline is None else self._baseline(baseline)
+
+    def _is_old(self, run: Run) -> bool:
+        return run.revision != self.newest[run.label].revision
+
+    def _label(self, run: Run) -> str:
+        """Where only an older revision played, it is a solver apart, so that no mean mixes two."""
+        return f"{run.label} (revision {run.revision[:10]})" if self._is_old(run) else run.label
 
     def entries(self, label: str) -> list[Entry]:
-        return [contest.entries[label] for contest in self.contests if label in contest.entries]
+        return [each.entries[label] for each in self.instances if label in each.entries]
 
     def episodes(self, label: str) -> int:
         return sum(entry.episodes for entry in self.entries(label))
 
-    def average_gap(self, label: str, other: str | None) -> Gap | None:
-        return average(contest.gap(label, other) for contest in self.contests)
-
-    def mean_gap_to_best(self, label: str) -> float | None:
-        return mean(contest.gap_to_best(label) for contest in self.contests)
-
-    @cached_property
-    def records(self) -> dict[str, tuple[int, int]]:
-        """For each solver, how many others it leads on average, and how many it met."""
-        solvers = [label for label, run in self.runs.items() if not run.is_bound]
-        # Added up both ways round, so that of two solvers at most one leads.
-        margins: dict[str, list[float]] = {label: [] for label in solvers}
-        for first, second in combinations(solvers, 2):
-            if any((first, second) in contest.pairings for contest in self.contests):
-                there, back = self.average_gap(first, second), self.average_gap(second, first)
-                margin = (there.percent if there else 0.0) - (back.percent if back else 0.0)
-                margins[first].append(margin)
-                margins[second].append(-margin)
-        return {
-            label: (sum(margin > 0 for margin in found), len(found))
-            for label, found in margins.items()
-        }
-
-    @cached_property
-    def ranking(self) -> list[str]:
-        """The solvers, by the share of the others that each leads and then by the gap to the best."""
-
-        def place(label: str) -> tuple[object, ...]:
-            leads, met = self.records[label]
-            return (
-                not self.episodes(label),
-                not met,
-                -leads / (met or 1),
-                self.mean_gap_to_best(label) or 0.0,
-                label,
-            )
-
-        return sorted(self.records, key=place)
-
-    @cached_property
-    def labels(self) -> list[str]:
-        """The bounds, and then the solvers by rank."""
-        return sorted(set(self.runs) - set(self.ranking)) + self.ranking
-
     def counterparts(self, method: str | None) -> list[str]:
         """The labels that reproduce a method of the paper, or none of them; the plainest first."""
-        labels = [
-            label for label in self.ranking if published.method_of(self.runs[label]) == method
-        ]
+        labels = [each for each in self.ranking if published.method_of(self.runs[each]) == method]
         return sorted(labels, key=len) if method else labels
 
-    def counterpart(self, method: str, contests: Sequence[Contest]) -> str | None:
+    def counterpart(self, method: str, instances: Sequence[InstanceResults]) -> str | None:
         """The one that was played on the most of these instances."""
-        counts = {
-            label: sum(label in contest.solvers for contest in contests)
-            for label in self.counterparts(method)
-        }
-        return max(
-            (label for label in counts if counts[label]), key=counts.__getitem__, default=None
-        )
-
-    def p_values(self, label: str, other: str) -> dict[Contest, float]:
-        """Of the paired difference on each instance, adjusted by Holm's method over those instances."""
-        pair = frozenset((label, other))
-        if pair not in self._p_values:
-            met = [contest for contest in self.contests if (label, other) in contest.pairings]
-            adjusted = holm(
-                [contest.pairings[label, other].difference().p_value for contest in met]
-            )
-            self._p_values[pair] = dict(zip(met, adjusted, strict=True))
-        return self._p_values[pair]
+        played = [label for each in instances for label in each.solvers]
+        return max(filter(played.count, self.counterparts(method)), key=played.count, default=None)
 
     def _usual_baseline(self) -> str | None:
-        played = [label for label in self.ranking if self.episodes(label)]
+        played = self.standings.ranking
         if len(played) < 2:
             return None
         return "gp" if "gp" in played else max(reversed(played), key=self.episodes)
 
-    def _named_baseline(self, name: str) -> str:
-        matches = (
-            [name]
-            if name in self.ranking
-            else [each for each in self.ranking if self.runs[each].solver == name]
-        )
+    def _baseline(self, name: str) -> str:
+        of_that_solver = [label for label in self.ranking if self.runs[label].solver == name]
+        matches = [name] if name in self.ranking else of_that_solver
         if len(matches) > 1:
             raise InputError(
                 f"Several results are of {name!r}. Name one as the baseline: {', '.join(matches)}."
@@ -246,9 +199,3 @@ class Findings:
                 f"The baseline {name!r} played no episode. Solve with it again, or name another."
             )
         return matches[0]
-
-
-def mean(values: Iterable[float | None]) -> float | None:
-    """Of the values that exist."""
-    present = [value for value in values if value is not None]
-    return sum(present) / len(present) if present else None

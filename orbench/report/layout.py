@@ -1,4 +1,4 @@
-"""Fits a table to a width in characters: by tightening it, wrapping its names, or splitting it into panels."""
+"""Fits a table to a width in characters: tightens it, wraps its names, or splits it in panels."""
 
 import re
 from bisect import bisect_left
@@ -11,15 +11,15 @@ from rich.cells import cell_len, chop_cells
 
 from orbench.report.table import EMPTY, Block, Cell, Column, Table
 
-_WIDEST_TEXT, _NARROW_TEXT, _SHORT_TEXT = 44, 18, 10
+_WIDEST_TEXT = 44
+_NARROW_TEXT = 18
+_SHORT_TEXT = 10
 _BREAKS = re.compile(r"(?<=[ ,=])|(?=\[)")
 
 
 class Line(NamedTuple):
     cells: Sequence[Cell]
-    style: str = (
-        ""  # `average`, `published`, or `heading` for a line with one cell that spans the table
-    )
+    style: str = ""  # `average`, `published`, or `heading` for one cell that spans the table
     starts_group: bool = False
 
 
@@ -63,7 +63,7 @@ class _Plan(NamedTuple):
 
 
 def fit(table: Table, width: int, gaps: Sequence[int]) -> list[Panel]:
-    """The roomiest layout with the fewest panels. `gaps` are the spaces allowed between columns, widest first."""
+    """The roomiest layout with the fewest panels, with one of `gaps` (widest first) in between."""
     can_stack = table.grouped and len(table.keys) > 1 and table.keys[0].text_width > _SHORT_TEXT
     choices = (
         (False, _WIDEST_TEXT),
@@ -78,7 +78,7 @@ def fit(table: Table, width: int, gaps: Sequence[int]) -> list[Panel]:
         return max(0, *(sum(map(plan.cost, blocks)) - plan.gap - width for blocks in splits[plan]))
 
     best = min(plans, key=lambda plan: (overflow(plan), len(splits[plan])))
-    # The least width that needs no further panel makes the panels alike, and leaves no block on its own.
+    # The least width that needs no further panel makes the panels alike.
     even = bisect_left(
         range(width), True, key=lambda less: len(_split(table, best, less)) <= len(splits[best])
     )
@@ -96,7 +96,8 @@ def fit(table: Table, width: int, gaps: Sequence[int]) -> list[Panel]:
 def _split(table: Table, plan: _Plan, width: int) -> list[list[Block]]:
     keys = Block("", table.keys[plan.stacked :])
     room = width - plan.cost(keys) + plan.gap
-    panels, used = [[keys]], 0
+    panels = [[keys]]
+    used = 0
     for block in table.blocks:
         if used and used + plan.cost(block) > room:
             panels.append([keys])
@@ -108,14 +109,17 @@ def _split(table: Table, plan: _Plan, width: int) -> list[list[Block]]:
 
 def _lines(table: Table, blocks: Sequence[Block], stacked: bool) -> list[Line]:
     """Leaves out the rows that have nothing in this panel."""
-    lines, group, keys = [], None, len(blocks[0].columns)
+    lines = []
+    group = None
+    keys = len(blocks[0].columns)
     for number, cells in enumerate(
         zip(*(column.cells for block in blocks for column in block.columns), strict=True)
     ):
         if all(cell == EMPTY for cell in cells[keys:]):
             continue
         first_key = table.keys[0].cells[number]
-        starts_group, group = table.grouped and first_key != group, first_key
+        starts_group = table.grouped and first_key != group
+        group = first_key
         if starts_group and stacked:
             lines.append(Line([first_key], "heading", starts_group=True))
             starts_group = False
@@ -127,10 +131,12 @@ def paginate(panel: Panel, height: int) -> list[list[Line]]:
     """Cuts between groups of rows where it can. A group that is cut has its heading repeated."""
     widths = [width for block in panel.widths for width in block]
     pages: list[list[Line]] = [[]]
-    used, heading = 0, []
+    used = 0
+    heading = []
     for line in panel.lines:
         if line.style == "heading":
-            heading, needed = [line], len(wrap(line.cells[0].text, sum(widths)))
+            heading = [line]
+            needed = len(wrap(line.cells[0].text, sum(widths)))
         else:
             needed = max(
                 len(wrap(cell.text, width)) for cell, width in zip(line.cells, widths, strict=True)
@@ -152,7 +158,7 @@ def gap_before(block: Block, gap: int) -> int:
 
 
 def wrap(text: str, width: int) -> list[str]:
-    """Breaks at spaces and within a label's parameters, and inside a word only if it is too long."""
+    """Breaks at spaces and within a label's parameters, and inside a word only if it must."""
     if cell_len(text) <= width:
         return [text]
     lines = [""]

@@ -13,7 +13,8 @@ from scipy.sparse.linalg import eigsh
 from orbench.arrays import Floats
 from orbench.instance import Day
 from orbench.problem import DEPOT
-from orbench.report.drawing import GREY, INK, PALE, add_legend, colour, shorten, styled
+from orbench.report.drawing import GREY, INK, PALE, add_legend, colour, styled
+from orbench.report.escape import shorten
 
 Routes = Sequence[Sequence[int]]
 """The nodes that each vehicle visits, with or without the depot at the ends."""
@@ -23,7 +24,7 @@ _MOST_LEGEND_ENTRIES = 15
 
 
 def positions(day: Day) -> Floats:
-    """Where to draw the nodes, (nodes, 2): at their coordinates, or else as their travel times suggest."""
+    """Where to draw the nodes, (nodes, 2): at their coordinates, or as travel times suggest."""
     if day.coordinates is not None:
         return day.coordinates
     assert day.travel_time is not None
@@ -31,7 +32,7 @@ def positions(day: Day) -> Floats:
 
 
 def embed(travel_time: Floats) -> Floats:
-    """Points (nodes, 2) whose distances approximate the times, by classical multidimensional scaling."""
+    """Points (nodes, 2) about as far apart as the times, by classical multidimensional scaling."""
     products = -(((travel_time + travel_time.T) / 2) ** 2) / 2
     np.fill_diagonal(products, 0.0)
     products -= products.mean(axis=0)

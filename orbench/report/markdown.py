@@ -13,7 +13,7 @@ _HEADING_WIDTH = 20
 
 def markdown_text(document: Document, charts: Sequence[Chart]) -> str:
     """Expects each chart as `figures/NAME.png`."""
-    parts = [f"# {TITLE}", escape(document.overview)]
+    parts = [f"# {TITLE}", *map(escape, document.verdict), escape(document.overview)]
     for section in document.sections:
         parts += [f"## {section.title}", escape(section.introduction)]
         parts += [part for table in section.tables for part in _table(table)]
@@ -39,7 +39,7 @@ def _panel(panel: Panel) -> str:
 
 
 def _titles(block: Block) -> list[str]:
-    """Markdown has no spanning cells, so a heading stands over its first column, or over all if it says published."""
+    """Markdown has no spanning cells, so only the heading "published" is over every column."""
     heading = "<br>".join(map(escape, wrap(block.heading, _HEADING_WIDTH)))
     return [
         f"{heading}<br>{escape(column.title)}"

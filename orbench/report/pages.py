@@ -14,7 +14,9 @@ from orbench.report.drawing import inline_svg
 from orbench.report.layout import Panel, fit, paginate, span, wrap
 from orbench.report.table import MISS, NEAR_MISS, Cell, Table
 
-_HTML_WIDTH, _LATEX_WIDTH = 160, 140  # characters across a page
+# Characters across a page.
+_HTML_WIDTH = 160
+_LATEX_WIDTH = 140
 _LATEX_HEIGHT = 52  # lines of a table on a page, which leaves room for its titles and notes
 
 
@@ -75,7 +77,7 @@ def latex_text(document: Document, charts: Sequence[Chart]) -> str:
 
 
 def _pieces(table: Table) -> list[Panel]:
-    """Each fits on a page. Unlike a longtable, a plain tabular lines up after a single run of LaTeX."""
+    """Each fits on a page. Unlike a longtable, a tabular lines up after one run of LaTeX."""
     return [
         replace(panel, lines=lines)
         for panel in fit(table, _LATEX_WIDTH, gaps=(2,))

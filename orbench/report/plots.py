@@ -1,4 +1,4 @@
-"""`orbench plot`: a day's customers, or an episode as a route map above a timeline of the loads."""
+"""`orbench plot`: a day's customers, or an episode as a route map above a timeline of loads."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,16 +14,18 @@ from orbench.files import file_stem, write_atomically
 from orbench.harness.store import Store
 from orbench.instance import Instance
 from orbench.limits import whole_number
-from orbench.problem import DEPOT
-from orbench.report.drawing import GREY, IMAGE_FORMATS, PALE, colour, image_bytes, shorten, styled
+from orbench.report.drawing import GREY, IMAGE_FORMATS, image_bytes, styled
 from orbench.report.episodes import Episode, find_episode, play_episode
+from orbench.report.escape import shorten
 from orbench.report.maps import Routes, draw_map, positions
+from orbench.report.provenance import rules_of
 from orbench.report.table import amount
+from orbench.report.timeline import draw_timeline
 from orbench.solvers.registry import SolverSpec, make_solvers
 
-_WIDTH, _MAP_HEIGHT = 7.2, 5.6  # inches
-_LANE = 0.82  # the part of a vehicle's lane that a full load fills
-_MOST_LANE_LABELS = 20
+# In inches.
+_WIDTH = 7.2
+_MAP_HEIGHT = 5.6
 
 
 def write_plot(
@@ -38,7 +40,7 @@ def write_plot(
     seed: int = 0,
     out: Path | None = None,
 ) -> Path:
-    """Draws an episode of `trace`, or one that `solver` plays now, or else the day alone. Returns the file."""
+    """Draws an episode of `trace`, one that `solver` plays now, or the day. Returns the file."""
     if out is not None and (out.is_dir() or out.suffix[1:].lower() not in IMAGE_FORMATS):
         raise InputError(
             f"Cannot draw to {out}. Give --out a file that ends in .png, .pdf or .svg."
@@ -80,7 +82,8 @@ def _only_instance(store: Store, patterns: Sequence[str]) -> Instance:
     first, *others = store.instances(patterns)
     if others:
         raise InputError(
-            f"A plot shows one instance, not {len(others) + 1}. Name one, as in --instance {first.name}."
+            f"A plot shows one instance, not {len(others) + 1}. "
+            f"Name one, as in --instance {first.name}."
         )
     return first
 
@@ -89,11 +92,21 @@ def _only_instance(store: Store, patterns: Sequence[str]) -> Instance:
 def day_figure(instance: Instance, day: int) -> Figure:
     figure = Figure(figsize=(_WIDTH, _MAP_HEIGHT + 0.8))
     demands = instance.demand.mean(instance.days[day].expected_demand)
-    facts = (
-        f"customers {len(demands) - 1}, expected demand {demands.sum():g}, vehicles {instance.vehicles}, "
-        f"capacity {instance.capacity:g}, duration limit {instance.duration_limit:g}"
-    )
-    axes = figure.add_subplot(title=f"{shorten(instance.name, 70)}, day {day}\n{facts}")
+    facts = [
+        f"customers {len(demands) - 1}",
+        f"expected demand {demands.sum():g}",
+        f"vehicles {instance.vehicles}",
+    ]
+    largest = "up to " if instance.setting.fleet else ""
+    facts.append(f"capacity {largest}{instance.capacity:g}")
+    if np.isfinite(instance.duration_limit):
+        facts.append(f"duration limit {largest}{instance.duration_limit:g}")
+    lines = [
+        f"{shorten(instance.name, 70)}, day {day}",
+        ", ".join(facts),
+        ", ".join(rules_of(instance)),
+    ]
+    axes = figure.add_subplot(title="\n".join(filter(None, lines)))
     _map(axes, instance, day, demands, "Dots grow with the expected demand.")
     return figure
 
@@ -106,25 +119,19 @@ def episode_figure(instance: Instance, episode: Episode) -> Figure:
     demands = np.array([0.0, *episode["demands"]])
     routes = [[stop["node"] for stop in route] for route in episode["routes"]]
     share = f" ({episode['served'] / demands.sum():.1%})" if demands.sum() else ""
+    outcome = f"serves {amount(episode['served']).text} of {amount(demands.sum()).text}{share}"
+    if episode.get("driving") is not None:
+        outcome += f" and drives {amount(episode['driving']).text}"
     above.set_title(
         f"{shorten(instance.name, 60)}, day {episode['day']}, scenario {episode['scenario']}\n"
-        f"{shorten(_label(episode), 56)} serves {amount(episode['served']).text} of {amount(demands.sum()).text}{share}"
+        f"{shorten(_label(episode))} {outcome}"
     )
     key = (
         "Dots grow with the actual demand; grey ones are not visited. Dashed legs touch the depot."
     )
     _map(above, instance, episode["day"], demands, key, routes)
-    _timeline(below, instance, episode["routes"])
+    draw_timeline(below, instance, episode["day"], episode["routes"])
     return figure
-
-
-def load_steps(route: Sequence[Mapping[str, Any]]) -> tuple[list[float], list[float]]:
-    """The times from which a vehicle's load changes, and the load from each on."""
-    times, loads = [0.0], [0.0]
-    for stop in route:
-        times.append(stop["time"])
-        loads.append(0.0 if stop["node"] == DEPOT else loads[-1] + stop["served"])
-    return times, loads
 
 
 def _label(episode: Episode) -> str:
@@ -150,40 +157,3 @@ def _map(
         axes.set(xticks=[], yticks=[])
         key += "\nThis day has no coordinates, so the places are inferred from the travel times."
     axes.set_xlabel(f"{axes.get_xlabel()}\n{key}".strip(), color=GREY)
-
-
-def _timeline(
-    axes: Axes, instance: Instance, routes: Sequence[Sequence[Mapping[str, Any]]]
-) -> None:
-    """A lane for each vehicle, the first on top."""
-    floors = -np.arange(len(routes), dtype=np.float64)
-    axes.barh(
-        floors, instance.duration_limit, _LANE, align="edge", color=PALE, alpha=0.3, linewidth=0
-    )
-    for vehicle, (floor, route) in enumerate(zip(floors, routes, strict=True)):
-        times, loads = load_steps(route)
-        heights = floor + _LANE * np.array(loads) / instance.capacity
-        axes.fill_between(
-            times, floor, heights, step="post", color=colour(vehicle), alpha=0.55, linewidth=0
-        )
-        axes.step(times, heights, where="post", color=colour(vehicle), linewidth=0.8)
-    labelled = range(0, len(routes), -(-len(routes) // _MOST_LANE_LABELS))
-    middles = floors[list(labelled)] + _LANE / 2
-    axes.set_yticks(middles, [str(vehicle + 1) for vehicle in labelled])
-    totals = axes.secondary_yaxis("right")
-    totals.set_yticks(
-        middles, [amount(sum(stop["served"] for stop in routes[each])).text for each in labelled]
-    )
-    totals.set_ylabel("served")
-    for side, spine in ((axes, "left"), (totals, "right")):
-        side.tick_params(axis="y", length=0)
-        side.spines[spine].set_visible(False)
-    axes.set(
-        xlim=(0, instance.duration_limit * 1.002),
-        ylim=(floors[-1] - 0.15, 1),
-        xlabel="time",
-        ylabel="vehicle",
-    )
-    axes.set_title(
-        f"Load of each vehicle, from 0 to the capacity of {instance.capacity:g}, up to the duration limit"
-    )

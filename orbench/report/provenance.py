@@ -1,30 +1,69 @@
 """What was run, on what and where, and what went wrong."""
 
+import math
 from collections import Counter
 
+from orbench.instance import Instance
 from orbench.progress import counted
 from orbench.report import table as cells
 from orbench.report.findings import Entry, Findings
-from orbench.report.table import Cell, Table, loose, numbers, words
+from orbench.report.table import Block, Cell, Table, loose, words
+from orbench.rules import rules_in
+from orbench.solvers.registry import installed_revision
 
 
 def overview(findings: Findings) -> str:
-    solvers, entries = findings.ranking, _entries(findings)
-    episodes, seconds = (
-        sum(map(findings.episodes, solvers)),
-        sum(entry.seconds for entry in entries),
-    )
-    unsolved = f" Left out for having no results: {counted(findings.unsolved, 'instance')}." * bool(
-        findings.unsolved
-    )
-    return (
-        f"{counted(len(solvers), 'solver')} on {counted(len(findings.contests), 'instance')}: "
-        f"{counted(episodes, 'episode')} in {cells.duration(seconds).text} of CPU time.{unsolved}"
-    )
+    solvers = counted(len(findings.ranking), "solver")
+    instances = counted(len(findings.instances), "instance")
+    episodes = counted(sum(map(findings.episodes, findings.ranking)), "episode")
+    time = cells.duration(sum(entry.seconds for entry in _entries(findings))).text
+    text = f"{solvers} on {instances}: {episodes} in {time} of CPU time."
+    if findings.unsolved:
+        text += f" Left out for having no results: {counted(findings.unsolved, 'instance')}."
+    return text
+
+
+def method(findings: Findings) -> str:
+    """How the figures are made, which is said once for all tables and charts."""
+    text = "Figures are means over all test episodes of an instance, ± their 95% interval."
+    performances = [entry.performance for entry in _entries(findings) if entry.performance]
+    if controls := sorted({each.control for each in performances if each.control}):
+        named = f", here {controls[0]}," if len(controls) == 1 else ""
+        return (
+            f"{text} Where a solver played only some, the figure is that of a quicker one{named} "
+            "plus their mean difference on the episodes that both played."
+        )
+    if any(each.unplayed_variance for each in performances):
+        text += " Where only some were played, their mean stands for all."
+    return text
+
+
+def outdated(findings: Findings) -> dict[str, str]:
+    """The built-in solvers whose newest results are older than the code, with its revision."""
+    installed = {label: installed_revision(run.solver) for label, run in findings.newest.items()}
+    return {
+        label: str(revision)
+        for label, revision in installed.items()
+        if revision and revision > findings.newest[label].revision_number
+    }
+
+
+def revisions(findings: Findings) -> list[str]:
+    lines = [
+        f"{label} has changed: these results are of revision {findings.newest[label].revision}, "
+        f"and {revision} is installed."
+        for label, revision in outdated(findings).items()
+    ]
+    if labels := sorted({run.label for run in findings.superseded}):
+        lines.append(
+            f"Results of older revisions exist for {', '.join(labels)}. "
+            "They show only where the newest has not played, with the revision in their name."
+        )
+    return lines
 
 
 def setbacks(findings: Findings) -> list[str]:
-    """A line for each failure's reason, and one for all that a solver skipped or left unfinished."""
+    """A line for each reason of a failure, and one for what a solver skipped or left undone."""
     groups: dict[tuple[str, str, str], list[Entry]] = {}
     for entry in _entries(findings):
         if entry.status != "ok":
@@ -61,27 +100,28 @@ def machines(findings: Findings) -> list[str]:
 
 def solver_table(findings: Findings) -> Table:
     labels = findings.labels
-
-    def parameters(label: str) -> str:
-        return ", ".join(
-            f"{name}={value}" for name, value in findings.runs[label].parameters.items()
-        )
-
-    def revisions(label: str) -> str:
-        return ", ".join(
-            dict.fromkeys(entry.run.revision[:14] for entry in findings.entries(label))
-        )
-
-    def time(label: str) -> Cell:
-        return cells.duration(sum(entry.seconds for entry in findings.entries(label)) or None)
-
-    blocks = loose(
-        words("parameters", map(parameters, labels)),
-        words("revision", map(revisions, labels)),
-        words("seed", (findings.runs[label].seed for label in labels)),
-        numbers("episodes", labels, lambda label: cells.count(findings.episodes(label) or None)),
-        numbers("CPU in all", labels, time),
+    runs = [findings.runs[label] for label in labels]
+    texts = [
+        words(
+            "parameters",
+            (
+                ", ".join(f"{name}={value}" for name, value in run.parameters.items())
+                for run in runs
+            ),
+        ),
+        words("revision", (run.revision[:14] for run in runs)),
+        words("seed", (run.seed for run in runs)),
+    ]
+    costs = loose(
+        {
+            "episodes": cells.count(findings.episodes(label) or None),
+            "CPU in all": cells.duration(
+                sum(each.seconds for each in findings.entries(label)) or None
+            ),
+        }
+        for label in labels
     )
+    blocks = [*(Block("", [column]) for column in texts), *costs]
     return Table("solvers", "Solvers", [words("solver", labels)], blocks)
 
 
@@ -92,34 +132,49 @@ def model_table(findings: Findings) -> Table:
         for entry in findings.entries(label)
         if "model" in entry.run.identity
     )
-    keys = [words("solver", (use[0] for use in uses)), words("model", (use[1] for use in uses))]
+    keys = [
+        words("solver", (label for label, _, _ in uses)),
+        words("model", (model for _, model, _ in uses)),
+    ]
     blocks = loose(
-        words("checksum", (use[2] for use in uses)),
-        numbers("instances", uses.values(), cells.count),
+        {"checksum": Cell(checksum), "instances": cells.count(count)}
+        for (_, _, checksum), count in uses.items()
     )
     return Table("models", "Models", keys, blocks, grouped=True)
 
 
 def instance_table(findings: Findings) -> Table:
-    instances = [contest.instance for contest in findings.contests]
-    blocks = loose(
-        numbers("days", instances, lambda each: cells.count(len(each.days))),
-        numbers("scenarios", instances, lambda each: cells.count(each.scenarios)),
-        numbers("vehicles", instances, lambda each: cells.count(each.vehicles)),
-        numbers("capacity", instances, lambda each: Cell(f"{each.capacity:g}", each.capacity)),
-        numbers(
-            "limit", instances, lambda each: Cell(f"{each.duration_limit:g}", each.duration_limit)
-        ),
+    instances = [each.instance for each in findings.instances]
+    sizes = loose(
+        {
+            "days": cells.count(len(each.days)),
+            "scenarios": cells.count(each.scenarios),
+            "vehicles": cells.count(each.vehicles),
+            "capacity": Cell(f"{each.capacity:g}"),
+            "limit": Cell(
+                "none" if math.isinf(each.duration_limit) else f"{each.duration_limit:g}"
+            ),
+        }
+        for each in instances
+    )
+    texts = [
+        words("rules", (", ".join(rules_of(each)) for each in instances)),
         words("demand", (each.demand.name for each in instances)),
         words(
             "seed", (each.seed if each.days[0].scenarios is None else "given" for each in instances)
         ),
         words("fingerprint", (each.fingerprint[:12] for each in instances)),
-    )
-    return Table(
-        "instances", "Instances", [words("instance", (each.name for each in instances))], blocks
-    )
+    ]
+    blocks = [*sizes, *(Block("", [column]) for column in texts)]
+    keys = [words("instance", (each.name for each in instances))]
+    return Table("instances", "Instances", keys, blocks)
 
 
 def _entries(findings: Findings) -> list[Entry]:
-    return [entry for contest in findings.contests for entry in contest.entries.values()]
+    return [entry for each in findings.instances for entry in each.entries.values()]
+
+
+def rules_of(instance: Instance) -> list[str]:
+    """The names of the rules that it adds to the paper's."""
+    with_hours = (number for number, day in enumerate(instance.days) if day.has_hours)
+    return rules_in(instance.problem(next(with_hours, 0)))

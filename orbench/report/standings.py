@@ -1,189 +1,120 @@
-"""Tables that compare the solvers with each other."""
+"""Compares solvers two by two on some instances, and ranks them."""
 
+from collections.abc import Iterable, Sequence
+from functools import cache, cached_property
 from itertools import combinations
-from statistics import median
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+from orbench.harness.quantity import Quantity, average
 from orbench.harness.statistics import holm
-from orbench.report import table as cells
-from orbench.report.findings import SIGNIFICANCE, Contest, Findings, mean
-from orbench.report.gaps import Gap
-from orbench.report.table import EMPTY, SIGNIFICANT, Block, Cell, Table, loose, numbers, words
 
-_CPU_NOTE = "CPU per day is the time to prepare a day and play it once."
-_BOUND_NOTE = (
-    "The row of a bound gives the most that any policy could serve on the bound's own episodes, so it can lie below "
-    "a mean of other episodes. The gap to it is the part left unserved on those that both cover."
-)
+if TYPE_CHECKING:
+    from orbench.report.findings import InstanceResults
+
+SIGNIFICANCE = 0.05
+# Gaps in percent within which two solvers can count as serving the same.
+_NO_GAP = 0.01
+_SMALL_GAP = 0.5
 
 
-class Duel(NamedTuple):
-    """A solver against one ranked below it, over the instances on which they share episodes."""
+class Pair(NamedTuple):
+    """A solver against one ranked below it, over the instances that both played."""
 
     solver: str
     other: str
-    gap: Gap
-    p_value: float  # adjusted by Holm's method over all duels
+    gap: Quantity
+    p_value: float  # adjusted by Holm's method over all pairs
     instances: int
+    episodes: int  # that both played
     wins: int  # instances with a significant difference
     losses: int
 
-    @property
-    def mark(self) -> str:
-        return SIGNIFICANT if self.p_value < SIGNIFICANCE else ""
+
+class Standings:
+    """Every gap is a mean over those of the instances that both solvers played, in percent."""
+
+    def __init__(self, instances: Sequence["InstanceResults"]) -> None:
+        self.instances = instances
+        self.solvers = sorted({label for each in instances for label in each.solvers})
+        self.gap = cache(self._gap)
+        self.p_values = cache(self._p_values)
+
+    def played_by(self, *labels: str) -> list["InstanceResults"]:
+        return [each for each in self.instances if set(labels) <= set(each.solvers)]
+
+    def _gap(self, label: str, other: str | None, driving: bool = False) -> Quantity | None:
+        return average(each.gap(label, other, driving) for each in self.instances)
+
+    def gap_to_published(self, label: str, method: str) -> Quantity | None:
+        return average(each.gap_to_published(label, method) for each in self.instances)
+
+    def gap_to_best(self, label: str) -> float | None:
+        return mean(each.gap_to_best(label) for each in self.instances)
+
+    def gap_to_bound(self, label: str) -> float | None:
+        return mean(each.gap_to_bound(label) for each in self.instances)
+
+    def serve_the_same(self, label: str, other: str) -> bool:
+        gap = self.gap(label, other)
+        if gap is None or abs(gap.mean) > _SMALL_GAP:
+            return False
+        if abs(gap.mean) <= _NO_GAP or all(each.saturated for each in self.played_by(label, other)):
+            return True
+        return abs(gap.mean) <= (gap.estimate.half_width or 0.0) <= _SMALL_GAP
+
+    def leads(self, label: str, other: str) -> bool:
+        """Whether it serves more, or serves the same and drives less, beyond the interval."""
+        by_driving = self._goes_by_driving(label, other)
+        gap = self.gap(other, label, True) if by_driving else self.gap(label, other)
+        return bool(gap and gap.mean > 0 and gap.is_clear)
+
+    def rivals(self, label: str) -> list[str]:
+        return [other for other in self.solvers if other != label and self.played_by(label, other)]
+
+    @cached_property
+    def ranking(self) -> list[str]:
+        """By the share of its rivals that each is ahead of, however slightly."""
+
+        def place(label: str) -> tuple[object, ...]:
+            ahead = [self._is_ahead(label, other) for other in self.rivals(label)]
+            return not ahead, -(mean(ahead) or 0.0), self.gap_to_best(label) or 0.0, label
+
+        return sorted(self.solvers, key=place)
+
+    def _goes_by_driving(self, label: str, other: str) -> bool:
+        same = self.serve_the_same(*sorted((label, other)))
+        return same and self.gap(label, other, True) is not None
+
+    def _is_ahead(self, label: str, other: str) -> bool:
+        by_driving = self._goes_by_driving(label, other)
+        # Taken both ways round, since a mean of ratios could put each ahead of the other.
+        there, back = self.gap(label, other, by_driving), self.gap(other, label, by_driving)
+        margin = (there.mean if there else 0.0) - (back.mean if back else 0.0)
+        return margin < 0 if by_driving else margin > 0
+
+    def _p_values(self, label: str, other: str) -> dict["InstanceResults", float]:
+        """Of the difference on each instance, adjusted by Holm's method over those instances."""
+        both = self.played_by(label, other)
+        raw = [each.served[label].minus(each.served[other]).estimate.p_value for each in both]
+        return dict(zip(both, holm(raw), strict=True))
+
+    @cached_property
+    def pairs(self) -> list[Pair]:
+        gaps = {pair: gap for pair in combinations(self.ranking, 2) if (gap := self.gap(*pair))}
+        adjusted = holm([gap.estimate.p_value for gap in gaps.values()])
+        pairs = []
+        for ((label, other), gap), p_value in zip(gaps.items(), adjusted, strict=True):
+            on_each = self.p_values(label, other)
+            clear = [each for each in on_each if on_each[each] < SIGNIFICANCE]
+            wins = sum(each.served[label].mean > each.served[other].mean for each in clear)
+            episodes = sum(each.shared_episodes(label, other) for each in on_each)
+            pairs.append(
+                Pair(label, other, gap, p_value, len(on_each), episodes, wins, len(clear) - wins)
+            )
+        return pairs
 
 
-def duels(findings: Findings) -> list[Duel]:
-    gaps = {
-        pair: gap
-        for pair in combinations(findings.ranking, 2)
-        if (gap := findings.average_gap(*pair))
-    }
-    found = []
-    for (pair, gap), p_value in zip(
-        gaps.items(), holm([gap.estimate.p_value for gap in gaps.values()]), strict=True
-    ):
-        on_each = findings.p_values(*pair)
-        clear = [contest for contest in on_each if on_each[contest] < SIGNIFICANCE]
-        wins = sum(contest.pairings[pair].difference().mean > 0 for contest in clear)
-        found.append(Duel(*pair, gap, p_value, len(on_each), wins, len(clear) - wins))
-    return found
-
-
-def leaderboard(findings: Findings) -> Table:
-    labels, baseline = findings.ranking, findings.baseline
-    compared = any(met for _, met in findings.records.values())
-
-    def instances(label: str) -> Cell:
-        played = sum(label in contest.solvers for contest in findings.contests)
-        return cells.count(played) if played else Cell(findings.entries(label)[0].status)
-
-    def failures(label: str) -> Cell:
-        return cells.count(
-            sum(entry.status == "failed" for entry in findings.entries(label)) or None
-        )
-
-    def share(label: str) -> Cell:
-        # Among solvers with different instances and samples, this would invite an unpaired comparison.
-        return (
-            EMPTY
-            if compared
-            else cells.percent(mean(entry.share for entry in findings.entries(label)))
-        )
-
-    def to_bound(label: str) -> Cell:
-        return cells.percent(mean(contest.gap_to_bound(label) for contest in findings.contests))
-
-    def time(label: str) -> Cell:
-        times = [
-            seconds
-            for entry in findings.entries(label)
-            if (seconds := entry.seconds_per_day) is not None
-        ]
-        return cells.duration(median(times) if times else None)
-
-    ranks = words(
-        "#",
-        (rank if findings.records[label][1] else "" for rank, label in enumerate(labels, start=1)),
-    )
-    blocks = loose(
-        numbers("instances", labels, instances),
-        numbers("failed on", labels, failures),
-        numbers("of demand", labels, share),
-        numbers("leads", labels, lambda label: cells.fraction(*findings.records[label])),
-        numbers(
-            "gap to best", labels, lambda label: cells.percent(findings.mean_gap_to_best(label))
-        ),
-        numbers(
-            f"over {baseline}",
-            labels,
-            lambda each: cells.gap(findings.average_gap(each, baseline), interval=True),
-        ),
-        numbers("gap to bound", labels, to_bound),
-        numbers("CPU per day", labels, time),
-    )
-    order = (
-        "Solvers are ranked by how many of the others they lead, each pair being compared on the episodes that both "
-        "played. Gaps are means over a solver's own instances, so they compare only where those are the same."
-    )
-    notes = [order if compared else "", f"{_CPU_NOTE} It is the median over the instances."]
-    return Table("leaderboard", "Leaderboard", [ranks, words("solver", labels)], blocks, notes)
-
-
-def duel_table(rows: list[Duel]) -> Table:
-    def p_value(duel: Duel) -> Cell:
-        return Cell(f"{duel.p_value:.3f}" if duel.p_value >= 0.001 else "< 0.001", duel.p_value)
-
-    outcomes = [
-        numbers("won", rows, lambda duel: cells.count(duel.wins)),
-        numbers(
-            "unclear", rows, lambda duel: cells.count(duel.instances - duel.wins - duel.losses)
-        ),
-        numbers("lost", rows, lambda duel: cells.count(duel.losses)),
-    ]
-    overall = loose(
-        numbers("mean gap", rows, lambda duel: cells.gap(duel.gap, interval=True, mark=duel.mark)),
-        numbers("Holm p", rows, p_value),
-    )
-    keys = [
-        words("solver", (duel.solver for duel in rows)),
-        words("over", (duel.other for duel in rows)),
-    ]
-    note = (
-        "The mean gap, with its 95% interval, is over the instances on which both played the same episodes. Its "
-        "p-value is corrected over all pairs. An instance is won or lost if its paired difference is significant "
-        "at 5%, corrected over the instances of the pair."
-    )
-    return Table(
-        "pairs",
-        "Paired differences",
-        keys,
-        [*overall, Block("instances", outcomes)],
-        [note],
-        grouped=True,
-    )
-
-
-def results(findings: Findings) -> Table:
-    """A row for each instance and solver."""
-    rows = [
-        (contest, label)
-        for contest in findings.contests
-        for label in findings.labels
-        if label in contest.entries
-    ]
-    entries, baseline = [contest.entries[label] for contest, label in rows], findings.baseline
-
-    def over_baseline(row: tuple[Contest, str]) -> Cell:
-        contest, label = row
-        if (
-            baseline is None
-            or label not in contest.solvers
-            or not (gap := contest.gap(label, baseline))
-        ):
-            return EMPTY
-        significant = findings.p_values(label, baseline)[contest] < SIGNIFICANCE
-        return cells.gap(gap, interval=True, mark=SIGNIFICANT if significant else "")
-
-    blocks = loose(
-        numbers("served", entries, cells.served),
-        numbers("episodes", entries, lambda entry: cells.count(entry.episodes or None)),
-        numbers("of demand", entries, lambda entry: cells.percent(entry.share)),
-        numbers(f"over {baseline}", rows, over_baseline),
-        numbers("gap to bound", rows, lambda row: cells.percent(row[0].gap_to_bound(row[1]))),
-        numbers("CPU per day", entries, lambda entry: cells.duration(entry.seconds_per_day)),
-    )
-    keys = [
-        words("instance", (row[0].instance.name for row in rows)),
-        words("solver", (row[1] for row in rows)),
-    ]
-    notes = [
-        f"Mean served demand ± its 95% interval, and its share of the realised demand. {_CPU_NOTE}",
-        f"Solvers may have played different episodes. The gap over {baseline} is on those that both played."
-        if baseline and len(findings.ranking) > 1
-        else "",
-        _BOUND_NOTE if any(run.is_bound for run in findings.runs.values()) else "",
-    ]
-    if len(findings.labels) == 1:
-        return Table("results", f"Results of {findings.labels[0]}", keys[:1], blocks, notes)
-    return Table("results", "Results by instance", keys, blocks, notes, grouped=True)
+def mean(values: Iterable[float | None]) -> float | None:
+    """Of the values that exist."""
+    present = [value for value in values if value is not None]
+    return sum(present) / len(present) if present else None

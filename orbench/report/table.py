@@ -1,32 +1,35 @@
 """Tables, apart from any output format, and the ways in which numbers are written in them."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from rich.cells import cell_len
 
+from orbench.harness.quantity import Quantity
 from orbench.report.escape import printable
-from orbench.report.findings import Entry
-from orbench.report.gaps import Gap
+from orbench.report.findings import InstanceResults
+from orbench.report.standings import SIGNIFICANCE
 
-Row = TypeVar("Row")
-
-MISS, NEAR_MISS, SIGNIFICANT, PARTIAL, SATURATED = "▼", "▽", "*", "†", "°"
+MISS = "▼"
+NEAR_MISS = "▽"
+SIGNIFICANT = "*"
+PARTIAL = "†"
+SATURATED = "°"
 _MARKS = {
     MISS: "Below the published figure of the same method, by more than our 95% interval.",
-    NEAR_MISS: "Below the published figure of the same method, but our sample cannot tell them apart.",
+    NEAR_MISS: "Below the published figure of the same method, but within our 95% interval.",
     SIGNIFICANT: "Significant at 5% after Holm's correction.",
-    PARTIAL: "Some episodes failed or were skipped; the mean is of the others.",
-    SATURATED: "Saturated: any good method serves nearly everything. Published GLQ and GHQ come from draws with up "
-    "to 0.7% less demand than published DecQN, so a lead over them here is no lead.",
+    PARTIAL: "Some episodes failed or were skipped; the estimate rests on the others.",
+    SATURATED: "Saturated: any good method serves nearly everything. Published GLQ and GHQ come "
+    "from draws with up to 0.7% less demand, so a lead over them here is no lead.",
 }
 
 
 class Cell(NamedTuple):
-    """Numbers line up at the end of `text`; the interval and the mark hang to the right of that."""
+    """Numbers line up at the end of `text`; the interval and the mark hang to its right."""
 
     text: str = ""
     value: float | None = None
@@ -75,7 +78,7 @@ class Block:
 
 @dataclass
 class Table:
-    """Columns without any content are dropped, so that builders need not ask what has been solved."""
+    """Empty columns are dropped, so that builders need not ask what has been solved."""
 
     name: str
     title: str
@@ -111,17 +114,20 @@ def filled(columns: Iterable[Column]) -> list[Column]:
     return [column for column in columns if any(cell.text for cell in column.cells)]
 
 
-def numbers(title: str, rows: Iterable[Row], cell: Callable[[Row], Cell]) -> Column:
-    return Column(printable(title), [cell(row) for row in rows])
+def numbers(rows: Iterable[dict[str, Cell]]) -> list[Column]:
+    """The columns of rows that each have a cell for every title."""
+    listed = list(rows)
+    titles = listed[0] if listed else ()
+    return [Column(printable(title), [row[title] for row in listed]) for title in titles]
 
 
 def words(title: str, texts: Iterable[object]) -> Column:
     return Column(title, [Cell(printable(str(text))) for text in texts], is_text=True)
 
 
-def loose(*columns: Column) -> list[Block]:
+def loose(rows: Iterable[dict[str, Cell]]) -> list[Block]:
     """Columns without a heading, between which the table may be split."""
-    return [Block("", [column]) for column in columns]
+    return [Block("", [column]) for column in numbers(rows)]
 
 
 def count(value: int | None) -> Cell:
@@ -145,34 +151,43 @@ def amount(value: float | None, half_width: float | None = None) -> Cell:
     )
 
 
-def served(entry: Entry | None) -> Cell:
-    """The mean with its interval, or why there is none."""
-    if entry is None or entry.totals.served is None:
+def measured(quantity: Quantity | None) -> Cell:
+    return amount(quantity.mean, quantity.estimate.half_width) if quantity else EMPTY
+
+
+def served(results: InstanceResults, label: str) -> Cell:
+    """The estimate with its interval, or why there is none."""
+    entry = results.entries.get(label)
+    if entry is None or not entry.episodes:
         return Cell(entry.status) if entry else EMPTY
-    cell = amount(entry.totals.served.mean, entry.totals.served.half_width)
-    return cell._replace(mark=PARTIAL) if entry.setback else cell
+    return measured(results.served[label])._replace(mark=PARTIAL if entry.setback else "")
 
 
-def percent(value: float | None, signed: bool = False) -> Cell:
-    return EMPTY if value is None else Cell(f"{value:{'+' if signed and value else ''}.1f}%", value)
+def percent(value: float | None) -> Cell:
+    return EMPTY if value is None else Cell(f"{value:.1f}%", value)
 
 
-def gap(found: Gap | None, *, interval: bool = False, mark: str = "") -> Cell:
+def signed(value: float | None) -> Cell:
+    return Cell(f"{value:+.1f}%", value) if value else percent(value)
+
+
+def gap(found: Quantity | None, mark: str = "") -> Cell:
     if found is None:
         return EMPTY
     half_width = found.estimate.half_width
-    shown = f" ± {half_width:.1f}" if interval and half_width is not None else ""
-    return percent(found.percent, signed=True)._replace(
-        half_width=half_width, interval=shown, mark=mark
-    )
+    interval = "" if half_width is None else f" ± {half_width:.1f}"
+    return signed(found.mean)._replace(half_width=half_width, interval=interval, mark=mark)
 
 
-def miss_mark(found: Gap | None) -> str:
+def miss_mark(found: Quantity | None) -> str:
     """For the gap between a reproduction and its published figure."""
-    if found is None or found.percent >= 0:
+    if found is None or found.mean >= 0:
         return ""
-    interval = found.estimate.interval
-    return MISS if interval and interval[1] < 0 else NEAR_MISS
+    return MISS if found.is_clear else NEAR_MISS
+
+
+def significance_mark(p_value: float) -> str:
+    return SIGNIFICANT if p_value < SIGNIFICANCE else ""
 
 
 def duration(seconds: float | None) -> Cell:

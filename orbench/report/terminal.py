@@ -11,42 +11,39 @@ from orbench.report.escape import printable
 from orbench.report.layout import Line, Panel, fit, gap_before, span, wrap
 from orbench.report.table import Table
 
-# The end of the output is what stays on the screen, so the summary comes after the details.
-_ORDER = ("results", "pairs", "paper", "summary", "setbacks")
+# The end of the output is what stays on the screen, so the summary and verdict come last.
+_ORDER = ("results", "pairs", "paper", "summary", "setbacks", "revisions")
 _MOST_ROWS = 300
 
 
-def terminal_text(document: Document, width: int) -> str:
-    parts = [_paragraph(document.overview, width)]
+def full_text(document: Document, width: int) -> str:
+    parts = [paragraph(document.overview, width)]
     for section in filter(None, map(document.section, _ORDER)):
         if section.introduction:
-            parts.append(_paragraph(section.introduction, width))
-        parts += [_table(table, width) for table in section.tables]
+            parts.append(paragraph(section.introduction, width))
+        parts += [table_text(table, width) for table in section.tables]
         if section.remarks:
-            parts.append(
-                "\n".join(
-                    [
-                        section.title,
-                        *(_paragraph(remark, width, "  ") for remark in section.remarks),
-                    ]
-                )
-            )
-    return "\n\n".join(parts)
+            remarks = (paragraph(remark, width, "  ") for remark in section.remarks)
+            parts.append("\n".join([section.title, *remarks]))
+    return "\n\n".join([*parts, *(paragraph(text, width) for text in document.verdict)])
 
 
-def _paragraph(text: str, width: int, indent: str = "") -> str:
-    return textwrap.fill(printable(text), width, subsequent_indent=indent, break_on_hyphens=False)
+def paragraph(text: str, width: int, indent: str = "") -> str:
+    # A figure stays on one line with its interval.
+    joined = printable(text).replace(" ± ", "\0±\0")
+    lines = textwrap.fill(joined, width, subsequent_indent=indent, break_on_hyphens=False)
+    return lines.replace("\0", " ")
 
 
-def _table(table: Table, width: int) -> str:
+def table_text(table: Table, width: int) -> str:
     if (rows := len(table.keys[0].cells)) > _MOST_ROWS:
-        return _paragraph(
+        return paragraph(
             f"{table.title}: {rows:,} rows are in the written report. Pick some with --instance.",
             width,
         )
     panels = "\n\n".join("\n".join(_panel(panel)) for panel in fit(table, width, gaps=(2, 1)))
-    notes = [_paragraph(note, width, "  ") for note in table.footnotes]
-    return "\n".join([_paragraph(table.title, width), "", panels, *notes])
+    notes = [paragraph(note, width, "  ") for note in table.footnotes]
+    return "\n".join([paragraph(table.title, width), "", panels, *notes])
 
 
 def _panel(panel: Panel) -> list[str]:

@@ -16,12 +16,10 @@ def test_generate_solve_with_rollout_decqn_and_report(cli):
     )
     (result,) = solved.json
     assert "--scenarios all" in solved.err
-    assert (result["episodes"], result["model"]) == (10, "shipped/vrpsd-short-q25-high")
-    assert (
-        result["served"]
-        > cli("solve", "--solver", "ratio", "--scenarios", 10, "--json").json[2]["served"]
-    )
+    assert (result["model"], result["control"]) == ("shipped/vrpsd-short-q25-high", "decqn")
+    assert result["estimate_ci"][1] - result["estimate"] < result["ci"][1] - result["served"]
     table = cli("report").out
-    assert f"{result['served']:.1f}" in table
+    assert table.startswith("On vrpsd-short-q25-high, rollout-decqn leads decqn by ")
+    assert f"{result['estimate']:.1f}" in table
     assert "534.0" in table  # the published DecQN
     assert "rollout-decqn" in json.dumps(json.loads(Path("runs/report/report.json").read_text()))

@@ -18,7 +18,7 @@ def read(trace):
     return [json.loads(line) for line in Path(trace).read_text().splitlines()]
 
 
-def test_the_table_and_the_json_of_a_day_worked_by_hand(workspace, cli):
+def test_the_text_and_the_json_of_a_day_worked_by_hand(workspace, cli):
     line = on_a_line([(4, 8)], limit=9)
     workspace.add(
         replace(line, days=[replace(line.days[0], scenarios=[[0, 6], [0, 14]])], scenarios=2)
@@ -33,15 +33,15 @@ def test_the_table_and_the_json_of_a_day_worked_by_hand(workspace, cli):
     ]
     assert row["ci"] == pytest.approx([8 - 2 * 12.7062, 8 + 2 * 12.7062], abs=1e-3)
     assert row["days"] == [] and row["seconds"] == row["prepare_seconds"] + row["play_seconds"]
-    assert cli("solve", "--solver", "gp").out.splitlines()[1].split()[:-1] == [
-        "line",
-        "gp",
-        "8.0",
-        "±",
-        "25.4",
-        "80.0%",
-        "2",
+    assert [row[key] for key in ("driving", "estimate", "estimate_ci", "control")] == [
+        8,
+        8,
+        [8, 8],
+        None,
     ]
+    outcome, advice = cli("solve", "--solver", "gp").out.splitlines()
+    assert outcome.startswith("gp on line: serves 8 ± 25.4 of 10 and drives 8 (2 episodes, ")
+    assert advice == "Next: orbench report"
 
 
 def test_solvers_meet_the_same_scenarios_and_the_referee_accepts_the_trace(cli, low):
@@ -58,6 +58,7 @@ def test_solvers_meet_the_same_scenarios_and_the_referee_accepts_the_trace(cli, 
         assert [(each["day"], each["scenario"]) for each in own] == list(np.ndindex(3, 8))
         assert [each["demands"] for each in own] == [each["demands"] for each in episodes[:24]]
         assert row["served"] == pytest.approx(np.mean([each["served"] for each in own]))
+        assert row["driving"] == pytest.approx(np.mean([each["driving"] for each in own]))
     assert cli("verify", "trace.jsonl").out == "All 96 episodes follow the rules.\n"
 
 
@@ -69,6 +70,7 @@ def test_solvers_meet_the_same_scenarios_and_the_referee_accepts_the_trace(cli, 
             lambda episode: {"demands": [demand + 1 for demand in episode["demands"]]},
             "not those of its scenario",
         ),
+        (lambda episode: {"driving": episode["driving"] - 1}, "of driving"),
         (lambda episode: {"day": 3}, "has no day 3"),
     ],
 )
@@ -113,6 +115,19 @@ def test_a_slow_solver_says_how_to_get_the_full_evaluation(cli, low, monkeypatch
     assert "2 of 8 scenarios" in reply.err and "--scenarios all" in reply.err
     reply = cli("solve", "--solver", "gp", "--jobs", 1, "--json", "--scenarios", "all")
     assert (reply.json[0]["episodes"], reply.err) == (24, "")
+
+
+def test_a_slow_solver_gets_a_control_that_is_in_no_output(cli, low, monkeypatch):
+    monkeypatch.setattr(GreedySolver, "default_episodes", 6)
+    command = "solve", "--instance", "*q25", "--jobs", 1, "--json", "--solver"
+    (slow,) = cli(*command, "gp", "--trace", "trace.jsonl").json
+    assert {episode["solver"] for episode in read("trace.jsonl")} == {"gp"}
+    stored = contents("runs").keys()
+    (whole,) = cli(*command, "ratio").json
+    assert contents("runs").keys() == stored
+    (few,) = cli(*command, "ratio", "--scenarios", 2).json
+    assert slow["control"] == "ratio"
+    assert slow["estimate"] == pytest.approx(whole["served"] + slow["served"] - few["served"])
 
 
 def test_the_workspace_comes_from_the_flag_or_else_the_environment(cli, monkeypatch):

@@ -10,7 +10,7 @@ import pytest
 
 @pytest.fixture(scope="module")
 def start():
-    """Starts `python -m ...` in a process group of its own, which is ended with the module's tests."""
+    """Starts `python -m ...` in a process group of its own, which ends with the module."""
     processes = []
 
     def call(*arguments, **options):

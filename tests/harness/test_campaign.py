@@ -73,11 +73,23 @@ def test_stored_instances_and_a_solver_beside_the_campaign_file(workspace):
     assert run('stored = "grow*"\n' + GENERATE + SOLVE, dry_run=True).instances[-1] == "growing"
 
 
+def test_a_campaign_imports_files_from_its_own_folder(workspace):
+    Path("study").mkdir()
+    Path("study/town.csv").write_text("id,x,y,demand\ndepot,0,0,0\na,3,4,5\n")
+    table = 'file = "town.csv"\nvehicles = 1\ncapacity = 9\nduration = 20\nvariability = "none"\n'
+    Path("study/mine.toml").write_text(f"[[import]]\n{table}{SOLVE}")
+    (summary,) = run_campaign(Store(), "study/mine.toml", jobs=1).summaries
+    assert (summary.instance, summary.served, summary.driving) == ("town", 5, 10)
+
+
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
         ("[[solve]\n", "not valid TOML"),
         (GENERATE, "nothing to run"),
+        ("[[import]]\nvehicles = 2\n" + SOLVE, "names no file"),
+        ('[[import]]\nfile = "absent.csv"\n' + SOLVE, "Cannot read"),
+        ('[[import]]\nfile = "a.csv"\nreplay = "no"\n' + SOLVE, "replay cannot be 'no'"),
         (GENERATE + '[solve]\nsolver = "gp"', "two pairs of brackets"),
         (GENERATE + "[[solve]]\ndays = 1", "names no solver"),
         (GENERATE + "[[solve]]\nsolver = 3", "must be text"),

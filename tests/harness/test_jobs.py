@@ -1,8 +1,9 @@
 import pytest
 
-from orbench.harness.jobs import evaluation_size, make_job
+from orbench.harness.jobs import control_jobs, evaluation_size, make_job
 from orbench.harness.runner import run_jobs
 from orbench.harness.store import Store
+from orbench.instances import families
 from orbench.solvers.myopic import GreedySolver
 from orbench.solvers.registry import make_solvers
 from tests.small import growing_days, on_a_line, write_solver
@@ -58,3 +59,20 @@ def test_chunks_hold_each_missing_episode_once(tmp_path, most):
 def test_a_few_episodes_of_an_outside_solver_are_still_shared_out(workspace):
     (solver,) = make_solvers([write_solver()], {})
     assert len(make_job(Store(), growing_days(1, scenarios=8), solver, None, None, 0).chunks()) == 8
+
+
+def test_the_rollout_spends_its_scenarios_where_differences_are_noisy():
+    (rollout,) = make_solvers(["rollout-decqn"], {})
+    names = ["long-q75-high", "short-q50-low", "short-q50-moderate", "short-q50-high"]
+    instances = [families.generate("vrpsd", [f"vrpsd-{name}"])[0] for name in names]
+    counts = [evaluation_size(each, rollout, None, None).scenarios for each in instances]
+    assert 2 < counts[0] < counts[1] < counts[2] < counts[3]
+    assert {evaluation_size(each, rollout, None, 7).scenarios for each in instances} == {7}
+
+
+def test_a_base_plays_the_same_model_on_every_day_within_a_budget(tmp_path):
+    (rollout,) = make_solvers(["rollout-decqn"], {"model": "universal", "samples": 2})
+    job = make_job(Store(tmp_path), on_a_line([], days=200), rollout, None, None, seed=5)
+    (base,) = control_jobs([job], [job])
+    assert (base.result.run.label, base.size) == ("decqn[model=universal]", (200, 50))
+    assert control_jobs([job], [job, base]) == []

@@ -58,6 +58,7 @@ def test_a_workspace_of_format_version_1_opens_whole():
         served[1].tolist() == instance.case(1).demands(instance.problem(1), range(2))[:, 1].tolist()
     )
     assert result.totals().machines[0]["orbench"] == "1.0.0"
+    assert result.totals().driving is None
 
 
 @pytest.mark.parametrize("days", [1, 5])

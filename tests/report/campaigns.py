@@ -25,8 +25,11 @@ def store_result(
     setback=None,
     facts=None,
     seconds=1.0,
+    driving=np.nan,
+    demand=2000.0,
+    revision="1",
 ):
-    """`served` is (days, scenarios), or the scenarios of one day. Each day takes `seconds` to prepare and to play."""
+    """`served` is (days, scenarios), or one day's. A day takes `seconds` to prepare and to play."""
     parameters = parameters or {}
     settings = ",".join(f"{name}={value}" for name, value in parameters.items())
     label = f"{solver}[{settings}]" if settings else solver
@@ -38,7 +41,7 @@ def store_result(
         instance.fingerprint,
         solver,
         label,
-        "1",
+        revision,
         parameters,
         identity,
         0,
@@ -49,10 +52,21 @@ def store_result(
     if served is not None:
         served = np.atleast_2d(np.array(served, float))
         days, scenarios = map(range, served.shape)
-        demand, times = np.full(served.shape, 1100.0), np.full(len(days), seconds)
+        demand, driving = (np.broadcast_to(each, served.shape) for each in (demand, driving))
+        times = np.full(len(days), seconds)
         machine = {"processor": "Test processor", "cores": "2"}
         result.write(
-            Block(days, scenarios, served, demand, times, times, facts or [{}] * len(days), machine)
+            Block(
+                days,
+                scenarios,
+                served,
+                demand,
+                driving,
+                times,
+                times,
+                facts or [{}] * len(days),
+                machine,
+            )
         )
     if setback:
         result.write_setback(setback)

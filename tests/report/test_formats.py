@@ -38,7 +38,9 @@ def folder(tmp_path_factory):
         store_result(workspace, instance, "gp", [5, 6, 7])
         store_result(workspace, paper, name, [900 + number, 910, 920])
         store_result(workspace, instance, "broken", setback=Setback(f"{name}\n\x1b[2J"))
-    report = workspace.report(formats=["md", "html", "csv", "latex", "json"], out=root / "out")
+    report = workspace.report(
+        formats=["md", "html", "csv", "latex", "json"], out=root / "out", full=True
+    )
     assert sorted(report.files) == sorted(
         path for path in (root / "out").rglob("*") if path.is_file()
     )

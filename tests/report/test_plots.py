@@ -6,10 +6,11 @@ import pytest
 from matplotlib.collections import LineCollection
 from scipy.spatial.distance import pdist, squareform
 
-from orbench import Day, DemandModel, Instance
+from orbench import Day, DemandModel, Instance, Vehicle
 from orbench.report.drawing import inline_svg
 from orbench.report.maps import embed, route_map
-from orbench.report.plots import day_figure, load_steps
+from orbench.report.plots import day_figure
+from orbench.report.timeline import idle_times, load_steps
 from tests.report.campaigns import own_instance
 
 
@@ -58,6 +59,24 @@ def test_the_load_rises_at_customers_and_empties_at_the_depot():
         for stop in [(1, 3, 4), (2, 8, 6), (0, 12, 0)]
     ]
     assert load_steps(route) == ([0, 3, 8, 12], [0, 4, 10, 0])
+
+
+def test_an_episode_with_every_rule_shows_ids_waiting_and_unloading(cli, workspace):
+    day = Day([0, 10, 10], [[0, 0], [3, 0], [4, 0]], opens=[0, 9, 30], service_time=[0, 1, 1])
+    fleet = [Vehicle("<van>", 10, start=2)]
+    instance = Instance(
+        "town", [day], 1, 1, 1, DemandModel.named("none"), 1, fleet=fleet, unload_time=5
+    )
+    workspace.add(instance)
+    cli("solve", "--solver", "gp", "--jobs", 1, "--trace", "trace.jsonl")
+    episode = json.loads(Path("trace.jsonl").read_text())
+    # It is at the first door at 5, back at 13, unloaded at 18, and at the second door at 22.
+    assert idle_times(instance.problem(), 0, episode["routes"][0]) == ([(5, 4), (22, 8)], [(13, 5)])
+    cli("plot", "trace.jsonl", "--out", "day.svg")
+    drawn = Path("day.svg").read_text()
+    assert all(text in drawn for text in ("&lt;van&gt;", "waiting", "unloading", "drives 14.0"))
+    cli("plot", "--out", "customers.svg")
+    assert "unloading time, no duration limit" in Path("customers.svg").read_text()
 
 
 def test_a_route_map_joins_the_stops_in_order_and_keeps_ids_as_text():

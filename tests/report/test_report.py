@@ -13,10 +13,10 @@ from tests.report.campaigns import own_instance, store_campaign, store_result
 
 
 class Written:
-    """The usual report of a workspace, read back."""
+    """The full report of a workspace, read back."""
 
     def __init__(self, workspace, **options):
-        self.text = str(workspace.report(**options))
+        self.text = str(workspace.report(formats=["csv", "json"], full=True, **options))
         self.folder = workspace.root / "report"
         self.json = json.loads((self.folder / "report.json").read_text())
         self.results = {(row["instance"], row["label"]): row for row in self.json["results"]}
@@ -55,9 +55,10 @@ def test_the_command_reports_what_solve_found(cli, workspace):
     assert (rows["gp"]["published_decqn"], rows["gp"]["published_ghq"]) == ("799.7", "834.0")
     assert "| 799.7 |" in (workspace.root / "report/report.md").read_text()
     assert not (workspace.root / "report/figures").exists()
+    assert "<svg" in (workspace.root / "report/report.html").read_text()
 
 
-def test_solvers_are_compared_on_the_episodes_that_both_played(workspace, town):
+def test_solvers_are_compared_over_one_common_set_of_episodes(workspace, town):
     # The slow solver has the lower mean, but only because its two scenarios are poor ones.
     store_result(workspace, town, "gp", [10, 20, 90, 90])
     store_result(workspace, town, "slow", [12, 24])
@@ -70,9 +71,11 @@ def test_solvers_are_compared_on_the_episodes_that_both_played(workspace, town):
         slow["gap_percent"],
         slow["gap_to_best_percent"],
         slow["gap_to_bound_percent"],
-    ) == pytest.approx((20, 0, 25))
+    ) == pytest.approx((100 * 3 / 52.5, 0, 100 * 7 / 62.5))
+    assert (slow["estimate"], slow["control"]) == (52.5 + 3, "gp")
+    assert report.results["town", "bound"]["estimate"] == 52.5 + 10
     assert (greedy["gap_to_best_percent"], greedy["gap_to_bound_percent"]) == pytest.approx(
-        (100 / 6, 20)
+        (100 * 3 / 55.5, 100 * 10 / 62.5)
     )
     assert slow["holm_p"] == pytest.approx(stats.ttest_rel([12, 24], [10, 20]).pvalue)
     assert slow["seconds_per_day"] == 1.5
@@ -159,10 +162,10 @@ def test_each_reproduction_stands_beside_its_figure_and_misses_are_marked(worksp
         workspace, instance, "rollout-restocking", [740, 741, 742], parameters={"start": "random"}
     )
     text = " ".join(Written(workspace).text.split())
-    assert "781.0 ± 2.5 799.7 -2.3%▼" in text
-    assert "830.0 ± 74.5 834.0 -0.5%▽" in text
-    assert "741.0 ± 2.5 738.3 +0.4% " in text
-    assert "The paper's test set has 500 episodes" in text
+    assert "781.0 ± 2.5 799.7 -2.3% ± 0.3▼" in text
+    assert "830.0 ± 74.5 834.0 -0.5% ± 8.9▽" in text
+    assert "741.0 ± 2.5 738.3 +0.4% ± 0.3 " in text
+    assert "Where only some were played, their mean stands for all." in text
 
 
 def test_one_day_out_of_many_is_no_evidence_of_a_miss(workspace):
@@ -175,9 +178,7 @@ def test_tables_6_to_9_average_the_gains_of_each_level(workspace):
     gains = {"short-q50-low": 1.1, "short-q50-high": 1.2, "long-q50-low": 0.9}
     for name, gain in gains.items():
         (instance,) = workspace.generate("vrpsd", f"vrpsd-{name}")
-        store_result(
-            workspace, instance, "decqn", [800, 800, 2], parameters={"generalised": "none"}
-        )
+        store_result(workspace, instance, "decqn", [800, 800], parameters={"generalised": "none"})
         store_result(workspace, instance, "rollout-restocking", [800 / gain] * 2)
         store_result(
             workspace,
@@ -211,7 +212,7 @@ def test_tables_2_and_4(workspace):
     store_result(
         workspace, small, "dapp", [[50], [70]], facts=[{"optimal": True}, {"optimal": False}]
     )
-    store_result(workspace, small, "decqn", [[56, 0], [70, 0]])
+    store_result(workspace, small, "decqn", [[56, 56], [70, 70]])
     store_result(workspace, large, "gp", [[400], [448]])
     report = Written(workspace)
     row = report.row("table-2", density="very-low")
@@ -237,7 +238,7 @@ def test_a_full_campaign_fits_a_narrow_terminal_and_loses_no_number(workspace, m
     assert numbers[80] == numbers[500]
     assert {f"table-{number}" for number in range(2, 10)} <= set(report.tables)
 
-    workspace.report("vcsd-*")
+    workspace.report("vcsd-*", formats="csv")
     assert sorted(path.name for path in report.folder.glob("table-?.csv")) == [
         f"table-{n}.csv" for n in (2, 3, 4)
     ]

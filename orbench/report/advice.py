@@ -1,0 +1,111 @@
+"""The one command that would best sharpen a report."""
+
+import math
+import os
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from orbench.harness.results import Run
+from orbench.harness.store import Store
+from orbench.report.escape import shorten
+from orbench.report.findings import Findings, InstanceResults
+from orbench.report.provenance import outdated
+from orbench.report.table import duration
+from orbench.report.verdict import groups
+from orbench.solvers.registry import solver_names
+
+_GROWTH = 4  # times the episodes, which halves an interval
+_WORTH_ADDING = ("ratio", "decqn-universal", "replan")
+
+
+class Advice(NamedTuple):
+    purpose: str
+    words: list[str]  # of the command, after `orbench`
+
+
+def advise(findings: Findings, store: Store) -> Advice:
+    """Mend what is missing or stale; else play more, compare with more, or bound what is left."""
+
+    def on(instances: Sequence[InstanceResults]) -> list[str]:
+        """Flags for these instances, or for a few more where that spares a long list."""
+        names = [each.instance.name for each in instances]
+        if len(names) == len(store.names()):
+            return []
+        prefix = os.path.commonprefix(names)  # noqa: RUF071 (names, not paths)
+        if len(names) == 1 or prefix:
+            return ["--instance", prefix if len(names) == 1 else f"{prefix}*"]
+        return []
+
+    stale = outdated(findings)
+    for label in findings.labels:
+        present = [each for each in findings.instances if label in each.entries]
+        broken = [
+            each for each in present if each.entries[label].status in ("failed", "unfinished")
+        ]
+        if label in stale or broken:
+            purpose = f"To {'refresh' if label in stale else 'finish'} {shorten(label)}"
+            return Advice(purpose, _solve(findings.runs[label]) + on(broken or present))
+    if not (found := groups(findings)):
+        return Advice("For a first result", ["solve", "--solver", "gp", *on(findings.instances)])
+    group = found[0]
+    top = group.contenders[:2]
+    unplayed = {label: _unplayed_variance(group.standings.played_by(label), label) for label in top}
+    label = max(top, key=unplayed.__getitem__)
+    everywhere = [
+        each for other in found if other.paper is group.paper for each in other.standings.instances
+    ]
+    if unplayed[label]:
+        played = [each for each in everywhere if label in each.solvers]
+        flags, seconds = _more_episodes(played, label)
+        cost = duration(seconds).text
+        purpose = f"To narrow the intervals of {shorten(label)}, in about {cost} of CPU time"
+        return Advice(purpose, _solve(findings.runs[label]) + flags + on(played))
+    if len(top) > 1 and not any(each.bounds for each in everywhere):
+        return Advice("To see how much any solver could still gain", ["bound", *on(everywhere)])
+    for name in _WORTH_ADDING:
+        if name not in group.contenders:
+            return Advice(
+                "To compare with another solver", ["solve", "--solver", name, *on(everywhere)]
+            )
+    return Advice("Every test episode is played. For all the tables", ["report", "--full"])
+
+
+def _unplayed_variance(instances: Sequence[InstanceResults], label: str) -> float:
+    """Infinite if too few episodes were played to tell."""
+    entries = [each.entries[label] for each in instances]
+    found = [entry.performance for entry in entries if entry.performance and not entry.setback]
+    total = sum(performance.unplayed_variance for performance in found)
+    return math.inf if math.isnan(total) else total
+
+
+def _more_episodes(instances: Sequence[InstanceResults], label: str) -> tuple[list[str], float]:
+    """Flags for more days, or for more scenarios once all days are played, and their CPU time."""
+    entries = {each.instance: each.entries[label] for each in instances}
+    days = max(entry.totals.size.days for entry in entries.values())
+    scenarios = max(entry.totals.size.scenarios for entry in entries.values())
+    most_days = max(len(instance.days) for instance in entries)
+    if any(entry.totals.days < len(instance.days) for instance, entry in entries.items()):
+        days = min(_GROWTH * days, most_days)
+    else:
+        scenarios = min(_GROWTH * scenarios, max(instance.scenarios for instance in entries))
+    seconds = 0.0
+    for instance, entry in entries.items():
+        totals = entry.totals
+        own_days = min(days, len(instance.days))
+        seconds += totals.prepare_seconds / totals.days * own_days
+        episodes = own_days * min(scenarios, instance.scenarios)
+        seconds += totals.play_seconds * max(episodes / entry.episodes - 1, 0.0)
+    return ["--days", str(days)] * (most_days > 1) + ["--scenarios", str(scenarios)], seconds
+
+
+def _solve(run: Run) -> list[str]:
+    """The command that adds to a run. The file of a user's solver is not stored."""
+    if run.is_bound:
+        words = ["bound"]
+    else:
+        name = run.solver if run.solver in solver_names() else f"FILE.py:{run.solver}"
+        words = ["solve", "--solver", name]
+    for name, value in run.parameters.items():
+        if any(f"{start}{name}={value}{end}" in run.label for start in "[," for end in ",]"):
+            words += ["--param", f"{name}={value}"]
+    return words + ["--seed", str(run.seed)] * bool(run.seed)

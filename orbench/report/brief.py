@@ -1,0 +1,83 @@
+"""What `orbench report` prints by default: the verdict and one table, on about one screen."""
+
+import os
+import shlex
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from orbench.harness.store import Store
+from orbench.progress import counted, span
+from orbench.report import provenance
+from orbench.report.advice import Advice
+from orbench.report.document import Document
+from orbench.report.escape import printable, shorten
+from orbench.report.findings import Findings
+from orbench.report.instance_tables import InstanceRows
+from orbench.report.layout import fit
+from orbench.report.table import Table
+from orbench.report.terminal import paragraph, table_text
+from orbench.report.verdict import Group, groups
+
+_MOST_LINES = 60
+_MOST_COLUMNS = 100
+_MOST_WARNINGS = 3
+
+
+def brief_text(findings: Findings, document: Document, last_lines: str, width: int) -> str:
+    """Rows of single instances give way, if the text would be too long with all of them."""
+    width = min(width, _MOST_COLUMNS)
+    warnings = provenance.revisions(findings) + provenance.setbacks(findings)
+    if len(warnings) > _MOST_WARNINGS:
+        warnings[_MOST_WARNINGS - 1 :] = ["More such notes are in `orbench report --full`."]
+    opening = [*document.verdict, *(shorten(warning, 2 * width - 20) for warning in warnings)]
+    head = "\n".join(paragraph(text, width, "  ") for text in opening)
+    for group in groups(findings)[:1]:
+        for most_rows in range(min(len(findings.instances), _MOST_LINES), 0, -1):
+            table = _table(findings, group, most_rows, width)
+            text = f"{head}\n\n{table_text(table, width)}\n\n{last_lines}"
+            if len(text.splitlines()) <= _MOST_LINES:
+                return text
+    return f"{head}\n\n{last_lines}"
+
+
+def _table(findings: Findings, group: Group, most_rows: int, width: int) -> Table:
+    """The leader beside the published figures, then as many of the others as fit."""
+    paper = group.paper
+    instances = paper.instances(findings) if paper else group.standings.instances
+    rows = InstanceRows(instances, paper, most_rows)
+    leader, *others = group.contenders
+    others += sorted({label for each in instances for label in each.bounds})
+    blocks = [rows.solver(leader, group.published, driving=not group.published)]
+    quoted = [rows.published(paper.printed)] if paper else []
+    for label in others:
+        wider = [*blocks, rows.solver(label, driving=not group.published)]
+        if len(fit(rows.table("", "", wider + quoted, []), width, gaps=(1,))) > 1:
+            break
+        blocks = wider
+    left_out = {
+        "instance": len(findings.instances) - len(instances[:most_rows]),
+        "solver": len(findings.labels) - len(blocks),
+    }
+    more = " and ".join(counted(count, f"more {noun}") for noun, count in left_out.items() if count)
+    played = span([each.entries[leader].episodes for each in instances if leader in each.solvers])
+    note = f"{provenance.method(findings)} {shorten(leader)} played {played} episodes of each."
+    if more:
+        note += f" `orbench report --full` shows {more}."
+    number = f"Table {paper.number}. " if paper else ""
+    return replace(rows.table("brief", number, blocks + quoted, [note]), grouped=False)
+
+
+def ending(files: Sequence[Path], advice: Advice, store: Store, width: int) -> str:
+    """Where the page is, and the command to run next."""
+    main = next(path for path in files if path.stem == "report")
+    words = ["orbench", *advice.words, *store.flags()]
+    lines = [""]
+    for word in (shlex.quote(printable(word)) for word in words):
+        if len(f" {lines[-1]} {word} \\") > min(width, _MOST_COLUMNS):
+            lines[-1] += " \\"
+            lines.append("  ")
+        lines[-1] += f" {word}"
+    place = min(str(main), os.path.relpath(main), key=len) if not main.drive else main
+    command = "\n".join(f" {line}" for line in lines)
+    return f"Whole report: {printable(str(place))}\n{paragraph(advice.purpose, width)}:\n{command}"
