@@ -1,11 +1,13 @@
 """The typical sizes of a day, which let methods work in any units."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Ints
+from orbench.arrays import Floats, Ints
 from orbench.problem import DEPOT, Problem
+from orbench.rules import latest, shift_end, shift_start
 
 
 class Units(NamedTuple):
@@ -14,41 +16,72 @@ class Units(NamedTuple):
     demand: float  # a typical demand
     rate: float  # roughly what a vehicle serves in a unit of time
     variability: float  # standard deviation of demand over its mean
+    capacity: float  # the mean over the vehicles
+    hours_tightness: float  # the mean share of the day in which a customer is closed
 
 
 def nearest_customers(problem: Problem, most: int) -> Ints:
     """For each node the nearest other customers, nearest first: (nodes, at most `most`)."""
     times = problem.travel_time[:, 1:].copy()
     np.fill_diagonal(times[1:], np.inf)
-    return (
-        np.argsort(times, axis=1, kind="stable")[:, : min(most, max(problem.nodes - 2, 0))].astype(
-            np.int64
-        )
-        + 1
-    )
+    count = min(most, max(problem.nodes - 2, 0))
+    return np.argsort(times, axis=1, kind="stable")[:, :count].astype(np.int64) + 1
+
+
+def finite_shift_ends(problem: Problem, neighbours: Ints) -> Floats:
+    """When each shift ends, (vehicles,). Where it has no limit, about when the work is done."""
+    ends = np.array([shift_end(problem, vehicle) for vehicle in range(problem.vehicles)], float)
+    if math.isfinite(problem.duration_limit):
+        return ends
+    trips = problem.travel_time[DEPOT] + problem.return_time + problem.unload_time
+    loads = problem.expected_demand / _mean_capacity(problem)
+    hops = np.take_along_axis(problem.travel_time, neighbours[:, :3], axis=1)
+    work = (loads * trips).sum() + (hops.mean(axis=1).sum() if hops.size else 0.0)
+    last_start = max(problem.shift_starts.max(initial=0.0), problem.opens.max(initial=0.0))
+    done = last_start + work / problem.vehicles + trips.max()
+    return np.where(np.isfinite(ends), ends, done or 1.0)
 
 
 def units_of(problem: Problem, neighbours: Ints) -> Units:
     """Taken from the customers in range, so that outliers do not set them."""
+    ends = finite_shift_ends(problem, neighbours)
+    day_length = float(ends.max())
+    capacity = _mean_capacity(problem)
     outward = np.argsort(problem.return_time[1:], kind="stable") + 1
     trip = problem.travel_time[DEPOT, outward] + problem.return_time[outward]
-    in_range = trip <= problem.duration_limit
-    customers, trip = outward[in_range], trip[in_range]
+    in_range = trip <= latest(day_length)
+    customers = outward[in_range]
+    trip = trip[in_range]
     demands = problem.expected_demand[customers]
     if not demands.any():
-        return Units(problem.duration_limit, problem.duration_limit, problem.capacity, 0.0, 0.0)
-    time = max(float(trip.mean()) / 2, 1e-3 * problem.duration_limit)
+        return Units(day_length, day_length, capacity, 0.0, 0.0, capacity, 0.0)
+    time = max(float(trip.mean()) / 2, 1e-3 * day_length)
     gaps = problem.travel_time[customers[:, None], neighbours[customers, :3]]
     spacing = float(np.clip(gaps.mean(), 0.02 * time, 2 * time)) if gaps.size else time
     deviations = problem.outcomes[customers] - demands[:, None]
-    spread = (
-        np.sqrt((problem.probabilities[customers] * deviations**2).sum(axis=1)).sum()
-        / demands.sum()
+    spreads = np.sqrt((problem.probabilities[customers] * deviations**2).sum(axis=1))
+    # Serve outwards from the depot: each unit pays its share of a full trip, and each stop a hop.
+    costs = demands * (trip + problem.unload_time) / capacity + spacing
+    starts = [shift_start(problem, vehicle) for vehicle in range(problem.vehicles)]
+    fleet_time = math.fsum(ends - starts)
+    served = np.interp(fleet_time, np.cumsum(costs), np.cumsum(demands))
+    return Units(
+        time=time,
+        spacing=spacing,
+        demand=min(float(demands.mean()), capacity),
+        rate=0.85 * float(served) / fleet_time,
+        variability=float(spreads.sum() / demands.sum()),
+        capacity=capacity,
+        hours_tightness=_hours_tightness(problem, customers, day_length),
     )
-    # Serve outwards from the depot, paying each unit's share of a full trip and a hop for each stop.
-    fleet_time = problem.vehicles * problem.duration_limit
-    served = np.interp(
-        fleet_time, np.cumsum(demands * trip / problem.capacity + spacing), np.cumsum(demands)
-    )
-    typical = min(float(demands.mean()), problem.capacity)
-    return Units(time, spacing, typical, 0.85 * float(served) / fleet_time, float(spread))
+
+
+def _mean_capacity(problem: Problem) -> float:
+    return float(problem.capacities.mean() if len(problem.capacities) else problem.capacity)
+
+
+def _hours_tightness(problem: Problem, customers: Ints, day_length: float) -> float:
+    if not len(problem.opens):
+        return 0.0
+    hours = np.minimum(problem.closes[customers], day_length) - problem.opens[customers]
+    return 1 - float(hours.clip(min=0).mean()) / day_length

@@ -6,15 +6,18 @@ from typing import Literal
 
 from orbench.arrays import Singles
 from orbench.parameters import parameter
+from orbench.solvers.decqn.feature_names import RINGS, Pooled, Shift, Target, Van
 
 NetworkKind = Literal["paper", "universal"]
 VehicleOrder = Literal["arrival", "fixed", "marked"]
 Generalised = Literal["none", "limit", "variability", "both"]
+CandidateFeatures = Literal[22, 32]
+"""How many of `Candidate` a universal model reads: 22 in format 1, or all."""
 
-TARGET_FEATURES = 7
-SUMMARY_FEATURES = 24
-CANDIDATE_FEATURES = 22
-VEHICLE_FEATURES = 10
+TARGET_FEATURES = len(Target)
+VAN_FEATURES = len(Van) - 1  # without the mark of the deciding one
+SUMMARY_FEATURES = RINGS + len(Pooled)
+VEHICLE_FEATURES = len(Shift)
 STREAM_WIDTH = 32
 
 Shapes = dict[str, tuple[int, int]]
@@ -35,7 +38,8 @@ class Design:
     width: int = parameter(
         32, "units in the first layer of the universal network", minimum=1, maximum=1024
     )
-    # The rest ties the paper's network to one fleet and map. The universal one takes them from the day.
+    candidate_features: CandidateFeatures = 22
+    # The rest ties the paper's network to one fleet and map. The universal one reads the day's.
     vehicles: int = parameter(1, "fleet size", minimum=1, maximum=1000)
     left: float = 0.0
     bottom: float = 0.0
@@ -59,16 +63,17 @@ class Design:
     @property
     def observation_size(self) -> int:
         if self.network == "universal":
-            return SUMMARY_FEATURES + self.actions * CANDIDATE_FEATURES
-        fleet = self.vehicles * (5 if self.vehicle_order == "marked" else 4)
+            return SUMMARY_FEATURES + self.actions * self.candidate_features
+        fleet = self.vehicles * (VAN_FEATURES + (self.vehicle_order == "marked"))
         return self.targets * TARGET_FEATURES + 2 * self.heatmap**2 + fleet + 1 + len(self.context)
 
     def layer_shapes(self) -> Shapes:
         """Inputs and outputs of each layer, by the name under which its weights are stored."""
         if self.network == "universal":
-            shapes = _row_scorer("action", CANDIDATE_FEATURES, self.width)
+            shapes = _row_scorer("action", self.candidate_features, self.width)
         else:
-            inputs, outputs = self.observation_size, self.actions
+            inputs = self.observation_size
+            outputs = self.actions
             first, second = (share * (inputs - outputs) // 3 + outputs for share in (2, 1))
             shapes = {"action.first": (inputs, first), "action.second": (first, second)}
             shapes["action.last"] = (second, outputs)
@@ -78,7 +83,7 @@ class Design:
 
 
 def _row_scorer(stream: str, features: int, width: int) -> Shapes:
-    """A network applied to each candidate or vehicle. The summary of the state adds to its first layer."""
+    """Scores each candidate or vehicle. The summary of the state adds to its first layer."""
     return {
         f"{stream}.summary": (SUMMARY_FEATURES, width),
         f"{stream}.first": (features, width),

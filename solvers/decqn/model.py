@@ -27,9 +27,7 @@ SHIPPED = Path(__file__).parent / "models"
 class Model:
     design: Design
     weights: Weights
-    fits: tuple[
-        Setting, ...
-    ]  # what the paper's network was trained for; a universal one plays anything
+    fits: tuple[Setting, ...]  # what the paper's network was trained for; empty if universal
     training: dict[str, Any]  # settings, seed, episodes, CPU time, validation score and command
     name: str = ""  # how results refer to it
 
@@ -39,7 +37,11 @@ class Model:
         tensors = {
             name: digest(np.asarray(value, "<f4").tobytes()) for name, value in self.weights.items()
         }
-        return digest([asdict(self.design), tensors])
+        design = asdict(self.design)
+        # Format 1 had no such field, and its models keep their checksums and so their results.
+        if self.design.candidate_features == Design.candidate_features:
+            del design["candidate_features"]
+        return digest([design, tensors])
 
 
 def write_model(model: Model, path: Path) -> None:
@@ -62,12 +64,14 @@ def write_model(model: Model, path: Path) -> None:
 def read_model(path: Path) -> Model:
     if not path.is_file():
         raise InputError(
-            f"There is no model at {path}. `orbench list` shows the models; `orbench train` makes one."
+            f"There is no model at {path}. `orbench list` shows the models; "
+            "`orbench train` makes one."
         )
     try:
         with safe_open(path, "np") as file:
             header = json.loads(file.metadata()["orbench"])
-            weights = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118 (not a dict)
+            names = file.keys()
+            weights = {name: file.get_tensor(name) for name in names}
         check_format(header, FORMAT, VERSION, path)
         fits = tuple(map(decode_setting, header["fits"]))
         name = f"shipped/{path.stem}" if path.parent == SHIPPED else str(path)

@@ -10,12 +10,12 @@ from orbench.policy import Policy
 from orbench.problem import DEPOT, Problem
 from orbench.simulator import NOBODY, State
 from orbench.solvers.decqn.design import (
-    CANDIDATE_FEATURES,
     SUMMARY_FEATURES,
     VEHICLE_FEATURES,
     Design,
     Weights,
 )
+from orbench.solvers.decqn.feature_names import Shift
 from orbench.solvers.decqn.features import describe_candidates, describe_fleet
 from orbench.solvers.decqn.layers import Layer, apply_layer, empty_layer, fill_layer
 from orbench.solvers.decqn.observation import observe
@@ -81,8 +81,9 @@ def _forward(stream: Stream, inputs: Singles, first_bias: Singles) -> float:
 def score_actions(
     problem: Problem, view: View, network: Network, state: State, episode: int
 ) -> int:
-    """Fills `network.values`, after `choose_targets`, and returns the slot of the best allowed action."""
-    stream, observation = network.action, network.observation
+    """Fills `network.values`, after `choose_targets`. Returns the best allowed slot."""
+    stream = network.action
+    observation = network.observation
     if view.universal:
         describe_candidates(problem, view, state, episode, observation)
         apply_layer(stream.summary, observation, stream.summary.bias, False)
@@ -95,7 +96,7 @@ def score_actions(
             network.values[slot] = -np.inf
             continue
         if view.universal:
-            row = observation[SUMMARY_FEATURES + slot * CANDIDATE_FEATURES :]
+            row = observation[SUMMARY_FEATURES + slot * view.candidate_features :]
             network.values[slot] = _forward(stream, row, stream.summary.output)
         else:
             network.values[slot] = stream.last.output[slot]
@@ -121,21 +122,20 @@ def best_node(problem: Problem, view: View, network: Network, state: State, epis
 def volume_to_come(
     problem: Problem, view: View, network: Network, state: State, episode: int
 ) -> float:
-    """The network's estimate of what the rest of a running episode serves, without loads already claimed."""
+    """The estimate of what the rest of a running episode serves, without loads already claimed."""
     if not network.has_value_stream:
         choose_targets(problem, view, state, episode)
-        return (
-            network.values[score_actions(problem, view, network, state, episode)]
-            * view.units.demand
-        )
-    stream, total = network.value, 0.0
+        best = score_actions(problem, view, network, state, episode)
+        return network.values[best] * view.units.demand
+    stream = network.value
+    total = 0.0
     describe_fleet(problem, view, state, episode, network.fleet)
     apply_layer(stream.summary, network.fleet, stream.summary.bias, False)
     for vehicle in range(problem.vehicles):
         row = network.fleet[SUMMARY_FEATURES + vehicle * VEHICLE_FEATURES :]
-        if row[0]:
+        if row[Shift.ON_SHIFT]:
             total += _forward(stream, row, stream.summary.output)
-    return total * view.units.demand + view.units.rate * fleet_time_left(problem, state, episode)
+    return total * view.units.demand + view.units.rate * fleet_time_left(view, state, episode)
 
 
 @kernel

@@ -1,11 +1,13 @@
-"""The paper's observation (section 4.2): targets, heatmap, vehicles, time. Values are scaled to about 1."""
+"""The paper's observation (section 4.2): targets, heatmap, vehicles, time, each of size about 1."""
 
 from orbench.arrays import Singles
 from orbench.jit import inline
 from orbench.problem import Problem
-from orbench.simulator import State
-from orbench.solvers.decqn.design import TARGET_FEATURES
+from orbench.simulator import State, leaves_at
+from orbench.solvers.decqn.design import TARGET_FEATURES, VAN_FEATURES
+from orbench.solvers.decqn.feature_names import Target, Van
 from orbench.solvers.decqn.view import EMPTY, View, time_left
+from orbench.solvers.myopic import time_until_service
 
 
 @inline
@@ -17,8 +19,8 @@ def observe(problem: Problem, view: View, state: State, episode: int, out: Singl
     clock = len(out) - len(view.context) - 1
     _targets(problem, view, state, episode, out)
     _heatmap(view, state, episode, out[heatmap:fleet])
-    _fleet(problem, view, state, episode, out[fleet:clock])
-    out[clock] = time_left(problem, state, episode, state.vehicle[episode]) / (2 * view.units.time)
+    _fleet(view, state, episode, out[fleet:clock])
+    out[clock] = time_left(view, state, episode, state.vehicle[episode]) / (2 * view.units.time)
     for index in range(len(view.context)):
         out[clock + 1 + index] = view.context[index]
 
@@ -26,51 +28,52 @@ def observe(problem: Problem, view: View, state: State, episode: int, out: Singl
 @inline
 def _targets(problem: Problem, view: View, state: State, episode: int, out: Singles) -> None:
     vehicle = state.vehicle[episode]
-    here, room = state.position[episode, vehicle], state.room[episode, vehicle]
-    per_time, per_demand = 1 / view.units.time, 1 / view.units.demand
+    here = state.position[episode, vehicle]
+    leaves = leaves_at(problem, state, episode, vehicle)
+    room = state.room[episode, vehicle]
+    per_time = 1 / view.units.time
+    per_demand = 1 / view.units.demand
     for slot in range(len(view.scores)):
-        customer, at = view.actions[slot], slot * TARGET_FEATURES
+        customer = view.actions[slot]
         if customer != EMPTY:
-            out[at] = view.location[customer, 0]
-            out[at + 1] = view.location[customer, 1]
-            out[at + 2] = 2 * problem.travel_time[here, customer] * per_time
-            out[at + 3] = 2 * problem.return_time[customer] * per_time
-            out[at + 4] = state.pending[episode, customer] * per_demand
-            out[at + 5] = min(state.pending[episode, customer], room) * per_demand
-            out[at + 6] = state.revealed[episode, customer]
+            row = out[slot * TARGET_FEATURES :]
+            row[Target.X] = view.x[customer]
+            row[Target.Y] = view.y[customer]
+            row[Target.TRAVEL] = 2 * time_until_service(problem, here, leaves, customer) * per_time
+            row[Target.RETURN] = 2 * problem.return_time[customer] * per_time
+            row[Target.DEMAND] = state.pending[episode, customer] * per_demand
+            row[Target.LOAD] = min(state.pending[episode, customer], room) * per_demand
+            row[Target.REVEALED] = state.revealed[episode, customer]
 
 
 @inline
 def _heatmap(view: View, state: State, episode: int, out: Singles) -> None:
-    """The number of available customers in each cell, and their demand."""
+    """For each cell, the number of available customers and then their demand."""
     per_customer = 0.25 / view.customers_per_cell
     per_demand = per_customer / view.units.demand
     for customer in range(1, len(view.cell)):
         available = state.available[episode, customer]
-        out[2 * view.cell[customer]] += available * per_customer
-        out[2 * view.cell[customer] + 1] += (
-            available * state.pending[episode, customer] * per_demand
-        )
+        count_at = 2 * view.cell[customer]
+        out[count_at] += available * per_customer
+        out[count_at + 1] += available * state.pending[episode, customer] * per_demand
 
 
 @inline
-def _fleet(problem: Problem, view: View, state: State, episode: int, out: Singles) -> None:
+def _fleet(view: View, state: State, episode: int, out: Singles) -> None:
     order = view.fleet_order
-    for vehicle in range(problem.vehicles):
+    arrival = state.arrival[episode]
+    for vehicle in range(len(order)):
         rank = vehicle
-        while (
-            view.by_arrival
-            and rank
-            and state.arrival[episode, order[rank - 1]] > state.arrival[episode, vehicle]
-        ):
+        while view.by_arrival and rank and arrival[order[rank - 1]] > arrival[vehicle]:
             order[rank] = order[rank - 1]
             rank -= 1
         order[rank] = vehicle
-    for rank in range(problem.vehicles):
-        vehicle, at = order[rank], rank * (4 + view.marked)
-        out[at] = view.location[state.position[episode, vehicle], 0]
-        out[at + 1] = view.location[state.position[episode, vehicle], 1]
-        out[at + 2] = time_left(problem, state, episode, vehicle) / (2 * view.units.time)
-        out[at + 3] = state.room[episode, vehicle] / (2 * view.units.demand)
+    for rank in range(len(order)):
+        vehicle = order[rank]
+        row = out[rank * (VAN_FEATURES + view.marked) :]
+        row[Van.X] = view.x[state.position[episode, vehicle]]
+        row[Van.Y] = view.y[state.position[episode, vehicle]]
+        row[Van.TIME_LEFT] = time_left(view, state, episode, vehicle) / (2 * view.units.time)
+        row[Van.ROOM] = state.room[episode, vehicle] / (2 * view.units.demand)
         if view.marked:
-            out[at + 4] = vehicle == state.vehicle[episode]
+            row[Van.DECIDING] = vehicle == state.vehicle[episode]

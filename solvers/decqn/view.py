@@ -4,29 +4,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Floats, Ints
+from orbench.arrays import Bools, Floats, Ints
 from orbench.jit import compiled, inline
 from orbench.problem import DEPOT, Problem
 from orbench.rules import reachable
 from orbench.simulator import State, leaves_at
 from orbench.solvers.decqn.design import Design
-from orbench.solvers.myopic import rho
-from orbench.solvers.scales import Units, nearest_customers, units_of
+from orbench.solvers.myopic import rho, time_until_service
+from orbench.solvers.scales import Units, finite_shift_ends, nearest_customers, units_of
 
 EMPTY = -1
 NEIGHBOURS = 8
-_TINY = 1e-9
+_CELL_EDGE = 1e-9  # keeps a point on the edge of a cell from being rounded into the one before
 
 
 class View(NamedTuple):
     universal: bool
+    candidate_features: int
     units: Units
     by_arrival: bool  # list vehicles by arrival, the deciding one first, instead of by number
     marked: bool  # flag the deciding vehicle
     cells: int
     customers_per_cell: float
     context: Floats  # (0 to 2,) appended for generalised models
-    location: Floats  # (nodes, 2) centred and scaled
+    shift_ends: Floats  # (vehicles,) finite, even where there is no limit
+    x: Floats  # (nodes,) centred and scaled
+    y: Floats  # (nodes,)
     cell: Ints  # (nodes,) in the heatmap
     neighbours: Ints  # (nodes, at most NEIGHBOURS) the nearest other customers, nearest first
     outward: Ints  # (customers,) by rising return time
@@ -34,9 +37,9 @@ class View(NamedTuple):
     actions: Ints  # (targets + 1,) the node behind each output, or EMPTY; the depot is last
     scores: Floats  # (targets,)
     fleet_order: Ints  # (vehicles,)
-    workload: (
-        Floats  # (nodes,) share of the fleet's time needed for all that is nearer to the depot
-    )
+    workload: Floats  # (nodes,) share of the fleet's time needed for all that is nearer the depot
+    in_reach: Ints  # (nodes,) starts with the customers that may be picked
+    on_trip: Bools  # (nodes,)
 
 
 def make_view(problem: Problem, design: Design) -> View:
@@ -46,22 +49,23 @@ def make_view(problem: Problem, design: Design) -> View:
     if not universal:
         units = units._replace(time=design.time_unit, demand=design.demand_unit)
     share = (problem.coordinates - (design.left, design.bottom)) / design.side
-    column, row = (
-        np.clip(np.floor(share * design.heatmap + _TINY), 0, design.heatmap - 1).astype(np.int64).T
-    )
-    context = {
-        "limit": problem.duration_limit / (4 * units.time),
-        "variability": 2 * units.variability,
-    }
+    cells = np.clip(np.floor(share * design.heatmap + _CELL_EDGE), 0, design.heatmap - 1)
+    column, row = cells.astype(np.int64).T
+    x, y = (4 * share - 2).T.copy()
+    shift_ends = finite_shift_ends(problem, neighbours)
+    context = {"limit": shift_ends.max() / (4 * units.time), "variability": 2 * units.variability}
     return View(
         universal=universal,
+        candidate_features=design.candidate_features,
         units=units,
         by_arrival=design.vehicle_order == "arrival",
         marked=design.vehicle_order == "marked",
         cells=design.heatmap**2,
         customers_per_cell=design.customers / design.heatmap**2,
         context=np.array([context[name] for name in design.context], np.float64),
-        location=4 * share - 2,
+        shift_ends=shift_ends,
+        x=x,
+        y=y,
         cell=row * design.heatmap + column,
         neighbours=neighbours,
         outward=np.argsort(problem.return_time[1:], kind="stable") + 1,
@@ -69,17 +73,21 @@ def make_view(problem: Problem, design: Design) -> View:
         scores=np.zeros(design.targets),
         fleet_order=np.zeros(problem.vehicles, np.int64),
         workload=np.zeros(problem.nodes),
+        in_reach=np.zeros(problem.nodes, np.int64),
+        on_trip=np.zeros(problem.nodes, np.bool_),
     )
 
 
 @inline
 def _insert(view: View, first: int, last: int, filled: int, customer: int, score: float) -> int:
-    """Keeps slots `first` to `last` sorted by falling score. Returns the new end of the filled ones."""
+    """Keeps slots `first` to `last` sorted by falling score. Returns the end of the filled ones."""
     slot = min(filled, last)
     while slot > first and view.scores[slot - 1] < score:
-        view.scores[slot], view.actions[slot] = view.scores[slot - 1], view.actions[slot - 1]
+        view.scores[slot] = view.scores[slot - 1]
+        view.actions[slot] = view.actions[slot - 1]
         slot -= 1
-    view.scores[slot], view.actions[slot] = score, customer
+    view.scores[slot] = score
+    view.actions[slot] = customer
     return min(filled + 1, last + 1)
 
 
@@ -87,38 +95,36 @@ def _insert(view: View, first: int, last: int, filled: int, customer: int, score
 def choose_targets(problem: Problem, view: View, state: State, episode: int) -> int:
     """Fills `view.actions` and returns how many of them are allowed.
 
-    The paper's targets have the largest rho. The universal network gives a third of its slots to large
-    loads far from the depot, which rho overlooks at the start of a trip.
+    The paper's targets have the largest rho. The universal network gives a third of its slots to
+    large loads far from the depot, which rho overlooks at the start of a trip.
     """
     vehicle = state.vehicle[episode]
-    here, now = state.position[episode, vehicle], leaves_at(problem, state, episode, vehicle)
-    room, targets = state.room[episode, vehicle], len(view.scores)
+    here = state.position[episode, vehicle]
+    leaves = leaves_at(problem, state, episode, vehicle)
+    room = state.room[episode, vehicle]
+    targets = len(view.scores)
     by_rho = targets - targets // 3 if view.universal else targets
+    # Listing without branches first is quicker: who is available is too irregular to predict.
+    count = 0
+    for customer in range(1, len(view.cell) if room > 0 else 0):
+        view.in_reach[count] = customer
+        count += state.available[episode, customer] & reachable(
+            problem, vehicle, here, leaves, customer
+        )
     filled = 0
-    if room > 0:
-        for customer in range(1, len(view.cell)):
-            if state.available[episode, customer] & reachable(
-                problem, vehicle, here, now, customer
-            ):
-                score = rho(
-                    state.pending[episode, customer], room, problem.travel_time[here, customer]
-                )
-                if filled < by_rho or score > view.scores[by_rho - 1]:
-                    filled = _insert(view, 0, by_rho - 1, filled, customer, score)
+    for customer in view.in_reach[:count]:
+        time = time_until_service(problem, here, leaves, customer)
+        score = rho(state.pending[episode, customer], room, time)
+        if filled < by_rho or score > view.scores[by_rho - 1]:
+            filled = _insert(view, 0, by_rho - 1, filled, customer, score)
     if filled == by_rho < targets:
-        for customer in range(1, len(view.cell)):
-            if state.available[episode, customer] & reachable(
-                problem, vehicle, here, now, customer
-            ):
-                time = problem.travel_time[here, customer] + view.units.spacing
-                score = (
-                    rho(state.pending[episode, customer], room, time)
-                    * problem.return_time[customer]
-                )
-                if (filled < targets or score > view.scores[targets - 1]) and not _listed(
-                    view, by_rho, customer
-                ):
-                    filled = _insert(view, by_rho, targets - 1, filled, customer, score)
+        for customer in view.in_reach[:count]:
+            time = time_until_service(problem, here, leaves, customer) + view.units.spacing
+            score = rho(state.pending[episode, customer], room, time)
+            score *= problem.return_time[customer]
+            is_better = filled < targets or score > view.scores[targets - 1]
+            if is_better and not _listed(view, by_rho, customer):
+                filled = _insert(view, by_rho, targets - 1, filled, customer, score)
     view.actions[filled:] = EMPTY
     # Equation 24: a vehicle does not end its shift while it can reach someone.
     if here != DEPOT or filled == 0:
@@ -136,16 +142,16 @@ def _listed(view: View, slots: int, customer: int) -> bool:
 
 
 @inline
-def time_left(problem: Problem, state: State, episode: int, vehicle: int) -> float:
-    """From the vehicle's next arrival to the limit; zero once its shift has ended."""
-    return max(problem.duration_limit - state.arrival[episode, vehicle], 0.0)
+def time_left(view: View, state: State, episode: int, vehicle: int) -> float:
+    """From the vehicle's next arrival to the end of its shift; zero once that has ended."""
+    return max(view.shift_ends[vehicle] - state.arrival[episode, vehicle], 0.0)
 
 
 @inline
-def fleet_time_left(problem: Problem, state: State, episode: int) -> float:
+def fleet_time_left(view: View, state: State, episode: int) -> float:
     total = 0.0
-    for vehicle in range(problem.vehicles):
-        total += time_left(problem, state, episode, vehicle)
+    for vehicle in range(len(view.shift_ends)):
+        total += time_left(view, state, episode, vehicle)
     return total
 
 
@@ -153,7 +159,7 @@ def fleet_time_left(problem: Problem, state: State, episode: int) -> float:
 def expected_load(
     problem: Problem, state: State, episode: int, node: int, room: float
 ) -> tuple[float, float]:
-    """The mean volume that a vehicle with `room` takes at a node, and the chance that it fills up."""
+    """The mean volume that a vehicle with `room` takes at a node, and its chance of filling up."""
     if state.revealed[episode, node]:
         return min(state.pending[episode, node], room), 1.0 * (state.pending[episode, node] >= room)
     load = full = 0.0

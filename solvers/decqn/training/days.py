@@ -1,4 +1,4 @@
-"""Where training and validation days come from. Neither ever reads an instance's test scenarios."""
+"""Where training and validation days come from. Neither reads an instance's test scenarios."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -13,7 +13,7 @@ from orbench.problem import Problem
 from orbench.randomness import derive, uniform
 from orbench.simulator import blank_state
 from orbench.solvers.decqn.design import Design
-from orbench.solvers.decqn.training.experience import Playground
+from orbench.solvers.decqn.training.experience import EpisodeSpace
 from orbench.solvers.decqn.training.settings import TrainingSettings
 from orbench.solvers.decqn.view import View, make_view
 
@@ -24,18 +24,18 @@ DaySource = Callable[[int], Problem]
 class TrainingDay(NamedTuple):
     problem: Problem
     view: View
-    ground: Playground
+    space: EpisodeSpace
 
 
 def training_day(problem: Problem, design: Design) -> TrainingDay:
-    ground = Playground(
+    space = EpisodeSpace(
         blank_state(problem, 2), np.zeros(problem.nodes), np.zeros(problem.vehicles)
     )
-    return TrainingDay(problem, make_view(problem, design), ground)
+    return TrainingDay(problem, make_view(problem, design), space)
 
 
 def days_like(instances: Sequence[Instance]) -> DaySource:
-    """Fresh days where the customers' distribution is known, and otherwise the instances' own customers."""
+    """Fresh days where the customers' distribution is known, and else the instances' own."""
 
     def draw(key: int) -> Problem:
         instance = instances[int(uniform(key, 0) * len(instances))]
@@ -49,14 +49,20 @@ def days_like(instances: Sequence[Instance]) -> DaySource:
 def design_for(settings: TrainingSettings, problems: Sequence[Problem]) -> Design:
     """The network that the settings ask for, scaled to a sample of days."""
     shape = Design(
-        settings.network, settings.targets, settings.heatmap, settings.vehicle_order,
-        settings.generalised, settings.value_stream, settings.width,
-    )  # fmt: skip
+        network=settings.network,
+        targets=settings.targets,
+        heatmap=settings.heatmap,
+        vehicle_order=settings.vehicle_order,
+        generalised=settings.generalised,
+        value_stream=settings.value_stream,
+        width=settings.width,
+    )
     if settings.network == "universal":
-        return shape
+        return replace(shape, candidate_features=32)
     if len({problem.vehicles for problem in problems}) > 1:
         raise InputError(
-            "The paper's network has one fleet size. Train these instances apart, or use --network universal."
+            "The paper's network has one fleet size. "
+            "Train these instances apart, or use --network universal."
         )
     points = np.concatenate([problem.coordinates for problem in problems])
     units = [make_view(problem, replace(shape, network="universal")).units for problem in problems]

@@ -14,9 +14,13 @@ from orbench.solvers.decqn.features import describe_fleet
 from orbench.solvers.decqn.network import Network, only_action, score_actions
 from orbench.solvers.decqn.view import EMPTY, View, choose_targets, expected_load, fleet_time_left
 
+# The two episodes of the working state.
+_PLAYED = 0
+_MORNING = 1
+
 
 class Experience(NamedTuple):
-    """A ring of decisions in the order played, so that each is followed by the next of its episode."""
+    """A ring of decisions in the order played: each is followed by the next of its episode."""
 
     observation: Singles  # (decisions, observation size)
     fleet: Singles  # (decisions, value stream inputs)
@@ -47,17 +51,16 @@ class Behaviour(NamedTuple):
     temperature: float
     skip_forced: bool
     realised: bool  # reward a decision at once with the load that it will find (equation 18)
-    surprise: (
-        float  # otherwise with the expected load, and on arrival with this share of the difference
-    )
+    # Otherwise with the expected load, and on arrival with this share of the difference.
+    surprise: float
 
 
-class Playground(NamedTuple):
+class EpisodeSpace(NamedTuple):
     """Working space for the episodes of one day."""
 
-    state: State  # episode 0 is played; episode 1 stays at the start of the day
+    state: State  # one episode is played, and one stays at the start of the day
     demands: Floats  # (nodes,)
-    promised: Floats  # (vehicles,) the expected load at each vehicle's destination
+    expected: Floats  # (vehicles,) the expected load at each vehicle's destination
 
 
 @inline
@@ -66,7 +69,8 @@ def _explore(view: View, values: Singles, greedy: int, behaviour: Behaviour, key
     at_random = uniform(key, 0) < behaviour.epsilon
     if not at_random and behaviour.temperature == 0:
         return greedy
-    chosen, total = greedy, 0.0
+    chosen = greedy
+    total = 0.0
     for slot in range(len(values)):
         if view.actions[slot] != EMPTY:
             weight = (
@@ -89,26 +93,29 @@ def _remember(
     for slot in range(len(view.actions)):
         memory.allowed[row, slot] = view.actions[slot] != EMPTY
     if network.has_value_stream:
-        describe_fleet(problem, view, state, 0, memory.fleet[row])
+        describe_fleet(problem, view, state, _PLAYED, memory.fleet[row])
     memory.reward[row] = 0.0
     memory.last[row] = False
 
 
 @compiled
 def _rewarded_step(
-    problem: Problem, ground: Playground, node: int, behaviour: Behaviour, rate: float
+    problem: Problem, view: View, space: EpisodeSpace, node: int, behaviour: Behaviour, rate: float
 ) -> float:
-    """Advances the episode. Time used is charged at `rate`, which moves every return by a known amount."""
-    state = ground.state
-    vehicle = state.vehicle[0]
-    room, time_before = state.room[0, vehicle], fleet_time_left(problem, state, 0)
-    reward = ground.promised[vehicle] = expected_load(problem, state, 0, node, room)[0]
-    if behaviour.realised and not state.revealed[0, node]:
-        reward = min(ground.demands[node], room)
-    advance(problem, state, 0, node, ground.demands)
-    if state.vehicle[0] != NOBODY:
-        reward += behaviour.surprise * (state.taken[0] - ground.promised[state.vehicle[0]])
-    return reward - rate * (time_before - fleet_time_left(problem, state, 0))
+    """Advances the episode. Time is charged at `rate`, which moves returns by a known amount."""
+    state = space.state
+    vehicle = state.vehicle[_PLAYED]
+    room = state.room[_PLAYED, vehicle]
+    time_before = fleet_time_left(view, state, _PLAYED)
+    reward, _ = expected_load(problem, state, _PLAYED, node, room)
+    space.expected[vehicle] = reward
+    if behaviour.realised and not state.revealed[_PLAYED, node]:
+        reward = min(space.demands[node], room)
+    advance(problem, state, _PLAYED, node, space.demands)
+    arriving = state.vehicle[_PLAYED]
+    if arriving != NOBODY:
+        reward += behaviour.surprise * (state.taken[_PLAYED] - space.expected[arriving])
+    return reward - rate * (time_before - fleet_time_left(view, state, _PLAYED))
 
 
 @kernel
@@ -116,32 +123,34 @@ def collect(
     problem: Problem,
     view: View,
     network: Network,
-    ground: Playground,
+    space: EpisodeSpace,
     behaviour: Behaviour,
     keys: Ints,
     memory: Experience,
     written: int,
 ) -> int:
-    """Plays an episode for each key into the ring. Takes and returns the count of decisions ever written."""
-    state, size = ground.state, len(memory.action)
+    """Plays an episode for each key into the ring. `written` counts all decisions ever stored."""
+    state = space.state
     rate = view.units.rate if network.has_value_stream else 0.0
     for key in keys:
-        copy_episode(state, 1, state, 0)
-        sample_scenario(problem, key, ground.demands)
-        ground.promised[:] = 0.0
+        copy_episode(state, _MORNING, state, _PLAYED)
+        sample_scenario(problem, key, space.demands)
+        space.expected[:] = 0.0
         row = EMPTY
-        while state.vehicle[0] != NOBODY:
-            if choose_targets(problem, view, state, 0) == 1 and behaviour.skip_forced:
+        while state.vehicle[_PLAYED] != NOBODY:
+            if choose_targets(problem, view, state, _PLAYED) == 1 and behaviour.skip_forced:
                 node = only_action(view)
             else:
-                row, written = written % size, written + 1
-                greedy = memory.greedy[row] = score_actions(problem, view, network, state, 0)
-                slot = _explore(
-                    view, network.values, greedy, behaviour, derive(key, state.decisions[0])
-                )
+                row = written % len(memory.action)
+                written += 1
+                greedy = score_actions(problem, view, network, state, _PLAYED)
+                decision_key = derive(key, state.decisions[_PLAYED])
+                slot = _explore(view, network.values, greedy, behaviour, decision_key)
                 _remember(problem, view, network, state, memory, row)
-                memory.action[row], node = slot, view.actions[slot]
-            reward = _rewarded_step(problem, ground, node, behaviour, rate)
+                memory.greedy[row] = greedy
+                memory.action[row] = slot
+                node = view.actions[slot]
+            reward = _rewarded_step(problem, view, space, node, behaviour, rate)
             if row != EMPTY:
                 memory.reward[row] += reward / view.units.demand
         if row != EMPTY:
@@ -155,8 +164,8 @@ def fill_returns(
 ) -> None:
     """Q(lambda) returns (Harutyunyan et al. 2016) for `rows`, which are whole episodes in order.
 
-    `values` (rows, actions) come from the target network and the greedy action from the online one,
-    as double Q-learning asks.
+    `values` (rows, actions) come from the target network and the greedy action from the online
+    one, as double Q-learning asks.
     """
     ahead = 0.0
     for index in range(len(rows) - 1, -1, -1):

@@ -152,7 +152,7 @@ class Learner:
                 day.problem,
                 day.view,
                 self._player,
-                day.ground,
+                day.space,
                 behaviour,
                 share,
                 self.memory,

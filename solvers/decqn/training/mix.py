@@ -6,10 +6,10 @@ import numpy as np
 
 from orbench.arrays import Floats
 from orbench.demand import LEVELS
-from orbench.instance import Case, Day, Setting, distances
+from orbench.instance import Case, Day, Instance, Setting, Vehicle, distances
 from orbench.instances import vcsd, vrpsd
 from orbench.instances.families import BENCHMARKS
-from orbench.problem import Problem, make_problem
+from orbench.problem import DEPOT, Problem
 
 MOST_VEHICLES = 12
 _VCSD = [entry.setting for entry in BENCHMARKS.values() if entry.family == "vcsd"]
@@ -21,23 +21,27 @@ _VRPSD = [
 
 
 def mixed_day(key: int) -> Problem:
-    """A third each: the VRP-VCSD settings, the open VRPSD settings, and random maps and fleets."""
+    """A quarter each: VRP-VCSD, open VRPSD, random days, and random days with further rules."""
     rng = np.random.default_rng(key)
-    kind = rng.integers(3)
-    if kind == 0:
+    kind = rng.choice(["vcsd", "vrpsd", "random", "rules"])
+    if kind == "vcsd":
         setting = _VCSD[rng.integers(len(_VCSD))]
         density = vcsd.density_of(setting.layout)
         assert density is not None
-        return _problem(density.day(key), setting, rng)
-    if kind == 1:
-        return _problem(vrpsd.day(), _VRPSD[rng.integers(len(_VRPSD))], rng)
-    return _random_day(rng)
+        return _near_benchmark(density.day(key), setting, rng)
+    if kind == "vrpsd":
+        return _near_benchmark(vrpsd.day(), _VRPSD[rng.integers(len(_VRPSD))], rng)
+    instance = random_instance(rng)
+    return (with_rules(instance, rng) if kind == "rules" else instance).problem()
 
 
-def _problem(day: Day, setting: Setting, rng: np.random.Generator) -> Problem:
+def _near_benchmark(day: Day, setting: Setting, rng: np.random.Generator) -> Problem:
     if rng.random() < 0.25:
-        capacity, limit = rng.uniform(0.8, 1.2, 2) * (setting.capacity, setting.duration_limit)
-        setting = replace(setting, capacity=capacity, duration_limit=limit)
+        setting = replace(
+            setting,
+            capacity=setting.capacity * rng.uniform(0.8, 1.2),
+            duration_limit=setting.duration_limit * rng.uniform(0.8, 1.2),
+        )
     return Case(0, day, setting, "euclidean", 1.0, 0).problem()
 
 
@@ -49,34 +53,54 @@ def _random_points(rng: np.random.Generator, customers: int) -> Floats:
     points = rng.uniform(0, 100, (customers + 1, 2))
     centres = rng.uniform(5, 95, (rng.integers(2, 10), 2))
     clustered = rng.random(len(points)) < rng.choice([0.0, 0.5, 1.0])
-    around = centres[rng.integers(len(centres), size=len(points))] + rng.normal(
-        0, _between(rng, 2, 10), points.shape
-    )
+    scatter = rng.normal(0, _between(rng, 2, 10), points.shape)
+    around = centres[rng.integers(len(centres), size=len(points))] + scatter
     points[clustered] = around[clustered]
-    points[0] = np.array([(50, 50), rng.uniform(25, 75, 2), rng.uniform(0, 100, 2), (0, 0)])[
-        rng.integers(4)
-    ]
+    depots = [(50, 50), rng.uniform(25, 75, 2), rng.uniform(0, 100, 2), (0, 0)]
+    points[DEPOT] = rng.choice(np.array(depots))
     return points
 
 
-def _random_day(rng: np.random.Generator) -> Problem:
+def random_instance(rng: np.random.Generator) -> Instance:
+    """One day under the paper's rules, with a shift that is about as long as the work."""
     customers = int(rng.integers(5, 130))
     vehicles = int(np.clip(round(customers / _between(rng, 4, 25)), 1, MOST_VEHICLES))
     points = _random_points(rng, customers)
     demands = rng.gamma(_between(rng, 1, 20), size=customers + 1)
-    demands[0] = 0
+    demands[DEPOT] = 0
     demands *= 10 / demands[1:].mean()
     capacity = 10 * _between(rng, 0.8, 30)
-
     times = distances(points, "euclidean")
     if rng.random() < 0.2:
         times *= rng.uniform(1, 1.4, times.shape)  # detours and one-way streets
-    if rng.random() < 0.25:
-        times[1:] += _between(rng, 1, 60)  # service
-    hops = np.sort(times[1:], axis=1)[:, 1:3].mean(axis=1)
-    np.fill_diagonal(times, 0)
-    trips = times[0, 1:] + times[1:, 0]
+    service = _between(rng, 1, 60) if rng.random() < 0.3 else 0.0
+
+    hops = np.sort(times[1:], axis=1)[:, 1:3].mean(axis=1) + service
+    trips = times[DEPOT, 1:] + times[1:, DEPOT] + service
     enough = (trips * demands[1:] / capacity + hops).sum() / vehicles
     limit = max(enough * _between(rng, 0.4, 1.5), np.quantile(trips, rng.uniform(0.2, 0.9)))
-    model = list(LEVELS.values())[rng.integers(5)]
-    return make_problem(times, points, demands, model, vehicles, capacity, limit)
+    day = Day(demands, points, times, np.append(0.0, np.full(customers, service)))
+    model = LEVELS[rng.choice(["none", "low", "moderate", "high", "vcsd"])]
+    return Instance("random", [day], vehicles, capacity, float(limit), model)
+
+
+def with_rules(instance: Instance, rng: np.random.Generator) -> Instance:
+    """Mostly adds opening hours, and often unequal vehicles and an unloading time."""
+    (day,) = instance.days
+    limit = instance.duration_limit * rng.uniform(1, 1.6)
+    if rng.random() < 0.85:
+        lengths = limit * _between(rng, 0.08, 0.6) * rng.uniform(0.5, 1.5, day.customers + 1)
+        middles = rng.uniform(0.1, 0.9, day.customers + 1) * limit
+        has_hours = rng.random(day.customers + 1) < rng.choice([0.3, 0.6, 1.0, 1.0])
+        has_hours[DEPOT] = False
+        opens = np.where(has_hours, np.maximum(middles - lengths / 2, 0), 0)
+        day = replace(day, opens=opens, closes=np.where(has_hours, middles + lengths / 2, np.inf))
+    fleet = []
+    if rng.random() < 0.6:
+        for number in range(instance.vehicles):
+            start = limit * rng.uniform(0, 0.35) if number and rng.random() < 0.4 else 0.0
+            end = limit * rng.uniform(0.6, 1) if number and rng.random() < 0.4 else limit
+            capacity = instance.capacity * _between(rng, 0.5, 1.8)
+            fleet.append(Vehicle(str(number), capacity, start, end))
+    unload_time = _between(rng, 2, 30) if rng.random() < 0.5 else 0.0
+    return replace(instance, days=[day], duration_limit=limit, fleet=fleet, unload_time=unload_time)

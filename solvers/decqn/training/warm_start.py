@@ -8,29 +8,43 @@ from orbench.errors import InputError
 from orbench.solvers.decqn.design import Design, Weights
 from orbench.solvers.decqn.model import Model
 
-_SHAPE = ("network", "targets", "heatmap", "vehicle_order", "value_stream", "width", "vehicles")
+_SHAPE = ("network", "targets", "heatmap", "vehicle_order", "value_stream", "vehicles")
 
 
 def adapt(start: Model, wanted: Design) -> tuple[Design, Weights]:
     """The design and first weights of a network that plays as `start` does.
 
-    It keeps the scales of `start`. A generalised network has a few more inputs and units, which start idle.
+    It keeps the scales of `start`. It may have more inputs and units, which start without effect.
     """
-    for name in _SHAPE:
+    for name in (*_SHAPE, *(["width"] if wanted.width < start.design.width else [])):
         if getattr(start.design, name) != getattr(wanted, name):
             raise InputError(
-                f"The warm start {start.name} has {name} = {getattr(start.design, name)}, and this run has "
-                f"{getattr(wanted, name)}. Name a model of the same shape."
+                f"The warm start {start.name} has {name} = {getattr(start.design, name)}, and this "
+                f"run has {getattr(wanted, name)}. Name a model of the same shape."
             )
     if wanted.context[: len(start.design.context)] != start.design.context:
         raise InputError(
-            f"The warm start {start.name} is generalised over more than this run. Name another model."
+            f"The warm start {start.name} is generalised over more than this run. "
+            "Name another model."
         )
-    design, weights = replace(start.design, generalised=wanted.generalised), {}
+    design = replace(
+        start.design,
+        generalised=wanted.generalised,
+        width=wanted.width,
+        candidate_features=wanted.candidate_features,
+    )
+    rng = np.random.default_rng(0)
+    weights = {}
     for layer, (inputs, outputs) in design.layer_shapes().items():
-        for name, shape in ((f"{layer}.weight", (outputs, inputs)), (f"{layer}.bias", (outputs,))):
-            old = start.weights[name]
-            weights[name] = np.pad(
-                old, [(0, new - size) for new, size in zip(shape, old.shape, strict=True)]
-            )
+        old = start.weights[f"{layer}.weight"]
+        old_outputs, old_inputs = old.shape
+        matrix = np.zeros((outputs, inputs), np.float32)
+        matrix[:old_outputs, :old_inputs] = old
+        if design.width > start.design.width:
+            # New units must differ from zero to learn. Nothing reads them yet.
+            matrix[old_outputs:] = rng.uniform(-1, 1, (outputs - old_outputs, inputs)) / inputs**0.5
+        weights[f"{layer}.weight"] = matrix
+        weights[f"{layer}.bias"] = np.pad(
+            start.weights[f"{layer}.bias"], (0, outputs - old_outputs)
+        )
     return design, weights

@@ -111,8 +111,8 @@ DAMAGE = {
         "damaged",
     ),
     "newer": (
-        lambda path: rewritten(path, lambda header, _: header.update(version=2)),
-        "orbench-model version 2",
+        lambda path: rewritten(path, lambda header, _: header.update(version=3)),
+        "orbench-model version 3",
     ),
 }
 

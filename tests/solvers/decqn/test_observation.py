@@ -67,9 +67,10 @@ def test_hidden_layers_follow_the_two_thirds_rule():
     }
 
 
-@pytest.mark.parametrize("key", range(6))
+@pytest.mark.parametrize("key", range(12))
 def test_universal_features_do_not_depend_on_units_or_coordinates(key):
     problem = mixed_day(key)
+    times = ("opens", "closes", "shift_starts", "shift_ends", "unload_time")
     other = problem._replace(
         travel_time=64 * problem.travel_time,
         return_time=64 * problem.return_time,
@@ -78,8 +79,10 @@ def test_universal_features_do_not_depend_on_units_or_coordinates(key):
         expected_demand=problem.expected_demand / 8,
         outcomes=problem.outcomes / 8,
         capacity=problem.capacity / 8,
+        capacities=problem.capacities / 8,
+        **{name: 64 * getattr(problem, name) for name in times},
     )
-    design = Design("universal", targets=12)
+    design = Design("universal", targets=12, candidate_features=32)
     one, two = (
         observation(each, Simulator(each, each.expected_demand).state, design)
         for each in (problem, other)
