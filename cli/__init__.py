@@ -1,5 +1,6 @@
-"""The `orbench` command. Each module holds one subcommand, and imports heavy libraries only when it runs."""
+"""The `orbench` command. Each subcommand has a module, which imports the rest when it runs."""
 
+import gc
 import logging
 import os
 import sys
@@ -8,6 +9,7 @@ from importlib import import_module
 import click
 
 from orbench import __version__
+from orbench.console import escape_what_cannot_be_encoded
 from orbench.errors import OrbenchError
 
 COMMANDS = (
@@ -61,11 +63,15 @@ class _Notices(logging.Handler):
 
 
 def run(arguments: list[str] | None = None) -> int:
-    """Runs a command line and returns its exit code. Errors become a line or two on standard error."""
-    logger, handler = logging.getLogger("orbench"), _Notices()
+    """Runs a command line and returns its exit code. An error is a line on standard error."""
+    escape_what_cannot_be_encoded()
+    logger = logging.getLogger("orbench")
+    handler = _Notices()
     logger.addHandler(handler)
     try:
-        return orbench.main(arguments, prog_name="orbench", standalone_mode=False) or 0
+        # On Windows, click would turn a pattern of instances such as 'p*' into names of files.
+        code = orbench.main(arguments, "orbench", standalone_mode=False, windows_expand_args=False)
+        return code or 0
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
         return 0
@@ -75,7 +81,9 @@ def run(arguments: list[str] | None = None) -> int:
         return _fail(" ".join(error.format_message().split()) + hint, error.exit_code)
     except OrbenchError as error:
         return _fail(str(error), error.exit_code)
-    except (click.Abort, KeyboardInterrupt):
+    except (click.Abort, KeyboardInterrupt) as error:
+        if isinstance(error.__cause__, EOFError):  # click takes this for Ctrl-C too
+            return _fail(f"A file ends too early ({error.__cause__}). Replace or delete it.", 1)
         return _fail("Interrupted. Finished work is stored; run the command again to go on.", 130)
     except OSError as error:
         return _fail(f"{error}. Check the path, its permissions and the free space.", 1)
@@ -94,4 +102,6 @@ def main() -> None:
     # Work is spread over processes; threads on top of them would only distort the CPU times.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    sys.exit(run())
+    code = run()
+    gc.freeze()  # or Python's last search for garbage would add a tenth of a second
+    sys.exit(code)

@@ -164,7 +164,7 @@ def read_moment(
         raise unclear(clock_text(clock), clock_text(clock + HALF_DAY))
     if since - shift_end > MINUTES_PER_DAY - since:
         raise InputError(
-            f"{what} is {clock_text(clock)}, which is before the shift began at "
+            f"{what} is {clock_text(clock)}, which is outside the shift: it began at "
             f"{clock_text(origin)}. Check the time."
         )
     return since

@@ -101,7 +101,7 @@ def test_moments_of_a_shift(typed, start, since):
         ("1.05", "08:00", "13:05 or 1.050"),
         ("16.30", "08:00", "16:30 or 16.300"),
         ("1305", "08:00", "13:05 or 1305.0"),
-        ("07:55", "08:00", "before the shift began at 08:00"),
+        ("07:55", "08:00", "outside the shift: it began at 08:00"),
         ("13:05", None, "without --start"),
         ("later", "08:00", "neither"),
     ],

@@ -1,9 +1,11 @@
-"""Runs chunks on a Dask cluster. They carry all they need, so workers share no disk with the client."""
+"""Runs chunks on a Dask cluster. They carry all they need, so workers share no disk with us."""
 
 import asyncio
 import logging
+import time
+import warnings
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -12,7 +14,8 @@ import cloudpickle
 
 from orbench import __version__
 from orbench.errors import InputError, RunError, require_extra
-from orbench.harness.chunks import Chunk, Outcome, run_chunk, setback_from
+from orbench.harness.chunks import Chunk, Outcome, setback_from
+from orbench.harness.cluster_versions import check_scheduler, check_workers
 from orbench.harness.pool import CRASHED, Finished, Wanted
 from orbench.harness.results import Setback
 from orbench.progress import notify
@@ -20,6 +23,7 @@ from orbench.solvers.plugins import describe_error
 
 CONNECT_SECONDS = 4
 _IN_FLIGHT_PER_THREAD = 2
+_POLL_SECONDS = 0.2
 
 
 @contextmanager
@@ -27,6 +31,7 @@ def connect(address: str) -> Iterator[Any]:
     """A Dask client, or an error within seconds."""
     require_extra("distributed", "cluster")
     from distributed import Client
+    from distributed.versions import VersionMismatchWarning
 
     logger = logging.getLogger("distributed")
     level = logger.level
@@ -34,11 +39,15 @@ def connect(address: str) -> Iterator[Any]:
     try:
         _check_address(address)
         try:
-            with ThreadPoolExecutor(
-                1
-            ) as thread:  # this one may have an event loop already, as in a notebook
-                thread.submit(asyncio.run, _greet(address)).result()
-            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            # This thread may have an event loop already, as in a notebook.
+            with ThreadPoolExecutor(1) as thread:
+                versions = thread.submit(asyncio.run, _greet(address)).result()
+            check_scheduler(address, versions)
+            # The differences that matter become errors, which name the machine.
+            with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
+                client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except RunError:
+            raise
         except Exception as error:
             cause = "" if isinstance(error, OSError) else f" ({describe_error(error)})"
             raise RunError(
@@ -64,12 +73,15 @@ def _check_address(address: str) -> None:
     raise InputError(f"{address!r} is not a scheduler's address. Give --scheduler tcp://HOST:PORT.")
 
 
-async def _greet(address: str) -> None:
-    """Dask's own timeout leaves out the handshake, so a port that accepts and stays silent would hang a client."""
-    from distributed import Security, comm
+async def _greet(address: str) -> dict[str, Any]:
+    """The scheduler's versions, asked for before a client can stumble over them.
 
-    greeting = comm.connect(address, **Security().get_connection_args("client"))
-    await (await asyncio.wait_for(greeting, CONNECT_SECONDS)).close()
+    Dask's own timeout leaves out the handshake, so a silent port would hang a client.
+    """
+    from distributed import Security, rpc
+
+    async with rpc(address, connection_args=Security().get_connection_args("client")) as scheduler:
+        return await asyncio.wait_for(scheduler.versions(), CONNECT_SECONDS)
 
 
 def run_on_cluster(chunks: Sequence[Chunk], wanted: Wanted, client: Any) -> Finished:
@@ -82,17 +94,15 @@ def run_on_cluster(chunks: Sequence[Chunk], wanted: Wanted, client: Any) -> Fini
     )
     waiting = deque(chunks)
     running: dict[Any, Chunk] = {}
-    advice = ""
+    checked: set[str] = set()
     try:
         while waiting or running:
-            threads = list(client.nthreads().values())
-            while waiting and len(running) < _IN_FLIGHT_PER_THREAD * max(sum(threads), 1):
+            threads = _wait_for_workers(client, checked)
+            while waiting and len(running) < _IN_FLIGHT_PER_THREAD * threads:
                 if wanted(chunk := waiting.popleft()):
                     yield from _submit(client, chunk, running)
             if not running:
                 return
-            if advice != (advice := _advice(threads, address)) and advice:
-                notify(advice)
             with suppress(TimeoutError), client.as_current():
                 wait(list(running), timeout=2, return_when="FIRST_COMPLETED")
             for future in [future for future in running if future.done()]:
@@ -105,6 +115,26 @@ def run_on_cluster(chunks: Sequence[Chunk], wanted: Wanted, client: Any) -> Fini
         raise lost from None
 
 
+def _wait_for_workers(client: Any, checked: set[str]) -> int:
+    """The number of threads, once there are any. Workers that are new are checked first."""
+    if not (threads := client.nthreads()):
+        address = client.scheduler.address
+        notify(f"The cluster has no workers. Waiting for `dask worker {address} --nthreads 1`.")
+        # An adaptive cluster starts workers only for a waiting task. No worker can take this one.
+        demand = client.submit(int, resources={"nothing that a worker has": 1}, pure=False)
+        while not (threads := client.nthreads()):
+            time.sleep(_POLL_SECONDS)
+        demand.cancel()
+    if new := sorted(set(threads) - checked):
+        if max(threads.values()) > 1 and not checked:
+            notify(
+                "Some workers have several threads, which inflates the CPU times. "
+                "Start them with --nthreads 1."
+            )
+        checked.update(check_workers(client, new))
+    return sum(threads.values())
+
+
 def _submit(client: Any, chunk: Chunk, running: dict[Any, Chunk]) -> Finished:
     """Adds the chunk to those `running`, or yields why it cannot be sent."""
     try:
@@ -112,27 +142,35 @@ def _submit(client: Any, chunk: Chunk, running: dict[Any, Chunk]) -> Finished:
     except Exception as error:
         yield chunk, Outcome.of(setback_from(error))
     else:
-        running[client.submit(_run_packed, packed, __version__, pure=False)] = chunk
+        running[client.submit(_task(), packed, __version__, pure=False)] = chunk
 
 
-def _run_packed(packed: bytes, version: str) -> Outcome:
-    if version != __version__:
-        return Outcome.of(Setback(f"a worker has orbench {__version__}; install {version} there"))
-    # Unpacked here, so that a missing module fails one chunk and the scheduler needs no solver's code.
-    return run_chunk(cloudpickle.loads(packed))
+def _task() -> Callable[[bytes, str], Outcome | str]:
+    """What a worker runs. It gives the outcome, or why this worker cannot play the chunk.
+
+    Being nested, it travels as code and not by name. So the scheduler needs no orbench, and a
+    worker that joins without it can say so, where Dask would shut it down.
+    """
+
+    def run_packed(packed: bytes, version: str) -> "Outcome | str":
+        import pickle
+
+        try:
+            from orbench import __version__ as installed
+            from orbench.harness.chunks import run_chunk
+        except ImportError as error:
+            return f"a worker cannot import orbench ({error}); install {version} there"
+        if installed != version:
+            return f"a worker has orbench {installed}; install {version} there"
+        return run_chunk(pickle.loads(packed))
+
+    return run_packed
 
 
 def _outcome(future: Any) -> Outcome:
     from distributed import KilledWorker
 
     if (error := future.exception()) is None:
-        return future.result()
+        result = future.result()
+        return Outcome.of(Setback(result)) if isinstance(result, str) else result
     return Outcome.of(CRASHED if isinstance(error, KilledWorker) else setback_from(error))
-
-
-def _advice(threads: list[int], address: str) -> str:
-    if not threads:
-        return f"The cluster has no workers. Waiting for `dask worker {address} --nthreads 1`."
-    if max(threads) > 1:
-        return "Some workers have several threads, which inflates the CPU times. Start them with --nthreads 1."
-    return ""

@@ -1,17 +1,27 @@
-"""The first thing that a worker process runs. It imports nothing heavy, so that it takes effect at once."""
+"""The first thing that a worker runs. It imports nothing heavy, so that it takes effect at once."""
 
 import os
 import signal
 import threading
 import time
+from contextlib import suppress
+
+import psutil
+
+from orbench.console import escape_what_cannot_be_encoded
 
 
 def start_worker(parent: int) -> None:
-    def leave_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, and ends its workers
-    threading.Thread(target=leave_with_parent, daemon=True).start()
+    threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
+    escape_what_cannot_be_encoded()
     os.dup2(2, 1)  # what a solver prints must not end up in the JSON output
+
+
+def _leave_with(parent: int) -> None:
+    """Asks after the parent itself, since on Windows an orphan's `getppid` never changes."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    os._exit(1)

@@ -13,6 +13,7 @@ import pytest
 
 from orbench import InputError, RunError, Workspace
 from orbench.harness import cluster as cluster_module
+from orbench.harness.cluster_versions import check_scheduler
 from tests.small import contents, growing_days, write_solver
 
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
@@ -92,6 +93,28 @@ def test_failures_come_back_as_failures(cluster, workspace):
     assert "ZeroDivisionError" in raises.failed and "cannot pickle" in unsent.failed
 
 
+@pytest.mark.parametrize(
+    ("package", "version", "difference"),
+    [("orbench", None, "no orbench"), ("distributed", "2020.1", "distributed 2020.1")],
+)
+def test_a_worker_that_differs_is_named_before_it_gets_work(
+    cluster, workspace, cli, package, version, difference
+):
+    def pretend(version):
+        __import__(package).__version__ = version
+
+    workspace.add(growing_days(1, scenarios=1))
+    with cluster_module.connect(cluster.address) as client:
+        worker = next(iter(client.nthreads()))
+        client.run(pretend, version, workers=[worker])
+        try:
+            reply = cli("solve", "--solver", "gp", "--scheduler", cluster.address, code=1)
+        finally:
+            client.run(pretend, __import__(package).__version__, workers=[worker])
+    assert f"The worker at {worker} has {difference} (here: " in reply.err
+    assert not list(workspace.root.rglob("*.npz"))
+
+
 def test_losing_the_scheduler_is_an_error_that_keeps_finished_chunks(
     cluster, workspace, wait_until, tmp_path, monkeypatch
 ):
@@ -138,6 +161,11 @@ def test_a_malformed_address_is_refused_without_connecting(address):
         cluster_module._check_address(address)
 
 
-def test_a_worker_with_another_release_refuses_the_work():
-    (setback,) = cluster_module._run_packed(cloudpickle.dumps(None), "0.9").setbacks
-    assert "install 0.9 there" in setback.reason
+def test_a_worker_that_joins_with_another_release_refuses_the_work():
+    assert "install 0.9 there" in cluster_module._task()(cloudpickle.dumps(None), "0.9")
+
+
+def test_a_scheduler_with_other_software_is_named():
+    versions = {"host": {"python": "2.7.18.final.0"}, "packages": {"dask": "2.0"}}
+    with pytest.raises(RunError, match=r"at A has Python 2.7.18 .* dask 2.0 .* no distributed"):
+        check_scheduler("A", versions)

@@ -1,0 +1,75 @@
+import errno
+import importlib
+import sys
+from pathlib import Path
+
+import numba
+import pytest
+from numba.core.caching import FunctionCache
+
+from orbench import kernel_cache
+
+SOURCE = "from orbench.jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
+
+
+@pytest.fixture
+def compiles(tmp_path, monkeypatch):
+    """Calls a kernel as a new process would, and tells whether it had to be compiled."""
+    monkeypatch.setenv("ORBENCH_CACHE", str(tmp_path / "cache"))
+    (tmp_path / "doubling.py").write_text(SOURCE)
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("doubling")
+
+    def call():
+        double = importlib.reload(module).double
+        assert double(21) == 42
+        return bool(double.stats.cache_misses)
+
+    yield call
+    del sys.modules["doubling"]
+
+
+def flipped(content):
+    return content[:500] + bytes(byte ^ 0xFF for byte in content[500:600]) + content[600:]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "damage"),
+    [
+        ("*.nbi", lambda content: b""),
+        ("*.nbc", lambda content: content[: len(content) // 2]),
+        ("*.nbc", flipped),
+        ("*", lambda content: b"junk"),
+    ],
+    ids=["emptied index", "cut code", "changed code", "all overwritten"],
+)
+def test_a_damaged_cache_mends_itself(compiles, tmp_path, pattern, damage):
+    assert [compiles(), compiles()] == [True, False]
+    for file in filter(Path.is_file, (tmp_path / "cache").rglob(pattern)):
+        file.write_bytes(damage(file.read_bytes()))
+    assert [compiles(), compiles()] == [True, False]
+
+
+def test_a_full_disk_only_costs_time(compiles, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(FunctionCache, "save_overload", fail)
+    assert [compiles(), compiles()] == [True, True]
+
+
+def test_a_folder_that_cannot_be_made_only_costs_time(compiles, tmp_path):
+    (tmp_path / "cache").write_text("a file")
+    assert compiles()
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_numbas_folder_is_respected(compiles, tmp_path, monkeypatch):
+    monkeypatch.delenv("ORBENCH_CACHE")
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "numba"))
+    assert [compiles(), compiles()] == [True, False]
+    assert list((tmp_path / "numba").rglob("*.nbc"))
+
+
+def test_both_forms_of_import_count_as_sources():
+    assert {"orbench.rules", "orbench.problem"} <= set(kernel_cache._imports("orbench.concerns"))
