@@ -1,18 +1,19 @@
-"""How tight and how quick is the upper bound on the paper's instances, and is it ever below a solver?
+"""How tight and quick is the upper bound on the paper's instances? Is it ever below a solver?
 
     python benchmarks/bounds.py [--instance GLOB]... [--episodes N] [--data DIR]
 
-With DIR, which holds the authors' scenarios in a folder `vrpsd`, the two instances with a target use those.
-Each instance is also tried with random one-way detours. `ratio` and a short dapp-routing that is told the
-demands in advance must stay below the bound on every episode.
+With DIR, which holds the authors' scenarios in a folder `vrpsd`, the two instances with a target
+use those. Each instance is also tried with random one-way detours. `ratio`, and a short
+dapp-routing that is told the demands in advance, must stay below the bound on every episode.
 """
 
 import argparse
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from common import print_machine, verdict
+from common import print_machine, run_benchmark, verdict
 
 from orbench.arrays import Floats
 from orbench.cli.output import print_table
@@ -25,23 +26,34 @@ from orbench.solvers.bounds.oracle import UpperBound
 from orbench.solvers.bounds.simple import radial_bound, round_trips
 from orbench.solvers.dapp.routing import DappRoutingSolver
 from orbench.solvers.myopic import RatioSolver
+from orbench.solvers.rule_tables import capacities, shift_ends
 
 TARGETS = {"vrpsd-short-q25-moderate": 689.8, "vrpsd-short-q50-moderate": 950}
 
 
-def measure(problem: Problem, demands: Floats) -> list[float]:
-    """Demand, radial bound, bound, the two lower values, and the bound's CPU seconds, for one scenario."""
+class Measured(NamedTuple):
+    demand: float
+    radial: float
+    bound: float
+    informed: float  # the volume of a plan that knows the demands
+    ratio: float
+    seconds: float  # CPU time of the bound
+
+
+def measure(problem: Problem, demands: Floats) -> Measured:
     started = time.process_time()
     bound = UpperBound().evaluate(problem, demands[None])[0]
     seconds = time.process_time() - started
-    radial = radial_bound(problem, demands, round_trips(problem.travel_time))
-    informed = DappRoutingSolver(restarts=1, effort=5_000).prepare(
+    radial = radial_bound(
+        demands, round_trips(problem.travel_time), capacities(problem), shift_ends(problem)
+    )
+    informed = DappRoutingSolver(restarts=1, effort=5_000, recourse="classical").prepare(
         problem._replace(expected_demand=demands), 0
     )
     ratio = play(
         problem, RatioSolver().prepare(problem, 0), demands[None], np.zeros(1, np.int64)
     ).served[0]
-    return [demands.sum(), radial, bound, informed.facts["objective"], ratio, seconds]
+    return Measured(demands.sum(), radial, bound, informed.facts["objective"], ratio, seconds)
 
 
 def episode(instance: Instance, number: int) -> tuple[Problem, Floats]:
@@ -69,30 +81,27 @@ def main() -> None:
     given = arguments.data and read_scenarios(
         arguments.data / "vrpsd" / "realization_r101_1_100_1_500"
     )
-    rows, bounds, valid = [], {}, True
+    rows = []
+    bounds = {}
+    valid = True
     for name in families.select(families.BENCHMARKS, arguments.instance):
-        family, scenarios = families.BENCHMARKS[name].family, given if name in TARGETS else None
+        family = families.BENCHMARKS[name].family
+        scenarios = given if name in TARGETS else None
         days = arguments.episodes if family == "vcsd" else None
         (instance,) = families.generate(family, [name], days=days, given_scenarios=scenarios)
         # Measured first, so that it takes any compilation.
         one_way = measure(*with_detours(*episode(instance, 0)))
-        results = np.array(
-            [measure(*episode(instance, number)) for number in range(arguments.episodes)]
-        )
+        results = [measure(*episode(instance, number)) for number in range(arguments.episodes)]
         valid &= all(
-            bound >= max(informed - 1e-9, ratio)
-            for _, _, bound, informed, ratio, _ in (one_way, *results)
+            each.bound >= max(each.informed - 1e-9, each.ratio) for each in (one_way, *results)
         )
-        means = results.mean(axis=0)
+        means = Measured(*np.mean(results, axis=0))
+        *volumes, seconds = means
+        slowest = max(each.seconds for each in results)
         rows.append(
-            [
-                name,
-                *(f"{mean:.1f}" for mean in means[:-1]),
-                f"{means[-1]:.2f}",
-                f"{results[:, -1].max():.2f}",
-            ]
+            [name, *(f"{volume:.1f}" for volume in volumes), f"{seconds:.2f}", f"{slowest:.2f}"]
         )
-        bounds[name] = means[2]
+        bounds[name] = means.bound
     print_table(
         ["instance", "demand", "radial", "bound", "informed plan", "ratio", "mean s", "most s"],
         rows,
@@ -108,4 +117,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_benchmark(main)

@@ -2,7 +2,7 @@
 
     python benchmarks/dapp.py --data DIR [--backend scip --backend cp-sat]
 
-DIR holds the authors' day files in a folder `vcsd`. Times are CPU seconds for a day's whole preparation.
+DIR holds the authors' day files in a folder `vcsd`. Times are CPU seconds to prepare a day.
 """
 
 import argparse
@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import print_machine, verdict
+from common import print_machine, run_benchmark, verdict
 
 from orbench.cli.output import print_table
 from orbench.instance import Instance
@@ -27,7 +27,8 @@ SCENARIOS = 100
 def solve_days(instance: Instance, solver: DappSolver) -> list[dict]:
     days = []
     for day in range(len(instance.days)):
-        problem, started = instance.problem(day), time.process_time()
+        problem = instance.problem(day)
+        started = time.process_time()
         policy = solver.prepare(problem, 0)
         seconds = time.process_time() - started
         demands = instance.case(day).demands(problem, range(SCENARIOS))
@@ -85,4 +86,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_benchmark(main)

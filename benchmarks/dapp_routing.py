@@ -2,17 +2,18 @@
 
     python benchmarks/dapp_routing.py --data DIR
 
-DIR holds the authors' day files in a folder `vcsd`. PyVRP (pip install 'pyvrp>=0.14') gets the same parts of
-customers, rounded times and prizes, and as many CPU seconds as dapp-routing took on that day.
+DIR holds the authors' day files in a folder `vcsd`. PyVRP (pip install 'pyvrp>=0.14') gets the same
+parts of customers and prizes, and as many CPU seconds as dapp-routing took to plan that day.
 """
 
 import argparse
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyvrp
-from common import print_machine, verdict
+from common import print_machine, run_benchmark, verdict
 
 from orbench.cli.output import print_table
 from orbench.instances.readers.importer import read_file
@@ -24,13 +25,15 @@ from orbench.solvers.dapp.solver import DappSolver
 
 SMALL = ("VeryLow_25", "VeryLow_50", "Low_25", "Low_50")
 LARGE = ("Moderate_25", "Moderate_50", "High_25", "High_50", "VeryHigh_25", "VeryHigh_50")
-MOST_GAP, MOST_SECONDS = 0.03, 10
+MOST_GAP = 0.03
+MOST_SECONDS = 10
 STEPS_IN_A_SHIFT = 10_000  # PyVRP's penalties have a ceiling, which suits numbers of this size
 LOAD_SCALE = 1_000
 
 
 def pyvrp_volume(problem: Problem, seconds: float) -> float:
-    parts, model = Parts(problem), pyvrp.Model()
+    parts = Parts(problem)
+    model = pyvrp.Model()
     scale = STEPS_IN_A_SHIFT / problem.duration_limit
     places = [model.add_location(*point) for point in problem.coordinates.tolist()]
     for origin, times in zip(
@@ -39,7 +42,7 @@ def pyvrp_volume(problem: Problem, seconds: float) -> float:
         for destination, steps in zip(places, times, strict=True):
             model.add_edge(origin, destination, distance=steps, duration=steps)
     depot = model.add_depot(places[0])
-    capacity = parts.capacity * LOAD_SCALE
+    capacity = int(parts.capacities.max()) * LOAD_SCALE
     model.add_vehicle_type(
         problem.vehicles, capacity, shift_duration=STEPS_IN_A_SHIFT, reload_depots=[depot]
     )
@@ -57,16 +60,22 @@ def pyvrp_volume(problem: Problem, seconds: float) -> float:
     routes = [
         [stop.idx + 1 if stop.is_client() else 0 for stop in route] for route in best.routes()
     ]
-    return plan_volume(problem, parts.plan(routes))
+    return plan_volume(problem, parts.plan(dict(enumerate(routes))))
 
 
-def compare(problem: Problem, small: bool) -> tuple[float, float, float, float]:
-    """The optimum if it is known, the volumes of dapp-routing and PyVRP, and the seconds that each had."""
+class Planned(NamedTuple):
+    optimum: float  # NaN where it is not known
+    routing: float
+    pyvrp: float
+    seconds: float  # that each of the two had
+
+
+def compare(problem: Problem, small: bool) -> Planned:
     optimum = DappSolver(travel_columns=0).prepare(problem, 0).facts["bound"] if small else np.nan
     started = time.process_time()
-    volume = DappRoutingSolver().prepare(problem, 0).facts["objective"]
+    volume = DappRoutingSolver(recourse="classical").prepare(problem, 0).facts["objective"]
     seconds = time.process_time() - started
-    return optimum, volume, pyvrp_volume(problem, seconds), seconds
+    return Planned(optimum, volume, pyvrp_volume(problem, seconds), seconds)
 
 
 def main() -> None:
@@ -79,24 +88,27 @@ def main() -> None:
     results = {}
     for name in (*SMALL, *LARGE):
         instance = read_file(arguments.data / "vcsd" / name).instance
-        DappRoutingSolver().prepare(instance.problem().first_customers(3), 0)  # compiles
+        DappRoutingSolver(recourse="classical").prepare(
+            instance.problem().first_customers(3), 0
+        )  # compiles
         days = range(len(instance.days))[: None if name in SMALL else arguments.days]
-        results[name] = np.array([compare(instance.problem(day), name in SMALL) for day in days])
+        results[name] = [compare(instance.problem(day), name in SMALL) for day in days]
     rows = [
         [
             name,
             len(days),
             *(
                 f"{value:.1f}".replace("nan", "")
-                for value in (*days.mean(axis=0), days[:, 3].max())
+                for value in (*np.mean(days, axis=0), max(day.seconds for day in days))
             ),
         ]
         for name, days in results.items()
     ]
     print_table(["file", "days", "optimum", "dapp-routing", "PyVRP", "mean s", "most s"], rows)
-    small = np.vstack([results[name] for name in SMALL])
-    gap, other_gap = (1 - small[:, 1:3] / small[:, :1]).mean(axis=0)
-    slowest = max(days[:, 3].max() for name, days in results.items() if name.startswith("VeryHigh"))
+    small = [day for name in SMALL for day in results[name]]
+    gap = np.mean([1 - day.routing / day.optimum for day in small])
+    other_gap = np.mean([1 - day.pyvrp / day.optimum for day in small])
+    slowest = max(day.seconds for name in LARGE if "VeryHigh" in name for day in results[name])
     print_machine()
     measured = f"{gap:.2%} on {len(small)} days; PyVRP {other_gap:.2%}"
     verdict(f"a mean gap to the optimum of at most {MOST_GAP:.0%}", measured, gap <= MOST_GAP)
@@ -106,4 +118,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_benchmark(main)

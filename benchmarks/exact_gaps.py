@@ -2,8 +2,8 @@
 
     python benchmarks/exact_gaps.py [--solver NAME]... [--instances N]
 
-Each solver plays every scenario of an instance, so its value is exact and not a sample. A solver that draws
-random numbers gets the same ones in all scenarios, which makes it one fixed policy.
+Each solver plays every scenario of an instance, so its value is exact and not a sample. A solver
+that draws random numbers gets the same ones in all scenarios, which makes it one fixed policy.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import time
 from itertools import product
 
 import numpy as np
-from common import print_machine, verdict
+from common import print_machine, run_benchmark, verdict
 
 from orbench import Day, DemandModel, Instance, Skip
 from orbench.arrays import Floats
@@ -26,7 +26,8 @@ from orbench.solvers.exact import ExactSolver
 from orbench.solvers.registry import make_solvers, solver_names
 
 DEMAND = DemandModel("three outcomes", (0.5, 1, 1.5), (1 / 3, 1 / 3, 1 / 3))
-CUSTOMERS, CAPACITY = 5, 20
+CUSTOMERS = 5
+CAPACITY = 20
 FLEETS = ((2, 130.0), (1, 220.0))  # vehicles and duration limit, in turn
 
 
@@ -44,7 +45,8 @@ def all_scenarios(problem: Problem) -> Floats:
 
 
 def expected_value(solver: Solver, instance: Instance) -> float:
-    problem, solver = instance.problem(), copy.copy(solver)
+    problem = instance.problem()
+    solver = copy.copy(solver)
     solver.set_up(instance.setting, None)
     demands = all_scenarios(problem)
     return play(
@@ -61,7 +63,8 @@ def main() -> None:
     instances = [tiny_instance(seed) for seed in range(arguments.instances)]
     problems = [instance.problem() for instance in instances]
     optima = np.array([ExactSolver().prepare(problem, 0).facts["expected"] for problem in problems])
-    rows, ordered = [], True
+    rows = []
+    ordered = True
 
     def add_row(name: str, values: Floats, started: float) -> None:
         gaps = (values / optima - 1).round(9) + 0
@@ -95,9 +98,10 @@ def main() -> None:
     rows.sort(key=lambda row: -float(row[1]))
     print_table(["solver", "expected", "mean gap", "largest gap", "equal to exact", "CPU s"], rows)
     print_machine()
-    sample = f"{len(instances)} instances of {CUSTOMERS} customers, all {len(all_scenarios(problems[0]))} scenarios"
+    scenarios = len(all_scenarios(problems[0]))
+    sample = f"{len(instances)} instances of {CUSTOMERS} customers, all {scenarios} scenarios"
     verdict("every row on the right side of exact on every instance", sample, ordered)
 
 
 if __name__ == "__main__":
-    main()
+    run_benchmark(main)

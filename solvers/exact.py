@@ -1,4 +1,4 @@
-"""The optimal policy of a tiny day: the centralised MDP of section 3.2 of the paper, solved exactly."""
+"""The optimal policy of a tiny day: the centralised MDP of the paper's section 3.2, solved."""
 
 from dataclasses import dataclass
 
@@ -12,10 +12,13 @@ from orbench.problem import DEPOT, Problem
 from orbench.simulator import NOBODY, State, blank_state
 from orbench.solver import Solver
 from orbench.solvers.bounds.simple import shortest_times
-from orbench.solvers.exact_search import FULL, Guide, Memory, Stack, best_action
+from orbench.solvers.dapp.plan import largest_load
+from orbench.solvers.exact_search import TOO_LARGE, DayTables, SearchStack, ValueTable, best_action
 from orbench.solvers.myopic import RatioSolver
+from orbench.solvers.rule_tables import closing_times, driving_times, last_starts, opening_times
 
-_FIRST_STATES, _GROWTH = 2**12, 12
+_FIRST_STATES = 2**12
+_GROWTH = 12
 _MOST_DECISIONS = 2_000  # in an episode
 
 
@@ -23,7 +26,7 @@ _MOST_DECISIONS = 2_000  # in an episode
 class ExactParameters:
     customers: int = parameter(8, "Skip a day with more customers.", minimum=0, maximum=100)
     states: int = parameter(
-        2_000_000, "Skip a day with more states; 50 to 100 bytes each.", minimum=1, maximum=10**9
+        2_000_000, "Skip a day with more states; 60 to 120 bytes each.", minimum=1, maximum=10**9
     )
 
 
@@ -31,6 +34,7 @@ class ExactSolver(Solver):
     name = "exact"
     summary = "The optimal policy, by dynamic programming over all demands. Tiny days only."
     Parameters = ExactParameters
+    revision = 2
     default_days = 10
     chunk_episodes = 5_000
     needs_warm_up = True
@@ -38,27 +42,38 @@ class ExactSolver(Solver):
     def prepare(self, problem: Problem, seed: int) -> Policy:
         if problem.nodes - 1 > self.parameters.customers:
             raise Skip(
-                f"A day has more than {self.parameters.customers} customers, too many for dynamic programming. "
-                "Use `orbench bound` to see how much can be served."
+                f"A day has more than {self.parameters.customers} customers, too many for dynamic "
+                "programming. Use `orbench bound` to see how much can be served."
             )
-        return OptimalPolicy(problem, self.parameters.states)
+        try:
+            return OptimalPolicy(problem, self.parameters.states, with_driving=True)
+        except Skip:
+            # With time to spare the most volume is soon found, but the least driving is not.
+            return OptimalPolicy(problem, self.parameters.states, with_driving=False)
 
 
 class OptimalPolicy(Policy):
-    """Looks decisions up, and works out those that follow a demand which the model does not foresee."""
+    """Looks decisions up, and works out those after a demand that the model does not foresee."""
 
-    def __init__(self, problem: Problem, most_states: int) -> None:
-        self.problem, self._most_states = problem, most_states
-        self._guide, self._stack = _guide(problem), _stack(problem)
+    def __init__(self, problem: Problem, most_states: int, with_driving: bool) -> None:
+        self.problem = problem
+        self._most_states = most_states
+        self._day = _day_tables(problem, with_driving)
+        self._stack = _empty_stack(problem)
         self._states = min(_FIRST_STATES, most_states)
-        self._memory = _memory(self._states)
-        action, value = self._best(blank_state(problem, 1), 0)
-        if action == FULL:
+        self._table = _empty_table(self._states)
+        action, volume, driving = self._best(blank_state(problem, 1), 0)
+        if action == TOO_LARGE:
             raise Skip(
-                f"A day has more than {most_states:,} states or {_MOST_DECISIONS:,} decisions in a row. "
-                "Raise --param states, or use `orbench bound` to see how much can be served."
+                f"A day has more than {most_states:,} states or {_MOST_DECISIONS:,} decisions in a "
+                "row. Raise --param states, or use `orbench bound` to see how much can be served."
             )
-        self.facts = {"expected": value, "states": self._states - int(self._memory.vacancies[0])}
+        self.facts = {
+            "expected": volume,
+            "expected_driving": driving,
+            "least_driving": with_driving,
+            "states": self._states - int(self._table.vacancies[0]),
+        }
 
     def start(self, state: State) -> None:
         self._too_large = np.zeros(len(state.vehicle), np.bool_)
@@ -67,55 +82,69 @@ class OptimalPolicy(Policy):
         # The ratio rule stands in where unforeseen demands make the rest of an episode too large.
         nodes = RatioSolver().prepare(self.problem, 0).decide(state)
         for episode in np.flatnonzero((state.vehicle != NOBODY) & ~self._too_large).tolist():
-            action, _ = self._best(state, episode)
-            if action == FULL:
+            action, _, _ = self._best(state, episode)
+            if action == TOO_LARGE:
                 self._too_large[episode] = True
             else:
                 nodes[episode] = action
         return nodes
 
-    def _best(self, state: State, episode: int) -> tuple[int, float]:
-        """Starts again with a fresh and larger memory until the search fits or the limit is certain."""
+    def _best(self, state: State, episode: int) -> tuple[int, float, float]:
+        """Starts again with a larger, empty table until the search fits or is sure not to."""
         while True:
-            last_try = self._memory.vacancies[0] == self._most_states
-            action, value = best_action(
-                self.problem, self._guide, self._memory, self._stack, state, episode
+            last_try = self._table.vacancies[0] == self._most_states
+            action, volume, driving = best_action(
+                self.problem, self._day, self._table, self._stack, state, episode
             )
-            if action != FULL:
-                return action, value
-            too_deep = self._memory.vacancies[0] >= 0
+            if action != TOO_LARGE:
+                return action, volume, driving
+            too_deep = self._table.vacancies[0] >= 0
             if not too_deep:
                 self._states = min(self._states * _GROWTH, self._most_states)
-            self._memory = _memory(self._states)
+            self._table = _empty_table(self._states)
             if last_try or too_deep:
-                return FULL, 0.0
+                return TOO_LARGE, 0.0, 0.0
 
 
-def _guide(problem: Problem) -> Guide:
+def _day_tables(problem: Problem, with_driving: bool) -> DayTables:
     nearness = problem.travel_time.copy()
     nearness[:, DEPOT] = np.inf
-    latest = (
-        problem.duration_limit * (1 + 1e-9)
-        - shortest_times(problem.travel_time)
-        - problem.return_time
-    )
-    return Guide(
-        np.argsort(nearness, kind="stable"), latest, 1e-13 * float(problem.expected_demand.sum())
+    longest_visit = problem.travel_time.max() + problem.return_time.max() + problem.unload_time
+    return DayTables(
+        order=np.argsort(nearness, kind="stable"),
+        shortest_time=shortest_times(problem.travel_time),
+        last_start=last_starts(problem),
+        least_driving_home=shortest_times(driving_times(problem))[:, DEPOT].copy(),
+        longest_visit=float(longest_visit),
+        last_opening=float(opening_times(problem).max()),
+        first_closing=float(closing_times(problem).min()),
+        load=float(largest_load(problem)),
+        with_driving=with_driving,
     )
 
 
-def _stack(problem: Problem) -> Stack:
+def _empty_stack(problem: Problem) -> SearchStack:
     depth = _MOST_DECISIONS + 1
-    return Stack(
-        blank_state(problem, depth), *np.zeros((3, depth), np.int64), *np.zeros((3, depth))
+    return SearchStack(
+        states=blank_state(problem, depth),
+        slot=np.zeros(depth, np.int64),
+        tried=np.zeros(depth, np.int64),
+        outcome=np.zeros(depth, np.int64),
+        chance=np.zeros(depth),
+        within_reach=np.zeros(depth),
+        most_volume=np.zeros(depth),
+        least_driving=np.zeros(depth),
+        driving_home=np.zeros(depth),
     )
 
 
-def _memory(states: int) -> Memory:
+def _empty_table(states: int) -> ValueTable:
     slots = 1 << (states * 3 // 2 + 2).bit_length()
-    return Memory(
-        np.zeros((slots, 2), np.int64),
-        np.zeros(slots),
-        np.zeros(slots, np.int64),
-        np.array([states]),
+    return ValueTable(
+        keys=np.zeros(slots, np.int64),
+        checks=np.zeros(slots, np.int64),
+        volumes=np.zeros(slots),
+        drivings=np.zeros(slots),
+        actions=np.zeros(slots, np.int64),
+        vacancies=np.array([states]),
     )

@@ -23,7 +23,7 @@ from orbench.solver import Solver
 
 _FILE_MODULE = "solver_file_"
 _sources: dict[str, list[bytes]] = {}
-"""For each module made from a user's file: its text, and that of the neighbours that it imported."""
+"""For each module made from a user's file: its text, and that of the neighbours it imported."""
 _imported_by_files: set[str] = set()
 
 
@@ -38,9 +38,8 @@ def describe_error(error: BaseException) -> str:
     place = ""
     if frames and not isinstance(error, SyntaxError):  # whose message has the place
         frame, line = (own or frames)[-1]
-        file = (
-            frame.f_globals.get("__file__") or frame.f_code.co_filename
-        )  # code sent to a worker loses the second
+        # Code that was sent to a worker has lost its co_filename.
+        file = frame.f_globals.get("__file__") or frame.f_code.co_filename
         place = f" ({Path(file).name}, line {line})"
     message = str(error).strip().partition("\n")[0]
     return f"{type(error).__name__}{': ' if message else ''}{message}{place}"
@@ -75,14 +74,16 @@ def from_file(spec: str) -> type[Solver]:
 
 
 def _run_file(path: Path) -> ModuleType:
-    """Runs a file afresh. It and its neighbours travel to workers by value, so these need no copy of it."""
-    source, folder = read_bytes(path), path.resolve().parent
+    """Runs a file afresh. It and its neighbours are pickled by value, so workers need no copy."""
+    source = read_bytes(path)
+    folder = path.resolve().parent
     module = ModuleType(f"{_FILE_MODULE}{digest(source + bytes(path.resolve()))[:12]}")
     module.__file__ = str(path.resolve())
     while _imported_by_files:
         sys.modules.pop(_imported_by_files.pop(), None)
     sys.modules[module.__name__] = module
-    known, wrote_bytecode = set(sys.modules), sys.dont_write_bytecode
+    known = set(sys.modules)
+    bytecode_setting = sys.dont_write_bytecode
     sys.path.insert(0, str(folder))
     invalidate_caches()
     sys.dont_write_bytecode = True  # cached bytecode misses an edit made within the same second
@@ -92,7 +93,7 @@ def _run_file(path: Path) -> ModuleType:
     finally:
         with suppress(ValueError):
             sys.path.remove(str(folder))
-        sys.dont_write_bytecode = wrote_bytecode
+        sys.dont_write_bytecode = bytecode_setting
         neighbours = _modules_in(folder)
         _imported_by_files.update(neighbours.keys() - known)
     _sources[module.__name__] = [
@@ -106,10 +107,8 @@ def _run_file(path: Path) -> ModuleType:
 
 def _modules_in(folder: Path) -> dict[str, Path]:
     """The loaded modules that an import finds in the folder, each with its source file."""
-    entries = {entry.name.removesuffix(".py") for entry in folder.iterdir()} - {
-        "orbench",
-        "__main__",
-    }
+    entries = {entry.name.removesuffix(".py") for entry in folder.iterdir()}
+    entries -= {"orbench", "__main__"}
     found = {}
     for name in sorted(name for name in sys.modules if name.partition(".")[0] in entries):
         place = folder.joinpath(*name.split("."))
@@ -134,7 +133,8 @@ def as_solver(found: Any, origin: str) -> type[Solver]:
         return _from_function(found)
     if not (inspect.isclass(found) and issubclass(found, Solver)) or inspect.isabstract(found):
         raise InputError(
-            f"{origin} is not a solver. Subclass orbench.Solver with a `prepare` method, or give a function."
+            f"{origin} is not a solver. "
+            "Subclass orbench.Solver with a `prepare` method, or give a function."
         )
     if not is_dataclass(found.Parameters):
         raise InputError(f"The Parameters of {origin} must be a dataclass.")
@@ -171,7 +171,7 @@ def construct(kind: type[Solver], parameters: Mapping[str, Any]) -> Solver:
 
 
 def code_hash(kind: type) -> str:
-    """Of a user's file with its neighbours, of a whole installed package, or of code typed at a prompt."""
+    """Of a user's file and its neighbours, an installed package, or code typed at a prompt."""
     code = getattr(kind, "function", kind)
     sources = _sources.get(kind.__module__) or _package_sources(kind.__module__)
     # A lambda, or what a function defines, can differ from another of its name in the same source.

@@ -1,6 +1,6 @@
 """What the rest of a trip can gain at most, from q-routes (Christofides, Mingozzi and Toth 1981).
 
-These are paths that may return to a customer, though not straight away, and that ignore the duration limit.
+These paths may return to a customer, though not straight away, and ignore the duration limit.
 """
 
 from typing import NamedTuple
@@ -11,9 +11,11 @@ from orbench.arrays import Floats, Ints
 from orbench.jit import inline, kernel
 from orbench.problem import DEPOT
 
+_NO_NODE = -1
 
-class Market(NamedTuple):
-    """A day in loads and shifts, with a price for each customer's volume."""
+
+class WeightedDay(NamedTuple):
+    """A day in loads and shifts, with what a load from each customer gains."""
 
     times: Floats  # (nodes, nodes) with the triangle inequality
     demands: Floats  # (nodes,)
@@ -22,62 +24,61 @@ class Market(NamedTuple):
     least_load: int  # in levels: 1 if all demands are whole levels, else 0
 
 
-class _Best(NamedTuple):
-    """The best gains by room and node, (levels + 1, nodes), and the best with another next stop."""
+class _BestGains(NamedTuple):
+    """By room and node, (levels + 1, nodes)."""
 
     first: Floats
-    second: Floats
-    successor: Ints
+    second: Floats  # the best with another next stop
+    successor: Ints  # the next stop of the first
 
 
-def completion_gains(market: Market, time_price: float) -> Floats:
-    """For each room in levels and each customer, the most to gain from there, its own load included."""
-    shape = market.levels + 1, len(market.demands)
-    arriving, leaving = (
-        _Best(np.full(shape, -np.inf), np.full(shape, -np.inf), np.zeros(shape, np.int64))
-        for _ in range(2)
-    )
-    _fill(market, time_price, arriving, leaving)
+def completion_gains(day: WeightedDay, time_price: float) -> Floats:
+    """The most to gain from each customer on, its own load included, by room in levels."""
+    arriving = _no_gains(day)
+    leaving = _no_gains(day)
+    _fill(day, time_price, arriving, leaving)
     # Rounding demands up to levels can crowd a customer out of a trip, which must still be covered.
-    return arriving.first if market.least_load else np.maximum(arriving.first, leaving.first)
+    return arriving.first if day.least_load else np.maximum(arriving.first, leaving.first)
+
+
+def _no_gains(day: WeightedDay) -> _BestGains:
+    shape = day.levels + 1, len(day.demands)
+    return _BestGains(np.full(shape, -np.inf), np.full(shape, -np.inf), np.zeros(shape, np.int64))
 
 
 @inline
-def whole_levels(market: Market, volume: float) -> int:
-    return max(int(np.ceil(min(volume, 1.0) * market.levels - 1e-9)), 1)
+def whole_levels(day: WeightedDay, volume: float) -> int:
+    return max(int(np.ceil(min(volume, 1.0) * day.levels - 1e-9)), 1)
 
 
 @inline
-def _offer(best: _Best, room: int, node: int, gain: float, successor: int) -> None:
+def _offer(best: _BestGains, room: int, node: int, gain: float, successor: int) -> None:
     if gain > best.first[room, node]:
         if successor != best.successor[room, node]:
             best.second[room, node] = best.first[room, node]
-        best.first[room, node], best.successor[room, node] = gain, successor
+        best.first[room, node] = gain
+        best.successor[room, node] = successor
     elif successor != best.successor[room, node]:
         best.second[room, node] = max(best.second[room, node], gain)
 
 
 @kernel
-def _fill(market: Market, time_price: float, arriving: _Best, leaving: _Best) -> None:
-    nodes = len(market.demands)
-    for room in range(market.levels + 1):
+def _fill(day: WeightedDay, time_price: float, arriving: _BestGains, leaving: _BestGains) -> None:
+    nodes = len(day.demands)
+    for room in range(day.levels + 1):
         for node in range(1, nodes):
-            for load in range(1, min(whole_levels(market, market.demands[node]), room) + 1):
-                gain, left = market.weights[node] * load / market.levels, room - load
-                if gain + leaving.first[left, node] > arriving.second[room, node]:
-                    _offer(
-                        arriving,
-                        room,
-                        node,
-                        gain + leaving.first[left, node],
-                        leaving.successor[left, node],
-                    )
-                    _offer(arriving, room, node, gain + leaving.second[left, node], -1)
+            for load in range(1, min(whole_levels(day, day.demands[node]), room) + 1):
+                gain = day.weights[node] * load / day.levels
+                left = room - load
+                total = gain + leaving.first[left, node]
+                if total > arriving.second[room, node]:
+                    _offer(arriving, room, node, total, leaving.successor[left, node])
+                    _offer(arriving, room, node, gain + leaving.second[left, node], _NO_NODE)
         for node in range(1, nodes):
-            leaving.first[room, node] = -time_price * market.times[node, DEPOT]
+            leaving.first[room, node] = -time_price * day.times[node, DEPOT]
             for after in range(1, nodes):
                 turns_back = arriving.successor[room, after] == node
                 gain = arriving.second[room, after] if turns_back else arriving.first[room, after]
-                gain -= time_price * market.times[node, after]
+                gain -= time_price * day.times[node, after]
                 if after != node and gain > leaving.second[room, node]:
                     _offer(leaving, room, node, gain, after)

@@ -1,39 +1,43 @@
 """The bound of the linear program over trips, by column generation, valid wherever that stops.
 
-The program's own value is no bound until the last trip is in. But any prices give one, once time is made
-so much dearer that no trip has a profit (Farley 1990), and only a complete search is trusted on that.
+The program's own value is no bound until the last trip is in. But any prices give one, once time is
+made so much dearer that no trip has a profit (Farley 1990). Only a complete search can show that.
 """
 
 import numpy as np
 
 from orbench.arrays import Bools, Floats
 from orbench.problem import DEPOT
-from orbench.solvers.bounds.completion import Market
-from orbench.solvers.bounds.pricing import Found, Pricer
+from orbench.solvers.bounds.completion import WeightedDay
+from orbench.solvers.bounds.pricing import BestTrips, Pricer
 from orbench.solvers.dapp.relaxation import Prices, Relaxation
 
-_LEVELS, _MOST_LEVELS = 100, 160
+_LEVELS = 100  # steps of room, where the demands have no coarse common unit
+_MOST_LEVELS = 160
 _FIRST_PATHS = 30  # for each first customer
 _CLOSE_ENOUGH = 1e-3
 _SURCHARGES = (0.3, 0.1, 0.03, 0.01, 0.003)  # on time, as shares of its price
 
 
 class TripBound:
-    """Works in loads and shifts. `times` obey the triangle inequality, and no round trip takes zero time."""
+    """In loads and shifts. `times` obey the triangle inequality, and no round trip is free."""
 
     def __init__(self, times: Floats, demands: Floats, vehicles: int, unit: float) -> None:
         on_grid = unit * (_MOST_LEVELS + 0.5) > 1
-        self._market = Market(
+        self._day = WeightedDay(
             times, demands, demands, round(1 / unit) if on_grid else _LEVELS, int(on_grid)
         )
-        self._vehicles, self._round_trips = vehicles, times[DEPOT] + times[:, DEPOT]
+        self._vehicles = vehicles
+        self._round_trips = times[DEPOT] + times[:, DEPOT]
         self.bound = float(demands.sum())
 
     def lower(self, rounds: int, paths: int) -> None:
-        """Half of the `paths` go to finding trips, and the rest to proving a bound at the last prices."""
-        relaxation = Relaxation(self._market.demands, self._vehicles)
-        relaxation.add(np.diag(np.minimum(self._market.demands, 1))[1:], self._round_trips[1:])
-        prices, paths_each, reserve = relaxation.solve(), _FIRST_PATHS, paths // 2
+        """Half of the `paths` find trips, and the rest prove a bound at the last prices."""
+        relaxation = Relaxation(self._day.demands, self._vehicles)
+        relaxation.add(np.diag(np.minimum(self._day.demands, 1))[1:], self._round_trips[1:])
+        prices = relaxation.solve()
+        paths_each = _FIRST_PATHS
+        reserve = paths // 2
         for _ in range(rounds):
             if paths <= reserve or self._reached(relaxation.value):
                 break
@@ -51,10 +55,10 @@ class TripBound:
                 break
         for share in _SURCHARGES:
             surcharge = share * (prices.slope + prices.steps[-1])
-            if paths > 0 and not self._reached(
-                max(relaxation.value, prices.constant + self._vehicles * surcharge)
-            ):
-                paths -= int(self._price(prices, surcharge, paths, paths)[0].paths.sum())
+            provable = max(relaxation.value, prices.constant + self._vehicles * surcharge)
+            if paths > 0 and not self._reached(provable):
+                found, _ = self._price(prices, surcharge, paths, paths)
+                paths -= int(found.paths.sum())
 
     def _reached(self, value: float) -> bool:
         """Whether the bound is about as low as `value` already."""
@@ -62,13 +66,16 @@ class TripBound:
 
     def _price(
         self, prices: Prices, surcharge: float, paths_each: int, paths: int
-    ) -> tuple[Found, Bools]:
-        """Searches among the customers with a weight, and lowers the bound if the search is complete."""
+    ) -> tuple[BestTrips, Bools]:
+        """Searches among the customers with a weight. A complete search lowers the bound."""
         kept = prices.weights > 0
         kept[DEPOT] = True
-        times, demands = self._market.times[np.ix_(kept, kept)], self._market.demands[kept]
-        market = self._market._replace(times=times, demands=demands, weights=prices.weights[kept])
-        found = Pricer(market, prices.slope + surcharge, prices.steps).search(paths_each, paths)
+        day = self._day._replace(
+            times=self._day.times[np.ix_(kept, kept)],
+            demands=self._day.demands[kept],
+            weights=prices.weights[kept],
+        )
+        found = Pricer(day, prices.slope + surcharge, prices.steps).search(paths_each, paths)
         if found.complete.all():
             surcharge += (found.profits[1:] / self._round_trips[kept][1:]).max(initial=0)
             self.bound = min(self.bound, float(prices.constant + self._vehicles * surcharge))

@@ -5,18 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbench.arrays import Floats
+from orbench.arrays import Bools, Floats
 from orbench.parameters import parameter
 from orbench.problem import DEPOT, Problem
+from orbench.rules import VOLUME_TOLERANCE, in_time
 from orbench.solver import Oracle
 from orbench.solvers.bounds.lagrangian import TripBound
+from orbench.solvers.bounds.loosening import LoosenedDay
 from orbench.solvers.bounds.simple import approach_bound, radial_bound, round_trips, shortest_times
-from orbench.solvers.dapp.optimum import TOLERANCE, Optimiser
-from orbench.solvers.dapp.packing import Effort
-from orbench.solvers.dapp.plan import largest_load, round_down, volume_unit
+from orbench.solvers.dapp.optimum import SOLVER_PRECISION, Optimiser
+from orbench.solvers.dapp.packing import MilpEffort
+from orbench.solvers.dapp.plan import largest_load, latest_return, round_down, volume_unit
 from orbench.solvers.dapp.trips import TooManyTrips
+from orbench.solvers.rule_tables import capacities, shift_ends, shift_starts
 
-_NEXT_DOOR = 1e-4  # of a shift: such a round trip counts as free
+_NEGLIGIBLE_TRIP = 1e-4  # of a shift: such a round trip counts as free
+_MOST_KINDS = 4  # of vehicle, for a bound on each kind apart
 
 
 @dataclass(frozen=True)
@@ -49,41 +53,69 @@ class UpperBound(Oracle):
     needs_warm_up = True
 
     def evaluate(self, problem: Problem, demands: Floats) -> Floats:
-        # The simulator adds times up in another order, so a route that fits there may be a hair longer here.
-        roomy = problem._replace(duration_limit=problem.duration_limit * (1 + 1e-12))
-        round_trip = round_trips(problem.travel_time)
-        within_reach = np.where(round_trip <= roomy.duration_limit, demands, 0.0)
-        return np.array(
-            [self._bound(roomy._replace(expected_demand=row), round_trip) for row in within_reach]
-        )
+        fleet = LoosenedDay(problem, list(range(problem.vehicles)))
+        bounds = self._bounds(fleet, demands)
+        kinds = _kinds_of_vehicle(problem)
+        if 1 < len(kinds) <= _MOST_KINDS:
+            apart = sum(self._bounds(LoosenedDay(problem, kind), demands) for kind in kinds)
+            bounds = np.minimum(bounds, apart)
+        # Where sums are not exact, the simulator's may come out a little higher than these.
+        exact = _add_up_exactly(demands) & _add_up_exactly(fleet.capacities)
+        whole_demand = demands.sum(axis=1) * (1 + problem.nodes * np.finfo(np.float64).eps)
+        return np.where(exact, bounds, np.minimum(bounds * (1 + VOLUME_TOLERANCE), whole_demand))
 
-    def _bound(self, known: Problem, round_trip: Floats) -> float:
-        """The expected demands of `known` are those of the scenario."""
+    def _bounds(self, day: LoosenedDay, demands: Floats) -> Floats:
+        collectable = day.collectable(demands)
+        if np.isinf(day.shifts).any():
+            return collectable.sum(axis=1)
+        round_trip = round_trips(day.problem.travel_time)
+        within_reach = np.where(in_time(round_trip, day.problem.duration_limit), collectable, 0.0)
+        return np.array([self._bound(day, row, round_trip) for row in within_reach])
+
+    def _bound(self, day: LoosenedDay, demands: Floats, round_trip: Floats) -> float:
         settings: BoundParameters = self.parameters
-        demands, unit = known.expected_demand, volume_unit(known)
-        bounds = [radial_bound(known, demands, round_trip), approach_bound(known, demands)]
+        known = day.problem._replace(expected_demand=demands)
+        unit = volume_unit(known)
+        bounds = [
+            radial_bound(demands, round_trip, day.capacities, day.shifts),
+            approach_bound(demands, known.travel_time, day.capacities, day.shifts),
+        ]
+        # These two know the smaller vehicles, whose loads need not be multiples of `unit`.
+        fleet_unit = volume_unit(known._replace(capacities=day.capacities))
+        bounds = [_with_margin(known, bound, fleet_unit) for bound in bounds]
         if demands.any() and known.nodes - 1 <= settings.customers:
-            bounds.append(self._trip_bound(known, round_trip, unit))
+            bounds.append(_with_margin(known, self._trip_bound(known, round_trip, unit), unit))
             with suppress(TooManyTrips):
-                optimiser = Optimiser(known, settings.trips, Effort("scip", settings.nodes))
+                optimiser = Optimiser(known, settings.trips, MilpEffort("scip", settings.nodes))
                 optimiser.maximise_volume(settings.columns)
-                bounds.append(optimiser.bound)
-        bound = (
-            round_down(min(bounds), unit)
-            if unit
-            else min(bounds) + TOLERANCE * (min(bounds) + largest_load(known))
-        )
-        bound = min(bound, float(demands.sum()))
-        adds_up_exactly = not (np.append(demands, known.capacity) * 256 % 1).any()
-        return bound if adds_up_exactly else bound * (1 + 1e-12)
+                bounds.append(_with_margin(known, optimiser.bound, unit))
+        return min(*bounds, float(demands.sum()))
 
     def _trip_bound(self, known: Problem, round_trip: Floats, unit: float) -> float:
-        demands, load = known.expected_demand, largest_load(known)
-        kept = (demands > 0) & (round_trip > _NEXT_DOOR * known.duration_limit)
+        demands = known.expected_demand
+        load = largest_load(known)
+        kept = (demands > 0) & (round_trip > _NEGLIGIBLE_TRIP * known.duration_limit)
         kept[DEPOT] = True
-        times = shortest_times(known.travel_time)[np.ix_(kept, kept)] / (
-            known.duration_limit * (1 + 1e-12)
-        )
+        times = shortest_times(known.travel_time)[np.ix_(kept, kept)] / latest_return(known)
         search = TripBound(times, demands[kept] / load, known.vehicles, unit / load)
         search.lower(self.parameters.rounds, self.parameters.paths)
         return search.bound * load + float(demands[~kept].sum())
+
+
+def _with_margin(known: Problem, bound: float, unit: float) -> float:
+    """Allows for imprecise arithmetic, and rounds down to the `unit` if there is one."""
+    if unit:
+        return round_down(bound, unit)
+    return bound + SOLVER_PRECISION * (bound + largest_load(known))
+
+
+def _kinds_of_vehicle(problem: Problem) -> list[list[int]]:
+    """The vehicles, grouped by capacity and shift."""
+    traits = np.column_stack([capacities(problem), shift_starts(problem), shift_ends(problem)])
+    kinds = np.unique(traits, axis=0)
+    return [np.flatnonzero((traits == kind).all(axis=1)).tolist() for kind in kinds]
+
+
+def _add_up_exactly(volumes: Floats) -> Bools:
+    """Whether all along the last axis are multiples of 1/256, which floats hold exactly."""
+    return np.asarray((volumes * 256 % 1 == 0).all(axis=-1))

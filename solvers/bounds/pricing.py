@@ -1,7 +1,7 @@
-"""Searches for trips that gain more than they cost, depth first, and proves that there are no better ones.
+"""Searches depth first for trips that gain more than they cost, and proves that none is better.
 
-A trip gains most by loading its customers in full, except the one with the lowest weight, who fills the
-vehicle up. With the triangle inequality, a customer who would get no room is better left out.
+A trip gains most by loading its customers in full, except the one with the lowest weight, who fills
+the vehicle up. With the triangle inequality, a customer who would get no room is better left out.
 """
 
 from typing import NamedTuple
@@ -11,28 +11,24 @@ import numpy as np
 from orbench.arrays import Bools, Floats, Ints
 from orbench.jit import compiled, inline, kernel
 from orbench.problem import DEPOT
-from orbench.solvers.bounds.completion import Market, completion_gains, whole_levels
+from orbench.solvers.bounds.completion import WeightedDay, completion_gains, whole_levels
 from orbench.solvers.dapp.relaxation import CELLS, CELLS_IN_A_SHIFT
 
-_SHARES = (
-    1.0,
-    0.4,
-)  # of the steps' mean rise, for each line: no single line fits both short and long trips
+# Of the steps' mean rise, for each line: no single line fits both short and long trips.
+_SHARES = (1.0, 0.4)
 
 
-class _Costs(NamedTuple):
+class _TripCosts(NamedTuple):
     """A trip's true cost, and straight lines below it for which the completion gains are known."""
 
     slope: float
     steps: Floats  # (CELLS,)
     line_slopes: Floats  # (lines,)
-    line_offsets: (
-        Floats  # (lines, CELLS) the least cost above the line, for this duration or a longer one
-    )
+    line_offsets: Floats  # (lines, CELLS) the least cost above the line, from this duration on
     completions: Floats  # (lines, levels + 1, nodes)
 
 
-class _Path(NamedTuple):
+class _PartialTrip(NamedTuple):
     """The trip under construction. Arrays are indexed by its number of stops."""
 
     node: Ints
@@ -40,14 +36,12 @@ class _Path(NamedTuple):
     filler: Ints  # the customer with the lowest weight
     load: Floats  # of the others
     gain: Floats  # from the others
-    promise: (
-        Floats  # (nodes, nodes) the most that a trip with each next stop can gain; -inf once tried
-    )
+    promise: Floats  # (nodes, nodes) the most to gain with each next stop; -inf once tried
     visited: Bools  # (nodes,) by node
     scratch: Floats  # (nodes,) by node
 
 
-class Found(NamedTuple):
+class BestTrips(NamedTuple):
     """The best trip that begins with each customer. Arrays are indexed by that customer."""
 
     profits: Floats  # gain less cost; 0 if no trip has more
@@ -58,40 +52,36 @@ class Found(NamedTuple):
 
 
 class Pricer:
-    """A trip costs `slope` times its duration, plus `steps` (CELLS,) at the cell of its duration."""
+    """A trip costs `slope` times its duration, plus `steps` (CELLS,) at that duration's cell."""
 
-    def __init__(self, market: Market, slope: float, steps: Floats) -> None:
+    def __init__(self, day: WeightedDay, slope: float, steps: Floats) -> None:
         extra = np.array(_SHARES if steps[-1] else (0.0,)) * steps[-1]
         above = steps - extra[:, None] * (np.arange(1, CELLS + 1) / CELLS_IN_A_SHIFT)
         offsets = np.minimum.accumulate(above[:, ::-1], axis=1)[:, ::-1].copy()
-        completions = np.array([completion_gains(market, slope + more) for more in extra])
-        self._market, self._costs = (
-            market,
-            _Costs(slope, steps, slope + extra, offsets, completions),
-        )
+        completions = np.array([completion_gains(day, slope + more) for more in extra])
+        self._day = day
+        self._costs = _TripCosts(slope, steps, slope + extra, offsets, completions)
 
-    def search(self, paths_each: int, paths_in_all: int) -> Found:
-        nodes = len(self._market.demands)
-        found = Found(
-            np.zeros(nodes),
-            np.zeros(nodes),
-            np.zeros((nodes, nodes)),
-            np.zeros(nodes, np.bool_),
-            np.zeros(nodes, np.int64),
+    def search(self, paths_each: int, paths_in_all: int) -> BestTrips:
+        nodes = len(self._day.demands)
+        found = BestTrips(
+            profits=np.zeros(nodes),
+            durations=np.zeros(nodes),
+            loads=np.zeros((nodes, nodes)),
+            complete=np.zeros(nodes, np.bool_),
+            paths=np.zeros(nodes, np.int64),
         )
-        node, filler = np.zeros((2, nodes), np.int64)
-        time, load, gain, scratch = np.zeros((4, nodes))
-        path = _Path(
-            node,
-            time,
-            filler,
-            load,
-            gain,
-            np.zeros((nodes, nodes)),
-            np.zeros(nodes, np.bool_),
-            scratch,
+        path = _PartialTrip(
+            node=np.zeros(nodes, np.int64),
+            time=np.zeros(nodes),
+            filler=np.zeros(nodes, np.int64),
+            load=np.zeros(nodes),
+            gain=np.zeros(nodes),
+            promise=np.zeros((nodes, nodes)),
+            visited=np.zeros(nodes, np.bool_),
+            scratch=np.zeros(nodes),
         )
-        _search(self._market, self._costs, path, found, paths_each, paths_in_all)
+        _search(self._day, self._costs, path, found, paths_each, paths_in_all)
         return found
 
 
@@ -101,79 +91,88 @@ def _cell(duration: float) -> int:
 
 
 @inline
-def _detour(market: Market, before: int, node: int, after: int) -> float:
-    return market.times[before, node] + market.times[node, after] - market.times[before, after]
+def _detour(day: WeightedDay, before: int, node: int, after: int) -> float:
+    return day.times[before, node] + day.times[node, after] - day.times[before, after]
 
 
 @compiled
-def _has_quicker_order(market: Market, path: _Path, stops: int, node: int) -> bool:
-    """Whether moving one stop shortens the way to `node`, so that the search meets a better order elsewhere."""
+def _has_quicker_order(day: WeightedDay, path: _PartialTrip, stops: int, node: int) -> bool:
+    """Whether moving one stop shortens the way to `node`. The search meets that order elsewhere."""
     last = path.node[stops]
-    saving = _detour(market, path.node[stops - 1], last, node) - 1e-12
+    saving = _detour(day, path.node[stops - 1], last, node) - 1e-12
     for place in range(1, stops):
-        before, other, after = path.node[place - 1], path.node[place], path.node[place + 1]
-        if _detour(market, before, last, other) < saving:
+        before = path.node[place - 1]
+        other = path.node[place]
+        after = path.node[place + 1]
+        if _detour(day, before, last, other) < saving:
             return True
-        if _detour(market, last, other, node) < _detour(market, before, other, after) - 1e-12:
+        if _detour(day, last, other, node) < _detour(day, before, other, after) - 1e-12:
             return True
     return False
 
 
 @compiled
-def _extend(market: Market, path: _Path, stops: int, node: int) -> bool:
+def _extend(day: WeightedDay, path: _PartialTrip, stops: int, node: int) -> bool:
     """Adds a stop, unless the vehicle would be full without its filler."""
-    filler, full = path.filler[stops], node
-    if stops == 0 or market.weights[node] < market.weights[filler]:
-        filler, full = node, filler
-    load = path.load[stops] + market.demands[full]
+    filler = path.filler[stops]
+    full = node
+    if stops == 0 or day.weights[node] < day.weights[filler]:
+        filler, full = full, filler
+    load = path.load[stops] + day.demands[full]
     if load >= 1 - 1e-10:
         return False
-    path.node[stops + 1], path.filler[stops + 1], path.load[stops + 1] = node, filler, load
-    path.gain[stops + 1] = path.gain[stops] + market.weights[full] * market.demands[full]
-    path.time[stops + 1] = path.time[stops] + market.times[path.node[stops], node]
+    path.node[stops + 1] = node
+    path.filler[stops + 1] = filler
+    path.load[stops + 1] = load
+    path.gain[stops + 1] = path.gain[stops] + day.weights[full] * day.demands[full]
+    path.time[stops + 1] = path.time[stops] + day.times[path.node[stops], node]
     path.visited[node] = True
     return True
 
 
 @compiled
-def _close(market: Market, costs: _Costs, path: _Path, stops: int, found: Found) -> None:
+def _close(
+    day: WeightedDay, costs: _TripCosts, path: _PartialTrip, stops: int, found: BestTrips
+) -> None:
     """Keeps the trip that goes home from here, if it is the best with its first customer."""
-    first, filler = path.node[1], path.filler[stops]
-    duration = path.time[stops] + market.times[path.node[stops], DEPOT]
-    filling = min(market.demands[filler], 1 - path.load[stops])
+    first = path.node[1]
+    filler = path.filler[stops]
+    duration = path.time[stops] + day.times[path.node[stops], DEPOT]
+    filling = min(day.demands[filler], 1 - path.load[stops])
     profit = (
         path.gain[stops]
-        + market.weights[filler] * filling
+        + day.weights[filler] * filling
         - costs.slope * duration
         - costs.steps[_cell(duration)]
     )
     if profit > found.profits[first] and duration <= 1:
-        found.profits[first], found.durations[first] = profit, duration
-        for node in range(len(market.demands)):
-            found.loads[first, node] = market.demands[node] * path.visited[node]
+        found.profits[first] = profit
+        found.durations[first] = duration
+        for node in range(len(day.demands)):
+            found.loads[first, node] = day.demands[node] * path.visited[node]
         found.loads[first, filler] = filling
 
 
 @compiled
-def _rate_next_stops(market: Market, costs: _Costs, path: _Path, stops: int) -> None:
-    promise, best, legs = path.promise[stops], path.scratch, market.times[path.node[stops]]
-    filler, room = path.filler[stops], whole_levels(market, 1 - path.load[stops])
+def _rate_next_stops(day: WeightedDay, costs: _TripCosts, path: _PartialTrip, stops: int) -> None:
+    promise = path.promise[stops]
+    best = path.scratch
+    legs = day.times[path.node[stops]]
+    filler = path.filler[stops]
+    room = whole_levels(day, 1 - path.load[stops])
+    most_filling = min(whole_levels(day, day.demands[filler]), room)
     for line in range(len(costs.line_slopes)):
         for node in range(len(best)):
             best[node] = -np.inf
-        for filling in range(
-            market.least_load, min(whole_levels(market, market.demands[filler]), room) + 1
-        ):
-            gain, completion = (
-                market.weights[filler] * filling / market.levels,
-                costs.completions[line, room - filling],
-            )
+        for filling in range(day.least_load, most_filling + 1):
+            gain = day.weights[filler] * filling / day.levels
+            completion = costs.completions[line, room - filling]
             for node in range(len(best)):
                 total = gain + completion[node]
                 best[node] = total if total > best[node] else best[node]
         for node in range(1, len(best)):
             time = path.time[stops] + legs[node]
-            home = time + market.times[node, DEPOT]
+            home = time + day.times[node, DEPOT]
             most = (
                 path.gain[stops]
                 + best[node]
@@ -189,29 +188,36 @@ def _most_promising(promise: Floats, least: float) -> int:
     best = DEPOT
     for node in range(1, len(promise)):
         if promise[node] > least:
-            best, least = node, promise[node]
+            best = node
+            least = promise[node]
     promise[best] = -np.inf
     return best
 
 
 @compiled
 def _search_from(
-    market: Market, costs: _Costs, path: _Path, found: Found, first: int, most_paths: int
+    day: WeightedDay,
+    costs: _TripCosts,
+    path: _PartialTrip,
+    found: BestTrips,
+    first: int,
+    most_paths: int,
 ) -> None:
     for node in range(len(path.visited)):
         path.visited[node] = False
-    stops, node = 0, first
+    stops = 0
+    node = first
     while found.paths[first] < most_paths:
         if node == DEPOT:
             path.visited[path.node[stops]] = False
             stops -= 1
-        elif not (stops and _has_quicker_order(market, path, stops, node)) and _extend(
-            market, path, stops, node
+        elif not (stops and _has_quicker_order(day, path, stops, node)) and _extend(
+            day, path, stops, node
         ):
             stops += 1
             found.paths[first] += 1
-            _close(market, costs, path, stops, found)
-            _rate_next_stops(market, costs, path, stops)
+            _close(day, costs, path, stops, found)
+            _rate_next_stops(day, costs, path, stops)
         if stops == 0:
             found.complete[first] = True
             return
@@ -220,9 +226,14 @@ def _search_from(
 
 @kernel
 def _search(
-    market: Market, costs: _Costs, path: _Path, found: Found, paths_each: int, paths_in_all: int
+    day: WeightedDay,
+    costs: _TripCosts,
+    path: _PartialTrip,
+    found: BestTrips,
+    paths_each: int,
+    paths_in_all: int,
 ) -> None:
     found.complete[DEPOT] = True
-    for first in range(1, len(market.demands)):
-        _search_from(market, costs, path, found, first, min(paths_each, paths_in_all))
+    for first in range(1, len(day.demands)):
+        _search_from(day, costs, path, found, first, min(paths_each, paths_in_all))
         paths_in_all -= found.paths[first]

@@ -3,11 +3,11 @@
 import numpy as np
 
 from orbench.arrays import Floats
-from orbench.problem import DEPOT, Problem
+from orbench.problem import DEPOT
 
 
 def shortest_times(travel_time: Floats) -> Floats:
-    """Between all nodes, by way of any others (Floyd and Warshall). They obey the triangle inequality."""
+    """Between all nodes by way of any others (Floyd-Warshall), so with the triangle inequality."""
     times = travel_time.copy()
     for node in range(len(times)):
         np.minimum(times, times[:, node, None] + times[node], out=times)
@@ -16,41 +16,44 @@ def shortest_times(travel_time: Floats) -> Floats:
 
 def round_trips(travel_time: Floats) -> Floats:
     """The least duration of a trip through each node, (nodes,)."""
-    return _from_depot(travel_time) + _from_depot(travel_time.T)
+    return times_from_depot(travel_time) + times_from_depot(travel_time.T)
 
 
-def radial_bound(problem: Problem, demands: Floats, round_trip: Floats) -> float:
-    """A trip lasts at least the round trip of each customer on it, so a unit costs that over the capacity."""
-    return _fill_shifts(problem, demands, round_trip / problem.capacity)
+def radial_bound(demands: Floats, round_trip: Floats, capacities: Floats, shifts: Floats) -> float:
+    """A trip lasts at least the round trip of each customer on it, and carries at most one load.
+
+    So volume times round trip, summed over all that is served, is at most capacity times shift,
+    summed over the vehicles.
+    """
+    return _cheapest_first(demands, round_trip, float(capacities @ shifts))
 
 
-def approach_bound(problem: Problem, demands: Floats) -> float:
-    """Each visit takes at least the quickest leg to the customer, and loads at most a full vehicle."""
-    quickest = np.min(
-        problem.travel_time, axis=0, where=~np.eye(problem.nodes, dtype=np.bool_), initial=1e300
-    )
-    visit = np.minimum(demands, problem.capacity)
-    return _fill_shifts(
-        problem, demands, np.divide(quickest, visit, out=np.zeros_like(visit), where=visit > 0)
-    )
+def approach_bound(
+    demands: Floats, travel_time: Floats, capacities: Floats, shifts: Floats
+) -> float:
+    """Each visit takes at least the quickest leg to the customer, and loads at most a vehicle."""
+    elsewhere = ~np.eye(len(demands), dtype=np.bool_)
+    quickest = np.min(travel_time, axis=0, where=elsewhere, initial=1e300)
+    visit = np.minimum(demands, capacities.max())
+    unit_times = np.divide(quickest, visit, out=np.zeros_like(visit), where=visit > 0)
+    return _cheapest_first(demands, unit_times, float(shifts.sum()))
 
 
-def _fill_shifts(problem: Problem, demands: Floats, unit_times: Floats) -> float:
-    """The fractional knapsack: the quickest units first, until the fleet's time is spent."""
-    order = np.argsort(unit_times)
-    spent = np.cumsum((demands * unit_times)[order])
-    whole = int(np.searchsorted(spent, time := problem.vehicles * problem.duration_limit, "right"))
+def _cheapest_first(demands: Floats, unit_costs: Floats, budget: float) -> float:
+    """The fractional knapsack: the most volume that a budget pays for."""
+    order = np.argsort(unit_costs)
+    spent = np.cumsum((demands * unit_costs)[order])
+    whole = int(np.searchsorted(spent, budget, "right"))
     if whole == len(order):
         return float(demands.sum())
-    return float(
-        demands[order[:whole]].sum()
-        + (time - (spent[whole - 1] if whole else 0)) / unit_times[order[whole]]
-    )
+    left = budget - (spent[whole - 1] if whole else 0)
+    return float(demands[order[:whole]].sum() + left / unit_costs[order[whole]])
 
 
-def _from_depot(travel_time: Floats) -> Floats:
+def times_from_depot(travel_time: Floats) -> Floats:
     """Dijkstra's algorithm. SciPy's would read a travel time of zero as a missing road."""
-    times, settled = travel_time[DEPOT].copy(), np.zeros(len(travel_time), np.bool_)
+    times = travel_time[DEPOT].copy()
+    settled = np.zeros(len(travel_time), np.bool_)
     for _ in range(len(times)):
         node = int(np.where(settled, np.inf, times).argmin())
         settled[node] = True

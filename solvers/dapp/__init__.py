@@ -1,1 +1,1 @@
-"""The deterministic a priori policy: routes planned on expected demands, driven with classical recourse."""
+"""The deterministic a priori policy: plan on expected demands, then drive with recourse."""

@@ -1,7 +1,8 @@
 """Solves the deterministic problem: the most volume, then the least travel.
 
-The linear relaxation gives each trip a ceiling: no plan with that trip does better. The MILP is solved over
-the trips with the highest ceilings, and over more of them until those left out cannot beat the best plan.
+The linear relaxation gives each trip a ceiling: no plan with that trip does better. The MILP is
+solved over the trips with the highest ceilings, and over more of them until those left out cannot
+beat the best plan.
 """
 
 import time
@@ -13,11 +14,13 @@ import numpy as np
 from orbench.arrays import Bools, Floats
 from orbench.policy import play
 from orbench.problem import Problem
-from orbench.solvers.dapp.packing import Effort, Packing
+from orbench.rules import fits
+from orbench.solvers.dapp.packing import MilpEffort, Packing
 from orbench.solvers.dapp.plan import (
     Plan,
     Trip,
     largest_load,
+    latest_return,
     plan_duration,
     plan_volume,
     round_down,
@@ -28,20 +31,23 @@ from orbench.solvers.dapp.relaxation import Relaxation
 from orbench.solvers.dapp.trips import Trips
 from orbench.solvers.myopic import RatioSolver
 
-TOLERANCE = 1e-6  # in loads or shifts
+SOLVER_PRECISION = 1e-6  # of the LP and MILP solvers, in loads or shifts
 _NEW_COLUMNS = 30
-_FIRST_TRIPS, _GROWTH = 50, 3
+_FIRST_TRIPS = 50
+_GROWTH = 3
 
 
 class Optimiser:
-    """Holds the best `plan` so far, its `volume`, and a `bound` on the volume. May raise `TooManyTrips`."""
+    """Holds the best `plan` so far, its `volume` and a `bound` on it. May raise `TooManyTrips`."""
 
-    def __init__(self, problem: Problem, most_trips: int, effort: Effort) -> None:
-        self._effort, self._started = effort, time.monotonic()
-        self._unit, self._load = volume_unit(problem), largest_load(problem)
+    def __init__(self, problem: Problem, most_trips: int, effort: MilpEffort) -> None:
+        self._effort = effort
+        self._started = time.monotonic()
+        self._unit = volume_unit(problem)
+        self._load = largest_load(problem)
         self._trips = Trips(problem, self._unit, most_trips)
         self.bound = float(problem.expected_demand[self._trips.visits.any(axis=1)].sum())
-        # Some optimal plan has no more trips than this: full ones, and one other for each customer.
+        # Some optimal plan has only full trips, and one other for each customer.
         self._most_made = int(self.bound // problem.capacity) + problem.nodes
         self._problem = problem._replace(vehicles=min(problem.vehicles, self._most_made))
         self.plan = _greedy_plan(self._problem)
@@ -55,10 +61,10 @@ class Optimiser:
 
     @property
     def optimal(self) -> bool:
-        return self.bound <= self.volume + TOLERANCE * self._load
+        return self.bound <= self.volume + SOLVER_PRECISION * self._load
 
     def maximise_volume(self, most_columns: int) -> None:
-        """Stops at the optimum, at a MILP that runs out of effort, or at `most_columns` trips times vehicles."""
+        """Stops at the optimum, when effort runs out, or at `most_columns` trips times vehicles."""
         for size, effort in self._rounds(most_columns):
             if self.optimal:
                 return
@@ -67,7 +73,8 @@ class Optimiser:
             )
             packed = self._packing(chosen, effort).most_volume(self.volume + self._unit)
             if packed.plan and (volume := plan_volume(self._problem, packed.plan)) > self.volume:
-                self.plan, self.volume = packed.plan, volume
+                self.plan = packed.plan
+                self.volume = volume
             self._lower_bound_to(max(packed.bound, ceiling))
             if ceiling == -np.inf or not packed.finished:
                 return
@@ -77,37 +84,39 @@ class Optimiser:
         if not self.volume:
             self.plan = [[] for _ in self.plan]
             return True
-        slack = TOLERANCE * self._load
+        slack = SOLVER_PRECISION * self._load
         self._relaxation.minimise_time((self.volume - slack) / self._load)
         ceilings = self._trip_ceilings()
         for size, effort in self._rounds(most_columns):
-            quicker = self._shifts(self.plan) - 10 * TOLERANCE
+            quicker = self._shifts(self.plan) - 10 * SOLVER_PRECISION
             promising = (self._ceilings >= self.volume - slack) & (ceilings >= -quicker)
             chosen, ceiling = self._choose(ceilings, promising, size)
             packed = self._packing(chosen, effort).least_time(self.volume, quicker)
             if packed.plan and self._shifts(packed.plan) < self._shifts(self.plan):
                 volume = plan_volume(self._problem, packed.plan)
-                if volume >= self.volume * (1 - 1e-12):
-                    self.plan, self.volume = packed.plan, volume
+                if fits(self.volume, volume, self._load):
+                    self.plan = packed.plan
+                    self.volume = volume
                     self._lower_bound_to(self.bound)
-            if max(packed.bound, ceiling) <= 10 * TOLERANCE - self._shifts(self.plan):
+            if max(packed.bound, ceiling) <= 10 * SOLVER_PRECISION - self._shifts(self.plan):
                 return True
             if ceiling == -np.inf or not packed.finished:
                 break
         return False
 
-    def _packing(self, trips: list[Trip], effort: Effort) -> Packing:
+    def _packing(self, trips: list[Trip], effort: MilpEffort) -> Packing:
         return Packing(self._problem, trips, self._unit, effort).tighten(self._prices.steps)
 
     def _shifts(self, plan: Plan) -> float:
-        return plan_duration(self._problem, plan) / self._problem.duration_limit
+        return plan_duration(self._problem, plan) / latest_return(self._problem)
 
     def _lower_bound_to(self, bound: float) -> None:
         self.bound = max(self.volume, float(min(self.bound, round_down(bound, self._unit))))
 
-    def _rounds(self, most_columns: int) -> Iterator[tuple[int, Effort]]:
-        """Growing numbers of trips, each with its effort. A smaller MILP has quicker nodes, and gets more."""
-        most, size = max(most_columns // self._problem.vehicles, 1), 0
+    def _rounds(self, most_columns: int) -> Iterator[tuple[int, MilpEffort]]:
+        """Growing numbers of trips with their efforts. A smaller MILP gets more nodes."""
+        most = max(most_columns // self._problem.vehicles, 1)
+        size = 0
         while size < most:
             size = min(size * _GROWTH or _FIRST_TRIPS, most)
             effort = replace(self._effort, nodes=self._effort.nodes * most // size)
@@ -118,7 +127,7 @@ class Optimiser:
             yield size, effort
 
     def _choose(self, ceilings: Floats, promising: Bools, size: int) -> tuple[list[Trip], float]:
-        """The best of the promising trips with those of the plan, and the highest ceiling of the others."""
+        """The best promising trips and those of the plan, and the highest ceiling of the others."""
         order = np.lexsort((self._trips.durations, -ceilings.round(9)))
         order = order[promising[order]]
         chosen = [
@@ -130,17 +139,18 @@ class Optimiser:
     def _volume_ceilings(self) -> Floats:
         """In loads."""
         ceilings = self._trip_ceilings()
-        everything = self.bound / self._load - TOLERANCE
+        everything = self.bound / self._load - SOLVER_PRECISION
         if self._relaxation.value < everything:
             return ceilings
-        # With time to spare all trips look alike. The time that each would leave over tells them apart.
+        # With time to spare all trips look alike. The time that each leaves over tells them apart.
         self._relaxation.minimise_time(everything)
-        minus_time, reward = self._trip_ceilings(), self._prices.reward
+        minus_time = self._trip_ceilings()
+        reward = self._prices.reward
         return everything + (self._problem.vehicles + minus_time) / reward if reward else ceilings
 
     def _trip_ceilings(self) -> Floats:
         """For each trip, a bound on the relaxation's objective over the plans that have it."""
-        durations = self._trips.durations / self._problem.duration_limit
+        durations = self._trips.durations / latest_return(self._problem)
         added: set[tuple[int, bytes]] = set()
         while True:
             prices = self._prices = self._relaxation.solve()

@@ -1,4 +1,4 @@
-"""The MILP: how often each vehicle makes each of the given trips, and what the trips load where."""
+"""The MILP: how often each vehicle makes each of the given trips, and what they load where."""
 
 import math
 import operator
@@ -11,7 +11,7 @@ from ortools.math_opt.python import mathopt
 
 from orbench.arrays import Floats
 from orbench.problem import Problem
-from orbench.solvers.dapp.plan import Plan, Trip, largest_load, trip_duration
+from orbench.solvers.dapp.plan import Plan, Trip, largest_load, latest_return, trip_duration
 from orbench.solvers.dapp.relaxation import cells_of
 
 Backend = Literal["scip", "cp-sat"]
@@ -21,7 +21,7 @@ _NODES_FOR_EACH_SECOND = 500  # turns the node limit into CP-SAT's deterministic
 
 
 @dataclass(frozen=True)
-class Effort:
+class MilpEffort:
     backend: Backend
     nodes: int
     seconds: float | None = None
@@ -29,20 +29,23 @@ class Effort:
 
 class Packed(NamedTuple):
     plan: Plan | None
-    bound: float  # on the objective, over plans of the given trips; minus infinity if there is none
+    bound: float  # on the objective, over plans of the given trips; -inf if there is none
     finished: bool  # False if the effort ran out
 
 
 class Packing:
-    """A model for one solution. Volumes are in whole units if there is a `unit`, and otherwise in loads."""
+    """A model for one solution. Volumes are in whole units if there is a `unit`, else in loads."""
 
-    def __init__(self, problem: Problem, trips: list[Trip], unit: float, effort: Effort) -> None:
-        self._problem, self._model = problem, mathopt.Model()
+    def __init__(
+        self, problem: Problem, trips: list[Trip], unit: float, effort: MilpEffort
+    ) -> None:
+        self._problem = problem
+        self._model = mathopt.Model()
         # CP-SAT has only whole numbers.
         self._effort = effort if unit else replace(effort, backend="scip")
         self._unit = unit or largest_load(problem)
         self._durations = {
-            trip: trip_duration(problem, trip) / problem.duration_limit for trip in trips
+            trip: trip_duration(problem, trip) / latest_return(problem) for trip in trips
         }
         self._counts = [
             {trip: self._count(trip) for trip in trips} for _ in range(problem.vehicles)
@@ -56,7 +59,7 @@ class Packing:
         self._model.add_linear_constraint(self._served <= self._collected(trips))
 
     def tighten(self, steps: Floats) -> "Packing":
-        """Adds a cut for each shift. `steps` (CELLS,) is a dual feasible function from the relaxation."""
+        """Adds a cut for each shift, from the relaxation's dual feasible function (CELLS,)."""
         if steps[-1] > 0:
             shares = (
                 steps[cells_of(np.array(list(self._durations.values())))] / steps[-1]
@@ -86,7 +89,7 @@ class Packing:
         )
         packed = self._solve()
         if self._overruns(packed.plan):
-            # The solver's tolerance let a shift run over by a hair. Its bound holds, but its plan does not.
+            # The solver's imprecision let a shift run over. Its bound holds, but not its plan.
             for shift in self._shifts:
                 shift.upper_bound = 1 - 1e-5
             plan = self._solve().plan
@@ -96,17 +99,16 @@ class Packing:
     def _count(self, trip: Trip) -> mathopt.Variable:
         most = self._problem.expected_demand[list(trip)].sum() // self._problem.capacity + 1
         if self._durations[trip]:
-            most = min(most, (1 + 1e-9) // self._durations[trip])
+            most = min(most, 1 // self._durations[trip])
         return self._model.add_integer_variable(lb=0, ub=most)
 
     def _collected(self, trips: list[Trip]) -> mathopt.LinearSum:
-        """The volume in units. Only a trip whose customers overfill it needs variables for its loads."""
-        demands, load = (
-            self._problem.expected_demand / self._unit,
-            largest_load(self._problem) / self._unit,
-        )
+        """The volume in units. Only a trip that can overflow needs variables for its loads."""
+        demands = self._problem.expected_demand / self._unit
+        load = largest_load(self._problem) / self._unit
         if self._served.integer:
-            demands, load = demands.round(), round(load)
+            demands = demands.round()
+            load = round(load)
         offers: list[list[mathopt.LinearBase]] = [[] for _ in demands]
         for trip in trips:
             count = mathopt.fast_sum(made[trip] for made in self._counts)
@@ -148,10 +150,10 @@ class Packing:
         return Packed(plan, result.termination.objective_bounds.dual_bound, finished)
 
     def _overruns(self, plan: Plan | None) -> bool:
-        return any(sum(self._durations[trip] for trip in route) > 1 + 1e-12 for route in plan or [])
+        return any(sum(self._durations[trip] for trip in route) > 1 for route in plan or [])
 
 
-def _settings(effort: Effort) -> mathopt.SolveParameters:
+def _settings(effort: MilpEffort) -> mathopt.SolveParameters:
     settings = mathopt.SolveParameters(
         threads=1, relative_gap_tolerance=0, absolute_gap_tolerance=1e-7
     )
@@ -161,7 +163,7 @@ def _settings(effort: Effort) -> mathopt.SolveParameters:
         settings.cp_sat.max_deterministic_time = effort.nodes / _NODES_FOR_EACH_SECOND
         return settings
     settings.node_limit = effort.nodes
-    # SCIP's cuts, heuristics, restarts and strong branching cost more here than the nodes that they save.
+    # Here SCIP's cuts, heuristics, restarts and strong branching cost more than they save.
     settings.cuts = settings.heuristics = mathopt.Emphasis.OFF
     settings.presolve = mathopt.Emphasis.LOW
     settings.gscip.int_params["branching/pscost/priority"] = 100_000

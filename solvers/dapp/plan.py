@@ -8,6 +8,8 @@ import numpy as np
 from ortools.graph.python.max_flow import SimpleMaxFlow
 
 from orbench.problem import DEPOT, Problem
+from orbench.rules import capacity_of, driving_time, latest
+from orbench.solvers.rule_tables import capacities
 
 Trip = tuple[int, ...]
 """The customers between two stops at the depot, in order."""
@@ -26,42 +28,61 @@ def plan_duration(problem: Problem, plan: Plan) -> float:
     return sum(trip_duration(problem, trip) for route in plan for trip in route)
 
 
+def plan_driving(problem: Problem, plan: Plan) -> float:
+    legs = (leg for route in plan for trip in route for leg in pairwise((DEPOT, *trip, DEPOT)))
+    return float(sum(driving_time(problem, here, there) for here, there in legs))
+
+
+def count_stops(plan: Plan) -> int:
+    """Those at the depot included."""
+    return sum(len(trip) + 1 for route in plan for trip in route)
+
+
+def latest_return(problem: Problem) -> float:
+    """The most that the trips of a shift may add up to: the unit of time in the programs."""
+    return latest(problem.duration_limit)
+
+
 def largest_load(problem: Problem) -> float:
     """The capacity, or the whole demand if that is less."""
     return min(problem.capacity, float(problem.expected_demand.sum()))
 
 
 def volume_unit(problem: Problem) -> float:
-    """The largest volume that divides the capacity and every demand, or 0 if only a tiny one does.
+    """The largest volume that divides every capacity and demand, or 0 if only a tiny one does.
 
     Some optimal plan loads whole units at every stop, so bounds can be rounded down to it.
     """
-    load, units = largest_load(problem), 1
-    for demand in np.unique(problem.expected_demand[problem.expected_demand > 0]).tolist():
-        share = Fraction(demand / load).limit_denominator(_MOST_UNITS_IN_A_LOAD)
+    load = largest_load(problem)
+    volumes = np.append(problem.expected_demand, np.minimum(capacities(problem), load))
+    units = 1
+    for volume in np.unique(volumes[volumes > 0]).tolist():
+        share = Fraction(volume / load).limit_denominator(_MOST_UNITS_IN_A_LOAD)
         units = math.lcm(units, share.denominator)
-        if units > _MOST_UNITS_IN_A_LOAD or not math.isclose(share, demand / load, rel_tol=1e-13):
+        if units > _MOST_UNITS_IN_A_LOAD or not math.isclose(share, volume / load, rel_tol=1e-13):
             return 0.0
     return load / units
 
 
 def round_down(bound: float, unit: float) -> float:
-    """The last multiple of `unit` that a bound admits, with room for the rounding errors of a solver."""
+    """The last multiple of `unit` that a bound admits, with room for a solver's rounding errors."""
     return float(np.floor(bound / unit * (1 + 1e-7) + 1e-3)) * unit if unit else bound
 
 
 def plan_volume(problem: Problem, plan: Plan) -> float:
-    """The most that the trips can collect: a maximum flow from customers through trips to the depot."""
+    """The most that the trips can collect: a maximum flow from customers through trips."""
     demands = problem.expected_demand
     # A power of two, so that scaling loses nothing that a float holds.
     exponent = 60 - math.frexp(demands.sum())[1]
-    source, flow = problem.nodes, SimpleMaxFlow()
+    source = problem.nodes
+    flow = SimpleMaxFlow()
     for customer in range(1, problem.nodes):
         flow.add_arc_with_capacity(
             source, customer, math.ceil(math.ldexp(demands[customer], exponent))
         )
-    load = math.ceil(math.ldexp(largest_load(problem), exponent))
-    for node, trip in enumerate((trip for route in plan for trip in route), start=source + 1):
+    trips = ((vehicle, trip) for vehicle, route in enumerate(plan) for trip in route)
+    for node, (vehicle, trip) in enumerate(trips, start=source + 1):
+        load = math.ceil(math.ldexp(min(capacity_of(problem, vehicle), demands.sum()), exponent))
         flow.add_arc_with_capacity(node, DEPOT, load)
         for customer in trip:
             flow.add_arc_with_capacity(customer, node, load)

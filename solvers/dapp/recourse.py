@@ -8,8 +8,9 @@ from orbench.arrays import Ints
 from orbench.jit import inline, kernel
 from orbench.policy import Policy, play
 from orbench.problem import DEPOT, Problem
+from orbench.rules import capacity_of, fits, in_time
 from orbench.simulator import NOBODY, State, allowed
-from orbench.solvers.dapp.plan import Plan, Trip, plan_volume, trip_duration
+from orbench.solvers.dapp.plan import Plan, Trip, count_stops, plan_volume, trip_duration
 
 _STOPS_TO_DRIVE = 20_000  # over all arrangements tried
 
@@ -18,7 +19,7 @@ _STOPS_TO_DRIVE = 20_000  # over all arrangements tried
 def _next_stop(problem: Problem, state: State, episode: int, route: Ints, places: Ints) -> int:
     """Moves the vehicle's place along its route to the first stop that is still to be made.
 
-    The place stays on a customer as long as something is left there, which brings a full vehicle back.
+    The place stays on a customer while something is left there, which brings a full vehicle back.
     """
     vehicle = state.vehicle[episode]
     here = state.position[episode, vehicle]
@@ -41,17 +42,22 @@ def _follow(problem: Problem, state: State, routes: Ints, places: Ints, nodes: I
             )
 
 
+def route_table(problem: Problem, plan: Plan) -> Ints:
+    """Each vehicle's stops, with the depot after each trip and as padding: (vehicles, stops)."""
+    routes = [[node for trip in route for node in (*trip, DEPOT)] for route in plan]
+    table = np.full((problem.vehicles, max(map(len, routes), default=0)), DEPOT, np.int64)
+    for row, route in zip(table, routes, strict=False):
+        row[: len(route)] = route
+    return table
+
+
 class RecoursePolicy(Policy):
-    """A full vehicle unloads and resumes where it was. Stops that are closed, claimed or too far are skipped."""
+    """A full vehicle unloads and resumes where it was. It skips stops that are not allowed."""
 
     def __init__(self, problem: Problem, plan: Plan) -> None:
         self.problem = problem
-        routes = [[node for trip in route for node in (*trip, DEPOT)] for route in plan]
-        self._routes = np.full(
-            (problem.vehicles, max(map(len, routes), default=0)), DEPOT, np.int64
-        )
-        for row, route in zip(self._routes, routes, strict=False):
-            row[: len(route)] = route
+        self.plan = plan
+        self._routes = route_table(problem, plan)
 
     def start(self, state: State) -> None:
         self._places = np.zeros_like(state.position)
@@ -63,32 +69,38 @@ class RecoursePolicy(Policy):
 
 
 def arrange(problem: Problem, plan: Plan) -> Plan:
-    """Orders and turns the trips so that driving them serves the most when demands are as expected.
+    """Orders and turns the trips so that driving them serves the most on the expected demands.
 
-    The deterministic problem is blind to both, but a vehicle must load all it can and returns for the rest.
+    The deterministic problem is blind to both, but a vehicle loads all it can and returns for the
+    rest. Where customers have opening hours, the order is part of the plan and stays.
     """
-    volume, served = plan_volume(problem, plan), _served_as_expected(problem, plan)
+    if len(problem.opens) or len(problem.closes):
+        return plan
+    volume = plan_volume(problem, plan)
+    served = _served_as_expected(problem, plan)
     candidates = _rearranged(problem, plan)
-    for _ in range(
-        _STOPS_TO_DRIVE // (50 + sum(len(trip) + 1 for route in plan for trip in route))
-    ):
-        if served >= volume * (1 - 1e-9) or (candidate := next(candidates, None)) is None:
+    for _ in range(_STOPS_TO_DRIVE // (50 + count_stops(plan))):
+        if fits(volume, served, volume) or (candidate := next(candidates, None)) is None:
             break
         if (more := _served_as_expected(problem, candidate)) > served:
-            plan, served, candidates = candidate, more, _rearranged(problem, candidate)
+            plan = candidate
+            served = more
+            candidates = _rearranged(problem, candidate)
     return plan
 
 
 def _served_as_expected(problem: Problem, plan: Plan) -> float:
-    demands, keys = problem.expected_demand[None], np.zeros(1, np.int64)
+    demands = problem.expected_demand[None]
+    keys = np.zeros(1, np.int64)
     return float(play(problem, RecoursePolicy(problem, plan), demands, keys).served[0])
 
 
 def _rearranged(problem: Problem, plan: Plan) -> Iterator[Plan]:
-    """Plans in which one trip that can overflow is turned round, moved to an end of its route, or both."""
+    """Plans with one trip that can overflow turned round, moved to an end of its route, or both."""
     for vehicle, route in enumerate(plan):
+        capacity = capacity_of(problem, vehicle)
         for index, trip in enumerate(route):
-            if problem.expected_demand[list(trip)].sum() <= problem.capacity:
+            if fits(problem.expected_demand[list(trip)].sum(), capacity, capacity):
                 continue
             others = route[:index] + route[index + 1 :]
             for place in sorted({0, index, len(others)}, reverse=True):
@@ -98,5 +110,5 @@ def _rearranged(problem: Problem, plan: Plan) -> Iterator[Plan]:
 
 
 def _directions(problem: Problem, trip: Trip) -> list[Trip]:
-    as_quick = trip_duration(problem, trip[::-1]) <= trip_duration(problem, trip) * (1 + 1e-12)
+    as_quick = in_time(trip_duration(problem, trip[::-1]), trip_duration(problem, trip))
     return [trip, trip[::-1]] if as_quick and len(trip) > 1 else [trip]

@@ -1,7 +1,7 @@
 """The linear program over trips, solved by column generation. Its prices give bounds.
 
-Volumes are in full loads and times in shifts. The fleet shares its time, and the fact that trips must fit
-into single shifts enters through dual feasible functions (Carlier, Clautiaux and Moukrim 2007): ways to
+Volumes are in full loads and times in shifts. The fleet shares its time. That trips must fit into
+single shifts enters through dual feasible functions (Carlier, Clautiaux and Moukrim 2007): ways to
 round durations so that the trips of a shift still add up to at most 1.
 """
 
@@ -14,18 +14,18 @@ from ortools.linear_solver import pywraplp
 from orbench.arrays import Floats, Ints
 
 CELLS = 1024
-CELLS_IN_A_SHIFT = CELLS * (
-    1 - 1e-9
-)  # so that the cells of a shift's trips add up to less than CELLS
+# A little less, so that the cells of a shift's trips add up to less than CELLS.
+CELLS_IN_A_SHIFT = CELLS * (1 - 1e-9)
 _VIOLATION = 2e-3
-# Presolving would discard the basis of the previous solution, and imprecise prices are still of use.
+# Presolving would discard the previous basis, and imprecise prices are still of use.
 _GLOP_SETTINGS = "use_preprocessing: false use_scaling: false change_status_to_imprecise: false"
 
 
 @cache
 def roundings() -> Floats:
     """Rising dual feasible functions of a duration's cell, (functions, CELLS)."""
-    shift, cell = CELLS - 1, np.arange(CELLS)
+    shift = CELLS - 1
+    cell = np.arange(CELLS)
     step = np.arange(32, CELLS // 2, 4)[:, None]
     steps = shift // step
     stairs = np.where(2 * cell < shift, cell // step / steps, 1 - (shift - cell) // step / steps)
@@ -38,7 +38,7 @@ def cells_of(durations: Floats) -> Ints:
 
 
 class Prices(NamedTuple):
-    """No plan's objective exceeds `constant` plus, over its trips, the weighted loads less the cost."""
+    """No plan's objective exceeds `constant` plus its trips' weighted loads less their cost."""
 
     weights: Floats  # (nodes,) for each load from a customer
     slope: float  # cost of a shift's time
@@ -54,7 +54,8 @@ class Relaxation:
     """Maximises the volume over the trips that were added, under `demands` (nodes,)."""
 
     def __init__(self, demands: Floats, vehicles: int) -> None:
-        self._demands, self._vehicles = demands, vehicles
+        self._demands = demands
+        self._vehicles = vehicles
         self._solver = pywraplp.Solver.CreateSolver("GLOP")
         self._solver.SetSolverSpecificParametersAsString(_GLOP_SETTINGS)
         self._solver.Objective().SetMaximization()
@@ -96,7 +97,7 @@ class Relaxation:
             self.value = self._solver.Objective().Value()
             if not self._add_violated_rounding():
                 return self._prices()
-        # Volumes of very different sizes can defeat the solver. With nothing priced the bounds are weak, but hold.
+        # Volumes of very different sizes can defeat the solver. Prices of zero give a weak bound.
         most = 0.0 if self._volume_row else float(self._demands.sum())
         return Prices(np.zeros_like(self._demands), 0.0, np.zeros(CELLS), most, 0.0)
 
@@ -104,7 +105,8 @@ class Relaxation:
         return self._solver.Constraint(-np.inf, limit)
 
     def _set_objective(self, index: int) -> None:
-        column, volume = self._columns[index], self._volumes[index]
+        column = self._columns[index]
+        volume = self._volumes[index]
         self._solver.Objective().SetCoefficient(
             column, -self._durations[index] if self._volume_row else volume
         )
@@ -137,7 +139,8 @@ class Relaxation:
             of_customers @ self._demands + self._vehicles * (slope + of_roundings.sum())
         )
         if self._volume_row:
-            constant, slope = constant + reward * self._volume_row.ub(), slope + 1
+            constant += reward * self._volume_row.ub()
+            slope += 1
         return Prices(
             reward - of_customers,
             slope,

@@ -1,25 +1,30 @@
-"""DAPP with routes from OR-Tools' routing library, for days of any density.
+"""DAPP with routes from OR-Tools' routing library, for days of any density and under every rule.
 
-The library's own metaheuristics stall on this model, whose parts and reloads give it many copies of each
-solution. So its local search is restarted instead, each time on two routes that were partly rebuilt.
+The library's own metaheuristics stall on this model, whose parts and reloads give it many copies of
+each solution. So its local search is restarted instead, each time on two partly rebuilt routes.
 """
 
+import math
 import time
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
+from orbench.arrays import Ints
 from orbench.errors import Skip
 from orbench.parameters import parameter
 from orbench.policy import Policy
 from orbench.problem import DEPOT, Problem
+from orbench.rules import fits, rules_in
 from orbench.solver import Solver
 from orbench.solvers.dapp.descent import descend
-from orbench.solvers.dapp.packing import Effort, Packing
-from orbench.solvers.dapp.parts import Parts, Routes
+from orbench.solvers.dapp.packing import MilpEffort, Packing
+from orbench.solvers.dapp.parts import Parts, StopLists
 from orbench.solvers.dapp.plan import (
     Plan,
     Trip,
+    plan_driving,
     plan_duration,
     plan_volume,
     split_at_depot,
@@ -27,11 +32,16 @@ from orbench.solvers.dapp.plan import (
     volume_unit,
 )
 from orbench.solvers.dapp.recourse import RecoursePolicy, arrange
+from orbench.solvers.dapp.tuning import tuned_policy
 
-_MOST_PARTS, _MOST_STOPS_IN_A_ROUTE = 20_000, 500
+_MOST_PARTS = 20_000
+_MOST_STOPS_IN_A_ROUTE = 500
+_SHORT_ROUTE = 50  # stops; the local search slows down on longer ones
 _FREE_STOPS = 24  # offered to each local search besides those of its routes
 _NOISE = 0.7  # standard deviation of the logarithm of a stop's appeal
-_MOST_COLUMNS, _PACKING = 600, Effort("scip", nodes=300)
+_KEPT_TRIPS = 1 / 3  # of a route that is rebuilt
+_MOST_COLUMNS = 600
+_PACKING = MilpEffort("scip", nodes=300)
 
 
 @dataclass(frozen=True)
@@ -43,125 +53,153 @@ class RoutingParameters:
     time_limit: float | None = parameter(
         None, "Seconds for a day's searches; results then vary.", minimum=0
     )
+    recourse: Literal["adaptive", "classical"] = parameter(
+        "adaptive", "What a vehicle does when loads differ from the plan; classical is as in dapp."
+    )
 
 
 class DappRoutingSolver(Solver):
     name = "dapp-routing"
-    summary = "Heuristic routes for the expected demands, driven with classical recourse."
+    summary = "Heuristic routes for the expected demands, with extra stops where there is room."
     Parameters = RoutingParameters
+    revision = 2
     default_days = 5
     chunk_episodes = 25_000
     needs_warm_up = True
 
     def prepare(self, problem: Problem, seed: int) -> Policy:
-        search = _Search(problem, np.random.default_rng(seed))
+        search = _RestartedDescent(problem, np.random.default_rng(seed))
         search.run(self.parameters)
-        policy = RecoursePolicy(problem, plan := arrange(problem, search.best_plan()))
+        plan = arrange(problem, search.best_plan())
+        adaptive = self.parameters.recourse == "adaptive"
+        policy = tuned_policy(problem, plan, seed) if adaptive else RecoursePolicy(problem, plan)
         policy.facts = {
             "objective": plan_volume(problem, plan),
             "travel": plan_duration(problem, plan),
+            "planned_driving": plan_driving(problem, plan),
             "trips": plan,
+            "recourse": "classical" if isinstance(policy, RecoursePolicy) else "adaptive",
+            "followed_trips": policy.plan,
         }
         return policy
 
 
-class _Search:
+class _RestartedDescent:
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        self._problem, self._rng, self._parts = problem, rng, Parts(problem)
-        sizes = self._parts.sizes
-        if len(sizes) > _MOST_PARTS:
+        self._problem = problem
+        self._rng = rng
+        self._parts = Parts(problem)
+        if len(self._parts.sizes) > _MOST_PARTS:
             raise Skip(
                 f"A day has more than {_MOST_PARTS:,} parts of loads to route. Use --solver ratio."
             )
-        self._free = sizes > 0
-        self._routes: Routes = [[] for _ in range(min(problem.vehicles, len(sizes)))]
-        for route in self._routes:
-            self._parts.fill(route, self._free, sizes.astype(np.float64))
-            if len(route) > _MOST_STOPS_IN_A_ROUTE:
-                raise Skip(
-                    f"A route has more than {_MOST_STOPS_IN_A_ROUTE} stops. Use --solver ratio."
-                )
-        self._prize = 2 * self._parts.duration_limit  # more than two routes can save in travel
+        self._free = self._parts.sizes > 0
+        self._routes = self._greedy_routes()
         self._seen: dict[frozenset[int], Trip] = {}
 
     def run(self, settings: RoutingParameters) -> None:
-        started, work = time.monotonic(), settings.effort
+        seconds = math.inf if settings.time_limit is None else settings.time_limit
+        deadline = time.monotonic() + seconds
+        work = settings.effort
         # A day of very few stops has very few plans.
-        for restart in range(
-            min(settings.restarts * len(self._routes), (len(self._free) - 1) ** 2)
-        ):
-            if work <= 0 or (
-                settings.time_limit is not None
-                and time.monotonic() - started >= settings.time_limit
-            ):
+        restarts = min(settings.restarts * len(self._routes), (len(self._free) - 1) ** 2)
+        for restart in range(restarts):
+            if work <= 0 or time.monotonic() >= deadline:
                 break
             work -= self._restart(work, rebuild=restart >= len(self._routes) // 2)
 
     def best_plan(self) -> Plan:
-        """On a small day, the MILP may combine the trips of all restarts into a better plan."""
-        plan, problem = (
-            self._parts.plan(self._routes),
-            self._problem._replace(vehicles=len(self._routes)),
-        )
-        if not 0 < len(self._seen) * problem.vehicles <= _MOST_COLUMNS:
+        """On a small day under the paper's rules, the MILP combines the trips of all restarts."""
+        plan = self._parts.plan(self._routes)
+        if rules_in(self._problem) or not 0 < len(self._seen) * len(plan) <= _MOST_COLUMNS:
             return plan
-        unit, volume = volume_unit(problem), plan_volume(problem, plan)
-        packed = (
-            Packing(problem, list(self._seen.values()), unit, _PACKING)
-            .most_volume(volume + unit)
-            .plan
-        )
-        return packed if packed and plan_volume(problem, packed) > volume * (1 + 1e-9) else plan
+        problem = self._problem._replace(vehicles=len(plan))
+        unit = volume_unit(problem)
+        volume = plan_volume(problem, plan)
+        packing = Packing(problem, list(self._seen.values()), unit, _PACKING)
+        packed = packing.most_volume(volume + unit).plan
+        return packed if packed and not fits(plan_volume(problem, packed), volume, volume) else plan
+
+    def _greedy_routes(self) -> StopLists:
+        """The largest vehicles go first. None gets a long route while others could share it."""
+        parts = self._parts
+        on_shift = np.flatnonzero(parts.shift_starts <= parts.shift_ends)
+        vehicles = on_shift[np.argsort(-parts.capacities[on_shift], kind="stable")].tolist()
+        if not len(self._problem.capacities):
+            vehicles = vehicles[: len(parts.sizes)]
+        routes: StopLists = {vehicle: [] for vehicle in vehicles}
+        share = max(len(parts.sizes) // max(len(routes), 1), _SHORT_ROUTE)
+        for enough in (share, math.inf):
+            for vehicle, route in routes.items():
+                parts.fill(vehicle, route, self._free, parts.sizes.astype(np.float64), enough)
+                if len(route) > _MOST_STOPS_IN_A_ROUTE:
+                    raise Skip(
+                        f"A route has more than {_MOST_STOPS_IN_A_ROUTE} stops. Use --solver ratio."
+                    )
+        return routes
 
     def _restart(self, work: int, rebuild: bool) -> int:
         """Keeps the outcome if it is no worse, and returns the work done."""
-        parts, free = self._parts, self._free.copy()
-        vehicles = self._pair()
-        before = [self._routes[vehicle] for vehicle in vehicles]
-        routes = [self._without_some_trips(route) if rebuild else list(route) for route in before]
-        free[_stops(before)], free[_stops(routes)] = True, False
-        for route in routes:
-            parts.fill(
-                route,
-                free,
-                parts.sizes * self._rng.lognormal(0, _NOISE, parts.nodes.max() + 1)[parts.nodes],
-            )
-        others = np.flatnonzero(free)
-        detours = parts.times(np.array([DEPOT, *_stops(routes)])[:, None], others).min(axis=0)
-        others = others[np.argsort(detours, kind="stable")[:_FREE_STOPS]]
-        size = 1 + len(others) + sum(map(len, routes))
-        routes, moves = descend(parts, routes, others, self._prize, max(work // size, 1))
+        parts = self._parts
+        before = {vehicle: self._routes[vehicle] for vehicle in self._pair()}
+        routes = {
+            vehicle: self._some_trips(route) if rebuild else list(route)
+            for vehicle, route in before.items()
+        }
+        free = self._free.copy()
+        free[_stops(before)] = True
+        free[_stops(routes)] = False
+        for vehicle, route in routes.items():
+            noise = self._rng.lognormal(0, _NOISE, parts.nodes.max() + 1)
+            parts.fill(vehicle, route, free, parts.sizes * noise[parts.nodes])
+        others = self._nearest(np.flatnonzero(free), routes)
+        size = 1 + len(others) + sum(map(len, routes.values()))
+        routes, moves = descend(parts, routes, others, max(work // size, 1))
         self._remember(routes)
-        if self._value(routes) >= self._value(before):
-            self._free[_stops(before)], self._free[_stops(routes)] = True, False
-            for vehicle, route in zip(vehicles, routes, strict=True):
-                self._routes[vehicle] = route
+        # The library checks a stop's direct way home only against the later of the two shifts.
+        legal = all(parts.finish(vehicle, route) is not None for vehicle, route in routes.items())
+        if legal and self._value(routes) >= self._value(before):
+            self._free[_stops(before)] = True
+            self._free[_stops(routes)] = False
+            self._routes.update(routes)
         return size * (moves + 1)
 
     def _pair(self) -> list[int]:
         """A random vehicle, and one that comes close to a random stop of its route."""
-        first = int(self._rng.integers(len(self._routes)))
-        stop = int(self._rng.choice(_stops([self._routes[first]]) or [DEPOT]))
-        gaps = [self._parts.times(stop, np.array([DEPOT, *route])).min() for route in self._routes]
-        closest = np.argsort(
-            (np.array(gaps) + 1) * self._rng.lognormal(0, _NOISE, len(gaps)), kind="stable"
-        )
+        vehicles = np.array(list(self._routes))
+        first = int(self._rng.choice(vehicles))
+        stop = int(self._rng.choice(_stops({first: self._routes[first]}) or [DEPOT]))
+        routes = self._routes.values()
+        gaps = np.array([self._parts.times(stop, np.array([DEPOT, *way])).min() for way in routes])
+        noise = self._rng.lognormal(0, _NOISE, len(gaps))
+        closest = vehicles[np.argsort((gaps + 1) * noise, kind="stable")]
         return [first, *closest[closest != first][:1].tolist()]
 
-    def _without_some_trips(self, route: list[int]) -> list[int]:
-        return [
-            stop
-            for trip in split_at_depot(route)
-            if self._rng.random() < 1 / 3
-            for stop in (*trip, DEPOT)
+    def _some_trips(self, route: list[int]) -> list[int]:
+        """New trips go after these. With opening hours, only the first ones leave time for that."""
+        trips = split_at_depot(route)
+        kept = self._rng.random(len(trips)) < _KEPT_TRIPS
+        if self._parts.opens.any():
+            kept = np.arange(len(trips)) < kept.sum()
+        return [stop for index in np.flatnonzero(kept) for stop in (*trips[index], DEPOT)]
+
+    def _nearest(self, free: Ints, routes: StopLists) -> Ints:
+        """Of the free stops that one of these vehicles might serve, those closest to its route."""
+        parts = self._parts
+        possible = [
+            (parts.opens[free] <= parts.last_starts(vehicle)[free])
+            & (parts.sizes[free] <= parts.capacities[vehicle])
+            for vehicle in routes
         ]
+        free = free[np.any(possible, axis=0)]
+        detours = parts.times(np.array([DEPOT, *_stops(routes)])[:, None], free).min(axis=0)
+        return free[np.argsort(detours, kind="stable")[:_FREE_STOPS]]
 
-    def _value(self, routes: Routes) -> int:
-        return self._prize * int(self._parts.sizes[_stops(routes)].sum()) - sum(
-            map(self._parts.duration, routes)
-        )
+    def _value(self, routes: StopLists) -> int:
+        volume = int(self._parts.sizes[_stops(routes)].sum())
+        return self._parts.prize * volume - sum(map(self._parts.driving, routes.values()))
 
-    def _remember(self, routes: Routes) -> None:
+    def _remember(self, routes: StopLists) -> None:
         for route in self._parts.plan(routes):
             for trip in route:
                 once = tuple(dict.fromkeys(trip))
@@ -170,5 +208,5 @@ class _Search:
                     self._seen[frozenset(once)] = once
 
 
-def _stops(routes: Routes) -> list[int]:
-    return [stop for route in routes for stop in route if stop != DEPOT]
+def _stops(routes: StopLists) -> list[int]:
+    return [stop for route in routes.values() for stop in route if stop != DEPOT]

@@ -6,9 +6,10 @@ from orbench.errors import Skip
 from orbench.parameters import parameter
 from orbench.policy import Policy
 from orbench.problem import Problem
+from orbench.rules import rules_in
 from orbench.solver import Solver
 from orbench.solvers.dapp.optimum import Optimiser
-from orbench.solvers.dapp.packing import Backend, Effort
+from orbench.solvers.dapp.packing import Backend, MilpEffort
 from orbench.solvers.dapp.plan import plan_duration
 from orbench.solvers.dapp.recourse import RecoursePolicy, arrange
 from orbench.solvers.dapp.trips import MOST_CUSTOMERS, TooManyTrips
@@ -45,21 +46,26 @@ class DappSolver(Solver):
     needs_warm_up = True
 
     def prepare(self, problem: Problem, seed: int) -> Policy:
+        if rules := rules_in(problem):
+            raise Skip(
+                f"The MILP cannot model days with {' and '.join(rules)}. Use --solver dapp-routing."
+            )
         settings: DappParameters = self.parameters
         try:
             best = Optimiser(
                 problem,
                 settings.trips,
-                Effort(settings.backend, settings.nodes, settings.time_limit),
+                MilpEffort(settings.backend, settings.nodes, settings.time_limit),
             )
         except TooManyTrips:
             raise Skip(
-                f"A day has more than {settings.trips:,} possible trips or {MOST_CUSTOMERS} customers, "
-                "too many for the MILP. Use --solver dapp-routing."
+                f"A day has more than {settings.trips:,} possible trips or {MOST_CUSTOMERS} "
+                "customers, too many for the MILP. Use --solver dapp-routing."
             ) from None
         best.maximise_volume(settings.columns)
         least_travel = best.minimise_travel(settings.travel_columns)
-        policy = RecoursePolicy(problem, plan := arrange(problem, best.plan))
+        plan = arrange(problem, best.plan)
+        policy = RecoursePolicy(problem, plan)
         bound = best.volume if best.optimal else best.bound
         policy.facts = {
             "objective": best.volume,

@@ -1,4 +1,4 @@
-"""Every set of customers that one trip can visit, each in its quickest order (Held and Karp 1962)."""
+"""Every set of customers that one trip can visit, in its quickest order (Held and Karp 1962)."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from orbench.arrays import Bools, Floats, Ints
 from orbench.problem import DEPOT, Problem
+from orbench.rules import in_time
 from orbench.solvers.dapp.plan import Trip, largest_load
 
 MOST_CUSTOMERS = 62  # a set of customers is the bits of one integer
@@ -28,12 +29,15 @@ class _Paths(NamedTuple):
 class Trips:
     """The trips of a day, without those that are dominated. Raises `TooManyTrips` beyond `limit`.
 
-    Where leaving a customer out does not make a trip longer, some optimal plan loads at least one `unit`
-    there. A trip is dominated if that cannot be done. Nothing assumes the triangle inequality.
+    Where leaving a customer out does not make a trip longer, some optimal plan loads at least one
+    `unit` there. A trip is dominated if that cannot be done. Nothing assumes the triangle
+    inequality.
     """
 
     def __init__(self, problem: Problem, unit: float, limit: int) -> None:
-        self._demands, self._load = problem.expected_demand, largest_load(problem)
+        self._demands = problem.expected_demand
+        self._load = largest_load(problem)
+        self._unit = unit
         self._paths, members, durations, ends = _enumerate(problem, limit)
         visits = (members >> np.arange(problem.nodes)[:, None]) & 1 == 1
         optional = _can_be_left_out(members, durations, visits)
@@ -42,20 +46,22 @@ class Trips:
         )
         self.durations: Floats = durations[~useless]  # (trips,)
         self.visits: Bools = visits[:, ~useless].copy()  # (nodes, trips)
-        self._must_load, self._unit, self._ends = optional[:, ~useless].copy(), unit, ends[~useless]
+        self._must_load = optional[:, ~useless].copy()
+        self._ends = ends[~useless]
 
     def __len__(self) -> int:
         return len(self.durations)
 
     def stops(self, trip: int) -> Trip:
-        stops, path = [], self._ends[trip]
+        stops = []
+        path = self._ends[trip]
         for layer in reversed(self._paths[: self.visits[:, trip].sum()]):
             stops.append(int(layer.last[path]))
             path = layer.parent[path]
         return tuple(reversed(stops))
 
     def best_loads(self, weights: Floats) -> Floats:
-        """The volumes (nodes, trips) with which each trip gains the most, at `weights` (nodes,) for each unit."""
+        """The volumes (nodes, trips) that gain the most, if a unit gains `weights` (nodes,)."""
         loads = np.where(self._must_load, self._unit, 0.0)
         room = np.maximum(self._load - loads.sum(axis=0), 0)
         for customer in np.argsort(-weights, kind="stable")[: np.count_nonzero(weights > 0)]:
@@ -68,7 +74,7 @@ class Trips:
 
 
 def _enumerate(problem: Problem, limit: int) -> tuple[list[_Paths], Ints, Floats, Ints]:
-    """The paths, and for each trip, in the order of its set: that set, its duration and its last path."""
+    """The paths, and for each trip its set of customers (rising), duration and last path."""
     if problem.nodes - 1 > MOST_CUSTOMERS:
         raise TooManyTrips
     paths = _Paths(np.zeros(1, np.int64), np.full(1, DEPOT), np.zeros(1), np.zeros(1, np.int64))
@@ -95,8 +101,8 @@ def _extend(problem: Problem, paths: _Paths, limit: int) -> _Paths:
     longer = [_Paths._make(field[:0] for field in paths)]
     for customer in range(1, problem.nodes):
         time = paths.time + problem.travel_time[paths.last, customer]
-        fits = time + problem.return_time[customer] <= problem.duration_limit
-        parents = np.flatnonzero(fits & (paths.members >> customer & 1 == 0))
+        reachable = in_time(time + problem.return_time[customer], problem.duration_limit)
+        parents = np.flatnonzero(reachable & (paths.members >> customer & 1 == 0))
         parents = parents[_quickest(paths.members[parents], time[parents])]
         longer.append(
             _Paths(
@@ -119,7 +125,7 @@ def _quickest(members: Ints, times: Floats) -> Ints:
 
 
 def _can_be_left_out(members: Ints, durations: Floats, visits: Bools) -> Bools:
-    """Whether each trip has each customer and is no quicker than the trip without them, (nodes, trips)."""
+    """Whether a trip has a customer and is no quicker than without them, (nodes, trips)."""
     optional = np.zeros_like(visits)
     for customer, visiting in enumerate(visits):
         rest = members[visiting] ^ 1 << customer

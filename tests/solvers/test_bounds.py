@@ -1,13 +1,14 @@
+from dataclasses import replace
 from itertools import pairwise, permutations
 
 import numpy as np
 import pytest
 
-from orbench import Day, DemandModel, Instance
+from orbench import Day, DemandModel, Instance, Vehicle
 from orbench.instance import distances
 from orbench.instances import families
 from orbench.policy import play
-from orbench.solvers.bounds.completion import Market
+from orbench.solvers.bounds.completion import WeightedDay
 from orbench.solvers.bounds.oracle import UpperBound
 from orbench.solvers.bounds.pricing import Pricer
 from orbench.solvers.bounds.simple import approach_bound, radial_bound, round_trips, shortest_times
@@ -16,7 +17,14 @@ from orbench.solvers.dapp.solver import DappSolver
 from orbench.solvers.exact import ExactSolver
 from orbench.solvers.myopic import RatioSolver
 from tests.small import on_a_line
-from tests.solvers.brute_force import all_scenarios, best_plan, best_policy_value, tiny_day
+from tests.solvers.brute_force import (
+    all_scenarios,
+    best_plan,
+    best_policy_value,
+    day_with_rules,
+    some_rules,
+    tiny_day,
+)
 
 STAGES = [
     {"customers": 0},
@@ -56,7 +64,8 @@ def test_pricing_finds_the_most_profitable_trip(seed):
         distances(rng.uniform(0, 0.4, (7, 2)), "euclidean") * rng.uniform(0.6, 1.6, (7, 7))
     )
     demands = np.append(0, rng.uniform(0.02, 0.5, 6) if seed % 2 else rng.integers(1, 5, 6) / 10)
-    weights, steps = rng.uniform(0.3, 1, 7), 0.2 * roundings()[rng.integers(len(roundings()))]
+    weights = rng.uniform(0.3, 1, 7)
+    steps = 0.2 * roundings()[rng.integers(len(roundings()))]
     best = 0
     for trip in (trip for stops in range(1, 7) for trip in permutations(range(1, 7), stops)):
         if (duration := sum(times[leg] for leg in pairwise((0, *trip, 0)))) <= 1:
@@ -65,7 +74,7 @@ def test_pricing_finds_the_most_profitable_trip(seed):
             best = max(
                 best, loads @ weights[order] - 0.2 * duration - steps[cells_of(np.array(duration))]
             )
-    found = Pricer(Market(times, demands, weights, 10, 1 - seed % 2), 0.2, steps).search(
+    found = Pricer(WeightedDay(times, demands, weights, 10, 1 - seed % 2), 0.2, steps).search(
         10**6, 10**6
     )
     assert found.complete.all()
@@ -73,8 +82,8 @@ def test_pricing_finds_the_most_profitable_trip(seed):
 
 
 def test_a_search_that_is_cut_short_says_so():
-    market = Market(0.01 * (1 - np.eye(5)), np.array([0, 0.2, 0.2, 0.2, 0.2]), np.ones(5), 5, 1)
-    assert not Pricer(market, 0.1, np.zeros(CELLS)).search(2, 100).complete.all()
+    day = WeightedDay(0.01 * (1 - np.eye(5)), np.array([0, 0.2, 0.2, 0.2, 0.2]), np.ones(5), 5, 1)
+    assert not Pricer(day, 0.1, np.zeros(CELLS)).search(2, 100).complete.all()
 
 
 @pytest.mark.parametrize("name", ["vcsd-very-low-q25", "vcsd-very-low-q50", "vcsd-low-q25"])
@@ -102,8 +111,45 @@ def test_a_large_day(one_way):
 def test_simple_bounds_by_hand():
     problem = on_a_line([(5, 15), (10, 20)], limit=25).problem()
     demands = problem.expected_demand
-    assert radial_bound(problem, demands, round_trips(problem.travel_time)) == 15 + 10 / 2
-    assert approach_bound(problem._replace(duration_limit=10.0), demands) == 10 / 0.5
+    times = problem.travel_time
+    capacities = np.array([10.0])
+    assert radial_bound(demands, round_trips(times), capacities, np.array([25.0])) == 15 + 10 / 2
+    assert approach_bound(demands, times, capacities, np.array([10.0])) == 10 / 0.5
+
+
+@pytest.mark.parametrize("seed", range(32))
+def test_every_stage_bounds_the_best_policy_under_each_combination_of_rules(seed):
+    problem = day_with_rules(seed, rules=some_rules(seed)).problem()
+    assert min(bound(problem, **stage) for stage in STAGES) >= best_policy_value(problem) - 1e-10
+
+
+@pytest.mark.parametrize(
+    ("hours", "rules", "volume"),
+    [
+        ({}, {}, 100),
+        ({}, {"unload_time": 20}, 40),
+        ({}, {"duration_limit": np.inf}, 200),
+        ({}, {"fleet": [Vehicle("late", 10, 70, 100), Vehicle("small", 2, 0, 45)]}, 38),
+        ({"opens": [0, 40, 40], "closes": [np.inf, 60, 60]}, {}, 30),
+        ({"closes": [np.inf, 4, 25]}, {"duration_limit": np.inf}, 30),
+    ],
+)
+def test_the_bound_feels_each_rule(hours, rules, volume):
+    instance = on_a_line([(5, 100), (-5, 100)])
+    instance = replace(instance, days=[replace(instance.days[0], **hours)], **rules)
+    assert bound(instance.problem()) == volume
+
+
+def test_two_customers_who_are_open_at_the_same_moment_exclude_each_other():
+    instance = on_a_line([(5, 3), (6, 4)])
+    day = replace(instance.days[0], opens=[0, 20, 20], closes=[np.inf, 20, 20])
+    problem = replace(instance, days=[day]).problem()
+    assert bound(problem) == best_policy_value(problem) == 4
+
+
+def test_sums_that_are_equal_on_paper_count():
+    problem = on_a_line([(0.1, 0.1), (0.1 + 0.2, 0.2)], capacity=0.3, limit=0.6).problem()
+    assert min(bound(problem, **stage) for stage in STAGES) >= 0.1 + 0.2
 
 
 def test_a_detour_can_bring_a_customer_within_reach():

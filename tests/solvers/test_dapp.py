@@ -1,18 +1,30 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from orbench import Day, DemandModel, Instance, Skip
 from orbench.instances import families
 from orbench.policy import play
-from orbench.solvers.dapp.packing import Effort, Packing
-from orbench.solvers.dapp.plan import trip_duration, volume_unit
+from orbench.solvers.dapp.adaptive import AdaptivePolicy, ExtraStops
+from orbench.solvers.dapp.packing import MilpEffort, Packing
+from orbench.solvers.dapp.parts import Parts
+from orbench.solvers.dapp.plan import plan_driving, plan_volume, trip_duration, volume_unit
 from orbench.solvers.dapp.recourse import RecoursePolicy, arrange
 from orbench.solvers.dapp.relaxation import CELLS, roundings
 from orbench.solvers.dapp.routing import DappRoutingSolver
 from orbench.solvers.dapp.solver import DappSolver
 from orbench.solvers.dapp.trips import Trips
+from orbench.solvers.myopic import RatioSolver
 from tests.small import on_a_line
-from tests.solvers.brute_force import best_plan, tiny_day
+from tests.solvers.brute_force import (
+    RULES,
+    best_plan,
+    best_policy,
+    day_with_rules,
+    some_rules,
+    tiny_day,
+)
 
 both_solvers = pytest.mark.parametrize("solver", [DappSolver, DappRoutingSolver])
 
@@ -21,9 +33,9 @@ def facts(solver, problem, **parameters):
     return solver(**parameters).prepare(problem, 0).facts
 
 
-def drive(problem, plan, demands):
-    """The nodes that each vehicle visits, and the volume served."""
-    policy = RecoursePolicy(problem, plan)
+def drive(problem, plan, demands, extra=None):
+    """The nodes that each vehicle visits, and the volume served. With `extra`, adaptively."""
+    policy = AdaptivePolicy(problem, plan, extra) if extra else RecoursePolicy(problem, plan)
     played = play(
         problem, policy, np.array([[0, *demands]], float), np.zeros(1, np.int64), record=True
     )
@@ -57,12 +69,13 @@ def test_dapp_equals_brute_force(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_no_better_plan_hides_among_the_trips_that_were_left_out(seed):
     problem = tiny_day(seed, customers=7)
-    found, unit = facts(DappSolver, problem, travel_columns=0), volume_unit(problem)
+    found = facts(DappSolver, problem, travel_columns=0)
+    unit = volume_unit(problem)
     trips = Trips(
         problem._replace(expected_demand=problem.expected_demand + 1), unit=0, limit=1_000
     )
     every_trip = Packing(
-        problem, list(map(trips.stops, range(len(trips)))), unit, Effort("scip", 10**5)
+        problem, list(map(trips.stops, range(len(trips)))), unit, MilpEffort("scip", 10**5)
     )
     assert found["optimal"] and found["objective"] == pytest.approx(
         every_trip.most_volume(0).bound, abs=1e-5
@@ -134,6 +147,103 @@ def test_routing_improves_on_its_start_on_a_large_day():
 def test_routing_declines_routes_that_are_too_long_to_search():
     with pytest.raises(Skip, match="500 stops"):
         facts(DappRoutingSolver, on_a_line([(0.01, 5_000)]).problem())
+
+
+@both_solvers
+def test_sums_that_are_equal_on_paper_fit(solver):
+    times = np.array([[0, 0.1, 0.4, 9], [0.5, 0, 0.2, 9], [0.3, 9, 0, 9], [9, 9, 9, 0]])
+    day = Day([0, 0.1, 0.2, 0], travel_time=times)
+    found = facts(solver, Instance("sums", [day], 1, 0.3, 0.6, DemandModel("none")).problem())
+    assert found["trips"] == [[(1, 2)]]
+
+
+@pytest.mark.parametrize(
+    ("rule", "name"),
+    [
+        ("hours", "opening hours"),
+        ("fleet", "unequal vehicles"),
+        ("unloading", "unloading time"),
+        ("no limit", "no duration limit"),
+    ],
+)
+def test_dapp_names_the_rule_that_it_cannot_model(rule, name):
+    with pytest.raises(Skip, match=f"{name}.*dapp-routing"):
+        facts(DappSolver, day_with_rules(0, rules=[rule]).problem())
+
+
+def test_routing_values_a_fixed_plan_as_the_simulator_does():
+    verdicts = []
+    for seed in range(400):
+        rng = np.random.default_rng(seed)
+        problem = day_with_rules(seed, rules=RULES if seed % 3 else some_rules(seed)).problem()
+        # Small enough that no demand is cut, and that any trip fits into any vehicle.
+        problem = problem._replace(expected_demand=np.sign(problem.expected_demand) / 2)
+        parts = Parts(problem)
+        vehicle = int(rng.integers(problem.vehicles))
+        stops = rng.permutation(np.arange(1, len(parts.nodes)))[: rng.integers(2, 4)]
+        trips = np.split(stops, [rng.integers(1, 4)])
+        route = [stop for trip in trips if len(trip) for stop in (*trip.tolist(), 0)]
+        plan = parts.plan({vehicle: route})
+        policy = RecoursePolicy(problem, plan)
+        played = play(problem, policy, problem.expected_demand[None], np.arange(1), record=True)
+        driven = [stop["node"] for stop in played.routes[0][vehicle]]
+        verdicts.append(parts.finish(vehicle, route) is not None)
+        assert verdicts[-1] == (driven == parts.nodes[route].tolist())
+        if verdicts[-1]:
+            assert plan_volume(problem, plan) == played.served[0]
+            assert plan_driving(problem, plan) == pytest.approx(played.driving[0])
+            driving = parts.driving(route) * parts.driving_step
+            assert driving == pytest.approx(played.driving[0], abs=1e-4)
+    assert 40 < sum(verdicts) < 360
+
+
+def test_routing_comes_close_to_the_best_policy_under_every_rule():
+    problems = [day_with_rules(seed).problem() for seed in range(0, 20, 2)]
+    served = 0
+    for problem in problems:
+        policy = DappRoutingSolver().prepare(problem, 0)
+        served += play(problem, policy, problem.expected_demand[None], np.arange(1)).served[0]
+    assert served >= 0.95 * sum(best_policy(problem)[0] for problem in problems)
+
+
+def test_routing_waits_for_an_opening_rather_than_drive_further():
+    instance = on_a_line([(2, 1), (4, 1), (6, 1)], vehicles=2, limit=np.inf)
+    day = replace(instance.days[0], opens=[0, 90, 50, 0], closes=[np.inf, 95, 60, 10])
+    found = facts(DappRoutingSolver, replace(instance, days=[day]).problem())
+    assert (found["objective"], found["planned_driving"]) == (3, 12)
+
+
+def test_routing_serves_more_than_ratio_where_loads_overflow():
+    problem = generated_day("vcsd-moderate-q25", day=1)
+    demands = problem.sample_demands(keys := np.arange(200))
+    solvers = DappRoutingSolver(recourse="classical"), RatioSolver(), DappRoutingSolver()
+    classical, ratio, adaptive = (
+        play(problem, solver.prepare(problem, 0), demands, keys).served.mean() for solver in solvers
+    )
+    assert adaptive > 1.03 * max(classical, ratio)
+
+
+def test_adaptive_recourse_leaves_a_remainder_until_its_trips_are_made():
+    problem = on_a_line([(5, 11), (-6, 10)], limit=22).problem()
+    plan = [[(1,), (2,)]]
+    extra = ExtraStops(1.0, False)
+    assert drive(problem, plan, [11, 10], extra) == ([[1, 0, 2, 0]], 20)
+    longer = problem._replace(duration_limit=32.0)
+    assert drive(longer, plan, [11, 10], extra) == ([[1, 0, 2, 0, 1, 0]], 21)
+
+
+@pytest.mark.parametrize(
+    ("extra", "route"),
+    [
+        (ExtraStops(1.9, False), [1, 2, 0, 3, 0]),
+        (ExtraStops(2.1, False), [1, 0, 3, 2, 0]),
+        (ExtraStops(2.1, True), [1, 3, 0, 2, 0]),
+    ],
+)
+def test_an_extra_stop_must_be_worth_its_detour(extra, route):
+    problem = on_a_line([(5, 8), (6, 4), (4.5, 2)]).problem()
+    routes, _ = drive(problem, [[(1,), (3,)]], [1, 4, 2], extra)
+    assert routes[0] == route
 
 
 def test_a_full_vehicle_resumes_only_if_something_is_left():

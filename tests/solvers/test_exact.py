@@ -7,7 +7,15 @@ from orbench.solvers.dapp.solver import DappSolver
 from orbench.solvers.exact import ExactSolver
 from orbench.solvers.registry import find_solver
 from tests.small import on_a_line
-from tests.solvers.brute_force import best_policy_value, expected_value, tiny_day
+from tests.solvers.brute_force import (
+    best_policy,
+    best_policy_value,
+    day_with_rules,
+    expected_outcome,
+    expected_value,
+    some_rules,
+    tiny_day,
+)
 
 
 def served(problem, demands, **parameters):
@@ -15,13 +23,48 @@ def served(problem, demands, **parameters):
     return play(problem, policy, np.array([[0, *demands]], float), np.zeros(1, np.int64)).served[0]
 
 
+def assert_optimal(problem):
+    policy = ExactSolver().prepare(problem, 0)
+    best = pytest.approx(best_policy(problem), abs=1e-7)
+    assert (policy.facts["expected"], policy.facts["expected_driving"]) == best
+    assert expected_outcome(problem, policy) == best
+
+
 @pytest.mark.parametrize("seed", range(24))
 def test_value_and_play_equal_expectimax(seed):
     problem = tiny_day(seed, *[(3, "high"), (4, "low"), (2, "vcsd"), (5, "none")][seed % 4])
-    policy = ExactSolver().prepare(problem, 0)
-    best = best_policy_value(problem)
-    assert policy.facts["expected"] == pytest.approx(best, abs=1e-9)
-    assert expected_value(problem, policy) == pytest.approx(best, abs=1e-9)
+    assert_optimal(problem)
+
+
+@pytest.mark.parametrize("seed", range(32))
+def test_value_and_play_equal_expectimax_under_each_combination_of_rules(seed):
+    customers, variability = [(2, "high"), (3, "low"), (4, "none")][seed % 3]
+    assert_optimal(day_with_rules(seed, customers, variability, some_rules(seed)).problem())
+
+
+def test_poisson_demands_under_every_rule():
+    assert_optimal(day_with_rules(2, 2, "poisson").problem())
+
+
+@pytest.mark.parametrize("limit", [10_000, np.inf])
+def test_with_time_to_spare_it_drives_the_shortest_tour(limit):
+    places = [3, -4, 5, -7, 8, -1, 2, -9]
+    problem = on_a_line([(place, 1) for place in places], limit=limit).problem()
+    policy = ExactSolver(states=5_000).prepare(problem, 0)
+    assert policy.facts["least_driving"]
+    assert expected_outcome(problem, policy) == (8, 2 * (8 + 9))
+
+
+def test_it_settles_for_the_volume_where_the_driving_takes_too_many_states():
+    problem = on_a_line([(place, 1) for place in (3, -4, 5, -7, 8, -1)], vehicles=3).problem()
+    policy = ExactSolver(states=50).prepare(problem, 0)
+    assert not policy.facts["least_driving"]
+    assert expected_outcome(problem, policy) == (6, policy.facts["expected_driving"])
+
+
+def test_sums_that_are_equal_on_paper_fit():
+    problem = on_a_line([(0.1, 0.1), (0.3, 0.2)], capacity=0.3, limit=0.6).problem()
+    assert expected_outcome(problem, ExactSolver().prepare(problem, 0)) == pytest.approx((0.3, 0.6))
 
 
 @pytest.mark.parametrize("name", ["rp", "gp", "ratio", "dapp", "dapp-routing"])
