@@ -6,32 +6,39 @@ def test_my_solver():
 
 import copy
 import uuid
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from orbench.arrays import Bools, Floats, Ints
-from orbench.demand import LEVELS
 from orbench.errors import Skip, require_extra
 from orbench.harness.chunks import Chunk, prepare, run_chunk, setback_from
 from orbench.harness.jobs import set_up
 from orbench.harness.pool import run_locally
-from orbench.instance import Day, Instance, distances
+from orbench.instance import Instance
+from orbench.instances.tiny import (
+    SCENARIOS,
+    edge_cases,
+    further_edge_cases,
+    random_instance,
+    random_instance_with_further_rules,
+)
 from orbench.limits import whole_number
 from orbench.policy import Played, Policy, play
-from orbench.problem import Problem
-from orbench.randomness import derive_keys, uniforms
+from orbench.problem import DEPOT, Problem
+from orbench.randomness import derive_keys
 from orbench.referee import Foul, check_episode
+from orbench.rules import reachable, shift_start
 from orbench.simulator import State
 from orbench.solver import Solver
-from orbench.solvers.registry import SolverSpec, make_solvers
+from orbench.solvers.registry import SolverSpec, is_built_in, make_solvers
 
 __all__ = ["check_solver"]
 
-_SCENARIOS = 4
 _SEED = 7
 
 
@@ -40,26 +47,83 @@ def check_solver(
     parameters: Mapping[str, Any] | None = None,
     examples: int = 20,
     instances: Sequence[Instance] = (),
+    every_rule: bool = False,
 ) -> None:
-    """Raises an AssertionError with the reason if the solver breaks a rule of the benchmark.
+    """Plays a solver on tiny instances, and checks that it is legal, repeatable and does not peek.
 
-    It plays fixed edge cases, `examples` random tiny instances (the same in each call), and the first day of
-    your own `instances`. It may skip some, but not all. The error's `instance` is the one that it failed on.
+    The instances are fixed edge cases and random days, the same in each call. Some have further
+    rules than the paper's: opening hours, unequal vehicles, unloading time, no duration limit or
+    Poisson demands. The solver may skip some instances, but not all.
+
+    Args:
+        spec: A solver's name, `path/to/file.py:Name`, a class, a function, or a solver.
+        parameters: Values for its parameters.
+        examples: The number of random instances under the paper's rules. A quarter as many
+            again have the further rules.
+        instances: Your own instances, of which the first day is played.
+        every_rule: Whether a failure under the further rules is an error. By default it is a
+            warning, since a solver may be meant for the paper's problem alone. For built-in
+            solvers and on your own `instances` it is always an error.
+
+    Raises:
+        AssertionError: If the solver fails. It gives the reason, and has the `instance`.
+        InputError: If the solver cannot be loaded, or the `conformance` extra is missing.
     """
     require_extra("hypothesis", "conformance")
     whole_number("number of examples", examples, 0, 100_000)
-    trial = _Trial(make_solvers([spec], parameters or {})[0])
-    for instance in (*_edge_cases(), *instances):
+    (solver,) = make_solvers([spec], parameters or {})
+    trial = _Trial(solver)
+    for instance in (*edge_cases(), *instances):
         trial.check(instance)
     if examples:
         trial.check_random_instances(examples)
-    trial.check_workers()
+    for_workers = _longest(trial.played, 2)
+    further = [
+        *further_edge_cases(),
+        *map(random_instance_with_further_rules, range(examples // 4)),
+    ]
+    excused = [] if every_rule or is_built_in(solver) else further
+    with _only_warning_on(excused):
+        for instance in further:
+            trial.check(instance)
+        for_workers += _longest([day for day in trial.played if day.instance in further], 1)
+    if not trial.played:
+        raise AssertionError(
+            f"{solver.label} skipped every instance with a customer in reach ({trial.last_skip}). "
+            "Pass one that it handles in `instances`."
+        )
+    with _only_warning_on(excused):
+        trial.check_workers(for_workers)
+
+
+@contextmanager
+def _only_warning_on(excused: Sequence[Instance]) -> Iterator[None]:
+    try:
+        yield
+    except AssertionError as failure:
+        if getattr(failure, "instance", None) not in excused:
+            raise
+        warnings.warn(
+            f"{failure} That instance has a rule beyond the paper's. To play such days, pick among "
+            "`now.customers` or `allowed_nodes`; to decline them, raise Skip.",
+            stacklevel=4,  # past contextlib and check_solver
+        )
+
+
+class _PassedDay(NamedTuple):
+    decisions: int
+    instance: Instance
+    solver: Solver  # set up for that instance
+
+
+def _longest(days: list[_PassedDay], count: int) -> list[_PassedDay]:
+    return sorted(days, key=lambda day: -day.decisions)[:count]
 
 
 class _Trial:
     def __init__(self, solver: Solver) -> None:
         self.solver = solver
-        self.played: list[tuple[int, Instance, Solver]] = []  # each with the number of decisions
+        self.played: list[_PassedDay] = []
         self.last_skip = ""
 
     def check(self, instance: Instance) -> None:
@@ -75,7 +139,7 @@ class _Trial:
             raise self._failure(instance, setback_from(error).reason) from error
         else:
             if _someone_in_reach(instance.problem()):
-                self.played.append((decisions, instance, solver))
+                self.played.append(_PassedDay(decisions, instance, solver))
 
     def check_random_instances(self, examples: int) -> None:
         from hypothesis import HealthCheck, Phase, Verbosity, given, settings
@@ -83,7 +147,7 @@ class _Trial:
 
         failures: list[AssertionError] = []
         instances = choose.builds(
-            _random_instance,
+            random_instance,
             key=choose.integers(0, 2**32),
             vehicles=choose.integers(1, 3),
             variability=choose.sampled_from(["moderate", "high", "vcsd", "low", "none"]),
@@ -113,17 +177,13 @@ class _Trial:
                 raise failures[-1] from failures[-1].__cause__
             raise
 
-    def check_workers(self) -> None:
-        """Two processes that play an episode at a time must agree with this one playing all at once."""
-        if not self.played:
-            raise AssertionError(
-                f"{self.solver.label} skipped every instance with a customer in reach ({self.last_skip}). "
-                "Pass one that it handles in `instances`."
-            )
+    def check_workers(self, days: list[_PassedDay]) -> None:
+        """Two processes that play an episode at a time must agree with this one playing all."""
         wholes = {}
-        for _, instance, solver in sorted(self.played, key=lambda entry: -entry[0])[:2]:
+        for _, instance, solver in days:
             # A key that no other call has, so that no policy prepared earlier is reused.
-            key, scenarios = uuid.uuid4().hex, range(min(_SCENARIOS, instance.scenarios))
+            key = uuid.uuid4().hex
+            scenarios = range(min(SCENARIOS, instance.scenarios))
             whole = Chunk(
                 key,
                 instance.name,
@@ -144,7 +204,8 @@ class _Trial:
         ) as finished:
             outcomes = dict(finished)
         for whole, instance in wholes.items():
-            here, there = run_chunk(whole), [outcomes[part] for part in parts[whole]]
+            here = run_chunk(whole)
+            there = [outcomes[part] for part in parts[whole]]
             for setback in (setback for outcome in (here, *there) for setback in outcome.setbacks):
                 raise self._failure(instance, f"when run by the harness: {setback.reason}")
             if here.trace != "".join(outcome.trace for outcome in there):
@@ -161,18 +222,24 @@ class _Trial:
 
 
 def _someone_in_reach(problem: Problem) -> bool:
-    return bool((problem.travel_time[0] + problem.return_time <= problem.duration_limit)[1:].any())
+    return any(
+        reachable(problem, vehicle, DEPOT, shift_start(problem, vehicle), customer)
+        for vehicle in range(problem.vehicles)
+        for customer in range(1, problem.nodes)
+    )
 
 
 def _check_day(solver: Solver, instance: Instance) -> int:
     """Raises `Foul` at the first broken rule. Returns the number of decisions in the scenarios."""
     problem = instance.problem()
-    demands = instance.case(0).demands(problem, range(min(_SCENARIOS, instance.scenarios)))
-    keys, policy = derive_keys(_SEED, range(len(demands))), prepare(solver, problem, _SEED)
+    demands = instance.case(0).demands(problem, range(min(SCENARIOS, instance.scenarios)))
+    keys = derive_keys(_SEED, range(len(demands)))
+    policy = prepare(solver, problem, _SEED)
     together = _refereed(problem, policy, demands, keys)
     if _refereed(problem, prepare(solver, problem, _SEED), demands, keys).routes != together.routes:
         raise Foul(
-            "the same seed gave other moves; draw random numbers only from the seed and the state's key"
+            "the same seed gave other moves; "
+            "draw random numbers only from the seed and the state's key"
         )
     for episode in sorted({0, len(demands) - 1}, reverse=True):
         if (
@@ -180,7 +247,8 @@ def _check_day(solver: Solver, instance: Instance) -> int:
             != together.routes[episode]
         ):
             raise Foul(
-                f"scenario {episode} goes differently on its own; an episode must not depend on its batch"
+                f"scenario {episode} goes differently on its own; "
+                "an episode must not depend on its batch"
             )
     _check_blindness(problem, policy, demands[0], keys[:1])
     return together.decisions
@@ -188,9 +256,9 @@ def _check_day(solver: Solver, instance: Instance) -> int:
 
 def _refereed(problem: Problem, policy: Policy, demands: Floats, keys: Ints) -> Played:
     played = play(problem, policy, demands, keys, record=True)
-    for routes, served, row in zip(played.routes, played.served, demands, strict=True):
-        episode = {"routes": routes, "served": served, "demands": row[1:]}
-        check_episode(episode, problem)
+    for episode, routes in enumerate(played.routes):
+        totals = {"served": played.served[episode], "driving": played.driving[episode]}
+        check_episode({"routes": routes, "demands": demands[episode, 1:], **totals}, problem)
     return played
 
 
@@ -213,70 +281,16 @@ class _Witness(Policy):
 
 
 def _check_blindness(problem: Problem, policy: Policy, demands: Floats, key: Ints) -> None:
-    """Changes all that is unrevealed at some point of an episode. The moves up to there must stay."""
+    """Changes all that is unrevealed at some point. The moves up to there must stay."""
     original = _Witness(policy)
     play(problem, original, demands[None], key)
     distance = np.where(problem.probabilities > 0, abs(problem.outcomes - demands[:, None]), -1)
     others = problem.outcomes[np.arange(problem.nodes), distance.argmax(axis=1)]
     for last in sorted({len(original.moves) * third // 3 for third in range(3)}):
-        changed, replay = np.where(original.revealed[last], demands, others), _Witness(policy)
+        changed = np.where(original.revealed[last], demands, others)
+        replay = _Witness(policy)
         _refereed(problem, replay, changed[None], key)
         if replay.moves[: last + 1] != original.moves[: last + 1]:
             raise Foul(
                 f"its first {last + 1} moves change with demands that were not revealed by then"
             )
-
-
-def _tiny(
-    name: str,
-    customers: Sequence[tuple[float, float, float]],
-    vehicles: int = 2,
-    limit: float = 60,
-    **day: Any,
-) -> Instance:
-    """Each customer is x, y and expected demand. The depot is at the origin and a vehicle holds 20."""
-    rows = np.array([(0, 0, 0), *customers], float)
-    return Instance(
-        name,
-        [Day(rows[:, 2], rows[:, :2], **day)],
-        vehicles,
-        20,
-        limit,
-        LEVELS["moderate"],
-        _SCENARIOS,
-    )
-
-
-def _edge_cases() -> Iterator[Instance]:
-    usual = [(3, 4, 12), (-6, 8, 10), (9, -2, 14)]
-    yield _tiny("no customers", [])
-    yield _tiny("nobody reachable", [(40, 0, 10), (0, -31, 5)])
-    yield _tiny("a customer at the depot", [(0, 0, 16), *usual[:2]])
-    yield _tiny("two customers at one point", [(3, 4, 8), *usual[:2]])
-    yield _tiny("zero demand", [(5, 5, 0), *usual[:2]])
-    yield _tiny("nothing but zero demand", [(5, 5, 0), (-2, 1, 0)])
-    yield _tiny("demand above capacity", [(6, 0, 50), usual[0]])
-    yield _tiny("more vehicles than customers", usual[:2], vehicles=4)
-    yield _tiny("back exactly at the limit", [(18, 24, 10), (18, 24.001, 10), usual[0]])
-    yield _tiny("one vehicle and service times", usual, vehicles=1, service_time=[0, 2, 7, 3])
-    unforeseen = [(0, 31.5, 1, 0.25), (0, 7, 44, 3), (0, 0, 0, 0), (0, 20, 20, 20)]
-    yield _tiny("demands that the model does not foresee", usual, scenarios=unforeseen)
-
-
-def _random_instance(
-    key: int, vehicles: int, variability: str, one_way: bool, fractional: bool
-) -> Instance:
-    size, limit, *draws = uniforms(key, 2 + 7 * 10)
-    nodes = 3 + int(size * 5)
-    table = np.reshape(draws, (7, 10))[:nodes]
-    points, demands = 30 * table[:, :2], 1 + 17 * table[:, 2]
-    demands[0] = 0
-    # Detours at random, so that the direct way is not always the shortest.
-    times = distances(points, "euclidean") * (1 + table[:, 3 : 3 + nodes]) if one_way else None
-    day = Day(demands if fractional else demands.round(), points, times)
-    name = (
-        f"{nodes - 1} random customers, {vehicles} vehicles, variability {variability}, key {key}"
-    )
-    return Instance(
-        name, [day], vehicles, 20, 40 + 60 * limit, LEVELS[variability], _SCENARIOS, seed=key
-    )

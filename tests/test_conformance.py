@@ -17,7 +17,41 @@ def test_registered_solver(name):
 
 
 def test_the_example_solver():
-    check_solver(f"{EXAMPLES / 'restock_early.py'}:RestockEarly", {"threshold": 0.3}, examples=8)
+    check_solver(
+        f"{EXAMPLES / 'restock_early.py'}:RestockEarly",
+        {"threshold": 0.3},
+        examples=8,
+        every_rule=True,
+    )
+
+
+def knows_only_the_papers_rules(now):
+    problem = now.problem
+    back = now.time + problem.travel_time[now.here] + problem.return_time
+    unvisited = np.flatnonzero((back <= problem.duration_limit) & ~now.revealed)
+    return int(max(unvisited, default=0)) if now.vehicle == 0 and now.room else 0
+
+
+def rounds_the_limit(now):
+    return 0 if now.time > int(now.problem.duration_limit) else min(now.customers, default=0)
+
+
+@pytest.mark.parametrize(
+    ("solver", "reason"),
+    [
+        (knows_only_the_papers_rules, "'opening hours': illegal action.*closes before"),
+        (rounds_the_limit, "'no duration limit': OverflowError"),
+    ],
+)
+def test_a_failure_under_a_further_rule_is_named(solver, reason):
+    with pytest.raises(AssertionError, match=reason):
+        check_solver(solver, examples=0, every_rule=True)
+
+
+def test_by_default_that_is_only_a_warning():
+    with pytest.warns(UserWarning, match="'opening hours'.*raise Skip") as caught:
+        check_solver(knows_only_the_papers_rules, examples=0)
+    assert caught[0].filename == __file__
 
 
 def ignores_the_limit(now):
@@ -28,7 +62,7 @@ def needs_a_customer(now):
     return now.customers[0]
 
 
-def has_its_own_dice(now):
+def draws_unseeded_numbers(now):
     return np.random.default_rng().choice(now.customers or [0])
 
 
@@ -75,7 +109,7 @@ class ReturnsAFunction(Solver):
     [
         (ignores_the_limit, "'nobody reachable': illegal action.*cannot be back in time"),
         (needs_a_customer, r"'no customers': IndexError.*test_conformance.py, line \d+"),
-        (has_its_own_dice, "the same seed gave other moves"),
+        (draws_unseeded_numbers, "the same seed gave other moves"),
         (peeks, "demands that were not revealed"),
         (stumbles_on_one_way_streets, "random customers.*not symmetric"),
         (LooksAtItsBatch, "must not depend on its batch"),
@@ -91,7 +125,7 @@ def test_a_broken_rule_is_named(solver, reason):
 def test_a_solver_that_depends_on_its_process_is_caught_on_an_instance_of_its_own():
     home = os.getpid()
 
-    class Homesick(Solver):
+    class BoundToItsProcess(Solver):
         def prepare(self, problem, seed):
             if problem.vehicles != 7:
                 raise Skip("seven vehicles only")
@@ -101,5 +135,5 @@ def test_a_solver_that_depends_on_its_process_is_caught_on_an_instance_of_its_ow
 
     seven = on_a_line([(1, 5)], vehicles=7)
     with pytest.raises(AssertionError, match="depend on --jobs") as failure:
-        check_solver(Homesick, examples=0, instances=[seven])
+        check_solver(BoundToItsProcess, examples=0, instances=[seven])
     assert failure.value.instance is seven
