@@ -1,9 +1,14 @@
+import math
 from pathlib import Path
 from typing import Any
 
 import click
 
 from orbench.cli import options, output
+
+
+def _duration(text: str) -> float:
+    return math.inf if text == "none" else float(text)
 
 
 @click.command("generate")
@@ -28,7 +33,7 @@ from orbench.cli import options, output
 )
 @click.option("--vehicles", type=int, help="Another fleet size.")
 @click.option("--capacity", type=float, help="Another capacity.")
-@click.option("--duration", type=float, help="Another duration limit.")
+@click.option("--duration", type=_duration, metavar="TIME|none", help="Another duration limit.")
 @click.option(
     "--cut-off/--no-cut-off",
     default=True,

@@ -12,7 +12,7 @@ from orbench.demand import LEVELS
 from orbench.errors import InputError, unknown_name
 from orbench.instance import Instance, Setting, check_size
 from orbench.instances import vcsd, vrpsd
-from orbench.limits import MAX_SEED, positive_number, whole_number
+from orbench.limits import MAX_SEED, positive_number, time_limit, whole_number
 from orbench.randomness import Stream, stream_key
 
 FAMILIES = ("vrpsd", "vcsd")
@@ -166,7 +166,7 @@ def _build(
     )
     limit = paper.duration_limit
     if variation.duration is not None:
-        limit = positive_number("duration limit", variation.duration)
+        limit = time_limit("duration limit", variation.duration)
     other_limit = f"l{limit:g}" if limit != paper.duration_limit else ""
 
     if benchmark.family == "vcsd":

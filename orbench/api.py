@@ -81,7 +81,7 @@ class Workspace:
             customers: The first so many of R101, or the nominal size of a `vcsd` day.
             vehicles: Another size of the fleet.
             capacity: Another capacity, in the unit of the demands.
-            duration: Another duration limit, in the unit of the travel times.
+            duration: Another duration limit, in the unit of the travel times; `math.inf` for none.
             cut_off: Whether `vcsd` days end at 1.2 times the nominal size, as the authors' do.
             force: Whether to replace a different instance of the same name.
 

@@ -55,7 +55,7 @@ class Sketch:
 def flat_points(day: Day, geographic: bool) -> Floats:
     """Where the nodes lie on a plane, (nodes, 2). Degrees become kilometres from the depot."""
     if day.coordinates is None:
-        from orbench.report.maps import positions  # slow to import
+        from orbench.plot.maps import positions  # slow to import
 
         return positions(day)
     if not geographic:

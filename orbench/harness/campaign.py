@@ -123,8 +123,8 @@ def _make_instances(campaign: Campaign, store: Store) -> list[Instance]:
         with campaign.blaming("import", index):
             imported = read_file(source.file, ImportOptions(**source.options))
             keep(imported.instance)
-        for note in imported.notes:
-            notify(note)
+        for warning in imported.warnings:
+            notify(f"{imported.instance.name}: {warning}")
     if name := store.first_clash(list(made.values())):
         raise InputError(
             f"A different instance named {name} is in {store.root}. "

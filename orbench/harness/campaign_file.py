@@ -1,5 +1,6 @@
 """Reads a campaign: its instances, the solvers to play on them, and the report to end with."""
 
+import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from orbench.parameters import fill, parameter
 SHIPPED = Path(__file__).parent / "campaigns"
 _REPORT_FORMATS = ("md", "html", "csv", "latex", "json")
 _PATHS = ("file", "fleet", "matrix", "roads")
+_TYPED = ("capacity", "speed", "duration", "service", "unload")  # may be text, such as "8h"
 
 T = TypeVar("T")
 
@@ -145,9 +147,12 @@ def _import(table: Mapping[str, Any], folder: Path) -> Import:
         raise InputError('It names no file. Add the line file = "PATH".')
     options = dict(table)
     for key, value in table.items():
-        if not _is_of_type(value, types[key]) and (key, value) != ("duration", "none"):
+        is_typed = key in _TYPED and isinstance(value, str)
+        if key == "history":
+            options[key] = [folder / path for path in _texts(table, key)]
+        elif not (is_typed or _is_of_type(value, types[key])):
             raise InputError(f"{key} cannot be {value!r}. See `orbench import --help`.")
-        if key in _PATHS:
+        elif key in _PATHS:
             options[key] = folder / value
     return Import(options.pop("file"), options)
 
@@ -170,6 +175,8 @@ def _entry(table: Mapping[str, Any], kind: Any) -> Any:
     compound: dict[str, Any] = {
         key: _texts(table, key) for key in ("solver", "instance") if key in table
     }
+    if kind is Generate and table.get("duration") == "none":
+        compound["duration"] = math.inf
     if kind is Solve:
         # Sizes are checked against each instance, and parameters by each solver.
         compound |= {key: table[key] for key in ("days", "scenarios", "parameters") if key in table}

@@ -15,6 +15,7 @@ from orbench.report.verdict import groups
 from orbench.solvers.registry import solver_names
 
 _GROWTH = 4  # times the episodes, which halves an interval
+_NEARLY_ALL = 99.0  # percent of the demand, above which a bound tells nothing
 _WORTH_ADDING = ("ratio", "decqn-universal", "replan")
 
 
@@ -31,7 +32,7 @@ def advise(findings: Findings, store: Store) -> Advice:
         names = [each.instance.name for each in instances]
         if len(names) == len(store.names()):
             return []
-        prefix = os.path.commonprefix(names)  # noqa: RUF071 (names, not paths)
+        prefix = os.path.commonprefix(names)
         if len(names) == 1 or prefix:
             return ["--instance", prefix if len(names) == 1 else f"{prefix}*"]
         return []
@@ -60,7 +61,9 @@ def advise(findings: Findings, store: Store) -> Advice:
         cost = duration(seconds).text
         purpose = f"To narrow the intervals of {shorten(label)}, in about {cost} of CPU time"
         return Advice(purpose, _solve(findings.runs[label]) + flags + on(played))
-    if len(top) > 1 and not any(each.bounds for each in everywhere):
+    shares = [each.entries[top[0]].share for each in group.standings.played_by(top[0])]
+    leaves_demand = any(share and share < _NEARLY_ALL for share in shares)
+    if len(top) > 1 and leaves_demand and not any(each.bounds for each in everywhere):
         return Advice("To see how much any solver could still gain", ["bound", *on(everywhere)])
     for name in _WORTH_ADDING:
         if name not in group.contenders:

@@ -76,10 +76,12 @@ def test_stored_instances_and_a_solver_beside_the_campaign_file(workspace):
 def test_a_campaign_imports_files_from_its_own_folder(workspace):
     Path("study").mkdir()
     Path("study/town.csv").write_text("id,x,y,demand\ndepot,0,0,0\na,3,4,5\n")
-    table = 'file = "town.csv"\nvehicles = 1\ncapacity = 9\nduration = 20\nvariability = "none"\n'
-    Path("study/mine.toml").write_text(f"[[import]]\n{table}{SOLVE}")
+    Path("study/vans.csv").write_text("id,capacity,start,end\nvan,3,1,\n")
+    table = 'file = "town.csv"\nfleet = "vans.csv"\nduration = "none"\nunload = 2\n'
+    Path("study/mine.toml").write_text(f'[[import]]\n{table}variability = "none"\n{SOLVE}')
     (summary,) = run_campaign(Store(), "study/mine.toml", jobs=1).summaries
-    assert (summary.instance, summary.served, summary.driving) == ("town", 5, 10)
+    assert (summary.instance, summary.served, summary.driving) == ("town", 5, 20)
+    assert workspace.instances()[0].unload_time == 2
 
 
 @pytest.mark.parametrize(

@@ -142,3 +142,9 @@ def test_memory_stays_flat_as_scenarios_grow_tenfold(workspace):
     # A single number kept for each episode would take 8 bytes.
     small, large = peak(50_000), peak(500_000)
     assert large - small < 4 * 450_000
+
+
+def test_adding_an_instance_names_a_customer_who_cannot_be_reached_in_time(workspace, caplog):
+    line = on_a_line([(5, 1)])
+    workspace.add(replace(line, days=[replace(line.days[0], closes=[np.inf, 4])]))
+    assert "No vehicle can reach '1'" in caplog.text

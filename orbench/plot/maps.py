@@ -6,21 +6,18 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from scipy.sparse.linalg import eigsh
 
 from orbench.arrays import Floats
 from orbench.instance import Day
 from orbench.problem import DEPOT
-from orbench.report.drawing import GREY, INK, PALE, add_legend, colour, styled
+from orbench.report.drawing import GREY, INK, PALE, colour
 from orbench.report.escape import shorten
 
 Routes = Sequence[Sequence[int]]
 """The nodes that each vehicle visits, with or without the depot at the ends."""
 
 _MOST_LABELS = 120
-_MOST_LEGEND_ENTRIES = 15
 
 
 def positions(day: Day) -> Floats:
@@ -45,39 +42,20 @@ def embed(travel_time: Floats) -> Floats:
     return np.pad(points, ((0, 0), (0, 2 - points.shape[1])))
 
 
-@styled()
-def route_map(
-    coordinates: Floats,
-    ids: Sequence[str],
-    routes: Routes,
-    *,
-    geographic: bool = False,
-    faded: Collection[int] = (),
-) -> Figure:
-    """The routes over `coordinates` (nodes, 2), which are longitude and latitude if `geographic`.
-
-    Nodes in `faded` are greyed out. For a day without coordinates, see `positions`.
-    """
-    figure = Figure(figsize=(6.4, 6.4))
-    draw_map(figure.add_subplot(), coordinates, ids, routes, geographic=geographic, faded=faded)
-    used = [vehicle for vehicle, route in enumerate(routes) if any(route)]
-    if 0 < len(used) <= _MOST_LEGEND_ENTRIES:
-        lines = [Line2D([], [], color=colour(vehicle), linewidth=2) for vehicle in used]
-        add_legend(figure, lines, [f"vehicle {vehicle + 1}" for vehicle in used], most_columns=6)
-    return figure
-
-
 def draw_map(
     axes: Axes,
     coordinates: Floats,
     ids: Sequence[str],
+    demands: Floats,
     routes: Routes = (),
     *,
     geographic: bool = False,
     faded: Collection[int] = (),
-    demands: Floats | None = None,
 ) -> None:
-    """With `demands` (nodes,), the area of each dot grows with the demand."""
+    """Dots grow with `demands` (nodes,), and those of the nodes in `faded` are grey.
+
+    The `coordinates` (nodes, 2) are longitude and latitude if `geographic`.
+    """
     points = np.array(coordinates, np.float64)
     if geographic:
         # Keeps a day that straddles the date line in one piece.
@@ -98,9 +76,7 @@ def draw_map(
         fills[node] = PALE
 
     scale = min(1.0, (_MOST_LABELS / len(points)) ** 0.5)
-    areas = scale * (
-        np.full(len(points), 30.0) if demands is None else 10 + 70 * demands / (demands.max() or 1)
-    )
+    areas = scale * (10 + 70 * demands / (demands.max() or 1))
     x, y = points.T
     axes.scatter(
         x[1:], y[1:], s=areas[1:], c=fills[1:] or None, edgecolors="white", linewidths=0.5, zorder=3

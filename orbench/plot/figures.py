@@ -14,13 +14,13 @@ from orbench.files import file_stem, write_atomically
 from orbench.harness.store import Store
 from orbench.instance import Instance
 from orbench.limits import whole_number
+from orbench.plot.episodes import Episode, find_episode, play_episode
+from orbench.plot.maps import Routes, draw_map, positions
+from orbench.plot.timeline import draw_timeline
 from orbench.report.drawing import GREY, IMAGE_FORMATS, image_bytes, styled
-from orbench.report.episodes import Episode, find_episode, play_episode
 from orbench.report.escape import shorten
-from orbench.report.maps import Routes, draw_map, positions
 from orbench.report.provenance import rules_of
 from orbench.report.table import amount
-from orbench.report.timeline import draw_timeline
 from orbench.solvers.registry import SolverSpec, make_solvers
 
 # In inches.
@@ -144,15 +144,7 @@ def _map(
     day = instance.days[number]
     unvisited = set(range(1, len(demands))).difference(*routes) if routes else ()
     geographic = instance.metric == "haversine" and day.coordinates is not None
-    draw_map(
-        axes,
-        positions(day),
-        day.ids,
-        routes,
-        geographic=geographic,
-        faded=unvisited,
-        demands=demands,
-    )
+    draw_map(axes, positions(day), day.ids, demands, routes, geographic=geographic, faded=unvisited)
     if day.coordinates is None:
         axes.set(xticks=[], yticks=[])
         key += "\nThis day has no coordinates, so the places are inferred from the travel times."

@@ -1,0 +1,1 @@
+"""Pictures of a day or of one episode, for `orbench plot`."""
