@@ -74,16 +74,18 @@ def print_summaries(summaries: Sequence["Summary"], workspace: Path | None) -> N
 
 
 def _outcome(summaries: Sequence["Summary"]) -> str:
+    from orbench.report.table import amount
+
     first = summaries[0]
     verb = "at most" if first.solver == "bound" else "serves"
     if len(summaries) > 1:
         shares = [(each.served or 0.0) / each.demand for each in summaries if each.demand]
         return f"{verb} {sum(shares) / len(shares):.0%} of the demand" if shares else "no demand"
     if first.control:
-        return f"{verb} an estimated {first.estimate:.5g}"
-    half_width = f" ± {(first.ci[1] - first.ci[0]) / 2:.3g}" if first.ci else ""
-    driving = "" if first.driving is None else f" and drives {first.driving:.5g}"
-    return f"{verb} {first.served:.5g}{half_width} of {first.demand:.5g}{driving}"
+        return f"{verb} an estimated {amount(first.estimate).text}"
+    served = amount(first.served, (first.ci[1] - first.ci[0]) / 2 if first.ci else None)
+    driving = "" if first.driving is None else f" and drives {amount(first.driving).text}"
+    return f"{verb} {served.text}{served.interval} of {amount(first.demand).text}{driving}"
 
 
 def report_setbacks(summaries: Sequence["Summary"]) -> None:

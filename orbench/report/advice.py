@@ -32,10 +32,10 @@ def advise(findings: Findings, store: Store) -> Advice:
         names = [each.instance.name for each in instances]
         if len(names) == len(store.names()):
             return []
-        prefix = os.path.commonprefix(names)
-        if len(names) == 1 or prefix:
-            return ["--instance", prefix if len(names) == 1 else f"{prefix}*"]
-        return []
+        if len(names) == 1:
+            return ["--instance", *names]
+        prefix = os.path.commonprefix(names)  # noqa: RUF071 (these are not paths)
+        return ["--instance", f"{prefix}*"] if prefix else []
 
     stale = outdated(findings)
     for label in findings.labels:

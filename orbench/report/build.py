@@ -54,14 +54,8 @@ def write_report(
     findings = Findings(store, patterns, baseline)
     document = compose(findings)
 
-    contents: dict[str, str | bytes] = {}
-    charts: list[Chart] = []
     chosen = formats or _USUAL_FORMATS
-    if {"md", "html", "latex"} & set(chosen):
-        from orbench.report.charts import draw_charts
-
-        charts = draw_charts(findings)
-        contents |= _illustrated(document, charts, formats or ["html"])
+    contents, charts = _illustrated(findings, document, formats or ["html"])
     if "md" in chosen:
         contents["report.md"] = markdown_text(document, charts if formats else [])
     if "csv" in chosen:
@@ -82,11 +76,16 @@ def write_report(
 
 
 def _illustrated(
-    document: Document, charts: Sequence[Chart], formats: Sequence[str]
-) -> dict[str, str | bytes]:
+    findings: Findings, document: Document, formats: Sequence[str]
+) -> tuple[dict[str, str | bytes], list[Chart]]:
+    """The pages and image files by name, and their charts. Importing matplotlib takes a while."""
+    if not {"md", "html", "latex"} & set(formats):
+        return {}, []
+    from orbench.report.charts import draw_charts
     from orbench.report.drawing import image_bytes
     from orbench.report.pages import html_text, latex_text
 
+    charts = draw_charts(findings)
     contents: dict[str, str | bytes] = {}
     if "html" in formats:
         contents["report.html"] = html_text(document, charts)
@@ -98,7 +97,7 @@ def _illustrated(
                 f"figures/{chart.name}.{suffix}": image_bytes(chart.figure, suffix)
                 for chart in charts
             }
-    return contents
+    return contents, charts
 
 
 def _remove_outdated_tables(folder: Path, written: Collection[str]) -> None:

@@ -11,7 +11,7 @@ from orbench.report.findings import Findings, InstanceResults
 from orbench.report.instance_tables import TABLE_3, TABLE_5, benchmark
 from orbench.report.published import ALL
 from orbench.report.standings import Standings, mean
-from orbench.report.table import EMPTY, Block, Cell, Column, Table, loose, words
+from orbench.report.table import EMPTY, Block, Cell, Column, Table, words
 
 Headings = dict[str, dict[str, str]]
 """Under each heading, the title of each column and its place as `published.figure` names it."""
@@ -137,7 +137,8 @@ def _table(number: int, title: str, rows: Rows, headings: Headings, note: str = 
     if any(against.startswith("our G") for _, against in rows):
         notes.append("Our GLQ and GHQ are rollout-restocking from a random and an annealed start.")
     if len({row.instances for row in rows.values()}) > 1:
-        blocks += loose({"instances": cells.count(row.instances)} for row in rows.values())
+        counts = [cells.count(row.instances) for row in rows.values()]
+        blocks.append(Block("", [Column("instances", counts)]))
         notes.append("Means over different instances do not compare.")
     keys = [
         words("solver", (solver for solver, _ in rows)),

@@ -7,7 +7,7 @@ from orbench.instance import Instance
 from orbench.progress import counted
 from orbench.report import table as cells
 from orbench.report.findings import Entry, Findings
-from orbench.report.table import Block, Cell, Table, loose, words
+from orbench.report.table import Cell, Row, Table, listing
 from orbench.rules import rules_in
 from orbench.solvers.registry import installed_revision
 
@@ -99,30 +99,19 @@ def machines(findings: Findings) -> list[str]:
 
 
 def solver_table(findings: Findings) -> Table:
-    labels = findings.labels
-    runs = [findings.runs[label] for label in labels]
-    texts = [
-        words(
-            "parameters",
-            (
-                ", ".join(f"{name}={value}" for name, value in run.parameters.items())
-                for run in runs
-            ),
-        ),
-        words("revision", (run.revision[:14] for run in runs)),
-        words("seed", (run.seed for run in runs)),
-    ]
-    costs = loose(
-        {
+    def row(label: str) -> Row:
+        run = findings.runs[label]
+        seconds = sum(entry.seconds for entry in findings.entries(label))
+        return {
+            "solver": label,
+            "parameters": ", ".join(f"{name}={value}" for name, value in run.parameters.items()),
+            "revision": run.revision[:14],
+            "seed": str(run.seed),
             "episodes": cells.count(findings.episodes(label) or None),
-            "CPU in all": cells.duration(
-                sum(each.seconds for each in findings.entries(label)) or None
-            ),
+            "CPU in all": cells.duration(seconds or None),
         }
-        for label in labels
-    )
-    blocks = [*(Block("", [column]) for column in texts), *costs]
-    return Table("solvers", "Solvers", [words("solver", labels)], blocks)
+
+    return listing("solvers", "Solvers", map(row, findings.labels))
 
 
 def model_table(findings: Findings) -> Table:
@@ -132,42 +121,30 @@ def model_table(findings: Findings) -> Table:
         for entry in findings.entries(label)
         if "model" in entry.run.identity
     )
-    keys = [
-        words("solver", (label for label, _, _ in uses)),
-        words("model", (model for _, model, _ in uses)),
+    rows: list[Row] = [
+        {"solver": label, "model": model, "checksum": checksum, "instances": cells.count(count)}
+        for (label, model, checksum), count in uses.items()
     ]
-    blocks = loose(
-        {"checksum": Cell(checksum), "instances": cells.count(count)}
-        for (_, _, checksum), count in uses.items()
-    )
-    return Table("models", "Models", keys, blocks, grouped=True)
+    return listing("models", "Models", rows, keys=2)
 
 
 def instance_table(findings: Findings) -> Table:
-    instances = [each.instance for each in findings.instances]
-    sizes = loose(
-        {
-            "days": cells.count(len(each.days)),
-            "scenarios": cells.count(each.scenarios),
-            "vehicles": cells.count(each.vehicles),
-            "capacity": Cell(f"{each.capacity:g}"),
-            "limit": Cell(
-                "none" if math.isinf(each.duration_limit) else f"{each.duration_limit:g}"
-            ),
+    def row(instance: Instance) -> Row:
+        limit = instance.duration_limit
+        return {
+            "instance": instance.name,
+            "days": cells.count(len(instance.days)),
+            "scenarios": cells.count(instance.scenarios),
+            "vehicles": cells.count(instance.vehicles),
+            "capacity": Cell(f"{instance.capacity:g}"),
+            "limit": Cell("none" if math.isinf(limit) else f"{limit:g}"),
+            "rules": ", ".join(rules_of(instance)),
+            "demand": instance.demand.name,
+            "seed": str(instance.seed) if instance.days[0].scenarios is None else "given",
+            "fingerprint": instance.fingerprint[:12],
         }
-        for each in instances
-    )
-    texts = [
-        words("rules", (", ".join(rules_of(each)) for each in instances)),
-        words("demand", (each.demand.name for each in instances)),
-        words(
-            "seed", (each.seed if each.days[0].scenarios is None else "given" for each in instances)
-        ),
-        words("fingerprint", (each.fingerprint[:12] for each in instances)),
-    ]
-    blocks = [*sizes, *(Block("", [column]) for column in texts)]
-    keys = [words("instance", (each.name for each in instances))]
-    return Table("instances", "Instances", keys, blocks)
+
+    return listing("instances", "Instances", (row(each.instance) for each in findings.instances))
 
 
 def _entries(findings: Findings) -> list[Entry]:

@@ -1,12 +1,13 @@
 """Tables with a row for each solver, each pair of solvers, or each solver on each instance."""
 
+from dataclasses import replace
 from statistics import median
 
 from orbench.report import table as cells
 from orbench.report.findings import Findings, InstanceResults
 from orbench.report.instance_tables import TABLE_3, TABLE_5
 from orbench.report.standings import SIGNIFICANCE, Pair, Standings, mean
-from orbench.report.table import EMPTY, Block, Cell, Table, loose, numbers, words
+from orbench.report.table import EMPTY, Block, Cell, Row, Table, columns, listing, words
 
 _CPU_NOTE = "CPU per day is the time to prepare a day and play it once."
 
@@ -14,12 +15,14 @@ _CPU_NOTE = "CPU per day is the time to prepare a day and play it once."
 def leaderboard(findings: Findings) -> Table:
     labels, baseline, standings = findings.ranking, findings.baseline, findings.standings
 
-    def row(label: str) -> dict[str, Cell]:
+    def row(rank: int, label: str) -> Row:
         entries = findings.entries(label)
         played = [entry for entry in entries if entry.episodes]
         rivals = standings.rivals(label)
         times = [entry.seconds_per_day or 0.0 for entry in played]
         return {
+            "#": str(rank) if rivals else "",
+            "solver": label,
             "instances": cells.count(len(played)) if played else Cell(entries[0].status),
             "failed on": cells.count(sum(entry.status == "failed" for entry in entries) or None),
             # Solvers can have played different instances, and their shares would not compare.
@@ -34,15 +37,14 @@ def leaderboard(findings: Findings) -> Table:
             "CPU per day": cells.duration(median(times) if times else None),
         }
 
-    ranks = (rank if standings.rivals(label) else "" for rank, label in enumerate(labels, start=1))
     order = (
         "Solvers are ranked by what they serve, and by driving where they serve the same. A lead "
         "counts only beyond its interval. Gaps are means over a solver's own instances, so they "
         "compare only where those are the same."
     )
     notes = [order if standings.pairs else "", f"{_CPU_NOTE} It is the median over the instances."]
-    keys = [words("#", ranks), words("solver", labels)]
-    return Table("leaderboard", "Leaderboard", keys, loose(map(row, labels)), notes)
+    rows = (row(rank, label) for rank, label in enumerate(labels, start=1))
+    return replace(listing("leaderboard", "Leaderboard", rows, *notes, keys=2), grouped=False)
 
 
 def against_published(findings: Findings) -> Table:
@@ -50,14 +52,14 @@ def against_published(findings: Findings) -> Table:
     open_instances = [each for each in TABLE_5.instances(findings) if not each.saturated]
 
     def block(heading: str, instances: list[InstanceResults], method: str) -> Block:
-        def row(label: str) -> dict[str, Cell]:
+        def row(label: str) -> Row:
             gaps = [gap for each in instances if (gap := each.gap_to_published(label, method))]
             gap = Standings(instances).gap_to_published(label, method)
             mark = cells.miss_mark(gap) if label in findings.counterparts(method) else ""
             below = cells.fraction(sum(each.mean < 0 for each in gaps), len(gaps))
             return {"mean gap": cells.gap(gap, mark), "below on": below}
 
-        return Block(f"{heading} over published {method}", numbers(map(row, findings.ranking)))
+        return Block(f"{heading} over published {method}", columns(map(row, findings.ranking)))
 
     blocks = [
         block("VRP-VCSD", TABLE_3.instances(findings), "DecQN"),
@@ -72,48 +74,44 @@ def against_published(findings: Findings) -> Table:
 def pair_table(findings: Findings) -> Table:
     pairs = findings.standings.pairs
 
-    def overall(pair: Pair) -> dict[str, Cell]:
+    def overall(pair: Pair) -> Row:
         p_value = f"{pair.p_value:.3f}" if pair.p_value >= 0.001 else "< 0.001"
         return {
+            "solver": pair.solver,
+            "over": pair.other,
             "mean gap": cells.gap(pair.gap, cells.significance_mark(pair.p_value)),
             "Holm p": Cell(p_value, pair.p_value),
             "driving": cells.gap(findings.standings.gap(pair.solver, pair.other, True)),
         }
 
-    def outcomes(pair: Pair) -> dict[str, Cell]:
+    def outcomes(pair: Pair) -> Row:
         unclear = pair.instances - pair.wins - pair.losses
         counts = {"won": pair.wins, "unclear": unclear, "lost": pair.losses}
         return {title: cells.count(count) for title, count in counts.items()}
 
-    keys = [
-        words("solver", (pair.solver for pair in pairs)),
-        words("over", (pair.other for pair in pairs)),
-    ]
-    blocks = [*loose(map(overall, pairs)), Block("instances", numbers(map(outcomes, pairs)))]
     note = (
         "Gaps are over the instances that both played, and the p-value is corrected over all "
         "pairs. An instance is won or lost if the difference is significant at "
         f"{SIGNIFICANCE:.0%}, corrected over the instances of the pair."
     )
-    return Table("pairs", "Paired differences", keys, blocks, [note], grouped=True)
+    table = listing("pairs", "Paired differences", map(overall, pairs), note, keys=2)
+    counts = Block("instances", columns(map(outcomes, pairs)))
+    return replace(table, blocks=[*table.blocks, counts])
 
 
 def results(findings: Findings) -> Table:
     """On each instance the bounds, and then the solvers by their rank there."""
     baseline = findings.baseline
-    rows = [
-        (each, label)
-        for each in findings.instances
-        for label in dict.fromkeys([*each.bounds, *Standings([each]).ranking, *each.entries])
-    ]
 
-    def row(each: InstanceResults, label: str) -> dict[str, Cell]:
+    def row(each: InstanceResults, label: str) -> Row:
         entry = each.entries[label]
         over_baseline = EMPTY
         if baseline and label in each.solvers and (gap := each.gap(label, baseline)):
             p_value = findings.standings.p_values(label, baseline)[each]
             over_baseline = cells.gap(gap, cells.significance_mark(p_value))
         return {
+            "instance": each.instance.name,
+            "solver": label,
             "served": cells.served(each, label),
             "driving": cells.measured(each.driving.get(label)),
             "episodes": cells.count(entry.episodes or None),
@@ -123,12 +121,10 @@ def results(findings: Findings) -> Table:
             "CPU per day": cells.duration(entry.seconds_per_day),
         }
 
-    blocks = loose(row(each, label) for each, label in rows)
-    keys = [
-        words("instance", (each.instance.name for each, _ in rows)),
-        words("solver", (label for _, label in rows)),
-    ]
-    if len(findings.labels) == 1:
-        return Table("results", f"Results of {findings.labels[0]}", keys[:1], blocks, [_CPU_NOTE])
+    rows = (
+        row(each, label)
+        for each in findings.instances
+        for label in dict.fromkeys([*each.bounds, *Standings([each]).ranking, *each.entries])
+    )
     note = f"Solvers stand in the order of their rank on the instance. {_CPU_NOTE}"
-    return Table("results", "Results by instance", keys, blocks, [note], grouped=True)
+    return listing("results", "Results by instance", rows, note, keys=2)

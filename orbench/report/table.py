@@ -1,7 +1,7 @@
 """Tables, apart from any output format, and the ways in which numbers are written in them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -114,20 +114,30 @@ def filled(columns: Iterable[Column]) -> list[Column]:
     return [column for column in columns if any(cell.text for cell in column.cells)]
 
 
-def numbers(rows: Iterable[dict[str, Cell]]) -> list[Column]:
-    """The columns of rows that each have a cell for every title."""
+Row = Mapping[str, Cell | str]
+"""By column title, a number's cell or a text."""
+
+
+def columns(rows: Iterable[Row]) -> list[Column]:
     listed = list(rows)
-    titles = listed[0] if listed else ()
-    return [Column(printable(title), [row[title] for row in listed]) for title in titles]
+
+    def column(title: str) -> Column:
+        values = [row[title] for row in listed]
+        cells = [Cell(printable(each)) if isinstance(each, str) else each for each in values]
+        return Column(printable(title), cells, is_text=isinstance(values[0], str))
+
+    return [column(title) for title in listed[0]] if listed else []
 
 
-def words(title: str, texts: Iterable[object]) -> Column:
-    return Column(title, [Cell(printable(str(text))) for text in texts], is_text=True)
+def words(title: str, texts: Iterable[str]) -> Column:
+    return Column(title, [Cell(printable(text)) for text in texts], is_text=True)
 
 
-def loose(rows: Iterable[dict[str, Cell]]) -> list[Block]:
-    """Columns without a heading, between which the table may be split."""
-    return [Block("", [column]) for column in numbers(rows)]
+def listing(name: str, title: str, rows: Iterable[Row], *notes: str, keys: int = 1) -> Table:
+    """A table without headings, which may be split anywhere. Its first columns name the rows."""
+    found = columns(rows)
+    blocks = [Block("", [column]) for column in found[keys:]]
+    return Table(name, title, found[:keys], blocks, notes, grouped=keys > 1)
 
 
 def count(value: int | None) -> Cell:
