@@ -36,8 +36,8 @@ def atomic_file(path: Path) -> Iterator[BinaryIO]:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise RunError(
-            f"Cannot write {path}: {error.strerror or error}. Free some space or choose another place, "
-            "then run the command again."
+            f"Cannot write {path}: {error.strerror or error}. Free some space or choose another "
+            "place, then run the command again."
         ) from error
 
 
@@ -52,8 +52,8 @@ def read_bytes(path: Path) -> bytes:
         size = path.stat().st_size
         if size > MAX_FILE_BYTES:
             raise InputError(
-                f"{path} has {size / 2**20:,.0f} MiB and the limit is {MAX_FILE_BYTES // 2**20} MiB. "
-                "Split it or leave out what is not needed."
+                f"{path} has {size / 2**20:,.0f} MiB and the limit is "
+                f"{MAX_FILE_BYTES // 2**20} MiB. Split it or leave out what is not needed."
             )
         return path.read_bytes()
     except OSError as error:
@@ -77,8 +77,8 @@ def check_format(header: Any, name: str, newest: int, path: Path) -> None:
         raise InputError(f"{path} is not an {name} file. Move it out of the way or name another.")
     if header["version"] > newest:
         raise InputError(
-            f"{path} is {name} version {header['version']}, and this release reads up to version {newest}. "
-            "Upgrade orbench."
+            f"{path} is {name} version {header['version']}, and this release reads up to "
+            f"version {newest}. Upgrade orbench."
         )
 
 

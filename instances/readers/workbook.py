@@ -60,8 +60,8 @@ def workbook_sheets(content: bytes, path: Path, title: str | None, notes: list[s
         else:
             pages = _other_pages(content)
             notes.append(
-                f"In the format of {path.name}, a cell with an error such as #N/A can look empty. "
-                "Save it as .xlsx to have such cells named."
+                f"In the format of {path.name}, an error such as #N/A or a formula that was never "
+                "calculated can look like an empty cell. Save it as .xlsx to have such cells named."
             )
     if not pages:
         raise InputError(f"{path} has no sheet of cells. Name another file.")

@@ -26,7 +26,7 @@ Wanted = Callable[[Chunk], bool]
 
 def new_worker() -> ProcessPoolExecutor:
     """A single process, so that a crash can be blamed on the one task that it was running."""
-    # loky replaces a worker between tasks once it has grown by 300 MB, as a large day makes it. No work is lost.
+    # loky replaces a worker between tasks once it has grown by 300 MB. No work is lost.
     warnings.filterwarnings("ignore", "A worker (stopped|was restarted) while", UserWarning, "loky")
     return ProcessPoolExecutor(1, initializer=start_worker, initargs=(os.getpid(),), env=ONE_THREAD)
 
@@ -43,7 +43,8 @@ class _Queue:
             days.setdefault((chunk.instance, chunk.run_key, chunk.days.start), deque()).append(
                 chunk
             )
-        self._untouched, self._wanted = deque(days.values()), wanted
+        self._untouched = deque(days.values())
+        self._wanted = wanted
         self._current: dict[int, deque[Chunk]] = {}
         self.uncompiled: dict[str, dict[str, Chunk]] = {}  # by module, a chunk of each solver
         for chunk in chunks:
@@ -70,12 +71,13 @@ class _Queue:
 
 
 def run_locally(chunks: Sequence[Chunk], wanted: Wanted, jobs: int) -> Finished:
-    """Yields each chunk as it ends. Chunks that are no longer `wanted` when their turn comes are dropped."""
+    """Yields each chunk as it ends. Those no longer `wanted` when their turn comes are dropped."""
     jobs = min(jobs, len(chunks))
     if jobs == 1 and all(is_built_in(chunk.method) for chunk in chunks):
         yield from ((chunk, run_chunk(chunk)) for chunk in chunks if wanted(chunk))
         return
-    queue, workers = _Queue(chunks, wanted), [new_worker() for _ in range(jobs)]
+    queue = _Queue(chunks, wanted)
+    workers = [new_worker() for _ in range(jobs)]
     # Each worker's task: a chunk, or the name of the module that it compiles.
     running: dict[Future[Any], tuple[int, Chunk | str]] = {}
     to_compile = deque(queue.uncompiled)
@@ -126,7 +128,7 @@ def _outcome(future: Future[Outcome]) -> Outcome:
         return future.result()
     if isinstance(error, TerminatedWorkerError):
         return Outcome.of(CRASHED)
-    # What could not be sent to the worker or loaded there comes wrapped, with the reason as a traceback's text.
+    # What could not be sent to the worker or loaded there has its reason in a traceback's text.
     lines = str(error.__cause__ or "").strip('"\n').splitlines()
     return Outcome.of(
         Setback(f"it cannot be sent to a worker: {lines[-1]}") if lines else setback_from(error)

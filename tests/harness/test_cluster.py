@@ -1,4 +1,4 @@
-"""A real scheduler and two worker processes on loopback. The tests use up the cluster in their order."""
+"""A real scheduler and two workers on loopback. The tests use up the cluster in their order."""
 
 import json
 import os
@@ -54,9 +54,10 @@ def cluster(start, wait_until, tmp_path_factory):
 
 
 def holding(folder):
-    """A solver that says who has reached its fourth day, and waits there while the file `hold` exists."""
+    """A solver that says who has reached its fourth day, and waits there while `hold` exists."""
     (folder / "hold").touch()
-    wait = f"while day == 3 and Path(r'{folder}/hold').exists(): Path(rf'{folder}/{{os.getpid()}}.waiting').touch()"
+    wait = f"while day == 3 and Path(r'{folder}/hold').exists(): "
+    wait += f"Path(rf'{folder}/{{os.getpid()}}.waiting').touch()"
     return write_solver(wait + "; time.sleep(0.02)")
 
 

@@ -1,10 +1,24 @@
+import json
+
 import pytest
 
 from orbench import InputError
 
 STOPS = "id,demand\na,1\ndepot,\nb,2\n"
 SQUARE = ",b,depot,a\nb,0,5,6\ndepot,2,0,1.5\na,4,3,0\n"
+SECONDS = [[0, 180, 240], [90, 0, 120], [360, 300, 0]]
+PAIRS = [
+    [{"from_index": start, "to_index": end, "time": time} for end, time in enumerate(row)]
+    for start, row in enumerate(SECONDS)
+]
+IN_SECONDS = ",b,depot,a\nb,0,300,360\ndepot,120,0,90\na,240,180,0\n"
 WRITTEN = {
+    "ids down the side": SQUARE.partition("\n")[2],
+    "a unit in the corner": "from/to (s)" + IN_SECONDS,
+    "a unit in the title": "Travel times in seconds\n" + IN_SECONDS,
+    "OSRM or openrouteservice": json.dumps({"code": "Ok", "durations": SECONDS}),
+    "Valhalla": json.dumps({"sources_to_targets": PAIRS}),
+    "Valhalla, concise": json.dumps({"sources_to_targets": {"durations": SECONDS}}),
     "square": SQUARE,
     "named corner and title": "Minutes by van\n\nfrom/to" + SQUARE,
     "no corner": SQUARE[1:],
@@ -14,7 +28,8 @@ WRITTEN = {
     "empty diagonal": SQUARE.replace(",0", ","),
     "more places": ",b,z,depot,a\nb,0,9,5,6\nz,9,0,9,9\ndepot,2,9,0,1.5\na,4,9,3,0\n",
     "no ids": " 0 3 4\n1.5e0 0 2\n 6 5 0\n",
-    "pairs": "from,to,time (s)\ndepot,a,90\ndepot,b,120\na,depot,180\na,b,240\nb,depot,300\nb,a,360\n",
+    "pairs": "from,to,time (s)\ndepot,a,90\ndepot,b,120\na,depot,180\n"
+    "a,b,240\nb,depot,300\nb,a,360\n",
 }
 
 
@@ -46,6 +61,38 @@ def test_ids_that_look_like_times(table, write, text):
     assert day.travel_time.tolist() == [[0, 1, 2], [3, 0, 4], [5, 6, 0]]
 
 
+def test_numeric_ids_down_the_side(table, write):
+    matrix = write("1,0,2,3\n2,4,0,5\n3,6,7,0\n", "times")
+    (day,) = table("id,demand\n3,1\n1,0\n2,1\n", depot="1", matrix=matrix).instance.days
+    assert day.travel_time.tolist() == [[0, 3, 2], [6, 0, 7], [4, 5, 0]]
+
+
+def test_the_flag_overrides_the_unit(table, write):
+    (day,) = table(STOPS, matrix=write("s" + SQUARE, "times"), matrix_unit="hours").instance.days
+    assert day.travel_time[0].tolist() == [0, 90, 120]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        SQUARE.replace("1.5", "null").replace("4,3", "9,3"),
+        SQUARE.replace("1.5", "N/A").replace("4,3", "9,3"),
+        "[[0, 3, 9], [null, 0, 2], [6, 5, 0]]",
+    ],
+)
+def test_only_a_missing_way_is_replaced_by_the_quickest_detour(table, write, text):
+    imported = table(STOPS, matrix=write(text, "times"))
+    assert imported.instance.days[0].travel_time.tolist() == [[0, 8, 2], [3, 0, 9], [5, 6, 0]]
+    assert any("from 'depot' to 'a'" in note for note in imported.notes)
+
+
+def test_a_reply_for_other_points_is_noticed(table, write):
+    reply = {"durations": [[0, 9], [9, 0]], "sources": [{"location": [8, 50]}] * 2}
+    stops = "id,lat,lon,demand\ndepot,50,8,\na,50.1,8,1\n"
+    (warning,) = table(stops, matrix=write(json.dumps(reply), "times")).warnings
+    assert warning.startswith("'a' (row 3) is 11.1 km from its point")
+
+
 def test_each_day_of_a_history_gets_its_part(table, write):
     days = table(
         "day,id,demand\n1,b,1\n2,a,1\n", depot="depot", matrix=write(SQUARE, "times")
@@ -63,8 +110,14 @@ def test_each_day_of_a_history_gets_its_part(table, write):
         (SQUARE.replace("4,3,0", "4,3,5,0"), "row 4: this is beyond a square of 3"),
         ("0,1\n1,0\n", "a row and a column for each row"),
         (WRITTEN["pairs"] + "b,a,1\n", "row 8: this pair has another time"),
+        (SQUARE.replace(",a\n", ",8\n"), "no column for the id 'a'.* the label '8'"),
+        (SQUARE.replace("\na,", "\n8,"), "no row for the id 'a'.* the label '8'"),
+        (SQUARE.replace("4,3", "null,null"), r"no way to the depot from 'a' \(row 2\)"),
+        ('{"durations": [[0, 1], [1, 0]]}', "2 by 2 times, and the table has 3 places"),
+        ('{"code": "TooBig", "message": "Too many"}', "the error 'Too many'"),
+        ('{"distances": [[0]]}', "not only distances"),
     ],
-    ids=range(7),
+    ids=range(13),
 )
 def test_faults_are_named(table, write, text, message):
     with pytest.raises(InputError, match=message):

@@ -41,11 +41,21 @@ def test_osmnx_streets_give_minutes_and_keep_their_direction(times, kind, speed,
 
 
 def test_the_nearest_node_is_measured_on_the_globe(times):
-    # At 60 degrees north a degree of longitude is half as long: node 4 is nearer in degrees, node 2 in metres.
+    # So far north, node 4 is nearer in degrees and node 2 in metres.
     graph = town()
     graph.add_node(4, x="10.003", y="60.012")
     nx.add_cycle(graph, [3, 4], travel_time="600", length="1")
     assert times(ON_MAP.replace("10.0001", "10.003"), graphml(graph))[0, 1] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("stub", [(2, 4), (4, 2)], ids=["no way out", "no way in"])
+@pytest.mark.parametrize("point", [("10.0001", "60.01"), ("10", "60.0001")], ids=["a", "depot"])
+def test_places_snap_to_nodes_that_can_be_reached_and_left(times, stub, point):
+    graph = town()
+    graph.add_node(4, x=point[0], y=point[1])
+    graph.add_edge(*stub, travel_time="600", length="1")
+    found = times(ON_MAP, graphml(graph))
+    assert found.round(9).tolist() == [[0, 1, 2.5], [3.5, 0, 1.5], [2, 3, 0]]
 
 
 def test_a_node_column_overrides_the_nearest_node(times):

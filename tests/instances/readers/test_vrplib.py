@@ -3,7 +3,8 @@ import pytest
 from orbench import InputError
 
 HEAD = "NAME : tiny\nDIMENSION : 3\nEDGE_WEIGHT_TYPE : EUC_2D\nCAPACITY : 10\n"
-DATA = "NODE_COORD_SECTION\n1 0 0\n2 3 4\n3 -1.5 2\nDEMAND_SECTION\n1 0\n2 7\n3 5.5\nDEPOT_SECTION\n1\n-1\n"
+DATA = "NODE_COORD_SECTION\n1 0 0\n2 3 4\n3 -1.5 2\n"
+DATA += "DEMAND_SECTION\n1 0\n2 7\n3 5.5\nDEPOT_SECTION\n1\n-1\n"
 TINY = HEAD + DATA + "EOF\n"
 WRITTEN = {
     "plain": TINY,
@@ -146,3 +147,12 @@ def test_faults_are_named(read, text, message):
 def test_an_option_for_tables_is_refused(read):
     with pytest.raises(InputError, match="--depot is for tables"):
         read(TINY, depot="2")
+
+
+@pytest.mark.parametrize(
+    ("kind", "rounding", "time"),
+    [("FLOOR_2D", None, 1.4), ("CEIL_2D", None, 1.5), ("EUC_2D", "nearest", 1.4)],
+)
+def test_scale_keeps_decimals_in_rounded_distances(read, kind, rounding, time):
+    text = f"CAPACITY: 9\nSCALE: 10\nEDGE_WEIGHT_TYPE: {kind}\n" + DATA.replace("2 3 4", "2 1 1")
+    assert read(text, rounding=rounding).instance.problem().travel_time[0, 1] == time
