@@ -40,7 +40,9 @@ def test_the_text_and_the_json_of_a_day_worked_by_hand(workspace, cli):
         None,
     ]
     outcome, advice = cli("solve", "--solver", "gp").out.splitlines()
-    assert outcome.startswith("gp on line: serves 8.0 ± 25.4 of 10.0 and drives 8.0 (2 episodes, ")
+    assert outcome.startswith(
+        "gp on line: serves 8.00 ± 25.41 of 10.0 and drives 8.00 (2 episodes, "
+    )
     assert advice == "Next: orbench report"
 
 
