@@ -1,97 +1,89 @@
-"""Makes the morning's plan by simulated annealing."""
+"""Simulated annealing on sampled days, for volume where time is short and else for driving."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.instance import Setting
-from orbench.instances.vcsd import density_of
-from orbench.problem import Problem
-from orbench.solver import Setup, Solver
-from orbench.solvers.routes.evaluation import Prices
-from orbench.solvers.routes.outlook import Outlook, Terrain
+from orbench.solvers.routes.improving import Pass
+from orbench.solvers.routes.lanes import Prices
 from orbench.solvers.routes.plan import Plan
-from orbench.solvers.routes.search import EVERYONE, Effort, Scratch, improve, value_routes
+from orbench.solvers.routes.search import RouteSearch
 
-_STEPS = 150
-_MOVES_PER_CUSTOMER = 11_000
-_MOVES_FOR_A_STANDING_PLAN = 12_000_000
-_FULL_SIZE = 60  # smaller days have so few plans that they need fewer moves for each customer
+Span = tuple[float, float]  # from the start of an annealing to its end
+
+_MOST_STEPS = 150
+_LEAST_MOVES_IN_A_STEP = 500
+_BLUR_ENDS = 0.85
 
 
 @dataclass(frozen=True)
-class Schedule:
-    """Each pair runs from the start of an annealing to its end."""
+class VolumeSchedule:
+    """A price on time and blurred deadlines lead the search across plans that serve the same."""
 
-    temperature: tuple[float, float] = (0.17, 0.014)  # in typical demands
-    time_price: tuple[float, float] = (0.65, 0.03)  # as a share of what time is worth
-    blur: float = 0.05  # at the start, as a share of the duration limit
-    blocks: tuple[int, int] = (1, 5)
-
-
-REHEAT = Schedule((0.07, 0.012), (0.5, 0.03), 0.02, (2, 6))
-POLISH = Schedule((0.02, 0.002), (0.03, 0.02), 0.0, (8, 16))
+    temperature: Span = (0.17, 0.014)  # in typical demands
+    time_price: Span = (0.65, 0.03)  # as a share of what time is worth
+    blur: float = 0.05  # at the start, as a share of the shift
+    blocks: Span = (1, 5)
 
 
-def daily_moves(customers: int) -> int:
-    """The length of one annealing."""
-    return 1 + int(_MOVES_PER_CUSTOMER * customers * min(customers / _FULL_SIZE, 1.0) ** 0.3)
+FRESH = VolumeSchedule()
+REHEAT = VolumeSchedule((0.07, 0.012), (0.5, 0.03), 0.02, (2, 6))
+COOL = VolumeSchedule((0.02, 0.002), (0.03, 0.02), 0.0, (8, 16))
+
+_DRIVING_TEMPERATURE = (0.3, 0.01)  # in mean legs
+_DRIVING_PRICE = (30.0, 1.0)  # times the final one, so that early on a rare loss is no barrier
+_DRIVING_BLOCKS = (1, 8)
 
 
-class PlanningSolver(Solver):
-    """A solver with an `effort` parameter that anneals a plan for each day."""
-
-    default_episodes = 10
-    default_days = 5
-    chunk_episodes = 20
-    needs_warm_up = True
-
-    standing = False
-    """Whether the same customers come every day. A plan that serves them all deserves a longer search."""
-
-    def set_up(self, setting: Setting, models: Path | None) -> Setup:
-        self.standing = setting.days == 1 and density_of(setting.layout) is None
-        return Setup({"plan": "standing" if self.standing else "daily"})
-
-    def planning_moves(self, problem: Problem) -> int:
-        customers = problem.nodes - 1
-        standing = (
-            self.standing * _MOVES_FOR_A_STANDING_PLAN * min(customers / _FULL_SIZE, 1.0) ** 4
-        )
-        return int(self.parameters.effort * max(daily_moves(customers), standing))
+def geometric(span: Span, progress: float) -> float:
+    start, end = span
+    return float(start * (end / start) ** progress)
 
 
-def anneal(
-    outlook: Outlook, terrain: Terrain, plan: Plan, scratch: Scratch, moves: int, schedule: Schedule
+def _linear(span: Span, progress: float) -> float:
+    start, end = span
+    return start + (end - start) * progress
+
+
+def _steps(moves: float) -> list[float]:
+    """The progress from 0 to 1 at each step. Each step meets other scenarios."""
+    count = min(_MOST_STEPS, 10 + int(moves) // _LEAST_MOVES_IN_A_STEP)
+    return np.linspace(0, 1, count).tolist()
+
+
+def anneal_for_volume(
+    search: RouteSearch, plan: Plan, moves: float, schedule: VolumeSchedule
 ) -> Iterator[float]:
-    """Improves the plan in place, and yields its progress from 0 to 1 after each step."""
-    units, steps = terrain.units, min(_STEPS, 10 + moves // 500)
-    (hot, cold), (dear, cheap), (few, many) = (
-        schedule.temperature,
-        schedule.time_price,
-        schedule.blocks,
-    )
-    for progress in np.linspace(0, 1, steps).tolist():
-        temperature = units.demand * hot * (cold / hot) ** progress
-        blur = schedule.blur * outlook.duration_limit * max(1 - progress / 0.85, 0.0)
-        prices = Prices(units.rate * (dear + (cheap - dear) * progress), temperature, blur)
-        blocks = int(few + (many - few) * progress**2) if units.variability else 1
-        improve(
-            outlook,
-            terrain,
-            plan,
-            scratch,
-            Effort(1 + moves // steps, blocks, temperature, 0.0, prices),
-            EVERYONE,
+    """Improves the plan in place, and yields its progress after each step."""
+    fleet = search.forecast.fleet
+    shifts = fleet["end"] - fleet["time"]
+    shift = float(shifts.max(initial=0.0, where=np.isfinite(shifts)))
+    steps = _steps(moves)
+    for progress in steps:
+        temperature = search.units.demand * geometric(schedule.temperature, progress)
+        prices = Prices(
+            driving=search.driving_price,
+            time=search.units.rate * _linear(schedule.time_price, progress),
+            idle_stop=temperature,
+            blur=schedule.blur * shift * max(1 - progress / _BLUR_ENDS, 0.0),
         )
+        blocks = int(_linear(schedule.blocks, progress**2))
+        run = Pass(int(moves / len(steps)), blocks, prices, search.volume_noise(), temperature)
+        search.improve(plan, run)
         yield progress
 
 
-def route_values(outlook: Outlook, plan: Plan, time_price: float = 0.0) -> Floats:
-    """What each vehicle serves on average if the plan is driven as it is, (vehicles,)."""
-    values = np.zeros(len(outlook.starts))
-    value_routes(outlook, plan, Prices(time_price, 0.0, 0.0), values)
-    return values
+def anneal_for_driving(search: RouteSearch, plan: Plan, moves: float) -> None:
+    """Improves in place a plan that serves nearly everything."""
+    legs = sum(len(stops) + 1 for stops in plan.routes() if len(stops))
+    _, driving = search.expectation(plan)
+    mean_leg = driving / max(legs, 1)
+    steps = _steps(moves)
+    for progress in steps:
+        price = search.driving_price * geometric(_DRIVING_PRICE, progress)
+        temperature = price * mean_leg * geometric(_DRIVING_TEMPERATURE, progress)
+        prices = Prices(driving=price, idle_stop=temperature)
+        blocks = int(_linear(_DRIVING_BLOCKS, progress**2))
+        noise = price * search.driving_noise()
+        search.improve(plan, Pass(int(moves / len(steps)), blocks, prices, noise, temperature))

@@ -1,4 +1,4 @@
-"""Keeps a plan in step with an episode, and reads the next move off it."""
+"""Reads a vehicle's next node off its route."""
 
 from abc import abstractmethod
 
@@ -9,112 +9,114 @@ from orbench.jit import inline, kernel
 from orbench.policy import Policy
 from orbench.problem import DEPOT, Problem
 from orbench.randomness import derive
-from orbench.rules import reachable
+from orbench.rules import capacity_of, departure, reachable
 from orbench.simulator import NOBODY, State, allowed
-from orbench.solvers.routes.evaluation import return_threshold, unload_threshold, unloads_first
-from orbench.solvers.routes.outlook import UNKNOWN, Outlook, Terrain
-from orbench.solvers.routes.plan import (
-    UNPLANNED,
-    WHEN_FULL,
-    Plan,
-    customer_of,
-    remove_stop,
-    set_owner,
-    with_unload_rule,
-)
-from orbench.solvers.routes.search import make_scratch
+from orbench.solvers.routes.draws import make_random_state
+from orbench.solvers.routes.forecast import ROUNDING, Forecast
+from orbench.solvers.routes.lanes import return_threshold, unload_threshold
+from orbench.solvers.routes.plan import WHEN_FULL, Plan, Records, set_route
+from orbench.solvers.routes.search import RouteSearch
 
 
 @inline
-def _drop_first(plan: Plan, vehicle: int) -> None:
-    plan.owner[customer_of(plan.stops[vehicle, 0])] = UNPLANNED
-    remove_stop(plan, vehicle, 0)
-    set_owner(plan, vehicle, vehicle)
-
-
-@kernel
-def catch_up(outlook: Outlook, terrain: Terrain, plan: Plan, state: State, episode: int) -> None:
-    """Takes in what the episode has revealed, and the arrival of the deciding vehicle."""
-    count = 0
-    for node in range(len(outlook.known)):
-        outlook.expected[node] = state.pending[episode, node]
-        outlook.known[node] = (
-            state.pending[episode, node] if state.revealed[episode, node] else UNKNOWN
-        )
-        terrain.is_open[node] = state.available[episode, node]
-        if terrain.is_open[node]:
-            count += 1
-            terrain.open_customers[count] = node
-    terrain.open_customers[0] = count
-    for vehicle in range(len(outlook.starts)):
-        node = state.position[episode, vehicle]
-        outlook.starts[vehicle, 0] = node
-        outlook.starts[vehicle, 1] = min(
-            state.arrival[episode, vehicle], 2 * outlook.duration_limit
-        )
-        outlook.starts[vehicle, 2] = (
-            outlook.capacity if node == DEPOT else state.room[episode, vehicle]
-        )
-    vehicle = state.vehicle[episode]
-    if plan.locked[vehicle]:
-        plan.locked[vehicle] = 0
-        left = state.pending[episode, state.position[episode, vehicle]]
-        if left <= return_threshold(outlook, plan.stops[vehicle, : plan.length[vehicle]], 0):
-            _drop_first(plan, vehicle)
-
-
-@kernel
-def follow(problem: Problem, outlook: Outlook, plan: Plan, state: State, episode: int) -> int:
-    """The deciding vehicle's next node, by the rules that `route_value` assumes."""
-    vehicle = state.vehicle[episode]
-    here, now, room = (
-        state.position[episode, vehicle],
-        state.arrival[episode, vehicle],
-        state.room[episode, vehicle],
+def is_done(state: State, episode: int, customer: int, return_above: float) -> bool:
+    """Whether a stop is closed, claimed, or has too little left to come back for."""
+    too_little = state.pending[episode, customer] <= return_above * (1 + ROUNDING)
+    return not state.available[episode, customer] or (
+        state.revealed[episode, customer] and too_little
     )
-    while plan.length[vehicle]:
-        stop = plan.stops[vehicle, 0]
-        customer = customer_of(stop)
-        if here != DEPOT and reachable(
-            problem, vehicle, DEPOT, now + problem.return_time[here], customer
-        ):
-            threshold, slope = unload_threshold(outlook, stop)
-            detour = (
-                problem.return_time[here]
-                + problem.travel_time[DEPOT, customer]
-                - problem.travel_time[here, customer]
-            )
-            if room <= 0 or unloads_first(room, problem.capacity, threshold, slope, detour):
-                return DEPOT
-        if allowed(problem, state, episode, customer):
-            plan.stops[vehicle, 0] = with_unload_rule(stop, WHEN_FULL)
-            plan.locked[vehicle] = 1
-            return customer
-        _drop_first(plan, vehicle)
-    return DEPOT
 
 
-class PlanPolicy(Policy):
-    """Drives a copy of the morning's plan in each episode, and lets a subclass revise it at each decision."""
+@inline
+def heading(
+    problem: Problem, state: State, episode: int, customer: int, unload_below: float
+) -> int:
+    """Where the deciding vehicle goes to serve a stop, or NOBODY if it must pass the stop over."""
+    vehicle = state.vehicle[episode]
+    here = state.position[episode, vehicle]
+    room = state.room[episode, vehicle]
+    low_on_room = room <= 0 or room < unload_below - ROUNDING * capacity_of(problem, vehicle)
+    if here != DEPOT and low_on_room:
+        at_depot = state.arrival[episode, vehicle] + problem.return_time[here]
+        if reachable(problem, vehicle, DEPOT, departure(problem, DEPOT, at_depot, 1), customer):
+            return DEPOT
+    return customer if allowed(problem, state, episode, customer) else NOBODY
 
-    def __init__(self, problem: Problem, outlook: Outlook, terrain: Terrain, plan: Plan) -> None:
-        self.problem, self.outlook, self.terrain, self.plan = problem, outlook, terrain, plan
-        self.scratch = make_scratch(problem.vehicles, 0)
-        self.plans: list[Plan] = []
+
+@kernel
+def follow(
+    problem: Problem, state: State, episode: int, stops: Records, first: int
+) -> tuple[int, int]:
+    """The index of the deciding vehicle's next stop from `first` on, and its next node."""
+    for index in range(first, len(stops)):
+        stop = stops[index]
+        if not is_done(state, episode, stop["customer"], stop["return_above"]):
+            node = heading(problem, state, episode, stop["customer"], stop["unload_below"])
+            if node != NOBODY:
+                return index, node
+    return len(stops), DEPOT
+
+
+def settled(forecast: Forecast, vehicle: int, stops: Records) -> Records:
+    """A copy of a route in which every threshold is a volume, as `follow` needs it."""
+    copy = stops.copy()
+    _settle(forecast, vehicle, stops, copy)
+    return copy
+
+
+@kernel
+def _settle(forecast: Forecast, vehicle: int, stops: Records, target: Records) -> None:
+    for index in range(len(stops)):
+        target[index]["unload_below"] = unload_threshold(forecast, vehicle, stops, index)
+        target[index]["return_above"] = return_threshold(forecast, stops, index)
+        known = forecast.customers[stops[index]["customer"]]["known"]
+        if known > 0:  # a remainder that is planned must not look as if it had been given up
+            target[index]["return_above"] = min(target[index]["return_above"], 0.999 * known)
+    if len(stops) and forecast.fleet[vehicle]["node"] == DEPOT:
+        target[0]["unload_below"] = WHEN_FULL
+
+
+class RevisingPolicy(Policy):
+    """Drives a copy of the morning's plan in each episode, and revises it at each decision."""
+
+    def __init__(self, search: RouteSearch, plan: Plan) -> None:
+        self.search = search
+        self.plan = plan
+        self._plans: list[Plan] = []
 
     @abstractmethod
-    def revise(self, plan: Plan, state: State, episode: int) -> None:
-        """Changes the plan of an episode. The outlook and terrain are up to date."""
+    def revise(self, plan: Plan, vehicle: int) -> None:
+        """Changes the plan as `vehicle` decides. The search has observed the episode."""
 
     def start(self, state: State) -> None:
-        self.plans = [self.plan.copy() for _ in state.vehicle]
+        self._plans = [self.plan.copy() for _ in state.vehicle]
 
     def decide(self, state: State) -> Ints:
         nodes = np.zeros(len(state.vehicle), np.int64)
-        for episode, plan in enumerate(self.plans):
-            if state.vehicle[episode] != NOBODY:
-                catch_up(self.outlook, self.terrain, plan, state, episode)
-                self.scratch.dice[:] = derive(state.key[episode], state.decisions[episode]), 0
-                self.revise(plan, state, episode)
-                nodes[episode] = follow(self.problem, self.outlook, plan, state, episode)
+        for episode, vehicle in enumerate(state.vehicle.tolist()):
+            if vehicle != NOBODY:
+                nodes[episode] = self._decide(state, episode, vehicle)
         return nodes
+
+    def _decide(self, state: State, episode: int, vehicle: int) -> int:
+        search, plan = self.search, self._plans[episode]
+        search.observe(state, episode)
+        search.random_state = make_random_state(
+            derive(state.key[episode], state.decisions[episode])
+        )
+        if plan.locked[vehicle]:
+            plan.locked[vehicle] = 0
+            stops = plan.routes()[vehicle]
+            return_above = return_threshold(search.forecast, stops, 0)
+            if is_done(state, episode, stops[0]["customer"], return_above):
+                set_route(plan, vehicle, stops[1:].copy())
+        self.revise(plan, vehicle)
+
+        stops = plan.routes()[vehicle]
+        route = settled(search.forecast, vehicle, stops)
+        index, node = follow(search.problem, state, episode, route, 0)
+        set_route(plan, vehicle, stops[index:].copy())
+        if node != DEPOT:
+            plan.stops[vehicle, 0]["unload_below"] = WHEN_FULL
+            plan.locked[vehicle] = 1
+        return node

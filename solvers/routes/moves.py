@@ -1,39 +1,58 @@
 """Random changes to a plan. Each writes the drafts and says whether it made a move."""
 
-from orbench.arrays import Ints, Singles
+from enum import IntEnum
+
+import numpy as np
+
+from orbench.arrays import Ints
 from orbench.jit import compiled, inline
-from orbench.randomness import uniform
+from orbench.solvers.routes.draws import draw_below, one_in
+from orbench.solvers.routes.forecast import Forecast
+from orbench.solvers.routes.lanes import return_cost
 from orbench.solvers.routes.plan import (
     ALWAYS,
-    BY_DETOUR,
+    AUTOMATIC,
     JOIN_NEXT,
     JOIN_PREVIOUS,
     OWN_TRIP,
-    RETURN_FACTORS,
     UNPLANNED,
     WHEN_FULL,
     Plan,
     String,
-    customer_of,
     draft_row,
     remove_stop,
     splice,
-    unload_rule,
-    with_return_rule,
-    with_unload_rule,
+    unplanned_row,
 )
 
 
-@inline
-def chance(dice: Ints) -> float:
-    """The next number in [0, 1) of `dice`, which holds a key and a position."""
-    dice[1] += 1
-    return uniform(dice[0], dice[1])
+class Move(IntEnum):
+    CHANGE_UNLOADING = 0
+    CHANGE_RETURNING = 1
+    DROP = 2
+    REVERSE_TRIP = 3
+    MOVE_TRIP = 4
+    INSERT_ANYWHERE = 5
+    # From here on, a move brings a customer next to its neighbour.
+    RELOCATE = 6
+    SWAP = 7
+    CROSS = 8
 
 
-@inline
-def roll(dice: Ints, sides: int) -> int:
-    return int(chance(dice) * sides)
+_WEIGHTS = {
+    Move.CHANGE_UNLOADING: 6,
+    Move.CHANGE_RETURNING: 2,
+    Move.DROP: 1,
+    Move.REVERSE_TRIP: 2,
+    Move.MOVE_TRIP: 17,
+    Move.INSERT_ANYWHERE: 2,
+    Move.RELOCATE: 30,
+    Move.SWAP: 25,
+    Move.CROSS: 15,
+}
+_MOVE_TABLE = np.repeat(list(_WEIGHTS), list(_WEIGHTS.values()))
+_UNLOADING_LEVELS = 24
+_RETURN_FACTORS = (0.0, 0.3, 1.2, 1e9)  # times what the extra travel is worth
 
 
 @inline
@@ -41,205 +60,215 @@ def _string_at(plan: Plan, customer: int) -> String:
     """The customer's stop. An unplanned customer gets a row of its own."""
     if plan.owner[customer] != UNPLANNED:
         return String(plan.owner[customer], plan.place[customer], plan.place[customer] + 1)
-    row = draft_row(plan, 2)
-    plan.stops[row, 0], plan.length[row] = customer, 1
+    row = unplanned_row(plan)
+    plan.length[row] = 1
+    stop = plan.stops[row, 0]
+    stop["customer"] = customer
+    stop["unload_below"] = AUTOMATIC
+    stop["return_above"] = AUTOMATIC
     return String(row, 0, 1)
 
 
 @inline
-def _widened(plan: Plan, string: String, dice: Ints, forwards: bool) -> String:
+def _widened(plan: Plan, string: String, random_state: Ints, forwards: bool) -> String:
     """Usually the string itself, and sometimes with up to three more stops."""
-    more = max(roll(dice, 9) - 5, 0)
+    more = 1 + draw_below(random_state, 3) if one_in(random_state, 3) else 0
     if forwards:
         return String(string.row, string.begin, min(string.end + more, plan.length[string.row]))
     return String(string.row, max(string.begin - more, plan.locked[string.row]), string.end)
 
 
+@inline
+def _rest_of_route(plan: Plan, row: int, begin: int) -> String:
+    return String(row, begin, plan.length[row])
+
+
 @compiled
-def _trip_around(plan: Plan, row: int, index: int, expected: Singles, capacity: float) -> String:
+def _trip_around(forecast: Forecast, plan: Plan, row: int, index: int) -> String:
     """The stops between two unloadings, if every demand is as expected."""
-    begin, load = plan.locked[row], 0.0
+    if row == unplanned_row(plan):
+        return String(row, 0, 1)
+    capacity = forecast.fleet[row]["capacity"]
+    begin = plan.locked[row]
+    load = 0.0
     for at in range(begin, plan.length[row]):
         stop = plan.stops[row, at]
-        demand = expected[customer_of(stop)]
-        if at > begin and (unload_rule(stop) > ALWAYS // 2 or load + 0.5 * demand > capacity):
+        demand = forecast.customers[stop["customer"]]["expected"]
+        if at > begin and (stop["unload_below"] > capacity / 2 or load + demand / 2 > capacity):
             if at > index:
                 return String(row, begin, at)
-            begin, load = at, 0.0
+            begin = at
+            load = 0.0
         load += demand
-    return String(row, begin, plan.length[row])
+    return _rest_of_route(plan, row, begin)
 
 
 @compiled
 def _exchange(
     plan: Plan, one: String, other: String, flip_one: bool, flip_other: bool, joint: int
 ) -> bool:
-    """Each string takes the other's place. Stops that land in an unplanned customer's row are dropped."""
-    stops, length, first, second = plan.stops, plan.length, draft_row(plan, 0), draft_row(plan, 1)
-    if (
-        other.row >= first
-        or one.begin < plan.locked[one.row]
-        or other.begin < plan.locked[other.row]
-    ):
+    """Each string takes the other's place. Stops that land in the unplanned row are dropped."""
+    stops = plan.stops
+    first, second = draft_row(plan, 0), draft_row(plan, 1)
+    claimed = one.begin < plan.locked[one.row] or other.begin < plan.locked[other.row]
+    if claimed or other.row == unplanned_row(plan):
         return False
-    plan.drafted[0], plan.drafted[1] = other.row, UNPLANNED
+    plan.drafted[0] = other.row
+    plan.drafted[1] = UNPLANNED
     if one.row == other.row:
         if other.end <= one.begin:
-            one, other, flip_one, flip_other = other, one, flip_other, flip_one
+            one, other = other, one
+            flip_one, flip_other = flip_other, flip_one
+        moved = String(second, one.begin, one.end)
         return (
             one.end <= other.begin
-            and splice(stops, length, second, other, one, flip_one, joint)
-            and splice(
-                stops, length, first, String(second, one.begin, one.end), other, flip_other, joint
-            )
+            and splice(stops, plan.length, second, other, one, flip_one, joint)
+            and splice(stops, plan.length, first, moved, other, flip_other, joint)
         )
-    if one.row < first:
+    if one.row != unplanned_row(plan):
         plan.drafted[1] = one.row
-        if not splice(stops, length, second, one, other, flip_other, joint):
+        if not splice(stops, plan.length, second, one, other, flip_other, joint):
             return False
-    return splice(stops, length, first, other, one, flip_one, joint)
+    return splice(stops, plan.length, first, other, one, flip_one, joint)
 
 
 @inline
-def _edit(plan: Plan, old: String, new: String, reverse: bool) -> bool:
+def _replace(plan: Plan, old: String, new: String, reverse: bool) -> bool:
     """Replaces a string of one route."""
-    plan.drafted[0], plan.drafted[1] = old.row, UNPLANNED
-    planned = old.row < draft_row(plan, 0)
+    plan.drafted[0] = old.row
+    plan.drafted[1] = UNPLANNED
+    planned = old.row != unplanned_row(plan)
     return planned and splice(
         plan.stops, plan.length, draft_row(plan, 0), old, new, reverse, JOIN_NEXT
     )
 
 
 @inline
-def relocate(plan: Plan, stop: String, beside: String, dice: Ints) -> bool:
-    """Moves a string next to a neighbour, which may push another stop out of that route."""
-    after, forwards = roll(dice, 2) == 1, roll(dice, 2) == 1
+def reverse(plan: Plan, string: String) -> bool:
+    return string.end - string.begin > 1 and _replace(plan, string, string, True)
+
+
+@inline
+def relocate(plan: Plan, stop: String, beside: String, random_state: Ints) -> bool:
+    """Moves a string next to another stop, which may push a third out of that route."""
+    after = one_in(random_state, 2)
+    forwards = one_in(random_state, 2)
     gap = String(beside.row, beside.begin + after, beside.begin + after)
-    string = _widened(plan, stop, dice, forwards)
-    if not _exchange(
-        plan, string, gap, after != forwards, False, JOIN_PREVIOUS if after else JOIN_NEXT
-    ):
+    string = _widened(plan, stop, random_state, forwards)
+    joint = JOIN_PREVIOUS if after else JOIN_NEXT
+    if not _exchange(plan, string, gap, after != forwards, False, joint):
         return False
-    row, locked = draft_row(plan, 0), plan.locked[beside.row]
-    if stop.row != beside.row and roll(dice, 3) == 0:
-        remove_stop(plan, row, locked + roll(dice, plan.length[row] - locked))
+    if stop.row != beside.row and one_in(random_state, 3):
+        row = draft_row(plan, 0)
+        locked = plan.locked[beside.row]
+        remove_stop(plan, row, locked + draw_below(random_state, plan.length[row] - locked))
     return True
 
 
 @inline
-def swap(plan: Plan, stop: String, beside: String, dice: Ints) -> bool:
-    """Exchanges a string with one at a neighbour, or with the one that follows the neighbour."""
-    shift = roll(dice, 3) - 1
+def swap(plan: Plan, stop: String, beside: String, random_state: Ints) -> bool:
+    """Exchanges a string with one at a neighbour, or just before or after it."""
+    shift = draw_below(random_state, 3) - 1
     if not 0 <= beside.begin + shift < plan.length[beside.row]:
         shift = 0
-    one = _widened(plan, stop, dice, roll(dice, 2) == 1)
-    other = _widened(
-        plan, String(beside.row, beside.begin + shift, beside.end + shift), dice, shift >= 0
-    )
-    return _exchange(plan, one, other, roll(dice, 2) == 1, roll(dice, 2) == 1, JOIN_NEXT)
+    shifted = String(beside.row, beside.begin + shift, beside.end + shift)
+    one = _widened(plan, stop, random_state, one_in(random_state, 2))
+    other = _widened(plan, shifted, random_state, shift >= 0)
+    return _exchange(plan, one, other, one_in(random_state, 2), one_in(random_state, 2), JOIN_NEXT)
 
 
 @inline
-def cross(
-    plan: Plan, stop: String, beside: String, trip: String, other_trip: String, dice: Ints
-) -> bool:
-    """Makes a customer follow its neighbour: by 2-opt within a route, or by exchanging ends of routes or trips."""
+def cross(forecast: Forecast, plan: Plan, stop: String, beside: String, random_state: Ints) -> bool:
+    """Makes a customer follow its neighbour, by 2-opt or by exchanging ends of routes or trips."""
     if stop.row == beside.row:
-        shift = roll(dice, 2)
-        between = String(
-            stop.row, min(stop.begin, beside.begin) + shift, max(stop.begin, beside.begin) + shift
-        )
-        return between.end - between.begin > 1 and _edit(plan, between, between, True)
-    kind, rest = roll(dice, 3), String(beside.row, beside.end, other_trip.end)
-    if kind == 0:
-        return _exchange(
-            plan, String(stop.row, stop.begin, trip.end), rest, False, False, JOIN_PREVIOUS
-        )
-    if kind == 1:
-        return _exchange(
-            plan,
-            String(stop.row, trip.begin, stop.end),
-            rest,
-            True,
-            True,
-            JOIN_NEXT if rest.begin < rest.end else JOIN_PREVIOUS,
-        )
-    ends = (
-        String(stop.row, stop.begin, plan.length[stop.row]),
-        String(beside.row, beside.end, plan.length[beside.row]),
-    )
-    return _exchange(plan, ends[0], ends[1], False, False, JOIN_PREVIOUS)
+        shift = draw_below(random_state, 2)
+        begin, end = min(stop.begin, beside.begin), max(stop.begin, beside.begin)
+        return reverse(plan, String(stop.row, begin + shift, end + shift))
+    if one_in(random_state, 3):
+        end_of_route = _rest_of_route(plan, stop.row, stop.begin)
+        other_end = _rest_of_route(plan, beside.row, beside.end)
+        return _exchange(plan, end_of_route, other_end, False, False, JOIN_PREVIOUS)
+    trip = _trip_around(forecast, plan, stop.row, stop.begin)
+    other_trip = _trip_around(forecast, plan, beside.row, beside.begin)
+    rest = String(beside.row, beside.end, other_trip.end)
+    if one_in(random_state, 2):
+        end_of_trip = String(stop.row, stop.begin, trip.end)
+        return _exchange(plan, end_of_trip, rest, False, False, JOIN_PREVIOUS)
+    joint = JOIN_NEXT if rest.begin < rest.end else JOIN_PREVIOUS
+    return _exchange(plan, String(stop.row, trip.begin, stop.end), rest, True, True, joint)
 
 
 @inline
-def move_trip(plan: Plan, stop: String, trip: String, other: String, dice: Ints) -> bool:
-    """Gives a trip, the rest of its route or a lone stop to any vehicle, for nothing or in exchange."""
-    kind = roll(dice, 6)
-    if kind == 0:
-        trip = stop
-    if kind <= 2:
-        edge = other.begin if roll(dice, 2) else other.end
+def move_trip(plan: Plan, stop: String, trip: String, other: String, random_state: Ints) -> bool:
+    """Gives a trip or a lone stop to a vehicle, or exchanges two trips or all that follows them."""
+    if one_in(random_state, 2):
+        trip = stop if one_in(random_state, 3) else trip
+        edge = other.begin if one_in(random_state, 2) else other.end
         other = String(other.row, edge, edge)
-    elif kind == 3:
-        trip = String(trip.row, trip.begin, plan.length[trip.row])
-        other = String(other.row, other.begin, plan.length[other.row])
-    return _exchange(plan, trip, other, roll(dice, 5) == 0, False, OWN_TRIP)
+    elif one_in(random_state, 3):
+        trip = _rest_of_route(plan, trip.row, trip.begin)
+        other = _rest_of_route(plan, other.row, other.begin)
+    return _exchange(plan, trip, other, one_in(random_state, 5), False, OWN_TRIP)
 
 
 @inline
-def change_rule(plan: Plan, stop: String, dice: Ints) -> bool:
-    """Changes when the vehicle unloads before a stop, or when it comes back to it."""
-    if not _edit(plan, stop, stop, False):
+def change_unloading(forecast: Forecast, plan: Plan, stop: String, random_state: Ints) -> bool:
+    if not _replace(plan, stop, stop, False):
         return False
-    old, kind = plan.stops[stop.row, stop.begin], roll(dice, 6)
-    rule = (BY_DETOUR, WHEN_FULL, ALWAYS, roll(dice, ALWAYS))[min(kind, 3)]
-    new = (
-        with_unload_rule(old, rule)
-        if kind < 4
-        else with_return_rule(old, roll(dice, len(RETURN_FACTORS)))
-    )
-    plan.stops[draft_row(plan, 0), stop.begin] = new
-    return new != old
+    if one_in(random_state, 2):
+        threshold = (AUTOMATIC, WHEN_FULL, ALWAYS)[draw_below(random_state, 3)]
+    else:
+        # Half a level keeps the threshold off the round numbers that loads add up to.
+        level = draw_below(random_state, _UNLOADING_LEVELS) + 0.5
+        threshold = forecast.fleet[stop.row]["capacity"] * level / _UNLOADING_LEVELS
+    plan.stops[draft_row(plan, 0), stop.begin]["unload_below"] = threshold
+    return bool(threshold != plan.stops[stop.row, stop.begin]["unload_below"])
+
+
+@inline
+def change_returning(forecast: Forecast, plan: Plan, stop: String, random_state: Ints) -> bool:
+    if not _replace(plan, stop, stop, False):
+        return False
+    choice = draw_below(random_state, len(_RETURN_FACTORS) + 1)
+    threshold = AUTOMATIC
+    if choice < len(_RETURN_FACTORS):
+        cost = return_cost(forecast, plan.stops[stop.row, : plan.length[stop.row]], stop.begin)
+        threshold = _RETURN_FACTORS[choice] * cost
+    plan.stops[draft_row(plan, 0), stop.begin]["return_above"] = threshold
+    return bool(threshold != plan.stops[stop.row, stop.begin]["return_above"])
 
 
 @compiled
 def propose(
-    plan: Plan,
-    customer: int,
-    neighbour: int,
-    vehicle: int,
-    expected: Singles,
-    capacity: float,
-    dice: Ints,
+    forecast: Forecast, plan: Plan, customer: int, neighbour: int, vehicle: int, random_state: Ints
 ) -> bool:
     """Drafts a random move of a customer, towards a neighbour or into the route of `vehicle`."""
-    kind = chance(dice)
-    if kind >= 0.3 and plan.owner[neighbour] == UNPLANNED:
-        customer, neighbour = neighbour, customer
+    move = _MOVE_TABLE[draw_below(random_state, len(_MOVE_TABLE))]
+    if move >= Move.RELOCATE.value:
+        if plan.owner[neighbour] == UNPLANNED:
+            customer, neighbour = neighbour, customer
+        if plan.owner[neighbour] == UNPLANNED or neighbour == customer:
+            return False
+    elif plan.owner[customer] == UNPLANNED and move != Move.INSERT_ANYWHERE:
+        move = Move.MOVE_TRIP.value
     stop = _string_at(plan, customer)
-    if kind < 0.08 and stop.row < draft_row(plan, 0):
-        return change_rule(plan, stop, dice)
-    if kind < 0.09:
-        return _edit(plan, stop, String(stop.row, 0, 0), False)
-    if kind < 0.3:
-        trip = _trip_around(plan, stop.row, stop.begin, expected, capacity)
-        if kind < 0.11:
-            return trip.end - trip.begin > 1 and _edit(plan, trip, trip, True)
-        other = _trip_around(plan, vehicle, roll(dice, plan.length[vehicle]), expected, capacity)
-        return move_trip(plan, stop, trip, other, dice)
-    if plan.owner[neighbour] == UNPLANNED or neighbour == customer:
-        return False
-    beside = _string_at(plan, neighbour)
-    if kind < 0.6:
-        return relocate(plan, stop, beside, dice)
-    if kind < 0.85:
-        return swap(plan, stop, beside, dice)
-    trip = _trip_around(plan, stop.row, stop.begin, expected, capacity)
-    return cross(
-        plan,
-        stop,
-        beside,
-        trip,
-        _trip_around(plan, beside.row, beside.begin, expected, capacity),
-        dice,
-    )
+    if move == Move.CHANGE_UNLOADING:
+        return change_unloading(forecast, plan, stop, random_state)
+    if move == Move.CHANGE_RETURNING:
+        return change_returning(forecast, plan, stop, random_state)
+    if move == Move.DROP:
+        return _replace(plan, stop, String(stop.row, 0, 0), False)
+    if move == Move.REVERSE_TRIP:
+        return reverse(plan, _trip_around(forecast, plan, stop.row, stop.begin))
+    if move == Move.SWAP:
+        return swap(plan, stop, _string_at(plan, neighbour), random_state)
+    if move == Move.CROSS:
+        return cross(forecast, plan, stop, _string_at(plan, neighbour), random_state)
+    if move == Move.RELOCATE:
+        return relocate(plan, stop, _string_at(plan, neighbour), random_state)
+    index = draw_below(random_state, plan.length[vehicle])
+    if move == Move.INSERT_ANYWHERE:
+        beside = String(vehicle, index, index + 1)
+        return plan.length[vehicle] > 0 and relocate(plan, stop, beside, random_state)
+    trip = _trip_around(forecast, plan, stop.row, stop.begin)
+    return move_trip(plan, stop, trip, _trip_around(forecast, plan, vehicle, index), random_state)

@@ -1,87 +1,111 @@
 """Recombines the routes that annealing passed through. Routes without a common customer add up."""
 
+from typing import NamedTuple
+
 import numpy as np
 from ortools.sat.python import cp_model
 from scipy.optimize import linprog
 from scipy.sparse import csc_array
 
-from orbench.arrays import Floats, Ints
-from orbench.solvers.routes.plan import Plan, customer_of, set_routes
+from orbench.arrays import Floats
+from orbench.solvers.routes.plan import STOP, Plan, Records
+from orbench.solvers.routes.search import RouteSearch
 
 _MOST_COLUMNS = 700
 _DETERMINISTIC_SECONDS = 0.4
+_WHOLE_VALUE = 1e5  # of the best route, since the solver counts in whole numbers
 
 
-def _customers(stops: Ints) -> frozenset[int]:
-    return frozenset(map(customer_of, stops.tolist()))
+class Column(NamedTuple):
+    kind: int  # of vehicle; those of one kind can drive each other's routes
+    customers: tuple[int, ...]  # in rising order
+
+
+class PooledRoute(NamedTuple):
+    value: float
+    stops: Records
 
 
 class RoutePool:
-    """The best route seen for each set of customers."""
+    """The best route seen for each kind of vehicle and set of customers."""
 
-    def __init__(self) -> None:
-        self._routes: dict[frozenset[int], tuple[float, Ints]] = {}
+    def __init__(self, search: RouteSearch) -> None:
+        self._search = search
+        _, kinds, self._fleet_sizes = np.unique(
+            search.forecast.fleet, return_inverse=True, return_counts=True
+        )
+        self._kinds: list[int] = kinds.tolist()
+        self._routes: dict[Column, PooledRoute] = {}
 
     def add(self, plan: Plan, values: Floats) -> None:
-        for stops, value in zip(plan.routes(), values.tolist(), strict=True):
-            if value > self._routes.get(_customers(stops), (0.0,))[0]:
-                self._routes[_customers(stops)] = value, stops.copy()
+        for column, stops, value in zip(self._columns(plan), plan.routes(), values, strict=True):
+            if value > (self._routes[column].value if column in self._routes else 0.0):
+                self._routes[column] = PooledRoute(float(value), stops.copy())
 
     def recombine(self, plan: Plan) -> Plan:
-        """The best routes that fit together, by set packing. The search starts from `plan`, which was added."""
+        """The best routes that fit together, by set packing that starts from `plan`."""
         if not self._routes:
             return plan
-        incumbent = {_customers(stops) for stops in plan.routes()} & set(self._routes)
-        columns = list(dict.fromkeys(self._promising(plan) + sorted(incumbent, key=min)))
-        scale = 1e5 / max(self._routes[column][0] for column in columns)
+        incumbent = [column for column in self._columns(plan) if column in self._routes]
+        columns = list(dict.fromkeys(self._promising() + incumbent))
+        routes = [np.zeros(0, STOP)] * len(self._kinds)
+        free = list(range(len(routes)))
+        for column in self._pack(columns, incumbent):
+            vehicle = next(vehicle for vehicle in free if self._kinds[vehicle] == column.kind)
+            free.remove(vehicle)
+            routes[vehicle] = self._routes[column].stops
+        return self._search.plan_of(routes)
 
+    def _columns(self, plan: Plan) -> list[Column]:
+        return [
+            Column(kind, tuple(sorted(stops["customer"].tolist())))
+            for kind, stops in zip(self._kinds, plan.routes(), strict=True)
+        ]
+
+    def _resources(self, column: Column) -> list[int]:
+        """What a column uses up: its customers, and a vehicle, numbered after the nodes."""
+        return [*column.customers, self._search.problem.nodes + column.kind]
+
+    def _supply(self) -> list[int]:
+        return [1] * self._search.problem.nodes + self._fleet_sizes.tolist()
+
+    def _promising(self) -> list[Column]:
+        """The columns with the least reduced cost in the linear relaxation."""
+        columns = list(self._routes)
+        values = np.array([route.value for route in self._routes.values()])
+        rows = [self._resources(column) for column in columns]
+        starts = np.cumsum([0, *map(len, rows)])
+        supply = self._supply()
+        shape = len(supply), len(columns)
+        uses = csc_array((np.ones(starts[-1]), np.concatenate(rows), starts), shape=shape)
+        reduced_costs = linprog(-values / values.max(), A_ub=uses, b_ub=supply).lower.marginals
+        return [columns[at] for at in np.argsort(reduced_costs, kind="stable")[:_MOST_COLUMNS]]
+
+    def _pack(self, columns: list[Column], incumbent: list[Column]) -> list[Column]:
         model = cp_model.CpModel()
-        chosen = [model.new_bool_var("") for _ in columns]
-        visits: list[list[cp_model.IntVar]] = [[] for _ in plan.owner]
-        for column, variable in zip(columns, chosen, strict=True):
+        chosen = {column: model.new_bool_var("") for column in columns}
+        supply = self._supply()
+        users: list[list[cp_model.IntVar]] = [[] for _ in supply]
+        for column, variable in chosen.items():
             model.add_hint(variable, column in incumbent)
-            for customer in column:
-                visits[customer].append(variable)
-        for variables in visits:
-            model.add_at_most_one(variables)
-        model.add(sum(chosen) <= len(plan.routes()))
-        model.maximize(
-            sum(round(scale * self._routes[c][0]) * x for c, x in zip(columns, chosen, strict=True))
-        )
+            for resource in self._resources(column):
+                users[resource].append(variable)
+        for variables, most in zip(users, supply, strict=True):
+            if most == 1:
+                model.add_at_most_one(variables)
+            else:
+                model.add(sum(variables) <= most)
+        values = np.array([self._routes[column].value for column in columns])
+        whole_values = np.rint(values * _WHOLE_VALUE / values.max()).astype(int).tolist()
+        model.maximize(cp_model.LinearExpr.weighted_sum(list(chosen.values()), whole_values))
 
         solver = cp_model.CpSolver()
-        solver.parameters.num_workers, solver.parameters.max_deterministic_time = (
-            1,
-            _DETERMINISTIC_SECONDS,
-        )
-        solver.parameters.linearization_level, solver.parameters.cp_model_presolve = 2, False
-        solver.parameters.cp_model_probing_level, solver.parameters.catch_sigint_signal = 0, False
-        packed = plan.copy()
-        if solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-            set_routes(
-                packed,
-                [
-                    self._routes[c][1]
-                    for c, x in zip(columns, chosen, strict=True)
-                    if solver.value(x)
-                ],
-            )
-        return packed
-
-    def _promising(self, plan: Plan) -> list[frozenset[int]]:
-        """The columns with the least reduced cost in the linear relaxation."""
-        columns, values = (
-            list(self._routes),
-            np.array([value for value, _ in self._routes.values()]),
-        )
-        rows = [[0, *sorted(column)] for column in columns]  # the depot's row counts the vehicles
-        starts = np.cumsum([0, *map(len, rows)])
-        uses = csc_array(
-            (np.ones(starts[-1]), np.concatenate(rows), starts), shape=(len(plan.owner), len(rows))
-        )
-        supply = np.ones(len(plan.owner))
-        supply[0] = len(plan.routes())
-        reduced_costs = linprog(-values / values.max(), A_ub=uses, b_ub=supply).lower.marginals
-        return [
-            columns[index] for index in np.argsort(reduced_costs, kind="stable")[:_MOST_COLUMNS]
-        ]
+        solver.parameters.num_workers = 1
+        solver.parameters.max_deterministic_time = _DETERMINISTIC_SECONDS
+        solver.parameters.linearization_level = 2
+        solver.parameters.cp_model_presolve = False
+        solver.parameters.cp_model_probing_level = 0
+        solver.parameters.catch_sigint_signal = False
+        if solver.solve(model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+            return incumbent
+        return [column for column, variable in chosen.items() if solver.value(variable)]

@@ -1,7 +1,6 @@
-"""A route for each vehicle, and the one edit from which all moves are made.
+"""The plan as the search holds it, and the one edit from which all moves are made.
 
-A stop packs a customer with two rules: when to unload before it, and when to come back for what did not
-fit. A move writes its routes to two draft rows, so that a rejected one costs no undoing.
+A move writes its routes to two draft rows, so that a rejected one costs no undoing.
 """
 
 from collections.abc import Sequence
@@ -13,71 +12,41 @@ from orbench.arrays import Ints
 from orbench.jit import compiled, inline
 from orbench.problem import Problem
 
+Records = np.ndarray  # a structured array, whose fields stand beside its definition
+
+STOP = np.dtype([("customer", "i4"), ("unload_below", "f4"), ("return_above", "f4")], align=True)
 UNPLANNED = -1
 
-# Rules for unloading before a stop. Those in between unload when less than rule / ALWAYS of the capacity is free.
-BY_DETOUR, WHEN_FULL, ALWAYS = 0, 1, 12
-# Rules for coming back: how much must be left, as a multiple of what the extra travel is worth.
-RETURN_FACTORS = (0.6, 0.0, 0.3, 1.2, 1e9)
+# Special values of a stop's two thresholds. An automatic one follows from the adjacent stops.
+AUTOMATIC = -1.0
+WHEN_FULL = 0.0
+ALWAYS = np.inf
 
-# How a string of stops joins its new route.
-JOIN_PREVIOUS, JOIN_NEXT, OWN_TRIP = 0, 1, 2
+# Where a string of stops that joins a route leaves the unloading that was in its place.
+JOIN_PREVIOUS, JOIN_NEXT, OWN_TRIP = range(3)
+
+DRAFTS = 2
+_SPARE_ROWS = DRAFTS + 1
+_MOST_STOPS = 100_000  # bounds the memory of a plan with hundreds of vehicles
 
 
 class Plan(NamedTuple):
-    stops: Ints  # (vehicles + 3, longest route): the routes, two drafts, and a row for an unplanned customer
-    length: Ints  # (vehicles + 3,)
-    locked: Ints  # (vehicles + 3,) 1 where the first stop is already claimed
-    drafted: Ints  # (2,) the vehicle that each draft is for, or UNPLANNED
+    """Its rows are the vehicles' routes, the drafts, and a row for one unplanned customer."""
+
+    stops: Records  # (rows, longest route) of STOP
+    length: Ints  # (rows,)
+    locked: Ints  # (rows,) 1 where the first stop is already claimed
+    drafted: Ints  # (DRAFTS,) the vehicle that each draft is for, or UNPLANNED
     owner: Ints  # (nodes,) the vehicle that visits a customer, or UNPLANNED
     place: Ints  # (nodes,) the customer's index in that route
 
     def copy(self) -> "Plan":
         return Plan._make(field.copy() for field in self)
 
-    def routes(self) -> list[Ints]:
+    def routes(self) -> list[Records]:
         """A view of each vehicle's stops."""
-        return [self.stops[vehicle, :length] for vehicle, length in enumerate(self.length[:-3])]
-
-
-def empty_plan(problem: Problem) -> Plan:
-    rows, longest = (
-        problem.vehicles + 3,
-        min(problem.nodes, 128 + 4 * problem.nodes // problem.vehicles),
-    )
-    stops, (length, locked) = np.zeros((rows, longest), np.int64), np.zeros((2, rows), np.int64)
-    owner, drafted = np.full(problem.nodes, UNPLANNED, np.int64), np.full(2, UNPLANNED, np.int64)
-    return Plan(stops, length, locked, drafted, owner, np.zeros(problem.nodes, np.int64))
-
-
-@inline
-def customer_of(stop: int) -> int:
-    return stop & 0xFFFF
-
-
-@inline
-def unload_rule(stop: int) -> int:
-    return (stop >> 16) & 0xFF
-
-
-@inline
-def return_rule(stop: int) -> int:
-    return stop >> 24
-
-
-@inline
-def with_unload_rule(stop: int, rule: int) -> int:
-    return (stop & ~0xFF0000) | (rule << 16)
-
-
-@inline
-def with_return_rule(stop: int, rule: int) -> int:
-    return (stop & 0xFFFFFF) | (rule << 24)
-
-
-@inline
-def draft_row(plan: Plan, draft: int) -> int:
-    return len(plan.length) - 3 + draft
+        lengths = self.length[:-_SPARE_ROWS].tolist()
+        return [self.stops[vehicle, :length] for vehicle, length in enumerate(lengths)]
 
 
 class String(NamedTuple):
@@ -88,72 +57,104 @@ class String(NamedTuple):
     end: int
 
 
+def longest_route(problem: Problem) -> int:
+    return min(problem.nodes, 128 + _MOST_STOPS // problem.vehicles)
+
+
+def empty_plan(problem: Problem) -> Plan:
+    rows = problem.vehicles + _SPARE_ROWS
+    return Plan(
+        stops=np.zeros((rows, longest_route(problem)), STOP),
+        length=np.zeros(rows, np.int64),
+        locked=np.zeros(rows, np.int64),
+        drafted=np.full(DRAFTS, UNPLANNED, np.int64),
+        owner=np.full(problem.nodes, UNPLANNED, np.int64),
+        place=np.zeros(problem.nodes, np.int64),
+    )
+
+
+def automatic_stops(customers: Sequence[int] | Ints) -> Records:
+    return np.array([(customer, AUTOMATIC, AUTOMATIC) for customer in customers], STOP)
+
+
+def set_route(plan: Plan, vehicle: int, stops: Records) -> None:
+    """Gives a vehicle these stops, or as many as a row holds. No other route may have them."""
+    stops = stops[: plan.stops.shape[1]]
+    plan.owner[plan.owner == vehicle] = UNPLANNED
+    plan.owner[stops["customer"]] = vehicle
+    plan.place[stops["customer"]] = np.arange(len(stops))
+    plan.length[vehicle] = len(stops)
+    plan.stops[vehicle, : len(stops)] = stops
+
+
+@inline
+def draft_row(plan: Plan, draft: int) -> int:
+    return len(plan.length) - _SPARE_ROWS + draft
+
+
+@inline
+def unplanned_row(plan: Plan) -> int:
+    return len(plan.length) - 1
+
+
 @compiled
 def splice(
-    stops: Ints, length: Ints, target: int, old: String, new: String, reverse: bool, joint: int
+    stops: Records, length: Ints, target: int, old: String, new: String, reverse: bool, joint: int
 ) -> bool:
-    """Writes to row `target` the row of `old` with `new` in its place. False if that would be too long."""
-    count, tail = new.end - new.begin, length[old.row] - old.end
-    if old.begin + count + tail > stops.shape[1]:
+    """Writes to row `target` the row of `old` with `new` in its place. False if it is too long."""
+    count = new.end - new.begin
+    tail = length[old.row] - old.end
+    first = old.begin
+    after = first + count
+    if after + tail > stops.shape[1]:
         return False
-    length[target] = old.begin + count + tail
-    for index in range(old.begin):
+    length[target] = after + tail
+    for index in range(first):
         stops[target, index] = stops[old.row, index]
     for index in range(count):
-        stop = stops[new.row, new.end - 1 - index if reverse else new.begin + index]
+        source = new.end - 1 - index if reverse else new.begin + index
+        stops[target, first + index] = stops[new.row, source]
         if reverse and index:  # an unloading stays between the same two customers
-            stop = with_unload_rule(stop, unload_rule(stops[new.row, new.end - index]))
-        stops[target, old.begin + index] = stop
+            following = stops[new.row, source + 1]
+            stops[target, first + index]["unload_below"] = following["unload_below"]
     for index in range(tail):
-        stops[target, old.begin + count + index] = stops[old.row, old.end + index]
+        stops[target, after + index] = stops[old.row, old.end + index]
 
-    first, after = old.begin, old.begin + count
-    replaced = unload_rule(stops[old.row, first]) if first < length[old.row] else BY_DETOUR
+    replaced = stops[old.row, first]["unload_below"] if first < length[old.row] else AUTOMATIC
     if count:
-        rule = ALWAYS if joint == OWN_TRIP else replaced if joint == JOIN_NEXT else BY_DETOUR
-        stops[target, first] = with_unload_rule(stops[target, first], rule)
+        unloading = ALWAYS if joint == OWN_TRIP else replaced if joint == JOIN_NEXT else AUTOMATIC
+        stops[target, first]["unload_below"] = unloading
     if tail and (joint == OWN_TRIP or (count == 0 and replaced == ALWAYS)):
-        stops[target, after] = with_unload_rule(stops[target, after], ALWAYS)
+        stops[target, after]["unload_below"] = ALWAYS
     elif tail and joint == JOIN_NEXT and old.begin == old.end:
-        stops[target, after] = with_unload_rule(stops[target, after], BY_DETOUR)
+        stops[target, after]["unload_below"] = AUTOMATIC
     return True
 
 
 @inline
 def remove_stop(plan: Plan, row: int, index: int) -> None:
-    """Takes a stop out of a row. Where it began a trip, the next stop does."""
-    began_trip = unload_rule(plan.stops[row, index]) == ALWAYS
+    """Takes a stop out of a draft. Where it began a trip, the next stop does."""
+    began_trip = plan.stops[row, index]["unload_below"] == ALWAYS
     plan.length[row] -= 1
     for later in range(index, plan.length[row]):
         plan.stops[row, later] = plan.stops[row, later + 1]
     if began_trip and index < plan.length[row]:
-        plan.stops[row, index] = with_unload_rule(plan.stops[row, index], ALWAYS)
+        plan.stops[row, index]["unload_below"] = ALWAYS
 
 
 @inline
-def set_owner(plan: Plan, vehicle: int, owner: int) -> None:
-    for index in range(plan.length[vehicle]):
-        customer = customer_of(plan.stops[vehicle, index])
-        plan.owner[customer], plan.place[customer] = owner, index
-
-
-@compiled
 def adopt_drafts(plan: Plan) -> None:
     for vehicle in plan.drafted:
         if vehicle != UNPLANNED:
-            set_owner(plan, vehicle, UNPLANNED)
-    for draft in range(2):
-        vehicle, row = plan.drafted[draft], draft_row(plan, draft)
+            for index in range(plan.length[vehicle]):
+                plan.owner[plan.stops[vehicle, index]["customer"]] = UNPLANNED
+    for draft in range(DRAFTS):
+        vehicle = plan.drafted[draft]
         if vehicle != UNPLANNED:
+            row = draft_row(plan, draft)
             plan.length[vehicle] = plan.length[row]
             for index in range(plan.length[row]):
-                plan.stops[vehicle, index] = plan.stops[row, index]
-            set_owner(plan, vehicle, vehicle)
-
-
-def set_routes(plan: Plan, routes: Sequence[Ints]) -> None:
-    """Gives the first vehicles these stops, and the others none."""
-    plan.length[:], plan.owner[:] = 0, UNPLANNED
-    for vehicle, stops in enumerate(routes):
-        plan.stops[vehicle, : len(stops)], plan.length[vehicle] = stops, len(stops)
-        set_owner(plan, vehicle, vehicle)
+                stop = plan.stops[row, index]
+                plan.stops[vehicle, index] = stop
+                plan.owner[stop["customer"]] = vehicle
+                plan.place[stop["customer"]] = index

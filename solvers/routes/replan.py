@@ -3,26 +3,20 @@
 from dataclasses import dataclass
 
 from orbench.parameters import parameter
+from orbench.policy import Policy
 from orbench.problem import Problem
 from orbench.randomness import derive
-from orbench.simulator import State
-from orbench.solvers.routes.annealing import (
-    POLISH,
-    REHEAT,
-    PlanningSolver,
-    Schedule,
-    anneal,
-    daily_moves,
-    route_values,
-)
-from orbench.solvers.routes.driving import PlanPolicy
-from orbench.solvers.routes.evaluation import Prices
-from orbench.solvers.routes.outlook import Outlook, Terrain, survey
-from orbench.solvers.routes.plan import Plan, empty_plan
-from orbench.solvers.routes.search import EVERYONE, Effort, Scratch, improve, make_scratch
+from orbench.solvers.routes.driving import RevisingPolicy
+from orbench.solvers.routes.morning import make_plan
+from orbench.solvers.routes.plan import Plan
+from orbench.solvers.routes.planning import RoutesPolicy, routes_of
+from orbench.solvers.routes.search import RouteSearch
+from orbench.solvers.routes.solver import PlanningSolver
 
 _MOVES_PER_DECISION = 1_000
-_TIME_PRICE = 0.03  # as a share of what time is worth
+_FEW_CUSTOMERS = 15  # with fewer still open, a decision needs fewer moves
+_FOCUSED_SHARE = 0.7  # of the moves, around the deciding vehicle
+_BLOCKS = 8
 
 
 @dataclass(frozen=True)
@@ -33,76 +27,41 @@ class ReplanParameters:
     replanning: bool = parameter(True, "false drives the morning's plan as it is")
 
 
-def morning_plan(
-    problem: Problem, outlook: Outlook, terrain: Terrain, scratch: Scratch, moves: int
-) -> Plan:
-    """One annealing, or with moves to spare several, whose routes are then recombined."""
-    rounds = moves // daily_moves(problem.nodes - 1)
-    if rounds < 3:
-        plan = empty_plan(problem)
-        for _ in anneal(outlook, terrain, plan, scratch, moves, Schedule()):
-            pass
-        return plan
-
-    from orbench.solvers.routes.packing import RoutePool
-
-    def worth(plan: Plan) -> float:
-        return float(route_values(outlook, plan, _TIME_PRICE * outlook.rate).sum())
-
-    pool, best, fresh = RoutePool(), empty_plan(problem), (rounds + 1) // 2
-    for number in range(1, rounds + 1):
-        plan = empty_plan(problem) if number <= fresh else best.copy()
-        schedule = Schedule() if number <= fresh else REHEAT
-        for progress in anneal(outlook, terrain, plan, scratch, moves // rounds, schedule):
-            if progress > 0.4:
-                pool.add(plan, route_values(outlook, plan, _TIME_PRICE * outlook.rate))
-        best = max(best, plan, key=worth)
-        if number in (fresh, (fresh + rounds) // 2, rounds):
-            best = max(best, pool.recombine(best), key=worth)
-    plan = best.copy()
-    for _ in anneal(outlook, terrain, plan, scratch, moves // (4 * rounds), POLISH):
-        pass
-    return max(best, plan, key=worth)
-
-
-class ReplanPolicy(PlanPolicy):
-    def __init__(
-        self, problem: Problem, outlook: Outlook, terrain: Terrain, plan: Plan, effort: float
-    ) -> None:
-        super().__init__(problem, outlook, terrain, plan)
+class ReplanPolicy(RevisingPolicy):
+    def __init__(self, search: RouteSearch, plan: Plan, effort: float) -> None:
+        super().__init__(search, plan)
         self.effort = effort
 
-    def revise(self, plan: Plan, state: State, episode: int) -> None:
-        """A descent. Each call meets other scenarios, and a move must gain on 256 of them, not on a lucky few."""
-        units = self.terrain.units
-        moves = self.effort * _MOVES_PER_DECISION * min(self.terrain.open_customers[0] / 15, 1.0)
-        prices = Prices(_TIME_PRICE * units.rate, 1e-3 * units.demand, 0.0)
-        for focus, share in ((EVERYONE, 0.3), (int(state.vehicle[episode]), 0.7)) if moves else ():
-            effort = Effort(
-                int(share * moves) + 1,
-                8 if units.variability else 1,
-                0.0,
-                1e-4 * units.demand,
-                prices,
-            )
-            improve(self.outlook, self.terrain, plan, self.scratch, effort, focus)
+    def revise(self, plan: Plan, vehicle: int) -> None:
+        """A descent, in which a move must gain on many scenarios and not on a lucky few."""
+        search = self.search
+        customers = len(search.forecast.open_customers)
+        if not customers:
+            return
+        moves = self.effort * _MOVES_PER_DECISION * min(customers / _FEW_CUSTOMERS, 1.0)
+        search.improve(plan, search.descent((1 - _FOCUSED_SHARE) * moves, _BLOCKS, keep_slack=True))
+        focused = search.descent(_FOCUSED_SHARE * moves, _BLOCKS, keep_slack=True)
+        search.improve(plan, focused._replace(focus=vehicle))
+        if plan.length[vehicle] == 0:  # a vehicle that is about to finish has no use for slack
+            last_call = search.descent(_FOCUSED_SHARE * moves, _BLOCKS)
+            search.improve(plan, last_call._replace(focus=vehicle))
 
 
 class ReplanSolver(PlanningSolver):
     name = "replan"
-    summary = "Annealed routes for uncertain demands, improved at each decision."
+    summary = "Routes for the most volume and then the least driving, improved at each decision."
     Parameters = ReplanParameters
+    revision = 2
 
-    def prepare(self, problem: Problem, seed: int) -> ReplanPolicy:
-        effort = self.parameters.effort
-        outlook, terrain = survey(problem, derive(seed, 0))
-        moves = self.planning_moves(problem)
-        plan = morning_plan(
-            problem, outlook, terrain, make_scratch(problem.vehicles, derive(seed, 1)), moves
-        )
-        # The day gets scenarios that the plan was not fitted to.
-        policy = ReplanPolicy(
-            problem, *survey(problem, derive(seed, 2)), plan, effort * self.parameters.replanning
-        )
-        policy.facts = {"planned": float(route_values(policy.outlook, plan).sum())}
+    def prepare(self, problem: Problem, seed: int) -> Policy:
+        search = RouteSearch(problem, seed)
+        plan = make_plan(search, self.parameters.effort, self.standing)
+        search.resample(derive(seed, 2))  # the day gets scenarios that the plan was not fitted to
+        policy: Policy
+        if self.parameters.replanning:
+            policy = ReplanPolicy(search, plan, self.parameters.effort)
+        else:
+            policy = RoutesPolicy(problem, routes_of(search, plan))
+        volume, driving = search.expectation(plan)
+        policy.facts = {"planned": volume, "planned_driving": driving}
         return policy

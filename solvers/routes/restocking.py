@@ -1,4 +1,7 @@
-"""`rollout-restocking`: a reconstruction of Goodson, Thomas and Ohlmann (2016), Transportation Science 50(2)."""
+"""`rollout-restocking`: a reconstruction of Goodson, Thomas and Ohlmann (2016).
+
+Their paper is in Transportation Science 50(2).
+"""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -6,26 +9,28 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from orbench.arrays import Floats, Ints
+from orbench.errors import Skip
 from orbench.jit import inline, kernel
 from orbench.parameters import parameter
 from orbench.policy import Policy
 from orbench.problem import DEPOT, Problem
 from orbench.randomness import derive, uniforms
-from orbench.simulator import State
-from orbench.solvers.routes.annealing import PlanningSolver, Schedule, anneal
-from orbench.solvers.routes.driving import PlanPolicy
-from orbench.solvers.routes.evaluation import Prices
-from orbench.solvers.routes.moves import roll
-from orbench.solvers.routes.outlook import BLOCKS, LANES, Outlook, Terrain, survey
+from orbench.rules import rules_in
+from orbench.solvers.routes.annealing import FRESH, anneal_for_volume
+from orbench.solvers.routes.draws import draw_below
+from orbench.solvers.routes.driving import RevisingPolicy
+from orbench.solvers.routes.forecast import BLOCKS, LANES, Forecast
+from orbench.solvers.routes.improving import EVERYONE, Pass, adopt, draft_move, drafts_win
+from orbench.solvers.routes.morning import daily_moves, standing_moves, unplanned
 from orbench.solvers.routes.plan import (
     ALWAYS,
+    DRAFTS,
     UNPLANNED,
     WHEN_FULL,
     Plan,
+    Records,
+    automatic_stops,
     draft_row,
-    empty_plan,
-    set_routes,
-    with_unload_rule,
 )
 from orbench.solvers.routes.restocking_value import (
     FREE,
@@ -34,18 +39,12 @@ from orbench.solvers.routes.restocking_value import (
     label_space,
     mean_restocking,
 )
-from orbench.solvers.routes.search import (
-    EVERYONE,
-    Effort,
-    Scratch,
-    adopt,
-    draft_move,
-    drafts_win,
-    make_scratch,
-)
+from orbench.solvers.routes.search import RouteSearch
+from orbench.solvers.routes.solver import PlanningSolver
 
 DECOMPOSE_ABOVE = 25
 _MOVES_PER_DECISION = 400
+_FEW_CUSTOMERS = 15  # with fewer still open, a decision needs fewer moves
 
 
 @dataclass(frozen=True)
@@ -61,135 +60,116 @@ class RestockingParameters:
 
 class Valuation(NamedTuple):
     samples: int
-    block: int
-    labels: Floats  # working space of the dynamic program
-    values: Floats  # (vehicles + 2,) of the routes and drafts; NaN until needed
+    block: int  # the first of the samples
+    labels: Records  # working space of the dynamic program
+    values: Floats  # (vehicles + DRAFTS,) of the routes and drafts; NaN until needed
+    quick_values: Floats  # (vehicles + DRAFTS, BLOCKS) the same with fixed restocking rules
 
 
 @inline
 def _value(
-    outlook: Outlook, plan: Plan, valuation: Valuation, vehicle: int, row: int, first: int
+    problem: Problem, forecast: Forecast, plan: Plan, valuation: Valuation, vehicle: int, row: int
 ) -> float:
+    first = GO_ON if plan.locked[vehicle] else FREE
+    samples, block, labels, _, _ = valuation
     stops = plan.stops[row, : plan.length[row]]
-    return mean_restocking(
-        outlook, vehicle, stops, valuation.block, valuation.samples, first, valuation.labels
-    )
+    return mean_restocking(problem, forecast, vehicle, stops, block, samples, first, labels)
 
 
 @kernel
 def _descend(
-    outlook: Outlook,
-    terrain: Terrain,
+    problem: Problem,
+    forecast: Forecast,
     plan: Plan,
-    scratch: Scratch,
     valuation: Valuation,
-    screen: Effort,
-    focus: int,
+    screen: Pass,
     alone: bool,
+    random_state: Ints,
 ) -> None:
-    """Local search on the dynamic program's values. With `alone`, other vehicles keep their customers."""
-    scratch.values[:] = np.nan
-    valuation.values[:] = np.nan
+    """Local search on the dynamic program. With `alone`, other vehicles keep their customers."""
+    values = valuation.values
+    values[:] = np.nan
+    valuation.quick_values[:] = np.nan
     for _ in range(screen.moves):
-        if not draft_move(outlook, terrain, plan, scratch.dice, focus):
+        if not draft_move(forecast, plan, random_state, screen.focus):
             continue
-        if alone and (plan.drafted[0] != focus or plan.drafted[1] != UNPLANNED):
+        if alone and (plan.drafted[0] != screen.focus or plan.drafted[1] != UNPLANNED):
             continue
-        # The quick value with fixed restocking rules spares the dynamic program nearly all bad moves.
-        if not drafts_win(
-            outlook, plan, scratch.values, screen, valuation.block, screen.hurdle, 0.0
-        ):
+        # The quick value spares the dynamic program nearly all bad moves.
+        quick_values = valuation.quick_values
+        if not drafts_win(forecast, plan, quick_values, screen, valuation.block, screen.hurdle):
             continue
         gain = 0.0
-        for draft in range(2):
-            vehicle, row = plan.drafted[draft], draft_row(plan, draft)
+        for draft in range(DRAFTS):
+            vehicle = plan.drafted[draft]
             if vehicle != UNPLANNED:
-                first = GO_ON if plan.locked[vehicle] else FREE
-                if np.isnan(valuation.values[vehicle]):
-                    valuation.values[vehicle] = _value(
-                        outlook, plan, valuation, vehicle, vehicle, first
-                    )
-                valuation.values[row] = _value(outlook, plan, valuation, vehicle, row, first)
-                gain += valuation.values[row] - valuation.values[vehicle]
+                if np.isnan(values[vehicle]):
+                    values[vehicle] = _value(problem, forecast, plan, valuation, vehicle, vehicle)
+                row = draft_row(plan, draft)
+                values[row] = _value(problem, forecast, plan, valuation, vehicle, row)
+                gain += values[row] - values[vehicle]
         if gain >= 0:
-            adopt(plan, scratch.values, valuation.block, screen.blocks)
-            for draft in range(2):
+            adopt(plan, quick_values, valuation.block, screen.blocks)
+            for draft in range(DRAFTS):
                 if plan.drafted[draft] != UNPLANNED:
-                    valuation.values[plan.drafted[draft]] = valuation.values[draft_row(plan, draft)]
+                    values[plan.drafted[draft]] = values[draft_row(plan, draft)]
 
 
-class RestockingPolicy(PlanPolicy):
-    def __init__(
-        self,
-        problem: Problem,
-        outlook: Outlook,
-        terrain: Terrain,
-        plan: Plan,
-        parameters: RestockingParameters,
-    ) -> None:
-        super().__init__(problem, outlook, terrain, plan)
+class RestockingPolicy(RevisingPolicy):
+    def __init__(self, search: RouteSearch, plan: Plan, parameters: RestockingParameters) -> None:
+        super().__init__(search, plan)
         self.effort = parameters.effort
-        self.valuation = Valuation(
-            parameters.samples, 0, label_space(), np.zeros(problem.vehicles + 2)
-        )
+        values = np.zeros(len(search.values))
+        self.valuation = Valuation(parameters.samples, 0, label_space(), values, search.values)
 
-    def revise(self, plan: Plan, state: State, episode: int) -> None:
-        vehicle, units = int(state.vehicle[episode]), self.terrain.units
-        here, valuation = (
-            state.position[episode, vehicle],
-            self.valuation._replace(block=roll(self.scratch.dice, BLOCKS)),
-        )
-        moves = 1 + int(
-            self.effort * _MOVES_PER_DECISION * min(self.terrain.open_customers[0] / 15, 1.0)
-        )
-        screen = Effort(
-            moves, 2, 0.0, 1e-3 * units.demand, Prices(0.03 * units.rate, 1e-3 * units.demand, 0.0)
-        )
-        search = self.outlook, self.terrain, plan, self.scratch, valuation, screen
+    def revise(self, plan: Plan, vehicle: int) -> None:
+        search = self.search
+        problem, forecast, random_state = search.problem, search.forecast, search.random_state
+        at_depot = forecast.fleet[vehicle]["node"] == DEPOT
+        valuation = self.valuation._replace(block=draw_below(random_state, BLOCKS))
+        share = min(len(forecast.open_customers) / _FEW_CUSTOMERS, 1.0)
+        screen = search.descent(self.effort * _MOVES_PER_DECISION * share, 2, keep_slack=True)
+        screen = screen._replace(noise=0.0, hurdle=1e-3 * search.units.demand)
 
         # Dynamic decomposition: customers change hands only when a vehicle is at the depot.
-        shares_anew = here == DEPOT or self.problem.nodes - 1 <= DECOMPOSE_ABOVE
-        if shares_anew:
-            _descend(*search, EVERYONE, False)
-        _descend(*search, vehicle, not shares_anew)
+        shares_anew = bool(at_depot) or problem.nodes - 1 <= DECOMPOSE_ABOVE
+        for focus in (EVERYONE, vehicle) if shares_anew else (vehicle,):
+            run = screen._replace(focus=focus)
+            _descend(problem, forecast, plan, valuation, run, not shares_anew, random_state)
+        if not at_depot and plan.length[vehicle]:
+            self._choose_restocking(plan.routes()[vehicle], vehicle, valuation)
 
-        if here != DEPOT and plan.length[vehicle]:
-            stops = plan.routes()[vehicle]
-            go_on, restock = (
-                mean_restocking(
-                    self.outlook,
-                    vehicle,
-                    stops,
-                    valuation.block,
-                    valuation.samples,
-                    first,
-                    valuation.labels,
-                )
-                for first in (GO_ON, RESTOCK)
-            )
-            if go_on != restock:
-                stops[0] = with_unload_rule(stops[0], ALWAYS if restock > go_on else WHEN_FULL)
-
-
-def _random_routes(problem: Problem, key: int, longest: int) -> list[Ints]:
-    customers = np.argsort(uniforms(key, problem.nodes - 1)) + 1
-    return [route[:longest] for route in np.array_split(customers, problem.vehicles)]
+    def _choose_restocking(self, stops: Records, vehicle: int, valuation: Valuation) -> None:
+        problem, forecast = self.search.problem, self.search.forecast
+        samples, block, labels, _, _ = valuation
+        go_on, restock = (
+            mean_restocking(problem, forecast, vehicle, stops, block, samples, first, labels)
+            for first in (GO_ON, RESTOCK)
+        )
+        if go_on != restock:
+            stops[0]["unload_below"] = ALWAYS if restock > go_on else WHEN_FULL
 
 
 class RestockingSolver(PlanningSolver):
     name = "rollout-restocking"
     summary = "Fixed routes valued by optimal restocking (Goodson, Thomas and Ohlmann)."
     Parameters = RestockingParameters
+    revision = 2
 
     def prepare(self, problem: Problem, seed: int) -> Policy:
-        plan = empty_plan(problem)
+        if rules := rules_in(problem):
+            raise Skip(f"its published method has no rule for: {', '.join(rules)}; use replan")
+        search = RouteSearch(problem, seed)
+        search.set_short_of_time(True)
+        customers = problem.nodes - 1
         if self.parameters.start == "random":
-            set_routes(plan, _random_routes(problem, derive(seed, 0), plan.stops.shape[1]))
+            shuffled = np.argsort(uniforms(derive(seed, 3), customers)) + 1
+            shares = np.array_split(shuffled, problem.vehicles)
+            plan = search.plan_of([automatic_stops(share) for share in shares])
         else:
-            scratch, moves = (
-                make_scratch(problem.vehicles, derive(seed, 1)),
-                self.planning_moves(problem) // 2,
-            )
-            for _ in anneal(*survey(problem, derive(seed, 0)), plan, scratch, moves, Schedule()):
+            plan = unplanned(search)
+            moves = (standing_moves if self.standing else daily_moves)(customers)
+            for _ in anneal_for_volume(search, plan, self.parameters.effort * moves / 2, FRESH):
                 pass
-        return RestockingPolicy(problem, *survey(problem, derive(seed, 2)), plan, self.parameters)
+        search.resample(derive(seed, 2))
+        return RestockingPolicy(search, plan, self.parameters)

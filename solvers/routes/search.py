@@ -1,129 +1,174 @@
-"""Local search on a plan, at a temperature. Moves race through blocks of scenarios, and most fall at the first."""
+"""One day's search: its forecast, its scales, and the objective in those scales."""
 
-from typing import NamedTuple
+from collections.abc import Collection
 
 import numpy as np
 
-from orbench.arrays import Floats, Ints
-from orbench.jit import compiled, inline, kernel
-from orbench.solvers.routes.evaluation import Prices, route_value
-from orbench.solvers.routes.moves import chance, propose, roll
-from orbench.solvers.routes.outlook import BLOCKS, Outlook, Terrain
-from orbench.solvers.routes.plan import UNPLANNED, Plan, adopt_drafts, customer_of, draft_row
+from orbench.arrays import Floats
+from orbench.problem import DEPOT, Problem
+from orbench.randomness import derive
+from orbench.rules import reachable
+from orbench.simulator import State, blank_state
+from orbench.solvers.routes.draws import make_random_state
+from orbench.solvers.routes.forecast import BLOCKS, make_forecast, observe, sample_demands
+from orbench.solvers.routes.improving import Pass, improve, value_routes
+from orbench.solvers.routes.lanes import Prices
+from orbench.solvers.routes.plan import (
+    AUTOMATIC,
+    DRAFTS,
+    STOP,
+    UNPLANNED,
+    WHEN_FULL,
+    Plan,
+    Records,
+    empty_plan,
+    set_route,
+)
+from orbench.solvers.scales import units_of
 
-EVERYONE = -1
-
-
-class Effort(NamedTuple):
-    moves: int
-    blocks: int  # of scenarios that an accepted move has passed
-    temperature: float  # in volume
-    hurdle: float  # the least gain that counts
-    prices: Prices
-
-
-class Scratch(NamedTuple):
-    values: Floats  # (vehicles + 2, BLOCKS) of the routes and drafts; NaN until needed
-    dice: Ints  # (2,) a key and a position
-
-
-def make_scratch(vehicles: int, key: int) -> Scratch:
-    return Scratch(np.zeros((vehicles + 2, BLOCKS)), np.array([key, 0], np.int64))
-
-
-@compiled
-def draft_move(outlook: Outlook, terrain: Terrain, plan: Plan, dice: Ints, focus: int) -> bool:
-    """Drafts a move anywhere, or around the route of the vehicle in `focus`."""
-    if terrain.open_customers[0] == 0:
-        return False
-    customer = terrain.open_customers[1 + roll(dice, terrain.open_customers[0])]
-    vehicle, anchor = roll(dice, len(outlook.starts)), customer
-    if focus != EVERYONE:
-        if roll(dice, 4) == 0 or plan.length[focus] == 0:
-            vehicle = focus
-        else:
-            # The next stops matter most, since later ones can still be changed.
-            customer = anchor = customer_of(
-                plan.stops[focus, int(chance(dice) ** 2 * plan.length[focus])]
-            )
-    if outlook.starts[vehicle, 1] > outlook.duration_limit:
-        return False
-    neighbour, to_pass = customer, int(chance(dice) ** 2 * 12)
-    for other in terrain.neighbours[anchor]:
-        if terrain.is_open[other]:
-            neighbour, to_pass = other, to_pass - 1
-            if to_pass < 0:
-                break
-    if focus != EVERYONE and vehicle != focus and roll(dice, 2):
-        customer, neighbour = neighbour, customer
-    return propose(plan, customer, neighbour, vehicle, outlook.expected, outlook.capacity, dice)
+# Volume comes before driving: a typical demand is worth so many typical round trips. With
+# uncertain demands a higher figure would only buy volume in one lucky sample.
+_ROUND_TRIPS_FOR_A_DEMAND = 300
+_ROUND_TRIPS_FOR_A_CERTAIN_DEMAND = 10_000
+_NEGLIGIBLE_SHORTFALL = 2e-3
+_SLACK_PRICE = 0.03  # of time when it is short, as a share of what it is worth
+_USUAL_ROUTE = 25  # stops; a move on a longer route counts as several
 
 
-@inline
-def drafts_win(
-    outlook: Outlook,
-    plan: Plan,
-    values: Floats,
-    effort: Effort,
-    first_block: int,
-    needed: float,
-    noise: float,
-) -> bool:
-    """Whether the drafts gain more than `needed`. `noise` is the error of a gain measured on one block."""
-    gain = 0.0
-    for done in range(1, effort.blocks + 1):
-        block = (first_block + done) % BLOCKS
-        for draft in range(2):
-            vehicle, row = plan.drafted[draft], draft_row(plan, draft)
-            if vehicle == UNPLANNED:
-                continue
-            if np.isnan(values[vehicle, block]):
-                route = plan.stops[vehicle, : plan.length[vehicle]]
-                values[vehicle, block] = route_value(outlook, vehicle, route, block, effort.prices)
-            values[row, block] = route_value(
-                outlook, vehicle, plan.stops[row, : plan.length[row]], block, effort.prices
-            )
-            gain += values[row, block] - values[vehicle, block]
-        if gain / done + noise * np.sqrt(1 / done - 1 / effort.blocks) <= needed or (
-            gain == 0 and effort.hurdle > 0
-        ):
-            return False
-    return True
+class RouteSearch:
+    """Values and improves plans from the moment that it last observed, at first the morning."""
 
+    def __init__(self, problem: Problem, seed: int, promised: Collection[int] = ()) -> None:
+        self.problem = problem
+        self.promised = promised
+        self.forecast = make_forecast(problem, derive(seed, 0))
+        self.random_state = make_random_state(derive(seed, 1))
+        self.values = np.zeros((problem.vehicles + DRAFTS, BLOCKS))
+        self.units = units_of(problem, self.forecast.neighbours)
+        self.certain = self.units.variability == 0
+        self.round_trip = self._typical_round_trip()
+        trips = _ROUND_TRIPS_FOR_A_CERTAIN_DEMAND if self.certain else _ROUND_TRIPS_FOR_A_DEMAND
+        self.driving_price = self.units.demand / (trips * self.round_trip)
+        self.short_of_time = False
+        self.observe(blank_state(problem, 1), 0)
 
-@inline
-def adopt(plan: Plan, values: Floats, first_block: int, blocks: int) -> None:
-    adopt_drafts(plan)
-    for draft in range(2):
-        if plan.drafted[draft] != UNPLANNED:
-            for done in range(1, blocks + 1):
-                block = (first_block + done) % BLOCKS
-                values[plan.drafted[draft], block] = values[draft_row(plan, draft), block]
+    def _typical_round_trip(self) -> float:
+        """In driving time, and above zero."""
+        trips = self.problem.travel_time[DEPOT] + self.problem.return_time
+        trips = trips - self.forecast.customers["service"]
+        trips = trips[trips > 1e-6 * trips.max()]
+        return float(np.median(trips)) if trips.size and trips.max() > 0 else 1.0
 
+    def set_short_of_time(self, short: bool) -> None:
+        """Where time is short it is worth volume, so a small remainder may be left behind."""
+        self.short_of_time = short
+        self.forecast = self.forecast._replace(rate=float(self.units.rate) if short else 0.0)
 
-@kernel
-def improve(
-    outlook: Outlook, terrain: Terrain, plan: Plan, scratch: Scratch, effort: Effort, focus: int
-) -> int:
-    """Tries moves on a fresh choice of scenarios, and returns how many it kept."""
-    values, dice = scratch
-    values[:] = np.nan
-    first_block, kept = roll(dice, BLOCKS), 0
-    noise = 0.25 * terrain.units.demand * terrain.units.variability
-    for _ in range(effort.moves):
-        if draft_move(outlook, terrain, plan, dice, focus):
-            needed = effort.hurdle + effort.temperature * np.log(1 - chance(dice))
-            if drafts_win(outlook, plan, values, effort, first_block, needed, noise):
-                adopt(plan, values, first_block, effort.blocks)
-                kept += 1
-    return kept
+    def observe(self, state: State, episode: int) -> None:
+        self.pending = state.pending[episode].copy()
+        self.forecast = observe(
+            self.problem, self.forecast, state, episode, self.promised, self.driving_price
+        )
 
+    def resample(self, key: int) -> None:
+        sample_demands(self.problem, self.forecast, key)
 
-@kernel
-def value_routes(outlook: Outlook, plan: Plan, prices: Prices, values: Floats) -> None:
-    """Fills `values` (vehicles,) with each route's mean over all the sampled scenarios."""
-    for vehicle in range(len(values)):
-        values[vehicle] = 0.0
-        for block in range(BLOCKS):
-            route = plan.stops[vehicle, : plan.length[vehicle]]
-            values[vehicle] += route_value(outlook, vehicle, route, block, prices) / BLOCKS
+    def plan_of(self, routes: list[Records]) -> Plan:
+        """A plan with these routes, each led by the stop that its vehicle has claimed, if any."""
+        plan = empty_plan(self.problem)
+        for vehicle, stops in enumerate(routes):
+            start = self.forecast.fleet[vehicle]
+            if start["claimed"]:
+                plan.locked[vehicle] = 1
+                if not len(stops) or stops[0]["customer"] != start["node"]:
+                    claimed = np.array([(start["node"], WHEN_FULL, AUTOMATIC)], STOP)
+                    stops = np.concatenate([claimed, stops])
+            set_route(plan, vehicle, stops)
+            if start["claimed"]:
+                plan.stops[vehicle, 0]["unload_below"] = WHEN_FULL
+        return plan
+
+    def route_values(self, plan: Plan, prices: Prices) -> Floats:
+        """Each vehicle's mean volume less the prices if the plan is driven as it is."""
+        values = np.zeros(self.problem.vehicles)
+        value_routes(self.forecast, plan, prices, 1 if self.certain else BLOCKS, values)
+        return values
+
+    def volume(self, plan: Plan) -> float:
+        """The expected volume, in which promised customers count for more than all others."""
+        return float(self.route_values(plan, Prices()).sum())
+
+    def expectation(self, plan: Plan) -> tuple[float, float]:
+        """The plain expected volume and driving."""
+        weighted = self.forecast
+        self.forecast = weighted._replace(customers=weighted.customers.copy())
+        self.forecast.customers["worth"] = 1.0
+        self.forecast.customers["bonus"] = 0.0
+        volume = self.volume(plan)
+        driving = volume - float(self.route_values(plan, Prices(driving=1.0)).sum())
+        self.forecast = weighted
+        return volume, driving
+
+    def objective(self, plan: Plan) -> float:
+        return float(self.route_values(plan, Prices(driving=self.driving_price)).sum())
+
+    def drop_idle_stops(self, plan: Plan) -> None:
+        """Takes out the stops that are reached in no scenario, unless they are claimed."""
+        reached = self.forecast.customers["reached"]
+        reached[:] = 0
+        self.volume(plan)
+        for vehicle, stops in enumerate(plan.routes()):
+            kept = reached[stops["customer"]] > 0
+            kept[: plan.locked[vehicle]] = True
+            set_route(plan, vehicle, stops[kept])
+
+    def left_out(self, owner: np.ndarray) -> list[int]:
+        """The open customers without an `owner` (nodes,) whom some vehicle could still reach."""
+        starts = [
+            (vehicle, int(start["node"]), float(start["time"]))
+            for vehicle, start in enumerate(self.forecast.fleet)
+            if start["end"] >= start["time"]
+        ]
+        customers = self.forecast.open_customers
+        return [
+            customer
+            for customer in customers[owner[customers] == UNPLANNED].tolist()
+            if any(reachable(self.problem, *start, customer) for start in starts)
+        ]
+
+    def falls_short(self, plan: Plan) -> bool:
+        """Whether the plan misses more than a negligible share of what is within reach."""
+        customers = self.forecast.customers
+        means = self.forecast.mean_demands.mean(axis=0)
+        demands = np.where(customers["known"] >= 0, customers["known"], means)
+        prizes = demands * customers["worth"] + customers["bonus"]
+        wanted = [*np.flatnonzero(plan.owner != UNPLANNED), *self.left_out(plan.owner)]
+        missed = prizes[wanted].sum() - self.volume(plan)
+        return bool(missed > _NEGLIGIBLE_SHORTFALL * demands[wanted].sum())
+
+    def volume_noise(self) -> float:
+        return 0.25 * self.units.demand * self.units.variability
+
+    def driving_noise(self) -> float:
+        """In driving time."""
+        return 0.1 * self.round_trip * self.units.variability
+
+    def descent(self, moves: float, blocks: int, keep_slack: bool = False) -> Pass:
+        """A pass that keeps only gains. `keep_slack` saves time that is short for surprises."""
+        demand = self.units.demand
+        least_gain = 1e-5 * self.round_trip * self.driving_price
+        prices = Prices(driving=self.driving_price, idle_stop=1e-3 * demand)
+        noise = self.driving_noise() * self.driving_price
+        if self.short_of_time and not self.certain:
+            noise = self.volume_noise()
+            if keep_slack:
+                least_gain = 1e-4 * demand
+                prices = prices._replace(time=_SLACK_PRICE * self.forecast.rate)
+        return Pass(1 + int(moves), blocks, prices, noise, hurdle=least_gain)
+
+    def improve(self, plan: Plan, run: Pass) -> int:
+        lengths = plan.length[: self.problem.vehicles]
+        route_length = (lengths @ lengths) / max(lengths.sum(), 1)
+        moves = 1 + int(run.moves * _USUAL_ROUTE / max(route_length, _USUAL_ROUTE))
+        run = run._replace(moves=moves, blocks=1 if self.certain else run.blocks)
+        return improve(self.forecast, plan, self.values, run, self.random_state)

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from orbench.solvers.routes.outlook import survey
+from orbench import Skip
+from orbench.solvers.routes.plan import automatic_stops
+from orbench.solvers.routes.restocking import RestockingSolver
 from orbench.solvers.routes.restocking_value import (
     FREE,
     GO_ON,
@@ -9,7 +11,8 @@ from orbench.solvers.routes.restocking_value import (
     label_space,
     mean_restocking,
 )
-from tests.solvers.routes.days import random_day
+from orbench.solvers.routes.search import RouteSearch
+from tests.solvers.routes.days import day_with_every_rule, random_day
 
 
 def by_enumeration(problem, route, demands, start, first):
@@ -40,15 +43,22 @@ def by_enumeration(problem, route, demands, start, first):
 @pytest.mark.parametrize("seed", range(15))
 def test_the_dynamic_program_equals_enumeration(seed, first):
     problem = random_day(seed, customers=7, vehicles=1)
-    outlook, route, start = survey(problem, seed)[0], np.arange(1, 7), (7, 9.0, 5.0)
-    outlook.starts[0] = start
+    forecast = RouteSearch(problem, seed).forecast
+    route = np.arange(1, 7)
+    start = 7, 9.0, 5.0
+    forecast.fleet[["node", "time", "room"]][0] = start
     enumerated = [
         by_enumeration(problem, route, demands, start, first)
-        for demands in outlook.samples[3].T[:8]
+        for demands in forecast.demands[3].T[:8]
     ]
-    assert mean_restocking(outlook, 0, route, 3, 8, first, label_space()) == pytest.approx(
-        np.mean(enumerated)
-    )
+    stops = automatic_stops(route)
+    value = mean_restocking(problem, forecast, 0, stops, 3, 8, first, label_space())
+    assert value == pytest.approx(np.mean(enumerated))
+
+
+def test_it_names_the_rules_that_it_does_not_play():
+    with pytest.raises(Skip, match="opening hours, unequal vehicles, unloading time"):
+        RestockingSolver().prepare(day_with_every_rule(1, 5, 2), 0)
 
 
 def test_annealed_routes_beat_random_ones_which_beat_rp(workspace):

@@ -1,79 +1,49 @@
 import numpy as np
 import pytest
 
-from orbench.policy import play
-from orbench.solvers.routes.annealing import route_values
-from orbench.solvers.routes.evaluation import Prices
-from orbench.solvers.routes.outlook import survey
+from orbench.simulator import Simulator
+from orbench.solvers.routes.improving import EVERYONE, Pass
+from orbench.solvers.routes.lanes import Prices
 from orbench.solvers.routes.packing import RoutePool
-from orbench.solvers.routes.plan import UNPLANNED, customer_of, empty_plan, set_routes
-from orbench.solvers.routes.replan import ReplanPolicy
-from orbench.solvers.routes.search import EVERYONE, Effort, improve, make_scratch
-from tests.small import on_a_line
+from orbench.solvers.routes.plan import UNPLANNED, automatic_stops
+from orbench.solvers.routes.search import RouteSearch
 from tests.solvers.routes.days import random_day, random_plan
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_a_plan_is_valued_at_what_the_simulator_serves(seed):
-    problem = random_day(seed, customers=12, vehicles=2)
-    plan, (outlook, terrain) = random_plan(problem, seed), survey(problem, seed)
-    outlook.samples[1:] = outlook.samples[0]
-    value, demands = route_values(outlook, plan).sum(), outlook.samples[0].T
-    driven = play(
-        problem,
-        ReplanPolicy(problem, outlook, terrain, plan, effort=0),
-        demands,
-        np.arange(len(demands)),
-    )
-    assert value == pytest.approx(driven.served.mean(), rel=1e-5)
-
-
-def test_samples_follow_the_demand_model():
-    problem = on_a_line([(1, 10), (2, 10)], variability="moderate").problem()
-    first, second = survey(problem, 4)[0].samples[:, 1:].transpose(1, 0, 2).reshape(2, -1)
-    assert [np.mean(first == value) for value in (0, 5, 10, 15, 20)] == pytest.approx(
-        [0.05, 0.15, 0.6, 0.15, 0.05], abs=0.003
-    )
-    assert abs(np.corrcoef(first, second)[0, 1]) < 0.1
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_moves_keep_each_customer_once_and_claimed_stops_first(seed):
-    problem = random_day(seed, customers=15, vehicles=3)
-    plan, (outlook, terrain), scratch = (
-        random_plan(problem, seed),
-        survey(problem, seed),
-        make_scratch(3, seed),
-    )
-    claimed = int(plan.stops[1, 0])
-    plan.locked[1], terrain.is_open[customer_of(claimed)] = 1, 0
-    terrain.open_customers[:15] = 14, *np.flatnonzero(terrain.is_open)
-    anything_goes, kept = Effort(20, 1, 1e6, 0.0, Prices(0.0, 0.0, 0.0)), 0
+    problem = random_day(seed, customers=15, vehicles=3)._replace(duration_limit=200.0)
+    simulator = Simulator(problem, problem.expected_demand)
+    simulator.step([7])
+    search = RouteSearch(problem, seed)
+    search.observe(simulator.state, 0)
+    plan = random_plan(search, seed)
+    kept = 0
     for turn in range(400):
-        kept += improve(outlook, terrain, plan, scratch, anything_goes, [EVERYONE, 0][turn % 2])
+        anything_goes = Pass(20, 1, Prices(), temperature=1e6, focus=[EVERYONE, 1][turn % 2])
+        kept += search.improve(plan, anything_goes)
         places = [
-            (customer_of(stop), (vehicle, at))
+            (customer, (vehicle, at))
             for vehicle, stops in enumerate(plan.routes())
-            for at, stop in enumerate(stops)
+            for at, customer in enumerate(stops["customer"])
         ]
-        index = {
-            c: (plan.owner[c], plan.place[c])
-            for c in range(problem.nodes)
-            if plan.owner[c] != UNPLANNED
-        }
-        assert sorted(places) == sorted(index.items())
-        assert plan.routes()[1][0] == claimed
+        planned = np.flatnonzero(plan.owner != UNPLANNED)
+        assert sorted(places) == [(node, (plan.owner[node], plan.place[node])) for node in planned]
+        assert plan.routes()[0][0]["customer"] == 7
     assert kept > 2000
 
 
-def test_packing_takes_the_best_disjoint_routes_of_different_plans():
-    problem, pool = random_day(0, customers=5, vehicles=2), RoutePool()
-    for routes, values in (
-        ([[1, 2], [3]], [9, 1]),
-        ([[1], [4, 3]], [2, 8]),
-        ([[2, 3], [5]], [12, 3]),
-    ):
-        plan = empty_plan(problem)
-        set_routes(plan, list(map(np.array, routes)))
+@pytest.mark.parametrize(
+    ("capacities", "best"),
+    [([16, 16], [[1, 2], [4, 3]]), ([16, 9], [[2, 3], [5]])],
+    ids=["equal vehicles", "a route stays with its kind of vehicle"],
+)
+def test_packing_takes_the_best_disjoint_routes_of_different_plans(capacities, best):
+    problem = random_day(0, customers=5, vehicles=2)
+    search = RouteSearch(problem._replace(capacities=np.array(capacities, float)), 0)
+    pool = RoutePool(search)
+    seen = [([[1, 2], [3]], [9, 1]), ([[4, 3], [1]], [8, 2]), ([[2, 3], [5]], [12, 3])]
+    for routes, values in seen:
+        plan = search.plan_of(list(map(automatic_stops, routes)))
         pool.add(plan, np.array(values, float))
-    assert sorted(stops.tolist() for stops in pool.recombine(plan).routes()) == [[1, 2], [4, 3]]
+    assert sorted(stops["customer"].tolist() for stops in pool.recombine(plan).routes()) == best

@@ -1,0 +1,156 @@
+"""What routes are valued against: the map, sampled demands, and how far the day has come."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from orbench.arrays import Floats, Ints, Singles
+from orbench.jit import kernel
+from orbench.problem import DEPOT, Problem, demand_quantile
+from orbench.randomness import derive, uniform
+from orbench.rules import (
+    capacity_of,
+    closing_time,
+    opening_time,
+    service_time_at,
+    shift_end,
+    shift_start,
+)
+from orbench.simulator import State, leaves_at
+from orbench.solvers.routes.plan import Records
+from orbench.solvers.scales import nearest_customers
+
+LANES = 32  # scenarios in a block, driven side by side
+BLOCKS = 32
+LANE_FIELDS = 7
+UNKNOWN = -1.0
+ROUNDING = 2e-6  # lets a sum that meets its limit exactly survive single precision
+_NEIGHBOURS = 64
+_GOLDEN_RATIO = 0.6180339887
+
+CUSTOMER = np.dtype(
+    [
+        ("known", "f4"),  # what is left where revealed, else UNKNOWN
+        ("expected", "f4"),  # what is left where revealed, else the expected demand
+        ("opens", "f4"),
+        ("closes", "f4"),
+        ("service", "f4"),
+        ("worth", "f4"),  # of a unit of its volume; usually 1
+        ("bonus", "f4"),  # for being visited at all; usually 0
+        ("open", "i4"),  # whether a route may take it up
+        ("reached", "i8"),  # in how many scenarios, over all valuations since it was cleared
+    ],
+    align=True,
+)
+VEHICLE = np.dtype(
+    [
+        ("node", "i8"),  # where its route goes on from
+        ("time", "f8"),
+        ("room", "f8"),
+        ("service", "f8"),  # the service time at that node, unless the route has that visit
+        ("claimed", "i8"),  # 1 if it has yet to serve the customer at that node
+        ("capacity", "f8"),
+        ("shift_start", "f8"),
+        ("end", "f8"),  # of its shift; minus infinity once it is out of service
+    ],
+    align=True,
+)
+
+
+class Forecast(NamedTuple):
+    """Single precision doubles the scenarios in a vector instruction."""
+
+    time_to: Singles  # (nodes, nodes) to the row from the column
+    demands: Singles  # (BLOCKS, nodes, LANES) sampled from the model
+    mean_demands: Floats  # (BLOCKS, nodes)
+    customers: Records  # (nodes,) of CUSTOMER
+    fleet: Records  # (vehicles,) of VEHICLE
+    neighbours: Ints  # (nodes, at most 64) nearest first
+    open_customers: Ints
+    lanes: Singles  # (LANE_FIELDS * LANES,) working space
+    unload_time: float
+    rate: float  # roughly the volume that a unit of time is worth; 0 with time to spare
+
+
+def make_forecast(problem: Problem, key: int) -> Forecast:
+    """The parts that stay the same all day. `observe` fills in the rest."""
+    nodes, vehicles = range(problem.nodes), range(problem.vehicles)
+    customers = np.zeros(problem.nodes, CUSTOMER)
+    customers["opens"] = [opening_time(problem, node) for node in nodes]
+    customers["closes"] = [closing_time(problem, node) * (1 + ROUNDING) for node in nodes]
+    customers["service"] = [service_time_at(problem, node) for node in nodes]
+    fleet = np.zeros(problem.vehicles, VEHICLE)
+    fleet["capacity"] = [capacity_of(problem, vehicle) for vehicle in vehicles]
+    fleet["shift_start"] = [shift_start(problem, vehicle) for vehicle in vehicles]
+    forecast = Forecast(
+        time_to=np.ascontiguousarray(problem.travel_time.T, np.float32),
+        demands=np.zeros((BLOCKS, problem.nodes, LANES), np.float32),
+        mean_demands=np.zeros((BLOCKS, problem.nodes)),
+        customers=customers,
+        fleet=fleet,
+        neighbours=np.ascontiguousarray(nearest_customers(problem, _NEIGHBOURS)),
+        open_customers=np.zeros(0, np.int64),
+        lanes=np.zeros(LANE_FIELDS * LANES, np.float32),
+        unload_time=float(problem.unload_time),
+        rate=0.0,
+    )
+    sample_demands(problem, forecast, key)
+    return forecast
+
+
+def sample_demands(problem: Problem, forecast: Forecast, key: int) -> None:
+    _sample_evenly(problem, key, forecast.demands)
+    forecast.demands.mean(axis=2, dtype=np.float64, out=forecast.mean_demands)
+
+
+def observe(
+    problem: Problem,
+    forecast: Forecast,
+    state: State,
+    episode: int,
+    promised: Collection[int],
+    driving_price: float,
+) -> Forecast:
+    """Takes in what an episode has revealed and where its vehicles are."""
+    pending, revealed = state.pending[episode], state.revealed[episode]
+    customers = forecast.customers
+    customers["expected"] = pending
+    customers["known"] = np.where(revealed, pending, UNKNOWN)
+    # However little a customer has, it must be worth more than the drive there.
+    least_prize = 3 * driving_price * (problem.travel_time[DEPOT] + problem.return_time)
+    if promised:
+        above_all_volume = 2 * (pending.sum() + least_prize.sum()) + driving_price
+        customers["bonus"][list(promised)] = above_all_volume
+        least_prize[list(promised)] = above_all_volume
+    divisor = np.where(pending > 0, pending, np.inf)
+    customers["worth"] = np.clip(least_prize / divisor, 1.0, 1e20)
+    customers["open"] = state.available[episode] & ((pending > 0) | (customers["bonus"] > 0))
+
+    fleet, nodes = forecast.fleet, state.position[episode]
+    vehicles = range(problem.vehicles)
+    working = state.arrival[episode] < np.inf
+    waiting = ~state.available[episode, nodes] & ((pending[nodes] > 0) | ~revealed[nodes])
+    fleet["claimed"] = working & (nodes != DEPOT) & waiting
+    fleet["node"] = np.where(working, nodes, DEPOT)
+    fleet["time"] = np.where(working, [leaves_at(problem, state, episode, v) for v in vehicles], 0)
+    ends = np.array([shift_end(problem, vehicle) for vehicle in vehicles])
+    fleet["end"] = np.where(working, ends * (1 + ROUNDING), -np.inf)
+    fleet["room"] = np.where(nodes == DEPOT, fleet["capacity"], state.room[episode])
+    fleet["service"] = np.where(fleet["claimed"], 0.0, customers["service"][fleet["node"]])
+    return forecast._replace(open_customers=np.flatnonzero(customers["open"]))
+
+
+@kernel
+def _sample_evenly(problem: Problem, key: int, demands: Singles) -> None:
+    """Each block is a Latin hypercube: it follows each distribution as well as 32 draws can."""
+    for node in range(demands.shape[1]):
+        shift = uniform(key, node)
+        for block in range(len(demands)):
+            block_key = derive(derive(key, node), block)
+            offset = (shift + _GOLDEN_RATIO * block) % 1
+            for lane in range(LANES):
+                other = int(uniform(block_key, lane) * (lane + 1))
+                level = (lane + offset) / LANES
+                demands[block, node, lane] = demands[block, node, other]
+                demands[block, node, other] = demand_quantile(problem, node, level)

@@ -1,0 +1,314 @@
+"""Routes for demands that are taken as known, in a form that checks an insertion at a glance.
+
+A tour lists a vehicle's visits, from where it is to the depot, with the depot between two trips.
+`refresh` asks the rules about every visit and drops what they forbid, so the bounds that
+`insert` reads only serve to find good places quickly.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from orbench.arrays import Floats, Ints
+from orbench.jit import compiled, inline
+from orbench.problem import DEPOT, Problem
+from orbench.rules import (
+    VOLUME_TOLERANCE,
+    capacity_of,
+    departure,
+    driving_time,
+    fits,
+    reachable,
+    service_start,
+)
+from orbench.solvers.routes.draws import draw_below, one_in
+from orbench.solvers.routes.forecast import Forecast
+from orbench.solvers.routes.plan import UNPLANNED, Records
+
+VISIT = np.dtype(
+    [
+        ("node", "i8"),
+        ("leaves", "f8"),  # the time from which the travel time to the next visit counts
+        ("hop", "f8"),  # that travel time
+        ("latest", "f8"),  # the latest arrival that keeps the rest of the tour on time
+        ("loaded", "f8"),  # on this trip, up to and with this visit
+        ("to_load", "f8"),  # on this trip, from this visit on
+        ("driven", "f8"),  # since the tour began
+        ("earned", "f8"),  # prizes since the tour began
+    ],
+    align=True,
+)
+_BLINK = 100  # one in so many of the best places is overlooked, for variety
+
+
+class Tours(NamedTuple):
+    visits: Records  # (vehicles, longest tour) of VISIT
+    length: Ints  # (vehicles,) at least 2
+    owner: Ints  # (nodes,) the vehicle that visits a customer, or UNPLANNED
+
+
+class Stack(NamedTuple):
+    items: Ints
+    size: Ints  # (1,)
+
+
+class Orders(NamedTuple):
+    """What the tours assume about each customer."""
+
+    loads: Floats  # (nodes,)
+    prizes: Floats  # (nodes,)
+
+
+@inline
+def push(stack: Stack, item: int) -> None:
+    stack.items[stack.size[0]] = item
+    stack.size[0] += 1
+
+
+@inline
+def returns_for(load: float, capacity: float) -> float:
+    """How often a vehicle that comes empty must come back for a load."""
+    if fits(load, capacity, capacity):
+        return 0.0
+    returns = np.floor(load / capacity)
+    return returns - 1 if fits(load, returns * capacity, capacity) else returns
+
+
+@inline
+def round_trip(problem: Problem, customer: int) -> float:
+    """The time from one visit of a customer to the next, by way of the depot."""
+    leaves = departure(problem, DEPOT, problem.return_time[customer], 1)
+    return leaves + problem.travel_time[DEPOT, customer]
+
+
+@inline
+def _round_trip_driving(problem: Problem, customer: int) -> float:
+    out = driving_time(problem, DEPOT, customer)
+    return out + driving_time(problem, customer, DEPOT)
+
+
+@inline
+def _append(problem: Problem, orders: Orders, vehicle: int, tour: Records, at: int) -> bool:
+    """Works out the visit at an index from the one before it. False if the rules forbid it."""
+    visit, previous = tour[at], tour[at - 1]
+    node, here = visit["node"], previous["node"]
+    previous["hop"] = problem.travel_time[here, node]
+    visit["driven"] = previous["driven"] + driving_time(problem, here, node)
+    visit["earned"] = previous["earned"] + orders.prizes[node]
+    if node == DEPOT:
+        visit["leaves"] = departure(problem, DEPOT, previous["leaves"] + previous["hop"], 1)
+        visit["loaded"] = 0.0
+        return True
+    capacity = capacity_of(problem, vehicle)
+    returns = returns_for(orders.loads[node], capacity)
+    leaves = previous["leaves"]
+    if returns:  # the last of the visits is the one that can be late
+        first_start = service_start(problem, here, leaves, node)
+        leaves = first_start + returns * round_trip(problem, node)
+        leaves -= problem.travel_time[DEPOT, node]
+        here = DEPOT
+        visit["driven"] += returns * _round_trip_driving(problem, node)
+    visit["leaves"] = service_start(problem, here, leaves, node)
+    visit["loaded"] = previous["loaded"] + orders.loads[node] - returns * capacity
+    in_time = reachable(problem, vehicle, here, leaves, node)
+    return in_time and fits(visit["loaded"], capacity, capacity)
+
+
+@inline
+def _look_back(
+    problem: Problem, forecast: Forecast, orders: Orders, vehicle: int, tour: Records, at: int
+) -> None:
+    """Works out the bounds of the visit at an index from the one after it."""
+    visit, following = tour[at], tour[at + 1]
+    node = visit["node"]
+    latest = following["latest"] - visit["hop"]
+    if node == DEPOT:
+        visit["latest"] = latest - forecast.unload_time
+        visit["to_load"] = 0.0
+        return
+    capacity = forecast.fleet[vehicle]["capacity"]
+    returns = returns_for(orders.loads[node], capacity)
+    visit["latest"] = min(latest, forecast.customers[node]["closes"])
+    if returns:
+        visit["latest"] -= returns * round_trip(problem, node)
+    visit["to_load"] = following["to_load"] + orders.loads[node] - returns * capacity
+
+
+@compiled
+def refresh(
+    problem: Problem,
+    forecast: Forecast,
+    orders: Orders,
+    tours: Tours,
+    vehicle: int,
+    first: int,
+    last: int,
+    dropped: Stack,
+) -> None:
+    """Brings a tour up to date after a change from index `first` to `last`.
+
+    Customers whom the vehicle no longer owns leave it, and so do empty trips. Those whom the rules
+    forbid go to `dropped`.
+    """
+    tour = tours.visits[vehicle]
+    length = tours.length[vehicle]
+    kept = first
+    for index in range(first, length):
+        node = tour[index]["node"]
+        if node == DEPOT and tour[kept - 1]["node"] == DEPOT:
+            if index < length - 1:
+                continue
+            kept = max(kept - 1, 1)
+        if node != DEPOT and tours.owner[node] != vehicle:
+            continue
+        tour[kept]["node"] = node
+        if _append(problem, orders, vehicle, tour, kept):
+            kept += 1
+        else:
+            tours.owner[node] = UNPLANNED
+            push(dropped, node)
+    tours.length[vehicle] = kept
+    tour[kept - 1]["latest"] = forecast.fleet[vehicle]["end"]
+    tour[kept - 1]["to_load"] = 0.0
+    for index in range(min(last, kept - 2) if kept == length else kept - 2, 0, -1):
+        _look_back(problem, forecast, orders, vehicle, tour, index)
+
+
+class Place(NamedTuple):
+    """Where a customer could join a tour."""
+
+    cost: float
+    vehicle: int
+    after: int  # the index of the visit before it
+    unloads_before: bool
+    unloads_after: bool
+
+
+@inline
+def _best_place(
+    problem: Problem,
+    forecast: Forecast,
+    orders: Orders,
+    tours: Tours,
+    vehicle: int,
+    customer: int,
+    best: Place,
+    random_state: Ints,
+) -> Place:
+    """The cheapest place in one tour, if it beats `best`."""
+    tour = tours.visits[vehicle]
+    time_to, time_from = forecast.time_to[customer], problem.travel_time[customer]
+    out, back = time_to[DEPOT], time_from[DEPOT]
+    opens, closes = forecast.customers[customer]["opens"], forecast.customers[customer]["closes"]
+    capacity = forecast.fleet[vehicle]["capacity"]
+    returns = returns_for(orders.loads[customer], capacity)
+    room = (1 + returns + VOLUME_TOLERANCE) * capacity - orders.loads[customer]
+    stay = returns * round_trip(problem, customer)
+    fixed_cost = returns * _round_trip_driving(problem, customer)
+    if tours.length[vehicle] == 2:  # on a tie, a trip goes where it has the most time to grow
+        fixed_cost -= 1e-6 * (out + back)
+    for index in range(tours.length[vehicle] - 1):
+        before, after = tour[index], tour[index + 1]
+        way_in, way_out = float(time_to[before["node"]]), time_from[after["node"]]
+        if way_in + way_out - before["hop"] + fixed_cost >= best.cost:
+            continue
+        if before["leaves"] > closes:
+            break
+        unloads_before = unloads_after = False
+        if before["loaded"] + after["to_load"] > room:
+            in_by_depot = problem.return_time[before["node"]] + out
+            out_by_depot = back + problem.travel_time[DEPOT, after["node"]]
+            unloads_before = after["to_load"] <= room
+            unloads_after = before["loaded"] <= room
+            if unloads_before and unloads_after:
+                unloads_before = in_by_depot - way_in < out_by_depot - way_out
+                unloads_after = not unloads_before
+            elif not (unloads_before or unloads_after):
+                continue
+            way_in = in_by_depot if unloads_before else way_in
+            way_out = out_by_depot if unloads_after else way_out
+        cost = way_in + way_out - before["hop"] + fixed_cost
+        arrival = before["leaves"] + way_in + unloads_before * forecast.unload_time
+        leaves = max(arrival, opens) + stay
+        goes_on = leaves + way_out + unloads_after * forecast.unload_time <= after["latest"]
+        if cost < best.cost and leaves <= closes and goes_on and not one_in(random_state, _BLINK):
+            best = Place(cost, vehicle, index, unloads_before, unloads_after)
+    return best
+
+
+@compiled
+def insert(
+    problem: Problem,
+    forecast: Forecast,
+    orders: Orders,
+    tours: Tours,
+    customer: int,
+    dropped: Stack,
+    random_state: Ints,
+) -> int:
+    """Puts a customer where it adds the least driving. Returns the vehicle, or UNPLANNED."""
+    vehicles, longest = tours.visits.shape
+    best = Place(np.inf, UNPLANNED, 0, False, False)
+    vehicle = draw_below(random_state, vehicles)
+    for _ in range(vehicles):
+        vehicle = vehicle + 1 if vehicle + 1 < vehicles else 0
+        if tours.length[vehicle] + 2 <= longest:
+            best = _best_place(
+                problem, forecast, orders, tours, vehicle, customer, best, random_state
+            )
+    if best.vehicle == UNPLANNED:
+        return UNPLANNED
+    tour = tours.visits[best.vehicle]
+    first = best.after + 1
+    added = 1 + best.unloads_before + best.unloads_after
+    for index in range(tours.length[best.vehicle] - 1, best.after, -1):
+        tour[index + added] = tour[index]
+    for index in range(first, first + added):
+        tour[index]["node"] = DEPOT
+    tour[first + best.unloads_before]["node"] = customer
+    tours.length[best.vehicle] += added
+    tours.owner[customer] = best.vehicle
+    refresh(problem, forecast, orders, tours, best.vehicle, first, first + added, dropped)
+    return best.vehicle
+
+
+@inline
+def join_trips(
+    problem: Problem, forecast: Forecast, orders: Orders, tours: Tours, vehicle: int, dropped: Stack
+) -> None:
+    """Leaves out each unloading that the vehicle can do without."""
+    capacity = capacity_of(problem, vehicle)
+    tour = tours.visits[vehicle]
+    for index in range(tours.length[vehicle] - 2, 0, -1):
+        if index > tours.length[vehicle] - 2 or tour[index]["node"] != DEPOT:
+            continue
+        before, after = tour[index - 1], tour[index + 1]
+        direct = problem.travel_time[before["node"], after["node"]]
+        load = before["loaded"] + after["to_load"]
+        if fits(load, capacity, capacity) and direct <= before["hop"] + tour[index]["hop"]:
+            tours.length[vehicle] -= 1
+            for later in range(index, tours.length[vehicle]):
+                tour[later] = tour[later + 1]
+            refresh(problem, forecast, orders, tours, vehicle, index, index, dropped)
+
+
+@compiled
+def copy_tours(source: Tours, target: Tours, vehicles: Ints) -> None:
+    for vehicle in vehicles:
+        for index in range(1, target.length[vehicle]):
+            target.owner[target.visits[vehicle, index]["node"]] = UNPLANNED
+    for vehicle in vehicles:
+        target.length[vehicle] = source.length[vehicle]
+        target.visits[vehicle, 0] = source.visits[vehicle, 0]
+        for index in range(1, source.length[vehicle]):
+            target.visits[vehicle, index] = source.visits[vehicle, index]
+            target.owner[source.visits[vehicle, index]["node"]] = vehicle
+
+
+@inline
+def tours_value(tours: Tours, driving_price: float) -> float:
+    value = 0.0
+    for vehicle in range(len(tours.length)):
+        end = tours.visits[vehicle, tours.length[vehicle] - 1]
+        value += end["earned"] - driving_price * end["driven"]
+    return value

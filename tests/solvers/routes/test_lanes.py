@@ -1,0 +1,96 @@
+"""The lanes and the tours restate or shortcut the rules, so they are held to the simulator."""
+
+import numpy as np
+import pytest
+
+from orbench.policy import play
+from orbench.referee import check_episode
+from orbench.simulator import Simulator
+from orbench.solvers.routes.forecast import make_forecast
+from orbench.solvers.routes.morning import unplanned
+from orbench.solvers.routes.planning import RoutesPolicy, routes_of
+from orbench.solvers.routes.replan import ReplanSolver
+from orbench.solvers.routes.search import RouteSearch
+from orbench.solvers.routes.touring import TourSearch
+from tests.small import on_a_line
+from tests.solvers.routes.days import day_with_every_rule, random_day, random_plan
+
+
+def sampled_days(search):
+    """The search's own scenarios, with the decimals that single precision lost."""
+    demands = search.forecast.demands.transpose(0, 2, 1).reshape(-1, search.problem.nodes)
+    return demands.astype(float).round(5)
+
+
+def drive(simulator, policy, decisions=np.inf):
+    policy.start(simulator.state)
+    while not simulator.finished and simulator.state.decisions.max() < decisions:
+        simulator.step(policy.decide(simulator.state))
+    return simulator.state
+
+
+def assert_legal(problem, policy, demands):
+    played = play(problem, policy, demands, np.arange(len(demands)), record=True)
+    for episode, routes in enumerate(played.routes):
+        totals = {"served": played.served[episode], "driving": played.driving[episode]}
+        check_episode(
+            {"routes": routes, "demands": demands[episode, 1:].tolist(), **totals}, problem
+        )
+
+
+@pytest.mark.parametrize("make_day", [random_day, day_with_every_rule])
+@pytest.mark.parametrize("seed", range(20))
+def test_a_plan_is_valued_at_what_the_simulator_serves_and_drives(make_day, seed):
+    problem = make_day(seed, customers=12, vehicles=2)
+    search = RouteSearch(problem, seed)
+    search.set_short_of_time(seed % 2 == 0)
+    plan = random_plan(search, seed)
+    policy = RoutesPolicy(problem, routes_of(search, plan))
+    demands = sampled_days(search)
+    end = drive(Simulator(problem, demands), policy)
+    assert search.expectation(plan) == pytest.approx((end.served.mean(), end.driving.mean()), 1e-5)
+    assert_legal(problem, policy, demands[:3])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_so_is_a_plan_for_the_rest_of_a_day(seed):
+    problem = day_with_every_rule(seed, customers=14, vehicles=3)
+    search = RouteSearch(problem, seed)
+    demands = sampled_days(search)
+    morning = RoutesPolicy(problem, routes_of(search, random_plan(search, seed)))
+    noon = drive(Simulator(problem, demands[0]), morning, decisions=3 + seed % 5)
+    search.observe(noon, 0)
+    plan = random_plan(search, seed + 1)
+    simulator = Simulator(problem, demands, noon.select([0] * len(demands)))
+    end = drive(simulator, RoutesPolicy(problem, routes_of(search, plan)))
+    rest = end.served.mean() - noon.served[0], end.driving.mean() - noon.driving[0]
+    assert search.expectation(plan) == pytest.approx(rest, 1e-5)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_tours_are_valued_at_what_the_simulator_serves_and_drives(seed):
+    problem = day_with_every_rule(seed, customers=14, vehicles=3, variability="none")
+    search = RouteSearch(problem, seed)
+    tours = TourSearch(search, unplanned(search))
+    tours.seek_volume(1e5)
+    tours.seek_less_driving(1e6)
+    policy = RoutesPolicy(problem, routes_of(search, tours.plan()))
+    end = drive(Simulator(problem, problem.expected_demand), policy)
+    assert end.served[0] > 0
+    assert tours.totals() == pytest.approx((end.served[0], end.driving[0]))
+
+
+@pytest.mark.parametrize("variability", ["none", "high"])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_referee_accepts_replan_under_every_rule(seed, variability):
+    problem = day_with_every_rule(seed, 12, 3, variability)
+    policy = ReplanSolver(effort=0.05).prepare(problem, seed)
+    assert_legal(problem, policy, problem.sample_demands(np.arange(3)))
+
+
+def test_samples_follow_the_demand_model():
+    problem = on_a_line([(1, 10), (2, 10)], variability="moderate").problem()
+    first, second = make_forecast(problem, 4).demands[:, 1:].transpose(1, 0, 2).reshape(2, -1)
+    shares = [np.mean(first == value) for value in (0, 5, 10, 15, 20)]
+    assert shares == pytest.approx([0.05, 0.15, 0.6, 0.15, 0.05], abs=0.003)
+    assert abs(np.corrcoef(first, second)[0, 1]) < 0.1
