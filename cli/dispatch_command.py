@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from orbench.cli import import_options, options, output, plan_command
+from orbench.cli.import_options import Command
 
 if TYPE_CHECKING:
     from orbench.dispatch.answers import Answer, Instruction
     from orbench.dispatch.dispatcher import Dispatcher
     from orbench.dispatch.evening import DaySummary
     from orbench.dispatch.live_day import LiveDay
-
-Command = import_options.Command
 
 _state = click.option(
     "--state",
@@ -114,11 +113,10 @@ def _say(day: "Dispatcher", sentences: Sequence[str]) -> None:
 def command(context: click.Context) -> None:
     """Follow the real day, and give each vehicle its next stop."""
     # Most of an entry's time goes into importing numba. Looking for garbage among its many
-    # objects, as they are made and again at exit, would add a quarter of a second.
+    # objects as they are made would add a tenth of a second.
     if gc.isenabled():
         gc.disable()
         context.call_on_close(gc.enable)
-        context.call_on_close(gc.freeze)
 
 
 @command.command("start")

@@ -1,5 +1,4 @@
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -68,10 +67,10 @@ def command(
     root = Store(workspace).root
     imported = import_options.read_day(file, vehicles=max(vehicles, default=None), **table)
     morning = make_morning(imported, show=show, seed=seed)
-    mornings = [
-        replace(morning, instance=replace(morning.instance, vehicles=size)) for size in vehicles
+    plans = [
+        make_day_plan(begin(morning.with_first_vehicles(count), effort))
+        for count in vehicles or [morning.instance.vehicles]
     ]
-    plans = [make_day_plan(begin(each, effort)) for each in mornings or [morning]]
     folder = out or root / "plans" / morning.file_name
     if len(plans) == 1:
         print_sheets(plans[0], write_sheets(plans[0], folder))

@@ -62,7 +62,7 @@ def with_values(instance: Instance, node: int, **values: float | None) -> Instan
 
 def fleet_of(instance: Instance) -> tuple[Vehicle, ...]:
     """Equal vehicles go by their numbers."""
-    return instance.fleet or tuple(
+    return tuple(instance.fleet) or tuple(
         Vehicle(str(number + 1), instance.capacity, 0.0, instance.duration_limit)
         for number in range(instance.vehicles)
     )

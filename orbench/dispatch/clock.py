@@ -34,7 +34,7 @@ class Clock:
         if self.start is None:
             return amount(time)
         hours, minutes = divmod(round(time), 60)
-        return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
+        return f"{hours}h{minutes:02}" if hours else f"{minutes} min"
 
     def hours(self, opens: float, closes: float) -> str:
         """Opening hours, or nothing if they set no limit."""

@@ -39,6 +39,10 @@ class Morning:
     def file_name(self) -> str:
         return file_stem("-".join(filter(None, [self.instance.name, self.instance.days[0].label])))
 
+    def with_first_vehicles(self, count: int) -> "Morning":
+        fewer = replace(self.instance, vehicles=count, fleet=self.instance.fleet[:count])
+        return replace(self, instance=fewer)
+
 
 def make_morning(
     source: "Instance | Imported",

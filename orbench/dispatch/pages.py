@@ -48,12 +48,19 @@ def write_sheets(plan: DayPlan, folder: Path, for_drivers: bool = True) -> list[
         f"{stem}.csv": plan_table(plan),
         f"{stem}.html": template.render(common, summary=_summary(plan, points), sheets=sheets),
     }
-    for van, sheet in zip(day.vans, sheets if for_drivers else [], strict=False):
-        page = template.render(common, summary=None, sheets=[sheet])
-        files[f"vehicle-{file_stem(van.id)}.html"] = page
+    if for_drivers:
+        for name, sheet in zip(_page_names([van.id for van in day.vans]), sheets, strict=True):
+            files[name] = template.render(common, summary=None, sheets=[sheet])
     for name, text in files.items():
         write_atomically(folder / name, text)
     return [folder / name for name in files]
+
+
+def _page_names(ids: list[str]) -> list[str]:
+    """Case and spaces are given up, which spares the names a hash, unless two would then clash."""
+    plain = [name.lower().replace(" ", "-") for name in ids]
+    names = plain if len(set(plain)) == len(ids) else ids
+    return [f"vehicle-{file_stem(name)}.html" for name in names]
 
 
 def _path(plan: DayPlan, sheet: RouteSheet) -> list[int]:

@@ -93,7 +93,8 @@ def sketch(
     owners = {node: vehicle for vehicle, route in routes.items() for node in route if node != DEPOT}
     centres = _place_labels(pixels, list(labels), driven, size)
     return Sketch(
-        *size.round(1).tolist(),
+        width=round(width, 1),
+        height=round(float(size[1]), 1),
         depot=at[DEPOT],
         legs=[
             _leg(vehicle, at[start], at[end], DEPOT in (start, end))
@@ -135,7 +136,7 @@ def _place_labels(
             inside = ((spots >= LABEL_RADIUS) & (spots <= size - LABEL_RADIUS)).all(axis=1)
             clearance = _nearest(spots, taken)
             free = (clearance >= 2 * LABEL_RADIUS + 1.5) & inside
-            free &= _nearest(spots, others) >= LABEL_RADIUS + 3
+            free[free] = _nearest(spots[free], others) >= LABEL_RADIUS + 3
             if free.any() or not inside.any():
                 spot = spots[np.argmax(np.where(free, clearance, 0))]
                 break
@@ -148,12 +149,14 @@ def _rings(centre: Floats) -> Iterator[Floats]:
     """The point itself, then ever wider circles of points around it."""
     yield centre[None]
     for radius in count(LABEL_RADIUS + 7, 5.0):
-        angles = np.linspace(0, 2 * np.pi, int(radius), endpoint=False)
+        angles = np.linspace(0, 2 * np.pi, min(int(radius), 60), endpoint=False)
         yield centre + radius * np.column_stack([np.cos(angles), np.sin(angles)])
 
 
 def _nearest(spots: Floats, others: Floats) -> Floats:
-    return np.linalg.norm(spots[:, None] - others, axis=2).min(axis=1)
+    across = spots[:, :1] - others[:, 0]
+    along = spots[:, 1:] - others[:, 1]
+    return np.sqrt((across**2 + along**2).min(axis=1))
 
 
 def _scale_bar(zoom: float, width: float) -> tuple[float, float]:

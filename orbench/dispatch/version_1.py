@@ -25,7 +25,7 @@ def migrate(content: dict[str, Any], written: date) -> tuple[Morning, list[Entry
     morning = make_morning(instance, start=content["start"], seed=content["seed"])
     log = content["log"]
 
-    routes_after = []
+    routes_after: list[dict[int, tuple[Stop, ...]]] = []
     routes = dict(enumerate(content["routes"]))
     for line in reversed(log):
         routes_after.insert(0, _unpacked(instance, routes))

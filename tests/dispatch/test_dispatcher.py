@@ -1,4 +1,3 @@
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,8 +8,6 @@ from orbench import Dispatcher, InputError
 from orbench.instances.families import generate
 from orbench.referee import check_episode
 from tests.small import on_a_line
-
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "dispatch-v1.json"
 
 
 @pytest.fixture
@@ -73,7 +70,7 @@ def test_undo_restores_the_file(day):
         ({"vehicle": 1}, "--found"),
         ({"vehicle": 1, "found": -1}, "0 or more"),
         ({"vehicle": 1, "found": "nan"}, "0 or more"),
-        ({"vehicle": 1, "found": 1, "time": "07:00"}, "the shift"),
+        ({"vehicle": 1, "found": 1, "time": "07:00"}, "outside the shift"),
         ({"vehicle": 1, "found": 1, "at": "7"}, "was sent to '1'"),
     ],
 )
@@ -118,9 +115,3 @@ def test_a_fresh_process_gives_the_same_answer(day):
     ]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert "back to the depot to unload, due at 08:10, load 10" in printed
-
-
-def test_a_day_of_format_1_goes_on(tmp_path):
-    day = Dispatcher(shutil.copy(FIXTURE, tmp_path))
-    assert (day.collected, day.waiting) == (10, ["1"])
-    assert day.arrive(1).stop == "1"

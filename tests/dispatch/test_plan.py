@@ -1,6 +1,7 @@
 import csv
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 # Unloading between the two loads of 6 is the only way to get both, and "far" is out of reach.
@@ -70,3 +71,93 @@ def test_a_history_needs_a_day(cli):
     assert (
         "Expected volume 3 of 3" in cli("plan", "days.csv", "--vehicles", 1, *FLEET, "--day", 2).out
     )
+
+
+def sheet(path):
+    with Path(path).open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+def plan(cli, table, *options):
+    Path("today.csv").write_text(table, encoding="utf-8")
+    return cli("plan", "today.csv", "--effort", 0.05, "--out", ".", *options).out
+
+
+def test_sheets_carry_what_a_driver_needs(cli):
+    Path("fleet.csv").write_text("id,capacity,start,end\nRed van,10,08:00,16:00\n")
+    printed = plan(
+        cli,
+        "id,Street,City,Tel.,lat,lon,kg,opens,closes,Remarks,must,Floor,Price\n"
+        "depot,,,,52.52,13.405,,,,,,,\n"
+        "A,Main St 1,Berlin,+49 30 1234,52.53,13.38,4,10:00,12:00,<b>ring</b>,yes,third,secret\n",
+        *("--fleet", "fleet.csv", "--speed", 25, "--start", "8 am", "--show", "floor"),
+    )
+    page = Path("vehicle-red-van.html").read_text()
+    row = sheet("routes-1-vehicles.csv")[0]
+    for text in ("Red van", "Main St 1, Berlin", "+49 30 1234", "10:00-12:00", "ring", "third"):
+        assert text in printed
+        assert text in page
+        assert text in " ".join(row.values())
+    assert "secret" not in printed + page
+    assert "<b>ring" not in page
+    assert 'href="tel:+49301234"' in page
+    assert "query=52.530000%2C13.380000" in page
+    assert (row["expected arrival"], row["skip after"], row["promised"]) == (
+        "10:00",
+        "12:00",
+        "yes",
+    )
+
+
+def test_an_unknown_column_is_not_shown_in_silence(cli, pickups):
+    reply = cli("plan", pickups, "--vehicles", 1, *FLEET, "--show", "flor", code=2)
+    assert "Choose from: id, x, y, demand" in reply.err
+
+
+def test_the_summary_comes_first_and_its_total_is_exact(cli):
+    table = "id,x,y,demand\ndepot,0,0,\na,3,4,21\nb,3,0,13\n"
+    printed = plan(cli, table, "--vehicles", 1, "--capacity", 99, "--duration", "none")
+    assert printed.index("Expected volume 34 of 34;") < printed.index("Vehicle 1")
+    assert ["1", "2", "34", "12", "0", "12"] in [line.split() for line in printed.splitlines()]
+
+
+def test_promises_come_before_volume_and_a_broken_one_is_named(cli):
+    table = "id,x,y,demand,must\ndepot,0,0,,\nbig,9,0,9,\nsmall,-9,0,1,x\nfar,50,0,1,x\n"
+    printed = plan(cli, table, "--vehicles", 1, *FLEET)
+    assert sheet("routes-1-vehicles.csv")[0]["id"] == "small"
+    assert "Promise cannot be kept: far. Too far" in printed
+    assert "Unlikely to be reached: big. The time is better spent" in printed
+
+
+def test_each_trip_to_a_big_pickup_has_its_lines(cli):
+    printed = plan(cli, "id,x,y,demand\ndepot,0,0,\nbig,3,0,100\n", "--vehicles", 1, *FLEET)
+    stops = [(row["id"], row["expected arrival"]) for row in sheet("routes-1-vehicles.csv")]
+    assert stops == list(zip(["big", "depot"] * 3, map(str, range(3, 19, 3)), strict=True))
+    assert "big alone is 10 loads. Expect to collect 30 of its 100." in printed
+
+
+def test_a_speck_that_rounding_leaves_is_not_worth_a_note(cli):
+    table = "id,x,y,demand\ndepot,0,0,\na,10,0,0.1\nb,10,1,0.2\n"
+    plan(cli, table, "--vehicles", 1, "--capacity", 0.3, "--duration", 42, "--variability", "none")
+    assert [row["note"] for row in sheet("routes-1-vehicles.csv")] == ["", "", "End of shift."]
+
+
+def test_the_live_day_begins_with_the_printed_plan_and_prints_what_is_left(cli):
+    rng = np.random.default_rng(1)
+    rows = [f"p{n},{x},{y},{2 + n % 7}" for n, (x, y) in enumerate(rng.integers(-30, 30, (20, 2)))]
+    options = "--vehicles", 3, "--capacity", 25, "--duration", 200, "--seed", 3
+    plan(cli, "\n".join(["id,x,y,demand", "depot,0,0,", *rows]), *options)
+    vehicles = cli("dispatch", "start", "today.csv", "--effort", 0.05, *options, "--json").json
+    printed = sheet("routes-3-vehicles.csv")
+    for told in vehicles["vehicles"]:
+        own = [row["id"] for row in printed if row["vehicle"] == told["name"]]
+        stops = [stop for stop in dict.fromkeys(own) if stop != "depot"]
+        assert stops == ([told["stop"], *told["then"]] if told["stop"] else [])
+    cli("dispatch", "sheets", "--out", "again")
+    assert sheet("again/routes-3-vehicles.csv") == printed
+
+    first = printed[0]
+    cli("dispatch", "arrive", first["vehicle"], "--found", 3)
+    assert "Collected so far: 3." in cli("dispatch", "sheets", "--out", "again").out
+    rest = {row["id"] for row in sheet("again/routes-3-vehicles.csv")}
+    assert rest == {row["id"] for row in printed} - {first["id"]}
