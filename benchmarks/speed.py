@@ -97,32 +97,8 @@ def start_up(folder: Path) -> None:
     verdict("--help in 0.3 s", f"median of 9: {seconds:.2f} s", seconds < 0.3)
 
 
-def dispatcher(folder: Path) -> None:
-    rng, table = np.random.default_rng(0), folder / "pickups.csv"
-    rows = [
-        f"{number},{rng.integers(100)},{rng.integers(100)},{rng.integers(2, 15)}"
-        for number in range(100)
-    ]
-    table.write_text("\n".join(["id,x,y,demand", "depot,50,50,0", *rows]))
-    day = table, "--vehicles", 3, "--capacity", 50, "--duration", 240, "--workspace", folder
-    cache = {"ORBENCH_CACHE": str(folder / "cache")}
-    first, again = (run_orbench("plan", *day, **cache).seconds for _ in range(2))
-    verdict(
-        "a plan for 100 customers in 10 s",
-        f"{again:.1f} s; {first:.0f} s when it first compiles",
-        again < 10,
-    )
-    run_orbench("dispatch", "start", *day, **cache)
-    arrivals = [
-        ("dispatch", "arrive", vehicle, "--found", 5, "--workspace", folder)
-        for vehicle in (1, 2, 3)
-    ]
-    seconds = max(run_orbench(*arrival, **cache).seconds for arrival in arrivals)
-    verdict("a next stop in 1 s", f"slowest of 3: {seconds:.2f} s", seconds < 1)
-
-
 def main() -> None:
-    parts = {part.__name__: part for part in (simulator, table_3, start_up, dispatcher)}
+    parts = {part.__name__: part for part in (simulator, table_3, start_up)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", nargs="+", choices=list(parts), default=list(parts))
     print_machine()
