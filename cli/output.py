@@ -20,7 +20,7 @@ def for_console(text: str) -> str:
     encoding = sys.stdout.encoding or "utf-8"
     if "utf" not in encoding.lower():
         text = text.translate(str.maketrans("▼▽†…", "!?+~"))
-    return text.encode(encoding, "replace").decode(encoding)
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def print_table(
