@@ -58,14 +58,14 @@ def read_fleet(path: Path, draft: Draft, options: ImportOptions) -> list[StatedV
     fleet: dict[str, StatedVehicle] = {}
     first_rows: dict[str, int] = {}
     for count, row in enumerate(rows, 1):
-        vehicle = table.vehicle(row, count)
-        if vehicle.id in fleet:
-            raise InputError(
-                f"{header.sheet.at(row)}: the id {quoted(vehicle.id)} is also on row "
-                f"{first_rows[vehicle.id]}. Give each vehicle its own."
-            )
-        fleet[vehicle.id] = vehicle
-        first_rows[vehicle.id] = row.number
+        for vehicle in table.copies(row, table.vehicle(row, count), MAX_VEHICLES - len(fleet)):
+            if vehicle.id in fleet:
+                raise InputError(
+                    f"{header.sheet.at(row)}: the id {quoted(vehicle.id)} is also on row "
+                    f"{first_rows[vehicle.id]}. Give each vehicle its own."
+                )
+            fleet[vehicle.id] = vehicle
+            first_rows[vehicle.id] = row.number
     if header.ignored():
         draft.notes.append(f"Ignored columns of {path.name}: {some(header.ignored())}.")
     draft.source["fleet"] = path.name
@@ -117,6 +117,18 @@ class _FleetTable:
                 "Correct the row."
             )
         return StatedVehicle(str(name), float(capacity), start, end)
+
+    def copies(self, row: Row, vehicle: StatedVehicle, most: int) -> list[StatedVehicle]:
+        """A row with a count stands for so many vehicles, which are numbered."""
+        where = self._header.sheet.at(row)
+        count = self._numerals.read(self._header.cell(row, "count") or "1", f"{where}: the count")
+        if not (count.is_integer() and 1 <= count <= most):
+            raise InputError(
+                f"{where}: the count is {count:g}. It must be a whole number above 0, "
+                f"and a fleet has at most {MAX_VEHICLES:,} vehicles."
+            )
+        numbered = [vehicle._replace(id=f"{vehicle.id}-{at + 1}") for at in range(int(count))]
+        return numbered if count > 1 else [vehicle]
 
     def _number(self, row: Row, role: str) -> float | None:
         if not (text := self._header.cell(row, role)):

@@ -41,6 +41,7 @@ DEFAULT_SCENARIOS = 500
 # Times the longest round trip, so that everyone can be reached and the limit still binds.
 _DEFAULT_SHIFT = 1.5
 _FOR_TABLES = ("depot", "day", "replay", "columns", "sheet", "date_order")
+_MOST_WARNINGS = 12
 _TELLING_CHARACTERS = 20_000
 
 
@@ -78,7 +79,9 @@ def read_file(path: str | os.PathLike[str], options: ImportOptions | None = None
     settle_service(draft, options)
     trips = [round_trips(day, draft.metric, speed) for day in draft.days]
     fleet = _settle_fleet_and_hours(draft, options, trips[0])
-    draft.records += read_history(options, draft.notes)
+    draft.records += (earlier := read_history(options, draft.notes))
+    if options.history and not earlier:
+        draft.warnings.append("The tables in --history record no actual demand.")
     demand, demand_notes = choose_demand(draft, options)
     source = {"file": path.name, "format": draft.format, **draft.source, "derived": draft.origins}
     instance = Instance(
@@ -97,10 +100,10 @@ def read_file(path: str | os.PathLike[str], options: ImportOptions | None = None
         fleet=fleet if options.fleet is not None or fleet[0].start else (),
         unload_time=options.unload or 0.0,
     )
-    far_off = check_places(draft)
     check_loads(draft, instance.capacity)
+    far_off = check_places(draft)
     places = list_places(draft, far_off[0])
-    warnings = (*draft.warnings, *concerns(instance))
+    warnings = (*_first_few(draft.warnings), *concerns(instance))
     notes = (
         contents_note(draft, path),
         *draft.notes,
@@ -112,6 +115,13 @@ def read_file(path: str | os.PathLike[str], options: ImportOptions | None = None
     unit = draft.header.load_unit("demand") if draft.header else ""
     headers = headers_by_role(draft.header)
     return Imported(instance, notes, warnings, options.start, places, headers, unit)
+
+
+def _first_few(warnings: Sequence[str]) -> list[str]:
+    distinct = list(dict.fromkeys(warnings))  # One depot row can serve every day.
+    shown = distinct[:_MOST_WARNINGS]
+    rest = len(distinct) - len(shown)
+    return [*shown, f"And {counted(rest, 'more warning')}. Mend these first."] if rest else shown
 
 
 def _read_draft(path: Path, options: ImportOptions) -> Draft:

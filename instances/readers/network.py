@@ -152,7 +152,8 @@ def _streets(
         ends = (end, start) if flag in _AGAINST else (start, end)
         return _Street(*ends, time, flag in _TWO_WAY if "oneway" in header.columns else None)
 
-    return map(street, header.body()), origin
+    rows = (row for row in header.body() if header.cell(row, "to") or not row.is_named_total())
+    return map(street, rows), origin
 
 
 def _measure(

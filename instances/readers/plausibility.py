@@ -6,7 +6,6 @@ from orbench.arrays import Floats
 from orbench.instance import EARTH_RADIUS_KM, Day
 from orbench.instances.readers.draft import Draft, quoted
 
-_MOST_NAMED = 10
 _MANY_LOADS = 10  # for the usual customer
 _VERY_MANY_LOADS = 50  # for a single one
 _TINY_SHARE = 0.005  # of one vehicle, for a whole day
@@ -36,17 +35,11 @@ def check_places(draft: Draft) -> list[set[int]]:
         _check_for_degrees(draft)
         return [set() for _ in draft.days]
     faults = [_far_off(day) for day in draft.days]
-    warnings = [
+    draft.warnings += [
         f"{draft.where(number, node)} {fault}"
         for number, found in enumerate(faults)
         for node, fault in sorted(found.items())
     ]
-    warnings = list(dict.fromkeys(warnings))  # One depot row can serve every day.
-    draft.warnings += warnings[:_MOST_NAMED]
-    if warnings[_MOST_NAMED:]:
-        draft.warnings.append(
-            f"So do the coordinates of {len(warnings) - _MOST_NAMED:,} more rows."
-        )
     return [set(found) for found in faults]
 
 

@@ -17,8 +17,8 @@ MAX_ROWS = 1_000_000
 ROWS_ABOVE_HEADER = 50
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum):?", re.IGNORECASE)
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-# Terminal colours, control characters and zero-width marks.
-_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\u2060]")
+# Control characters and zero-width marks.
+_INVISIBLE = re.compile(r"[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\u2060]")
 
 
 class Exact(str):

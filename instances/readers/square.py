@@ -63,21 +63,26 @@ class Square:
     names: list[str]  # of the columns
     after: int  # the row above the first times
     indent: int  # empty columns on the left
-    labelled: bool  # whether each row starts with its id
+    labels_at: int | None  # the column with the id of each row, after the indent
     corner: str = ""
     titles: Sequence[str] = ()  # the cells above the square
 
     def rows(self) -> Iterator[tuple[Row, str, list[str]]]:
         """Each row with its id, and a cell for each column."""
         size = len(self.names)
-        for count, row in enumerate(self.sheet.rows(self.after)):
-            cells = _trimmed(row.cells[self.indent + self.labelled :])
-            if len(cells) > size or (not self.labelled and count >= size):
+        for count, row in enumerate(_body(self.sheet, self.after, self.names)):
+            cells = row.cells[self.indent :]
+            if self.labels_at is None:
+                name = self.names[count] if count < size else None
+            else:
+                name = row.cell(self.indent + self.labels_at)
+                del cells[self.labels_at : self.labels_at + 1]
+            cells = _trimmed(cells)
+            if len(cells) > size or name is None:
                 raise InputError(
                     f"{self.sheet.at(row)}: this is beyond a square of {size} places. "
                     "Correct the row."
                 )
-            name = row.cell(self.indent) if self.labelled else self.names[count]
             yield row, name, cells + [""] * (size - len(cells))
 
 
@@ -90,14 +95,16 @@ def find_square(sheets: Sequence[Sheet], places: PlaceNumbers, listed: list[str]
     all_times = all(map(_is_time, head))
     # Ids can be numbers too, and then only the count of rows tells a header from a row of times.
     if all(map(_is_time, head[1:])):
-        sides = [(row.cell(indent), len(_trimmed(row.cells))) for row in sheet.rows(above)]
+        sides = [
+            (row.cell(indent), len(_trimmed(row.cells))) for row in _body(sheet, above, places.ids)
+        ]
         labels = [label for label, _ in sides]
         widest = max(width for _, width in sides) - indent
         if all_times and len(head) == len(listed) == len(labels):
-            return Square(sheet, listed, above, indent, labelled=False, titles=titles)
+            return Square(sheet, listed, above, indent, labels_at=None, titles=titles)
         if widest == len(labels) + 1 and (places.find(head[0]) is not None or not all_times):
             places.check_labels(labels, sheet.name, "row")
-            return Square(sheet, labels, above, indent, labelled=True, titles=titles)
+            return Square(sheet, labels, above, indent, labels_at=0, titles=titles)
     if all_times and not set(range(len(places.ids))) <= set(map(places.find, head)):
         if not head[0] or sum(places.find(cell) is not None for cell in head) > len(head) / 2:
             places.check_labels(head, sheet.at(first), "column")
@@ -105,12 +112,40 @@ def find_square(sheets: Sequence[Sheet], places: PlaceNumbers, listed: list[str]
             f"{sheet.at(first)}: these are not the table's ids. Without ids, a matrix needs a row "
             "and a column for each row of one day."
         )
-    width = len(_trimmed(second.cells[indent:]))
-    has_corner = places.find(head[0]) is None and width <= len(head)
-    places.check_labels(head[has_corner:], sheet.at(first), "column")
-    labelled = has_corner or width > len(head)
-    corner = head[0] if has_corner else ""
-    return Square(sheet, head[has_corner:], first.number, indent, labelled, corner, titles)
+    if (labels_at := _later_column_of_ids(sheet, first, indent, places)) is None:
+        width = len(_trimmed(second.cells[indent:]))
+        has_corner = places.find(head[0]) is None and width <= len(head)
+        labels_at = 0 if has_corner or width > len(head) else None
+        corner = head.pop(0) if has_corner else ""
+    else:
+        corner = head.pop(labels_at) if labels_at < len(head) else ""
+    places.check_labels(head, sheet.at(first), "column")
+    return Square(sheet, head, first.number, indent, labels_at, corner, titles)
+
+
+def _later_column_of_ids(
+    sheet: Sheet, header: Row, indent: int, places: PlaceNumbers
+) -> int | None:
+    """The column that names the rows, if it is not the first."""
+    rows = [row for row in sheet.top() if row.number > header.number]
+    enough = min(len(rows), len(places.ids))
+    for column in range(indent, max(len(row.cells) for row in rows)):
+        if places.find(header.cell(column)) is None:
+            cells = [row.cell(column) for row in rows]
+            # Times can look like ids that are numbers, but hardly like a whole list of them.
+            if len(set(map(places.find, cells)) - {None}) >= enough and not any(
+                places.find(cell) is None and is_number(cell) for cell in cells
+            ):
+                return column - indent or None
+    return None
+
+
+def _body(sheet: Sheet, after: int, ids: Sequence[str]) -> Iterator[Row]:
+    return (
+        row
+        for row in sheet.rows(after)
+        if not row.is_named_total() or next(filter(None, row.cells)) in ids
+    )
 
 
 def _is_time(cell: str) -> bool:

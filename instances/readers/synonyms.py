@@ -106,6 +106,7 @@ FLEET_COLUMNS: Synonyms = {
         "end ends endtime shiftend shiftends endofshift",
         "to until finish availableuntil availableto latest latestend return closes twend twlate",
     ),
+    "count": ("count quantity qty numberofvehicles numvehicles numavailable howmany",),
     "duration": ("duration shiftlength shiftduration maxduration durationlimit",),
 }
 

@@ -17,6 +17,9 @@ _MARKS = (
 )
 # Bytes that Windows-1252 lacks, a Latin letter or a dash in UTF-8, or a word of another script.
 _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\xc2-\xc5][\x80-\xbf]|\xe2\x80|[\xa1-\xff]{5}")
+# What comes along when text is copied from a terminal or from Markdown.
+_COLOURS = re.compile(r"\x1b\[[\d;]*m")
+_FENCED = re.compile(r"\s*```\w* *(\n.*\n)```\s*", re.DOTALL)
 
 
 def decode_text(content: bytes, path: Path, encoding: str | None, notes: list[str]) -> str:
@@ -45,7 +48,14 @@ def decode_text(content: bytes, path: Path, encoding: str | None, notes: list[st
         .rstrip("\x1a")
     )
     if "\0" in text:
-        raise _not_text(path)
+        line = text.count("\n", 0, text.index("\0")) + 1
+        if line == 1 or text.count("\0") > text.count("\n"):
+            raise _not_text(path)
+        raise InputError(f"{path}, line {line}: text cannot hold a NUL character. Delete it.")
+    if "\x1b" in text:
+        text = _COLOURS.sub("", text)
+    if fenced := _FENCED.fullmatch(text):
+        text = fenced[1]
     if not text or text.isspace():
         raise InputError(f"{path} is empty. Name another file.")
     return text

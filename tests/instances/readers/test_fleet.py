@@ -46,6 +46,15 @@ def test_flags_fill_in_what_is_missing(fleet):
     )
 
 
+def test_a_row_can_stand_for_several_vehicles(fleet):
+    vehicles = fleet("name,count,capacity\nvan,2,5\nlorry,,9\n", duration=9)
+    assert [(each.id, each.capacity) for each in vehicles] == [
+        ("van-1", 5),
+        ("van-2", 5),
+        ("lorry", 9),
+    ]
+
+
 def test_shifts_can_pass_midnight(fleet):
     first, second = fleet(HEADER + "A,1,22:00,06:00\nB,1,01:00,03:00", start="22:00")
     assert (first.end, second.start, second.end) == (480, 180, 300)

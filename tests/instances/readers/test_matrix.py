@@ -14,6 +14,9 @@ PAIRS = [
 IN_SECONDS = ",b,depot,a\nb,0,300,360\ndepot,120,0,90\na,240,180,0\n"
 WRITTEN = {
     "ids down the side": SQUARE.partition("\n")[2],
+    "ids on the right": "a,depot,b,\n6,5,0,b\n1.5,0,2,depot\n0,3,4,a\n",
+    "names before the ids": "name,id,b,depot,a\nB St,b,0,5,6\nYard,depot,2,0,1.5\nA St,a,4,3,0\n",
+    "a total": SQUARE.partition("\n")[2] + "Total,6,8,7.5\n",
     "a unit in the corner": "from/to (s)" + IN_SECONDS,
     "a unit in the title": "Travel times in seconds\n" + IN_SECONDS,
     "OSRM or openrouteservice": json.dumps({"code": "Ok", "durations": SECONDS}),

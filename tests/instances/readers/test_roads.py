@@ -66,7 +66,7 @@ def test_a_node_column_overrides_the_nearest_node(times):
 @pytest.mark.parametrize(
     ("edges", "options", "expected"),
     [
-        ("from,to,time\ndepot,a,1\na,b,2", {}, [[0, 1, 3], [1, 0, 2], [3, 2, 0]]),
+        ("from,to,time\ndepot,a,1\na,b,2\nTotal,,3", {}, [[0, 1, 3], [1, 0, 2], [3, 2, 0]]),
         (
             "from,to,time\ndepot,a,1\na,depot,4\na,b,2\nb,depot,0",
             {},
