@@ -3,7 +3,7 @@
 The simulator, the solvers, the bounds and the route sheets all ask here. Every function runs both
 in compiled code and in plain Python. The referee keeps its own copy, on purpose.
 
-A rule that is not set has an empty array in the `Problem`, so each look-up compares with its length.
+A rule that is not set has an empty array in the `Problem`. `opens` and `closes` are set together.
 """
 
 import math
@@ -37,17 +37,18 @@ def shift_end(problem: Problem, vehicle: int) -> float:
 
 @inline
 def opening_time(problem: Problem, node: int) -> float:
-    return problem.opens[node] if node < len(problem.opens) else 0.0
+    return problem.opens[node] if len(problem.opens) else 0.0
 
 
 @inline
 def closing_time(problem: Problem, node: int) -> float:
     """The last moment at which service may start; infinite where there is no limit."""
-    return problem.closes[node] if node < len(problem.closes) else math.inf
+    return problem.closes[node] if len(problem.opens) else math.inf
 
 
 @inline
 def service_time_at(problem: Problem, node: int) -> float:
+    # A solver may have added nodes to a problem without knowing of this field.
     return problem.service_time[node] if node < len(problem.service_time) else 0.0
 
 
@@ -81,15 +82,23 @@ def departure(problem: Problem, here: int, now: float, trips: int) -> float:
 def service_start(problem: Problem, here: int, leaves: float, node: int) -> float:
     """When service at `node` starts, for a departure at `leaves`. An early vehicle waits."""
     arrival = leaves + problem.travel_time[here, node]
-    return max(arrival, problem.opens[node]) if node < len(problem.opens) else arrival
+    return max(arrival, problem.opens[node]) if len(problem.opens) else arrival
 
 
 @inline
 def reachable(problem: Problem, vehicle: int, here: int, leaves: float, customer: int) -> bool:
     """Whether service can start before the customer closes, and the vehicle be back in time."""
+    return reachable_by(problem, shift_end(problem, vehicle), here, leaves, customer)
+
+
+@inline
+def reachable_by(problem: Problem, end: float, here: int, leaves: float, customer: int) -> bool:
+    """`reachable` for a shift that ends at `end`, which a loop over customers looks up once."""
     start = service_start(problem, here, leaves, customer)
-    back_in_time = in_time(start + problem.return_time[customer], shift_end(problem, vehicle))
-    return back_in_time & in_time(start, closing_time(problem, customer))
+    back_in_time = in_time(start + problem.return_time[customer], end)
+    if not len(problem.opens):
+        return back_in_time
+    return back_in_time & in_time(start, problem.closes[customer])
 
 
 @inline
@@ -112,7 +121,7 @@ def load(left: float, room: float, capacity: float) -> tuple[float, float]:
 def rules_in(problem: Problem) -> list[str]:
     """The names of the rules that this day adds to the paper's, for a solver's `Skip`."""
     is_set = {
-        "opening hours": len(problem.opens) or len(problem.closes),
+        "opening hours": len(problem.opens),
         "unequal vehicles": len(problem.capacities),
         "unloading time": problem.unload_time > 0,
         "no duration limit": math.isinf(problem.duration_limit),

@@ -282,6 +282,8 @@ class Simulator:
             raise InputError(
                 f"Demands need a row for each episode and {problem.nodes} columns, depot first."
             )
+        if {len(problem.opens), len(problem.closes)} not in ({0}, {problem.nodes}):
+            raise InputError("A problem's `opens` and `closes` both need an entry for each node.")
         if not (np.isfinite(self._demands).all() and (self._demands >= 0).all()):
             raise InputError("Demands must be finite and not negative.")
 

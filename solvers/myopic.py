@@ -5,22 +5,22 @@ from typing import ClassVar
 
 import numpy as np
 
-from orbench.arrays import Ints
+from orbench.arrays import Indices, Ints
 from orbench.jit import inline, kernel
 from orbench.policy import Policy
 from orbench.problem import DEPOT, Problem
 from orbench.randomness import uniform
-from orbench.rules import opening_time, reachable
+from orbench.rules import reachable_by, shift_end
 from orbench.simulator import NOBODY, State, leaves_at
 from orbench.solver import Solver
 
-Rule = Callable[[Problem, State, Ints], None]
+Rule = Callable[[Problem, State, Indices, Ints], None]
 
 _SHORTEST_TIME = 1e-9  # stands in for a travel time of zero in a division
 
-# No allowed customer scores below zero.
+# No customer in reach scores below zero.
 _SCORE_OF_DEPOT = -0.5
-_SCORE_IF_FORBIDDEN = -1.0
+_SCORE_OUT_OF_REACH = -1.0
 
 
 @inline
@@ -31,32 +31,64 @@ def rho(demand: float, room: float, travel_time: float) -> float:
 
 @inline
 def time_until_service(problem: Problem, here: int, leaves: float, customer: int) -> float:
-    """The travel time and any waiting. It is exactly the former on a day without opening hours."""
-    return max(problem.travel_time[here, customer], opening_time(problem, customer) - leaves)
+    """The travel time and any waiting."""
+    travel = problem.travel_time[here, customer]
+    return max(travel, problem.opens[customer] - leaves) if len(problem.opens) else travel
 
 
 @inline
-def _can_load(state: State, episode: int) -> bool:
-    return state.vehicle[episode] != NOBODY and state.room[episode, state.vehicle[episode]] > 0
+def _list_available(state: State, episode: int, listed: Indices) -> int:
+    """Starts `listed` with the open customers, or with none if the vehicle cannot load."""
+    vehicle = state.vehicle[episode]
+    if vehicle == NOBODY or state.room[episode, vehicle] <= 0:
+        return 0
+    # Counting instead of branching: who is still available is too irregular to predict.
+    count = np.uint64(0)
+    for customer in range(len(listed)):
+        listed[count] = customer
+        count += np.uint64(state.available[episode, customer])
+    return int(np.int64(count))
 
 
 @inline
-def _best_customer(problem: Problem, state: State, episode: int, by_ratio: bool) -> int:
-    """The highest score, then the soonest served, then the lowest index."""
+def list_choices(problem: Problem, state: State, episode: int, listed: Indices) -> int:
+    """Starts `listed` (nodes,) with the customers that may be picked, and returns their number."""
+    available = _list_available(state, episode, listed)
+    if not available:
+        return 0
     vehicle = state.vehicle[episode]
     here = state.position[episode, vehicle]
     leaves = leaves_at(problem, state, episode, vehicle)
+    end = shift_end(problem, vehicle)
+    count = np.uint64(0)
+    for place in range(available):
+        listed[count] = listed[place]
+        count += np.uint64(reachable_by(problem, end, here, leaves, listed[place]))
+    return int(np.int64(count))
+
+
+@inline
+def _best_customer(
+    problem: Problem, state: State, episode: int, listed: Indices, by_ratio: bool
+) -> int:
+    """The highest score, then the soonest served, then the lowest index."""
+    available = _list_available(state, episode, listed)
+    if not available:
+        return DEPOT
+    vehicle = state.vehicle[episode]
+    here = state.position[episode, vehicle]
+    leaves = leaves_at(problem, state, episode, vehicle)
+    end = shift_end(problem, vehicle)
     room = state.room[episode, vehicle]
     best = DEPOT
     best_score = _SCORE_OF_DEPOT
     best_time = np.inf
-    for customer in range(1, len(problem.return_time)):
+    for place in range(available):
+        customer = listed[place]
         time = time_until_service(problem, here, leaves, customer)
         demand = state.pending[episode, customer]
         score = rho(demand, room, time) if by_ratio else demand
-        in_reach = reachable(problem, vehicle, here, leaves, customer)
-        # Selecting instead of branching: who is still available is too irregular to predict.
-        score = score if state.available[episode, customer] & in_reach else _SCORE_IF_FORBIDDEN
+        score = score if reachable_by(problem, end, here, leaves, customer) else _SCORE_OUT_OF_REACH
         if (score > best_score) | ((score == best_score) & (time < best_time)):
             best = customer
             best_score = score
@@ -65,49 +97,35 @@ def _best_customer(problem: Problem, state: State, episode: int, by_ratio: bool)
 
 
 @kernel
-def _largest_demand(problem: Problem, state: State, nodes: Ints) -> None:
+def _largest_demand(problem: Problem, state: State, listed: Indices, nodes: Ints) -> None:
     for episode in range(len(nodes)):
-        if _can_load(state, episode):
-            nodes[episode] = _best_customer(problem, state, episode, False)
+        nodes[episode] = _best_customer(problem, state, episode, listed, False)
 
 
 @kernel
-def _largest_ratio(problem: Problem, state: State, nodes: Ints) -> None:
+def _largest_ratio(problem: Problem, state: State, listed: Indices, nodes: Ints) -> None:
     for episode in range(len(nodes)):
-        if _can_load(state, episode):
-            nodes[episode] = _best_customer(problem, state, episode, True)
+        nodes[episode] = _best_customer(problem, state, episode, listed, True)
 
 
 @kernel
-def _any_customer(problem: Problem, state: State, nodes: Ints) -> None:
+def _any_customer(problem: Problem, state: State, listed: Indices, nodes: Ints) -> None:
     for episode in range(len(nodes)):
-        if not _can_load(state, episode):
-            continue
-        vehicle = state.vehicle[episode]
-        here = state.position[episode, vehicle]
-        leaves = leaves_at(problem, state, episode, vehicle)
-        choices = 0
-        for customer in range(len(problem.return_time)):
-            in_reach = reachable(problem, vehicle, here, leaves, customer)
-            choices += state.available[episode, customer] & in_reach
-        if choices:
-            to_pass = int(uniform(state.key[episode], state.decisions[episode]) * choices)
-            customer = DEPOT
-            while to_pass >= 0:
-                customer += 1
-                in_reach = reachable(problem, vehicle, here, leaves, customer)
-                to_pass -= state.available[episode, customer] & in_reach
-            nodes[episode] = customer
+        count = list_choices(problem, state, episode, listed)
+        if count:
+            draw = uniform(state.key[episode], state.decisions[episode])
+            nodes[episode] = listed[int(draw * count)]
 
 
 class RulePolicy(Policy):
     def __init__(self, problem: Problem, rule: Rule) -> None:
         self.problem = problem
         self.rule = rule
+        self._listed = np.zeros(problem.nodes, np.uint32)
 
     def decide(self, state: State) -> Ints:
         nodes = np.full(len(state.vehicle), DEPOT, np.int64)
-        self.rule(self.problem, state, nodes)
+        self.rule(self.problem, state, self._listed, nodes)
         return nodes
 
 

@@ -5,7 +5,7 @@ The constant factors bring each feature to a size of about 1.
 """
 
 from orbench.arrays import Singles
-from orbench.jit import compiled, inline
+from orbench.jit import compiled, inline, separate
 from orbench.problem import DEPOT, Problem
 from orbench.rules import capacity_of, closing_time, departure, in_time
 from orbench.simulator import State, leaves_at
@@ -92,7 +92,7 @@ def _pool_customers(problem: Problem, view: View, state: State, episode: int, ou
     out[Pooled.FLEET_TIME] = _squash(0.5 * fleet_time / (problem.vehicles * units.time))
 
 
-@compiled
+@separate
 def describe_candidates(
     problem: Problem, view: View, state: State, episode: int, out: Singles
 ) -> None:

@@ -4,6 +4,7 @@ A decision then costs the same, and comes out the same, whatever batch it is in,
 run inside compiled code. Matrix libraries give neither.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,26 +20,44 @@ BLOCK = 32
 
 
 class Layer(NamedTuple):
-    weights: Singles  # (blocks, inputs, BLOCK), outputs padded with zeros to whole blocks
-    bias: Singles  # (blocks * BLOCK,)
-    output: Singles  # (blocks * BLOCK,) working space
-    active: Ints  # (inputs,) working space for the inputs that are not zero
+    """Where a layer lies in a `Memory`. Its outputs are padded with zeros to whole blocks."""
+
+    inputs: int
+    blocks: int
+    weights: int  # the start of (blocks, inputs, BLOCK)
+    bias: int  # the start of (blocks * BLOCK,)
+    output: int  # likewise
 
 
-def empty_layer(inputs: int, outputs: int) -> Layer:
-    blocks = -(-outputs // BLOCK)
-    return Layer(
-        weights=np.zeros((blocks, inputs, BLOCK), np.float32),
-        bias=np.zeros(blocks * BLOCK, np.float32),
-        output=np.zeros(blocks * BLOCK, np.float32),
-        active=np.zeros(inputs, np.int64),
-    )
+class Memory(NamedTuple):
+    """Two arrays for all layers, because each array that a kernel takes adds to its compilation."""
+
+    numbers: Singles  # weights, biases and the latest outputs
+    active: Ints  # working space for the inputs that are not zero
 
 
-def fill_layer(layer: Layer, weights: Singles, bias: Singles) -> None:
+def lay_out(shapes: Sequence[tuple[int, int]]) -> tuple[list[Layer], Memory]:
+    """Empty layers with these numbers of inputs and outputs."""
+    layers = []
+    end = 0
+    for inputs, outputs in shapes:
+        blocks = -(-outputs // BLOCK)
+        size = blocks * BLOCK
+        bias = end + inputs * size
+        layers.append(Layer(inputs, blocks, weights=end, bias=bias, output=bias + size))
+        end = bias + 2 * size
+    # Vectors that straddle two cache lines take twice as long to load.
+    spare = np.zeros(end + BLOCK, np.float32)
+    aligned = -(spare.ctypes.data // spare.itemsize) % BLOCK
+    most_inputs = max(inputs for inputs, _ in shapes)
+    return layers, Memory(spare[aligned : aligned + end], np.zeros(most_inputs, np.int64))
+
+
+def fill_layer(memory: Memory, layer: Layer, weights: Singles, bias: Singles) -> None:
     """Copies in `weights` (outputs, inputs) and `bias` (outputs,)."""
-    layer.bias[: len(bias)] = bias
-    for number, block in enumerate(layer.weights):
+    memory.numbers[layer.bias : layer.bias + len(bias)] = bias
+    blocks = memory.numbers[layer.weights : layer.bias].reshape(layer.blocks, layer.inputs, BLOCK)
+    for number, block in enumerate(blocks):
         rows = weights[number * BLOCK : (number + 1) * BLOCK]
         block[:, : len(rows)] = rows.T
 
@@ -92,18 +111,19 @@ def _block_product(
 
 
 @compiled
-def apply_layer(layer: Layer, inputs: Singles, bias: Singles, rectify: bool) -> None:
-    """Fills `layer.output`. `bias` is the layer's own, or a sum that already includes it."""
+def apply_layer(memory: Memory, layer: Layer, inputs: Singles, bias: int, rectify: bool) -> None:
+    """Fills the layer's output. `bias` is where its own starts, or a sum that includes it."""
+    numbers, active = memory
     count = 0
     # Most units are off, and much of an observation is empty.
-    for index in range(len(layer.active)):
-        layer.active[count] = index
+    for index in range(layer.inputs):
+        active[count] = index
         count += inputs[index] != 0
-    for block in range(len(layer.weights)):
-        at = block * BLOCK
-        _block_product(
-            layer.weights[block], inputs, layer.active[:count], bias[at:], layer.output[at:]
-        )
-    if rectify:
-        for unit in range(len(layer.output)):
-            layer.output[unit] = max(layer.output[unit], np.float32(0))
+    for block in range(layer.blocks):
+        first = block * BLOCK
+        weights = numbers[layer.weights + first * layer.inputs :]
+        output = numbers[layer.output + first :]
+        _block_product(weights, inputs, active[:count], numbers[bias + first :], output)
+        if rectify:
+            for unit in range(BLOCK):
+                output[unit] = max(output[unit], np.float32(0))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbench.arrays import Ints, Singles
-from orbench.jit import compiled, inline, kernel
+from orbench.jit import compiled, inline, kernel, separate
 from orbench.policy import Policy
 from orbench.problem import DEPOT, Problem
 from orbench.simulator import NOBODY, State
@@ -17,7 +17,7 @@ from orbench.solvers.decqn.design import (
 )
 from orbench.solvers.decqn.feature_names import Shift
 from orbench.solvers.decqn.features import describe_candidates, describe_fleet
-from orbench.solvers.decqn.layers import Layer, apply_layer, empty_layer, fill_layer
+from orbench.solvers.decqn.layers import Layer, Memory, apply_layer, fill_layer, lay_out
 from orbench.solvers.decqn.observation import observe
 from orbench.solvers.decqn.view import EMPTY, View, choose_targets, fleet_time_left, make_view
 
@@ -35,6 +35,7 @@ class Network(NamedTuple):
     action: Stream
     value: Stream
     has_value_stream: bool
+    memory: Memory
     # Working space, overwritten at each decision.
     observation: Singles  # (observation size,)
     fleet: Singles  # the value stream's input
@@ -43,14 +44,13 @@ class Network(NamedTuple):
 
 def make_network(design: Design, weights: Weights, vehicles: int) -> Network:
     shapes = design.layer_shapes()
-
-    def stream(name: str) -> Stream:
-        sizes = (shapes.get(f"{name}.{layer}", (0, 1)) for layer in Stream._fields)
-        return Stream(*(empty_layer(inputs, outputs) for inputs, outputs in sizes))
-
+    names = [f"{stream}.{layer}" for stream in ("action", "value") for layer in Stream._fields]
+    layers, memory = lay_out([shapes.get(name, (0, 0)) for name in names])
+    depth = len(Stream._fields)
     network = Network(
-        action=stream("action"),
-        value=stream("value"),
+        action=Stream(*layers[:depth]),
+        value=Stream(*layers[depth:]),
+        memory=memory,
         has_value_stream=design.value_stream,
         observation=np.zeros(design.observation_size, np.float32),
         fleet=np.zeros(SUMMARY_FEATURES + vehicles * VEHICLE_FEATURES, np.float32),
@@ -65,19 +65,22 @@ def load_weights(network: Network, weights: Weights) -> None:
         for layer_name, layer in zip(Stream._fields, stream, strict=True):
             name = f"{stream_name}.{layer_name}"
             if f"{name}.weight" in weights:
-                fill_layer(layer, weights[f"{name}.weight"], weights[f"{name}.bias"])
-
-
-@inline
-def _forward(stream: Stream, inputs: Singles, first_bias: Singles) -> float:
-    """Fills `stream.last.output` and returns its first entry."""
-    apply_layer(stream.first, inputs, first_bias, True)
-    apply_layer(stream.second, stream.first.output, stream.second.bias, True)
-    apply_layer(stream.last, stream.second.output, stream.last.bias, False)
-    return stream.last.output[0]
+                fill_layer(
+                    network.memory, layer, weights[f"{name}.weight"], weights[f"{name}.bias"]
+                )
 
 
 @compiled
+def _forward(memory: Memory, stream: Stream, inputs: Singles, first_bias: int) -> float:
+    """Fills the output of the last layer and returns its first entry."""
+    _, first, second, last = stream
+    apply_layer(memory, first, inputs, first_bias, True)
+    apply_layer(memory, second, memory.numbers[first.output :], second.bias, True)
+    apply_layer(memory, last, memory.numbers[second.output :], last.bias, False)
+    return memory.numbers[last.output]
+
+
+@separate
 def score_actions(
     problem: Problem, view: View, network: Network, state: State, episode: int
 ) -> int:
@@ -86,10 +89,10 @@ def score_actions(
     observation = network.observation
     if view.universal:
         describe_candidates(problem, view, state, episode, observation)
-        apply_layer(stream.summary, observation, stream.summary.bias, False)
+        apply_layer(network.memory, stream.summary, observation, stream.summary.bias, False)
     else:
         observe(problem, view, state, episode, observation)
-        _forward(stream, observation, stream.first.bias)
+        _forward(network.memory, stream, observation, stream.first.bias)
     best = EMPTY
     for slot in range(len(view.actions)):
         if view.actions[slot] == EMPTY:
@@ -97,9 +100,9 @@ def score_actions(
             continue
         if view.universal:
             row = observation[SUMMARY_FEATURES + slot * view.candidate_features :]
-            network.values[slot] = _forward(stream, row, stream.summary.output)
+            network.values[slot] = _forward(network.memory, stream, row, stream.summary.output)
         else:
-            network.values[slot] = stream.last.output[slot]
+            network.values[slot] = network.memory.numbers[stream.last.output + slot]
         if best == EMPTY or network.values[slot] > network.values[best]:
             best = slot
     return best
@@ -130,11 +133,11 @@ def volume_to_come(
     stream = network.value
     total = 0.0
     describe_fleet(problem, view, state, episode, network.fleet)
-    apply_layer(stream.summary, network.fleet, stream.summary.bias, False)
+    apply_layer(network.memory, stream.summary, network.fleet, stream.summary.bias, False)
     for vehicle in range(problem.vehicles):
         row = network.fleet[SUMMARY_FEATURES + vehicle * VEHICLE_FEATURES :]
         if row[Shift.ON_SHIFT]:
-            total += _forward(stream, row, stream.summary.output)
+            total += _forward(network.memory, stream, row, stream.summary.output)
     return total * view.units.demand + view.units.rate * fleet_time_left(view, state, episode)
 
 

@@ -1,4 +1,4 @@
-"""`rollout-decqn`: tries the network's best few actions on sampled futures before it takes one."""
+"""`rollout-decqn`: tries the network's best actions on sampled futures before it takes one."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbench.arrays import Floats, Ints
-from orbench.jit import compiled, inline, kernel
+from orbench.jit import inline, kernel, separate
 from orbench.parameters import parameter
 from orbench.policy import Policy
 from orbench.problem import DEPOT, Problem, sample_scenario
@@ -28,11 +28,11 @@ _LUCK = 0.5  # about how much of an unexpected unit of demand ends up served
 _TO_THE_END = 0
 _SHORT_FUTURE = 20  # decisions
 _FEWEST_FUTURES = 4  # before a candidate can overrule the network
-_NEGLIGIBLE = (
-    0.15  # as a share of the doubt: candidates that tie this closely are not worth telling apart
-)
+_NEGLIGIBLE = 0.15  # as a share of the doubt: closer ties are not worth telling apart
 _OPTIMISM = 2.0  # in standard deviations
 _MOST_SHARE = 4  # how many times its even share of the futures a candidate can get
+_OWN = 0  # the candidate that the network itself would take
+_FUTURE = 0  # the one episode of `Trials.future`
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Trials(NamedTuple):
     samples: int
     horizon: int
     doubt: float
-    # Working space. Candidate 0 is the network's own choice, and gains are relative to it.
+    # Working space. Gains are relative to the network's own choice.
     future: State
     demands: Floats  # (nodes,)
     nodes: Ints  # (candidates,)
@@ -74,7 +74,7 @@ def _shortlist(view: View, network: Network, trials: Trials, count: int, best: f
         for other in range(len(network.values)):
             slot = other if network.values[other] > network.values[slot] else slot
         trials.nodes[candidate] = view.actions[slot]
-        # Training seldom tries the actions that look bad, so the network overstates how bad they are.
+        # Training seldom tries actions that look bad, so the network overstates how bad they are.
         trials.prior[candidate] = (
             max(network.values[slot] - best, -0.5 * trials.doubt) * view.units.demand
         )
@@ -82,37 +82,38 @@ def _shortlist(view: View, network: Network, trials: Trials, count: int, best: f
         network.values[slot] = -np.inf
 
 
-@compiled
+@separate
 def _outcome(
     problem: Problem, view: View, network: Network, trials: Trials, node: int, horizon: int
 ) -> float:
     """What `trials.future` serves if it goes to `node` and then follows the network."""
-    future, steps = trials.future, 1
-    advance(problem, future, 0, node, trials.demands)
-    while future.vehicle[0] != NOBODY and steps != horizon:
-        advance(problem, future, 0, best_node(problem, view, network, future, 0), trials.demands)
+    future = trials.future
+    steps = 0
+    while True:
+        advance(problem, future, _FUTURE, node, trials.demands)
         steps += 1
-    served = future.served[0]
+        if future.vehicle[_FUTURE] == NOBODY or steps == horizon:
+            break
+        node = best_node(problem, view, network, future, _FUTURE)
+    served = future.served[_FUTURE]
     # A control variate with mean zero: meeting larger demands than expected is luck, not merit.
     for customer in range(len(trials.demands)):
-        served -= (
-            future.revealed[0, customer]
-            * _LUCK
-            * (trials.demands[customer] - problem.expected_demand[customer])
-        )
-    if future.vehicle[0] != NOBODY:
-        served += volume_to_come(problem, view, network, future, 0)
+        surprise = trials.demands[customer] - problem.expected_demand[customer]
+        served -= future.revealed[_FUTURE, customer] * _LUCK * surprise
+    if future.vehicle[_FUTURE] != NOBODY:
+        served += volume_to_come(problem, view, network, future, _FUTURE)
         for vehicle in range(problem.vehicles):
-            if vehicle != future.vehicle[0] and future.position[0, vehicle] != DEPOT:
-                served += expected_load(
-                    problem, future, 0, future.position[0, vehicle], future.room[0, vehicle]
-                )[0]
+            claimed = future.position[_FUTURE, vehicle]
+            if vehicle != future.vehicle[_FUTURE] and claimed != DEPOT:
+                room = future.room[_FUTURE, vehicle]
+                load, _ = expected_load(problem, future, _FUTURE, claimed, room)
+                served += load
     return served
 
 
 @inline
 def _belief(trials: Trials, candidate: int, doubt: float) -> tuple[float, float]:
-    """Mean and standard deviation of a candidate's gain, weighing the samples against the network.
+    """Mean and standard deviation of a candidate's gain, from the samples and the network.
 
     Taking the best sample mean alone would mostly pick the luckiest candidate.
     """
@@ -128,47 +129,31 @@ def _belief(trials: Trials, candidate: int, doubt: float) -> tuple[float, float]
 
 @inline
 def _leader(trials: Trials, count: int, doubt: float) -> tuple[int, float]:
-    leader, lead = 0, 0.0
-    for candidate in range(1, count):
-        gain = _belief(trials, candidate, doubt)[0]
+    leader = _OWN
+    lead = 0.0
+    for candidate in range(_OWN + 1, count):
+        gain, _ = _belief(trials, candidate, doubt)
         if gain > lead and trials.tried[candidate] >= min(_FEWEST_FUTURES, len(trials.own)):
-            leader, lead = candidate, gain
+            leader = candidate
+            lead = gain
     return leader, lead
 
 
 @inline
 def _most_promising(trials: Trials, count: int, doubt: float) -> int:
-    """The candidate that the next future is spent on, or 0 if none could still take the lead."""
+    """The candidate that gets the next future, or the network's if no other could still lead."""
     leader, lead = _leader(trials, count, doubt)
-    chosen, best = 0, _NEGLIGIBLE * doubt
-    for candidate in range(1, count):
+    chosen = _OWN
+    best = _NEGLIGIBLE * doubt
+    for candidate in range(_OWN + 1, count):
         gain, error = _belief(trials, candidate, doubt)
-        # Its doubt, less the margin that would have to vanish. The leader's margin is over the network's choice.
-        chance = _OPTIMISM * error - (0.5 * gain if candidate == leader else lead - gain)
+        # The leader's margin is over the network's choice, and the others' is behind the leader.
+        margin = 0.5 * gain if candidate == leader else lead - gain
+        chance = _OPTIMISM * error - margin
         if trials.tried[candidate] < len(trials.own) and chance > best:
-            chosen, best = candidate, chance
+            chosen = candidate
+            best = chance
     return chosen
-
-
-@inline
-def _leaves_nothing(
-    problem: Problem,
-    view: View,
-    network: Network,
-    trials: Trials,
-    state: State,
-    episode: int,
-    key: int,
-) -> bool:
-    """Whether the network's own choice serves everybody in a few whole futures, so that little can be gained."""
-    for sample in range(_FEWEST_FUTURES):
-        sample_scenario(problem, derive(key, -1 - sample), trials.demands)
-        copy_episode(state, episode, trials.future, 0)
-        _outcome(problem, view, network, trials, trials.nodes[0], _TO_THE_END)
-        for customer in range(len(trials.demands)):
-            if trials.future.available[0, customer]:
-                return False
-    return True
 
 
 @kernel
@@ -176,6 +161,7 @@ def _decide(
     problem: Problem, view: View, network: Network, trials: Trials, state: State, nodes: Ints
 ) -> None:
     doubt = trials.doubt * view.units.demand
+    future = trials.future
     for episode in range(len(nodes)):
         if state.vehicle[episode] == NOBODY:
             continue
@@ -186,45 +172,63 @@ def _decide(
         best = network.values[score_actions(problem, view, network, state, episode)]
         count = min(allowed, len(trials.nodes))
         _shortlist(view, network, trials, count, best)
+        own_node = trials.nodes[_OWN]
         key = derive(state.key[episode], state.decisions[episode])
+
+        # Little can be gained where the network's own choice serves everybody in a few futures.
+        budget = 0.0
+        for sample in range(_FEWEST_FUTURES):
+            sample_scenario(problem, derive(key, -1 - sample), trials.demands)
+            copy_episode(state, episode, future, _FUTURE)
+            _outcome(problem, view, network, trials, own_node, _TO_THE_END)
+            if future.available[_FUTURE].any():
+                budget = trials.samples * (count - 1)
+                break
+
         trials.own[:] = np.nan
-        settled = _leaves_nothing(problem, view, network, trials, state, episode, key)
-        budget = 0.0 if settled else 1.0 * trials.samples * (count - 1)
         while budget > 0:
             candidate = _most_promising(trials, count, doubt)
-            if candidate == 0:
+            if candidate == _OWN:
                 break
             sample = trials.tried[candidate]
             sample_scenario(problem, derive(key, sample), trials.demands)
             if np.isnan(trials.own[sample]):
-                copy_episode(state, episode, trials.future, 0)
+                copy_episode(state, episode, future, _FUTURE)
                 trials.own[sample] = _outcome(
-                    problem, view, network, trials, trials.nodes[0], trials.horizon
+                    problem, view, network, trials, own_node, trials.horizon
                 )
-            copy_episode(state, episode, trials.future, 0)
-            gain = (
-                _outcome(problem, view, network, trials, trials.nodes[candidate], trials.horizon)
-                - trials.own[sample]
+            copy_episode(state, episode, future, _FUTURE)
+            served = _outcome(
+                problem, view, network, trials, trials.nodes[candidate], trials.horizon
             )
+            gain = served - trials.own[sample]
             trials.total[candidate] += gain
             trials.squares[candidate] += gain**2
             trials.tried[candidate] += 1
             # Long futures cost more and tell less, so the morning gets fewer of them.
-            budget -= max(
-                (trials.future.decisions[0] - state.decisions[episode]) / _SHORT_FUTURE, 1.0
-            )
-        nodes[episode] = trials.nodes[_leader(trials, count, doubt)[0]]
+            length = future.decisions[_FUTURE] - state.decisions[episode]
+            budget -= max(length / _SHORT_FUTURE, 1.0)
+        leader, _ = _leader(trials, count, doubt)
+        nodes[episode] = trials.nodes[leader]
 
 
 class RolloutPolicy(NetworkPolicy):
     def __init__(self, problem: Problem, model: Model, parameters: RolloutParameters) -> None:
         super().__init__(problem, model.design, model.weights)
-        nodes, tried = np.zeros((2, parameters.candidates), np.int64)
-        prior, total, squares = np.zeros((3, parameters.candidates))
+        candidates = parameters.candidates
         self.trials = Trials(
-            parameters.samples, parameters.horizon, parameters.doubt, blank_state(problem, 1), np.zeros(problem.nodes),
-            nodes, prior, total, squares, tried, np.zeros(_MOST_SHARE * parameters.samples),
-        )  # fmt: skip
+            samples=parameters.samples,
+            horizon=parameters.horizon,
+            doubt=parameters.doubt,
+            future=blank_state(problem, 1),
+            demands=np.zeros(problem.nodes),
+            nodes=np.zeros(candidates, np.int64),
+            prior=np.zeros(candidates),
+            total=np.zeros(candidates),
+            squares=np.zeros(candidates),
+            tried=np.zeros(candidates, np.int64),
+            own=np.zeros(_MOST_SHARE * parameters.samples),
+        )
 
     def decide(self, state: State) -> Ints:
         nodes = np.zeros(len(state.vehicle), np.int64)

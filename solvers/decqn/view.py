@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Bools, Floats, Ints
+from orbench.arrays import Bools, Floats, Indices, Ints
 from orbench.jit import compiled, inline
 from orbench.problem import DEPOT, Problem
-from orbench.rules import reachable
 from orbench.simulator import State, leaves_at
 from orbench.solvers.decqn.design import Design
-from orbench.solvers.myopic import rho, time_until_service
+from orbench.solvers.myopic import list_choices, rho, time_until_service
 from orbench.solvers.scales import Units, finite_shift_ends, nearest_customers, units_of
 
 EMPTY = -1
@@ -38,7 +37,7 @@ class View(NamedTuple):
     scores: Floats  # (targets,)
     fleet_order: Ints  # (vehicles,)
     workload: Floats  # (nodes,) share of the fleet's time needed for all that is nearer the depot
-    in_reach: Ints  # (nodes,) starts with the customers that may be picked
+    in_reach: Indices  # (nodes,) starts with the customers that may be picked
     on_trip: Bools  # (nodes,)
 
 
@@ -73,7 +72,7 @@ def make_view(problem: Problem, design: Design) -> View:
         scores=np.zeros(design.targets),
         fleet_order=np.zeros(problem.vehicles, np.int64),
         workload=np.zeros(problem.nodes),
-        in_reach=np.zeros(problem.nodes, np.int64),
+        in_reach=np.zeros(problem.nodes, np.uint32),
         on_trip=np.zeros(problem.nodes, np.bool_),
     )
 
@@ -104,13 +103,7 @@ def choose_targets(problem: Problem, view: View, state: State, episode: int) -> 
     room = state.room[episode, vehicle]
     targets = len(view.scores)
     by_rho = targets - targets // 3 if view.universal else targets
-    # Listing without branches first is quicker: who is available is too irregular to predict.
-    count = 0
-    for customer in range(1, len(view.cell) if room > 0 else 0):
-        view.in_reach[count] = customer
-        count += state.available[episode, customer] & reachable(
-            problem, vehicle, here, leaves, customer
-        )
+    count = list_choices(problem, state, episode, view.in_reach)
     filled = 0
     for customer in view.in_reach[:count]:
         time = time_until_service(problem, here, leaves, customer)
