@@ -94,7 +94,7 @@ def _instruction(day: LiveDay, vehicle: int) -> Instruction:
 def compare(day: LiveDay, before: Sequence[Instruction], event: Event, entry: str) -> Answer:
     """`before` is what the vehicles had been told until `event` was entered or taken back."""
     after = instructions(day)
-    subject = len(after) - 1 if isinstance(event, SpareAdded) else getattr(event, "vehicle", None)
+    subject = len(before) if isinstance(event, SpareAdded) else getattr(event, "vehicle", None)
     earlier = {told.vehicle: (told.stop, told.arrival) for told in before}
     news = [
         told
@@ -125,7 +125,7 @@ def _changes(
         if (lost := [pickup for pickup in old if pickup not in new]) and told.stop:
             parts.append(f"gives up {listed(lost)}")
         if [each for each in old if each in new] != [each for each in new if each in old]:
-            parts.append(f"has a new order: {', '.join(new)}")
+            parts.append(_new_order(old, new))
         if parts:
             sentences.append(f"{vehicle_name(told.name)} {'; '.join(parts)}.")
 
@@ -142,6 +142,19 @@ def unplanned(day: LiveDay, nodes: Sequence[int]) -> list[str]:
             mark = " (PROMISED)" if day.pickups[node].promised else ""
             left_out.setdefault(why_unplanned(day, node), []).append(day.ids[node] + mark)
     return [f"Not planned: {', '.join(ids)}. {why}" for why, ids in left_out.items()]
+
+
+def _new_order(old: Sequence[str], new: Sequence[str]) -> str:
+    """Leaves out the stops that stay at the beginning and at the end."""
+    first = _count_alike(old, new)
+    last = len(new) - _count_alike(old[::-1], new[::-1])
+    after = f" after {new[first - 1]}" if first else ""
+    rest = ", then as before" if last < len(new) else ""
+    return f"has a new order{after}: {', '.join(new[first:last])}{rest}"
+
+
+def _count_alike(old: Sequence[str], new: Sequence[str]) -> int:
+    return next(at for at, (one, other) in enumerate(zip(old, new, strict=False)) if one != other)
 
 
 def _with_sources(pickups: Sequence[str], former_owner: dict[str, str]) -> str:

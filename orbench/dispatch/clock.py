@@ -14,6 +14,7 @@ class Clock:
     """Counts from the start of the day's work, or shows the time of day if `start` is known."""
 
     start: str | None = None
+    counts_minutes: bool = False  # a day with a start always does
 
     def __post_init__(self) -> None:
         if self.start is not None:
@@ -30,8 +31,8 @@ class Clock:
         return clock_text(read_time_of_day(self.start, "--start") + time) + later
 
     def length(self, time: float) -> str:
-        """A length of time. Only a day on the clock is known to count minutes."""
-        if self.start is None:
+        """A length of time."""
+        if self.start is None and not self.counts_minutes:
             return amount(time)
         hours, minutes = divmod(round(time), 60)
         return f"{hours}h{minutes:02}" if hours else f"{minutes} min"

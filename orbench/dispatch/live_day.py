@@ -65,7 +65,7 @@ class Call(NamedTuple):
 class LiveDay:
     def __init__(self, morning: Morning, entries: Iterable[events.Entry] = ()) -> None:
         self.morning = morning
-        self.clock = Clock(morning.start)
+        self.clock = Clock(morning.start, counts_minutes=morning.instance.metric == "haversine")
         self._use(morning.instance)
         self.vans = [Van(each.id, each.capacity, each.start) for each in fleet_of(self.instance)]
         self.pickups = [
@@ -140,7 +140,7 @@ class LiveDay:
             case events.NobodyThere():
                 self._find_nobody(event)
             case _:
-                self._recall_from_depot()
+                self._free_those_who_wait()
                 self._change_the_day(event)
 
     def answer(self, entry: events.Entry) -> None:
@@ -189,7 +189,9 @@ class LiveDay:
         pickup.collected += loaded
         pickup.called_off = ""
         self.collected += loaded
-        van.clock = max(event.time, float(rules.opening_time(self.problem, event.node)))
+        # An early vehicle waits for opening hours, but not for the time of a second try.
+        opens = 0.0 if pickup.tried_in_vain else rules.opening_time(self.problem, event.node)
+        van.clock = max(event.time, float(opens))
         self.calls.append(Call(event, sent_to, van.clock, found, loaded))
 
     def _find_nobody(self, event: events.NobodyThere) -> None:
@@ -277,11 +279,17 @@ class LiveDay:
         if event.timed:
             van.last_timed = event.time
 
-    def _recall_from_depot(self) -> None:
-        """A vehicle that has not yet driven off is free for other orders."""
+    def _free_those_who_wait(self) -> None:
+        """A vehicle that is still at the depot, or waits at a door, can take other orders."""
         for van in self.vans:
-            if van.errand and van.errand.origin == DEPOT and self.now < van.errand.leaves:
-                self._turn_back(van, van.errand)
+            if (errand := van.errand) is None:
+                continue
+            road = float(rules.driving_time(self.problem, errand.origin, van.node))
+            if errand.origin == DEPOT and self.now < errand.leaves:
+                self._turn_back(van, errand)
+            elif errand.leaves + road <= self.now < rules.opening_time(self.problem, van.node):
+                self._drive(van, road, errand.leaves)
+                self._stand(van, van.node, self.now)
 
     def _divert_from(self, node: int) -> None:
         """Stops whoever is heading for a node. It goes on from the nearer end of its leg."""
@@ -314,5 +322,5 @@ class LiveDay:
 
     def _drive(self, van: Van, road: float, since: float) -> None:
         van.driving += road
-        if van.first_left is None:
-            van.first_left = since
+        van.first_left = since if van.first_left is None else min(van.first_left, since)
+        van.last_seen = since + road

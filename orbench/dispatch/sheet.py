@@ -1,6 +1,7 @@
 """Route sheets: the plan in a driver's terms, with what to expect when it is driven."""
 
 from collections import Counter, defaultdict
+from collections.abc import Collection, Sized
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,13 +16,14 @@ from orbench.solvers.routes.planning import Stop
 
 LIKELY = 0.5
 _WORTH_A_NOTE = 0.05  # rarer events would only clutter a sheet
+_SOMEWHERE_HERE = "Expect to have unloaded by about here, once full or as the notes say."
 
 
 class Line(NamedTuple):
     """A stop at a pickup or at the depot."""
 
     node: int
-    time: float  # the median start of service
+    time: float  # the median start of service; infinite where that would mislead
     chance: float  # that the stop is made
     note: str
     latest: float = np.inf  # later than this, a pickup must be passed over
@@ -61,27 +63,28 @@ class _Tally:
 
     def __init__(self, day: LiveDay, vehicle: int, scenarios: list[list[Halt]]) -> None:
         self.starts: dict[tuple[int, int], list[float]] = defaultdict(list)
-        self.unloadings: dict[tuple[int, int], list[float]] = defaultdict(list)  # just before it
+        # The time of an unloading just before the visit, by scenario.
+        self.unloadings: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
         self.waits: dict[int, list[float]] = defaultdict(list)
         self.overflows = Counter[int]()
         self.legs = Counter[tuple[int, int]]()
         self.ends = [halts[-1].time for halts in scenarios]
         errand = day.vans[vehicle].errand
         assert errand is not None
-        for halts in scenarios:
+        for scenario, halts in enumerate(scenarios):
             self.legs[errand.origin, halts[0].node] += 1
             visits = Counter[int]()
             for before, halt in zip([None, *halts], halts, strict=False):
                 if before is not None:
                     self.legs[before.node, halt.node] += 1
                 if halt.node != DEPOT:
+                    if before is not None and before.node == DEPOT:
+                        self.unloadings[halt.node, visits[halt.node]][scenario] = before.time
                     self._count(day, before, halt, visits[halt.node])
                     visits[halt.node] += 1
 
     def _count(self, day: LiveDay, before: Halt | None, halt: Halt, earlier: int) -> None:
         self.starts[halt.node, earlier].append(halt.time)
-        if before is not None and before.node == DEPOT:
-            self.unloadings[halt.node, earlier].append(before.time)
         if not earlier:
             self.overflows[halt.node] += halt.leaves_some
         if before is not None and halt.time == rules.opening_time(day.problem, halt.node):
@@ -109,20 +112,23 @@ def _sheet(day: LiveDay, vehicle: int, outcome: Forecast) -> RouteSheet:
     stops = {stop.customer: stop for stop in van.route}
     customers = [node for node in day.planned(vehicle) if tally.starts[node, 0]]
     lines: list[Line] = []
-    unloadings_due = 0.0  # expected so far, less those that have a line
+    unlisted: dict[int, float] = {}  # by scenario, an unloading since the last that has a line
     for customer in customers:
         stop = stops.get(customer, Stop(customer, 0.0, 0.0))
         unloadings = tally.unloadings[customer, 0]
-        unloadings_due += _chance(unloadings)
-        is_usual = len(unloadings) >= LIKELY * len(tally.starts[customer, 0])
+        unlisted = unloadings | unlisted
         condition = _unload_condition(day, vehicle, stop) if lines else ""
-        notes = []
-        if _chance(unloadings) >= _WORTH_A_NOTE and (is_usual or unloadings_due >= LIKELY):
-            lines.append(_depot_line(unloadings, f"Unload{condition}."))
-            unloadings_due = max(unloadings_due - 1, -LIKELY)
-        elif _chance(unloadings) >= _WORTH_A_NOTE and stop.unload_below > 0:
-            notes.append(f"Unload first{condition}.")
-        lines += _visits(day, vehicle, stop, tally, notes)
+        has_line = _chance(unloadings) >= LIKELY
+        if has_line or _chance(unlisted) >= LIKELY:
+            times = unloadings if has_line else unlisted
+            note = f"Unload{condition}." if has_line else _SOMEWHERE_HERE
+            lines.append(_depot_line(times.values(), note))
+            unlisted = {}
+        is_noted = not has_line and stop.unload_below > 0 and _chance(unloadings) >= _WORTH_A_NOTE
+        visits = _visits(day, vehicle, stop, tally, [f"Unload first{condition}."] * is_noted)
+        lines += visits
+        listed = sum(line.node == customer for line in visits)
+        unlisted = tally.unloadings[customer, listed] | (unlisted if listed == 1 else {})
     lines.append(_depot_line(tally.ends, "End of shift."))
     driving = sum(rules.driving_time(day.problem, *leg) * n for leg, n in tally.legs.items())
     volume = outcome.volume[customers].sum()
@@ -145,7 +151,7 @@ def _visits(day: LiveDay, vehicle: int, stop: Stop, tally: _Tally, notes: list[s
     lines = [Line(node, _median(starts), _chance(starts), " ".join(notes), latest)]
     earlier = 1
     while _chance(again := tally.starts[node, earlier]) >= LIKELY:
-        lines.append(_depot_line(tally.unloadings[node, earlier], "Unload."))
+        lines.append(_depot_line(tally.unloadings[node, earlier].values(), "Unload."))
         note = f"Visit {earlier + 1}, for what did not fit."
         lines.append(Line(node, _median(again), _chance(again), note, latest, is_repeat=True))
         earlier += 1
@@ -159,19 +165,21 @@ def _in_order(lines: list[Line]) -> list[Line]:
     for line in lines:
         if line.chance >= LIKELY:
             reached = max(reached, line.time)
-        ordered.append(line._replace(time=max(reached, line.time)))
+            ordered.append(line._replace(time=reached))
+        else:
+            ordered.append(line._replace(time=line.time if line.time >= reached else np.inf))
     return ordered
 
 
-def _chance(times: list[float]) -> float:
+def _chance(times: Sized) -> float:
     return len(times) / SCENARIOS
 
 
-def _median(times: list[float]) -> float:
-    return float(np.median(times)) if times else np.inf
+def _median(times: Collection[float]) -> float:
+    return float(np.median(list(times))) if times else np.inf
 
 
-def _depot_line(times: list[float], note: str) -> Line:
+def _depot_line(times: Collection[float], note: str) -> Line:
     return Line(DEPOT, _median(times), _chance(times), note)
 
 

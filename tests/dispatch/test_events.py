@@ -38,6 +38,22 @@ def test_a_vehicle_waits_at_the_depot_for_an_opening_and_is_free_until_then(star
     assert told(day) == ("early", 80)
 
 
+def test_a_vehicle_that_waits_at_a_door_is_free_until_it_opens(start):
+    day = start("first,10,0,1,,08:10", "late,20,0,4,14:00,15:00", header=HOURS)
+    day.arrive(1, found=1)
+    day.add("urgent", 3, "20,5", closes="09:30", time="09:00")
+    assert told(day) == ("urgent", 65)
+    assert day.summary().vehicles[0].driving == 20
+
+
+def test_an_early_vehicle_waits_for_the_opening_but_not_for_a_second_try(start):
+    day = start("a,10,0,4,09:00,", header=HOURS)
+    assert day.arrive(1, found=4, time="08:30").arrival == 70
+    day.undo()
+    day.absent(1, retry="11:00")
+    assert day.arrive(1, found=4, time="09:30", instead="a").arrival == 100
+
+
 @pytest.mark.parametrize(("time", "back", "driving"), [(10, 20, 20), (30, 80, 80)])
 def test_a_cancellation_on_the_way_counts_from_the_nearer_end_of_the_leg(
     start, time, back, driving

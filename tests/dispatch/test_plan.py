@@ -136,6 +136,13 @@ def test_each_trip_to_a_big_pickup_has_its_lines(cli):
     assert "big alone is 10 loads. Expect to collect 30 of its 100." in printed
 
 
+def test_an_unloading_shows_even_if_its_place_varies(cli):
+    rows = [f"p{number},{30 + number},0,2" for number in range(14)]
+    options = "--vehicles", 1, "--capacity", 20, "--duration", 480, "--variability", "high"
+    plan(cli, "\n".join(["id,x,y,demand", "depot,0,0,", *rows]), *options)
+    assert [row["id"] for row in sheet("routes-1-vehicles.csv")].count("depot") == 2
+
+
 def test_a_speck_that_rounding_leaves_is_not_worth_a_note(cli):
     table = "id,x,y,demand\ndepot,0,0,\na,10,0,0.1\nb,10,1,0.2\n"
     plan(cli, table, "--vehicles", 1, "--capacity", 0.3, "--duration", 42, "--variability", "none")
