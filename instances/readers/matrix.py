@@ -114,7 +114,7 @@ def _from_reply(text: str, path: Path, places: PlaceNumbers, draft: Draft) -> _M
         )
     reply = read_reply(text, path, len(draft.listed))
     (day,) = draft.days
-    order = np.argsort([places.find(name) for name in draft.listed])
+    order = np.argsort(np.array([places.find(name) for name in draft.listed]))
     if reply.points is not None and draft.metric == "haversine" and day.coordinates is not None:
         offsets = on_unit_sphere(reply.points[order]) - on_unit_sphere(day.coordinates)
         gaps = chord_kilometres(np.linalg.norm(offsets, axis=1))
