@@ -14,7 +14,7 @@ from orbench.solvers.decqn.model import SUFFIX, read_model
 
 Recipe = dict[str, Any]
 
-# On a map that never changes, a vehicle that keeps its place in the observation can learn its own route.
+# On a fixed map, a vehicle that keeps its place in the observation can learn its own route.
 FIXED_MAP = {"vehicle_order": "marked"}
 ADAPT = {"learning_rate_start": 2e-3, "temperature_start": 0.07}
 POLISH = {"learning_rate_start": 1e-3, "temperature_start": 0.04, "validations": 5}
@@ -54,7 +54,7 @@ def vcsd() -> Iterator[Recipe]:
 
 
 def vrpsd() -> Iterator[Recipe]:
-    # Limit and capacity, episodes at moderate variability and at each other one, and the warm start.
+    # Limit and capacity, episodes at moderate and at each other variability, and the warm start.
     groups = [
         ("short-q50", 220_000, 30_000, None),
         ("short-q75", 120_000, 30_000, "short-q50"),
@@ -112,7 +112,7 @@ def universal() -> Iterator[Recipe]:
 
 
 def second_pass() -> Iterator[Recipe]:
-    """More for the models that validate near or below the published figure, each from its own first pass."""
+    """More for the models that validate near or below the published figure."""
     budgets = {
         "vrpsd-short-q50-low": 400_000,
         "vrpsd-short-q50-moderate": 350_000,
@@ -132,7 +132,8 @@ def second_pass() -> Iterator[Recipe]:
 
 def third_pass() -> Iterator[Recipe]:
     """With more exploration, which takes these models off their plateau."""
-    name, again = "vrpsd-short-q50-low", REFINE | {"seed": 2}
+    name = "vrpsd-short-q50-low"
+    again = REFINE | {"seed": 2}
     yield recipe(name, 400_000, name, **FIXED_MAP, **again | {"temperature_start": 0.15})
     warm = again | {"temperature_start": 0.2, "temperature_end": 0.08, "trace_decay": 0.6}
     for density, capacity in product(("very-low", "low"), (25, 50, 75)):

@@ -1,17 +1,25 @@
-"""How fast DecQN learns from scratch, and what each departure from the paper's settings is worth."""
+"""How fast DecQN learns from scratch, and what each departure from the paper is worth."""
 
 import argparse
 import tempfile
 from pathlib import Path
 from statistics import fmean
 
-from common import authors_workspace, describe, parser_with_data, run_orbench, verdict
+from common import (
+    authors_workspace,
+    describe,
+    parser_with_data,
+    run_benchmark,
+    run_orbench,
+    verdict,
+)
 
 from orbench import Workspace
 from orbench.report import published
 
 INSTANCE = "vcsd-moderate-q50"
-ABLATION_EPISODES, ABLATION_SEEDS = 20_000, (0, 1)
+ABLATION_EPISODES = 20_000
+ABLATION_SEEDS = (0, 1)
 # Each undoes one difference between the fast preset and the paper's.
 ABLATIONS = {
     "fast preset": {},
@@ -110,4 +118,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_benchmark(main)

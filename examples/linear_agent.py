@@ -1,7 +1,7 @@
-"""Trains a linear agent in the Gymnasium environment by the cross-entropy method, and makes it a solver.
+"""Trains a linear agent in Gymnasium by the cross-entropy method, and makes it a solver.
 
 python examples/linear_agent.py
-orbench solve --solver examples/linear_agent.py:LinearAgent --solver gp --instance vrpsd-short-q50-moderate
+orbench solve --solver examples/linear_agent.py:LinearAgent --instance vrpsd-short-q50-moderate
 """
 
 import hashlib
@@ -11,16 +11,15 @@ from pathlib import Path
 
 import numpy as np
 
-from orbench import InputError, Policy, Problem, Solver, parameter
+from orbench import InputError, Policy, Problem, Setting, Setup, Solver, parameter
 from orbench.gym import AgentPolicy, Design, RoutingVectorEnv
-from orbench.instance import Setting
-from orbench.solver import Setup
 
-TARGETS, FEATURES = 10, 7  # the observation starts with the features of each target
+TARGETS = 10
+FEATURES = 7  # the observation starts with the features of each target
 
 
 def act(weights: np.ndarray, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
-    """The allowed target with the best score, or else the depot. `weights` is ([episodes,] features)."""
+    """The best allowed target, or else the depot. `weights` is ([episodes,] features)."""
     targets = observations[:, : TARGETS * FEATURES].reshape(-1, TARGETS, FEATURES)
     scores = np.where(masks[:, :TARGETS], (targets * weights[..., None, :]).sum(axis=2), -np.inf)
     return np.where(masks[:, :TARGETS].any(axis=1), scores.argmax(axis=1), TARGETS)
@@ -29,7 +28,8 @@ def act(weights: np.ndarray, observations: np.ndarray, masks: np.ndarray) -> np.
 def served_by(population: np.ndarray, env: RoutingVectorEnv, seed: int) -> np.ndarray:
     """What each row of weights serves on one and the same scenario."""
     observations, _ = env.reset(seed=[seed] * env.num_envs)
-    served, running = np.zeros(env.num_envs), np.ones(env.num_envs, bool)
+    served = np.zeros(env.num_envs)
+    running = np.ones(env.num_envs, bool)
     while running.any():
         observations, rewards, ended, _, _ = env.step(
             act(population, observations, env.action_masks())
@@ -40,8 +40,10 @@ def served_by(population: np.ndarray, env: RoutingVectorEnv, seed: int) -> np.nd
 
 
 def train(instance: str, path: Path, generations: int = 12, scenarios: int = 4) -> None:
-    env, rng = RoutingVectorEnv(instance, num_envs=48, targets=TARGETS), np.random.default_rng(0)
-    mean, spread = np.zeros(FEATURES), np.ones(FEATURES)
+    env = RoutingVectorEnv(instance, num_envs=48, targets=TARGETS)
+    rng = np.random.default_rng(0)
+    mean = np.zeros(FEATURES)
+    spread = np.ones(FEATURES)
     for generation in range(generations):
         population = rng.normal(mean, spread, (env.num_envs, FEATURES))
         served = np.mean(
@@ -49,7 +51,8 @@ def train(instance: str, path: Path, generations: int = 12, scenarios: int = 4) 
             axis=0,
         )
         elite = population[np.argsort(served)[-8:]]
-        mean, spread = elite.mean(axis=0), elite.std(axis=0) + 0.05
+        mean = elite.mean(axis=0)
+        spread = elite.std(axis=0) + 0.05
         print(f"generation {generation}: {served.mean():.1f} served")
     path.write_text(json.dumps({"design": asdict(env.design), "weights": mean.tolist()}))
 

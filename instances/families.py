@@ -1,4 +1,4 @@
-"""The paper's 42 instances: their names and settings, and how to generate them or their variations."""
+"""The paper's 42 instances: their names and settings, and how to generate and vary them."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -32,7 +32,7 @@ class Benchmark:
 
     @property
     def saturated(self) -> bool:
-        """Whether any good method serves nearly everything. The other VRPSD instances are the open ones."""
+        """Whether any good method serves nearly everything. The other VRPSD ones are open."""
         roomy = (("medium", 75), ("long", 50), ("long", 75))
         return self.family == "vrpsd" and (self.level, self.setting.capacity) in roomy
 
@@ -72,12 +72,13 @@ def benchmark_of(instance: Instance) -> Benchmark | None:
 
 
 def scenarios_follow_model(instance: Instance) -> bool:
-    """False if given scenarios spread clearly more or less than the instance's demand model says."""
+    """False if given scenarios spread clearly more or less than the demand model says."""
     for day in instance.days:
         if day.scenarios is not None and day.customers:
             outcomes, probabilities = instance.demand.table(day.expected_demand)
             deviation = abs(outcomes - day.expected_demand[:, None])
-            mean, square = (deviation * probabilities).sum(1), (deviation**2 * probabilities).sum(1)
+            mean = (deviation * probabilities).sum(1)
+            square = (deviation**2 * probabilities).sum(1)
             error = np.sqrt(max((square - mean**2).sum(), 0.0) / len(day.scenarios))
             if (
                 abs(abs(day.scenarios - day.expected_demand).mean(0).sum() - mean.sum())
@@ -93,7 +94,7 @@ def matches(name: str, pattern: str) -> bool:
 
 
 def select(names: Iterable[str], patterns: Sequence[str]) -> list[str]:
-    """The names that match any of the globs, or all if there is none. Each must match, and an exact name wins."""
+    """The names that match any glob, or all if there is none. An exact name matches only itself."""
     names = list(names)
     chosen = set() if patterns else set(names)
     for pattern in patterns:
@@ -127,7 +128,7 @@ def generate(
     given_scenarios: Floats | None = None,
     variation: Variation | None = None,
 ) -> list[Instance]:
-    """The instances of a family. `given_scenarios` (scenarios, customers) replace the drawn ones."""
+    """The instances of a family. `given_scenarios` (scenarios, customers) replace drawn ones."""
     if family not in FAMILIES:
         raise unknown_name("family", family, FAMILIES)
     if family == "vrpsd" and days not in (None, 1):
@@ -181,7 +182,8 @@ def _build(
         ]
     else:
         customers = vrpsd.CUSTOMERS if variation.customers is None else variation.customers
-        layout, drawn = vrpsd.layout(customers), [vrpsd.day(customers)]
+        layout = vrpsd.layout(customers)
+        drawn = [vrpsd.day(customers)]
         other_size = f"n{customers}" if layout != paper.layout else ""
         parts = [other_limit or benchmark.level, f"q{capacity:g}", paper.demand.name, other_size]
 
@@ -207,8 +209,9 @@ def _with_scenarios(instance: Instance, given: Floats, count: int | None) -> Ins
     count = len(given) if count is None else count
     if given.shape[1] < day.customers or len(given) < count:
         raise InputError(
-            f"The scenario file has {len(given)} scenarios of {given.shape[1]} customers, but {instance.name} "
-            f"needs {count} of {day.customers}. Lower --scenarios or --customers, or name another file."
+            f"The scenario file has {len(given)} scenarios of {given.shape[1]} customers, but "
+            f"{instance.name} needs {count} of {day.customers}. "
+            "Lower --scenarios or --customers, or name another file."
         )
     with_depot = np.pad(given[:count, : day.customers], ((0, 0), (1, 0)))
     return replace(instance, days=[replace(day, scenarios=with_depot)], scenarios=count)

@@ -18,7 +18,8 @@ from orbench.errors import InputError
 from orbench.files import read_sealed, write_sealed
 from orbench.instance import Day, Instance, Setting, Vehicle
 
-FORMAT, VERSION = "orbench-instance", 2
+FORMAT = "orbench-instance"
+VERSION = 2
 _LONGEST_LIST = 100_000
 
 

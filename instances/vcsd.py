@@ -31,9 +31,7 @@ class Density:
     vehicles: int
     duration_limit: float
     customers: int | None = None  # another nominal size, reached by scaling each zone's count
-    cut_off: bool = (
-        True  # drop the last customers of a day above 1.2 times the nominal size, as the authors do
-    )
+    cut_off: bool = True  # at 1.2 times the nominal size, as the authors do
 
     @property
     def layout(self) -> str:

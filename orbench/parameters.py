@@ -16,7 +16,18 @@ _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0"
 def parameter(
     default: T, help: str, *, minimum: float | None = None, maximum: float | None = None
 ) -> T:
-    """A dataclass field of type bool, int, float, str or Literal (each may admit None), with its help."""
+    """Declares a field of a solver's `Parameters` dataclass, which `--param` can then set.
+
+    Args:
+        default: Its value if none is given. The field's type is bool, int, float, str or a
+            Literal, and may admit None.
+        help: What `orbench list solvers` says of it.
+        minimum: The least number that is accepted.
+        maximum: The greatest.
+
+    Returns:
+        The dataclass field.
+    """
     return dataclasses.field(
         default=default, metadata={"help": help, "minimum": minimum, "maximum": maximum}
     )
@@ -65,7 +76,7 @@ def _convert(value: Any, kind: Any) -> Any:
     options = get_args(kind)
     if get_origin(kind) is Literal:
         if value not in options:
-            raise ValueError(f"one of {', '.join(options)}")
+            raise ValueError(f"one of {', '.join(map(str, options))}")
         return value
     if NoneType in options:
         return None if value in (None, "none") else _convert(value, options[0])
@@ -85,7 +96,8 @@ def _convert(value: Any, kind: Any) -> Any:
 
 
 def _in_range(value: Any, limits: Mapping[str, Any]) -> Any:
-    minimum, maximum = limits.get("minimum"), limits.get("maximum")
+    minimum = limits.get("minimum")
+    maximum = limits.get("maximum")
     if value is not None and minimum is not None and value < minimum:
         raise ValueError(f"at least {minimum}")
     if value is not None and maximum is not None and value > maximum:

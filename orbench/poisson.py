@@ -37,8 +37,7 @@ def _grouped(mean: float, most_outcomes: int) -> tuple[Floats, Floats]:
     volume_shares = np.where(run_ends > 0, pdtr(np.maximum(run_ends - 1, 0), mean), 0.0)
     volumes = mean * np.diff(volume_shares, prepend=0.0, append=1.0)
     possible = chances > 0
-    values = volumes[possible] / chances[possible]
-    if step == 1:
-        inner = slice(1, len(run_ends))
-        values[inner] = np.round(values[inner])
-    return values, chances[possible]
+    # Rounding must not move a value out of its run, least of all a run of one number.
+    firsts = np.append(0.0, run_ends + 1)[possible]
+    lasts = np.append(run_ends, np.inf)[possible]
+    return np.clip(volumes[possible] / chances[possible], firsts, lasts), chances[possible]

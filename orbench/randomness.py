@@ -1,7 +1,8 @@
-"""Random numbers as pure functions of a key and a position (SplitMix64; Steele, Lea and Flood 2014).
+"""Random numbers as pure functions of a key and a position.
 
-Nothing depends on NumPy's generators or on the order of calls, so a scenario is the same on every
-machine, for every batch size and in every release. Keys are non-negative 63-bit integers.
+The generator is SplitMix64 (Steele, Lea and Flood 2014). Nothing depends on NumPy's generators or
+on the order of calls, so a scenario is the same on every machine, for every batch size and in every
+release. Keys are non-negative 63-bit integers.
 """
 
 from enum import IntEnum
@@ -13,7 +14,7 @@ from orbench.jit import inline, kernel
 
 
 class Stream(IntEnum):
-    """What random numbers are for. Streams are disjoint, and their values are part of the file formats."""
+    """What random numbers are for. Streams are disjoint, and stored files rely on these values."""
 
     TEST_DAYS = 0
     TEST_DEMANDS = 1

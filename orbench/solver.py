@@ -19,12 +19,15 @@ class NoParameters:
 
 @dataclass(frozen=True)
 class Setup:
-    """What a method settled on for an instance."""
+    """What a method settled on for an instance.
 
-    identity: dict[str, str] = field(
-        default_factory=dict
-    )  # keys and describes the results, such as the model
-    notice: str = ""  # one line for the user
+    Attributes:
+        identity: What else decides the results, such as a model. They are stored under it.
+        notice: One line for the user.
+    """
+
+    identity: dict[str, str] = field(default_factory=dict)
+    notice: str = ""
 
 
 class Method(ABC):
@@ -56,23 +59,51 @@ class Method(ABC):
         return f"{self.name}[{settings}]" if settings else self.name
 
     def set_up(self, setting: Setting, models: Path | None) -> Setup:
-        """Called once for an instance, on a copy that then goes to the workers. May raise `Skip`.
+        """Called once for an instance, on a copy that then goes to the workers. Read files here.
 
-        This is the place to read files, such as those in the workspace's folder of `models`.
+        Args:
+            setting: What the instance is.
+            models: The workspace's folder of models, if there is one.
+
+        Returns:
+            What the method settled on.
+
+        Raises:
+            Skip: If the method does not handle this instance.
         """
         return Setup()
 
 
 class Solver(Method):
-    """A way to route vehicles. It never sees a demand before a vehicle does."""
+    """A way to route vehicles. It never sees a demand before a vehicle does.
+
+    A subclass sets `name`, may nest a dataclass `Parameters`, and writes `prepare`.
+
+    Args:
+        **parameters: Values for the fields of `Parameters`, or their text.
+
+    Raises:
+        InputError: For an unknown parameter, or a value out of range.
+    """
 
     @abstractmethod
     def prepare(self, problem: Problem, seed: int) -> Policy:
-        """The policy for one day. `seed` is the only source of randomness. May raise `Skip`."""
+        """Plans for one day.
+
+        Args:
+            problem: What is known in the morning.
+            seed: The only source of randomness.
+
+        Returns:
+            The policy that plays the day's scenarios.
+
+        Raises:
+            Skip: If the solver does not handle this day.
+        """
 
 
 class Oracle(Method):
-    """A value computed with each scenario known in advance, such as an upper bound. Never a solver."""
+    """A value computed with each scenario known in advance, such as a bound. Never a solver."""
 
     @abstractmethod
     def evaluate(self, problem: Problem, demands: Floats) -> Floats:

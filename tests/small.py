@@ -1,4 +1,4 @@
-"""Instances small enough to work by hand, and solvers written to files, for the tests of the core."""
+"""Instances small enough to work by hand, and solvers written to files."""
 
 from pathlib import Path
 from textwrap import dedent

@@ -19,7 +19,7 @@ def drive(simulation, *nodes):
 
 def test_a_day_worked_by_hand():
     day = simulator([(3, 8), (-5, 4)], actual=[0, 13, 2.5], vehicles=2)
-    # Who decides, at what time and with how much room, what it loaded on arriving, and where it goes.
+    # Who decides, when, with how much room, what it loaded on arriving, and where it goes.
     expected = [
         (0, 0, 10, 0, 1),
         (1, 0, 10, 0, 2),

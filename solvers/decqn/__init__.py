@@ -1,1 +1,1 @@
-"""DecQN (Dastpak, Errico and Jabali): one Q-network shared by all vehicles. Only `training` needs torch."""
+"""DecQN (Dastpak, Errico and Jabali): one Q-network for all vehicles. `training` needs torch."""

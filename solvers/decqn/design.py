@@ -6,7 +6,7 @@ from typing import Literal
 
 from orbench.arrays import Singles
 from orbench.parameters import parameter
-from orbench.solvers.decqn.feature_names import RINGS, Pooled, Shift, Target, Van
+from orbench.solvers.decqn.feature_names import RINGS, FleetRow, PaperVehicle, Pooled, Target
 
 NetworkKind = Literal["paper", "universal"]
 VehicleOrder = Literal["arrival", "fixed", "marked"]
@@ -15,9 +15,9 @@ CandidateFeatures = Literal[22, 32]
 """How many of `Candidate` a universal model reads: 22 in format 1, or all."""
 
 TARGET_FEATURES = len(Target)
-VAN_FEATURES = len(Van) - 1  # without the mark of the deciding one
+VAN_FEATURES = len(PaperVehicle) - 1  # without the mark of the deciding one
 SUMMARY_FEATURES = RINGS + len(Pooled)
-VEHICLE_FEATURES = len(Shift)
+VEHICLE_FEATURES = len(FleetRow)
 STREAM_WIDTH = 32
 
 Shapes = dict[str, tuple[int, int]]

@@ -1,6 +1,7 @@
 """The place of each input of the networks. Stored models rely on these numbers.
 
-Times count in typical times to the depot and volumes in typical demands, unless a name says otherwise.
+Unless a name says otherwise, times count in typical times to the depot, and volumes in typical
+demands.
 """
 
 from enum import IntEnum
@@ -20,7 +21,7 @@ class Target(IntEnum):
     REVEALED = 6
 
 
-class Van(IntEnum):
+class PaperVehicle(IntEnum):
     """One vehicle, as the paper's network sees it."""
 
     X = 0
@@ -90,7 +91,7 @@ class Candidate(IntEnum):
     RELATIVE_CAPACITY = 31
 
 
-class Shift(IntEnum):
+class FleetRow(IntEnum):
     """One vehicle, as the value stream sees it."""
 
     ON_SHIFT = 0

@@ -10,9 +10,9 @@ from orbench.problem import DEPOT, Problem
 from orbench.rules import capacity_of, closing_time, departure, in_time
 from orbench.simulator import State, leaves_at
 from orbench.solvers.decqn.design import SUMMARY_FEATURES, VEHICLE_FEATURES
-from orbench.solvers.decqn.feature_names import RINGS, Candidate, Pooled, Shift
+from orbench.solvers.decqn.feature_names import RINGS, Candidate, FleetRow, Pooled
 from orbench.solvers.decqn.surroundings import (
-    Visit,
+    ImaginedVisit,
     look_around,
     other_vehicles,
     quick_trip,
@@ -122,7 +122,7 @@ def _describe_candidate(
         problem, state, episode, node, state.room[episode, vehicle]
     )
     room = capacity if node == DEPOT else state.room[episode, vehicle] - load
-    visit = Visit(vehicle, node, departure(problem, node, now + travel, 1), room)
+    visit = ImaginedVisit(vehicle, node, departure(problem, node, now + travel, 1), room)
     nearby = look_around(problem, view, state, episode, visit)
     row[Candidate.IS_DEPOT] = node == DEPOT
     row[Candidate.TRAVEL] = _squash(2 * travel / units.time)
@@ -186,19 +186,19 @@ def describe_fleet(problem: Problem, view: View, state: State, episode: int, out
             room = capacity_of(problem, vehicle)
         elif vehicle != state.vehicle[episode]:
             left_behind = max(state.pending[episode, node] - room, 0.0)
-            row[Shift.LEFT_BEHIND] = _squash(left_behind / units.demand)
+            row[FleetRow.LEFT_BEHIND] = _squash(left_behind / units.demand)
             load, _ = expected_load(problem, state, episode, node, room)
             room -= load
         slack = left - problem.return_time[node]
-        visit = Visit(vehicle, node, leaves_at(problem, state, episode, vehicle), room)
+        visit = ImaginedVisit(vehicle, node, leaves_at(problem, state, episode, vehicle), room)
         nearby = look_around(problem, view, state, episode, visit)
         others = other_vehicles(problem, view, state, episode, visit)
-        row[Shift.ON_SHIFT] = 1.0
-        row[Shift.RETURN] = _squash(2 * problem.return_time[node] / units.time)
-        row[Shift.SLACK] = _squash(0.5 * slack / units.time)
-        row[Shift.SHORT_SLACK] = min(2 * slack / units.time, 2.0)
-        row[Shift.ROOM] = _squash(room / units.demand)
-        row[Shift.DEMAND_NEARBY] = _squash(nearby.demand / units.demand)
-        row[Shift.BEST_ONWARD] = nearby.best_onward / units.demand
-        row[Shift.BEST_HOMEWARD] = nearby.best_homeward / units.demand
-        row[Shift.OTHERS_ROOM_NEARBY] = _squash(others.room / units.demand)
+        row[FleetRow.ON_SHIFT] = 1.0
+        row[FleetRow.RETURN] = _squash(2 * problem.return_time[node] / units.time)
+        row[FleetRow.SLACK] = _squash(0.5 * slack / units.time)
+        row[FleetRow.SHORT_SLACK] = min(2 * slack / units.time, 2.0)
+        row[FleetRow.ROOM] = _squash(room / units.demand)
+        row[FleetRow.DEMAND_NEARBY] = _squash(nearby.demand / units.demand)
+        row[FleetRow.BEST_ONWARD] = nearby.best_onward / units.demand
+        row[FleetRow.BEST_HOMEWARD] = nearby.best_homeward / units.demand
+        row[FleetRow.OTHERS_ROOM_NEARBY] = _squash(others.room / units.demand)

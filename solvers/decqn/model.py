@@ -18,7 +18,8 @@ from orbench.instances.storage import decode_setting, encode_setting
 from orbench.parameters import fill
 from orbench.solvers.decqn.design import Design, Generalised, Weights
 
-FORMAT, VERSION = "orbench-model", 2
+FORMAT = "orbench-model"
+VERSION = 2
 SUFFIX = ".safetensors"
 SHIPPED = Path(__file__).parent / "models"
 

@@ -15,14 +15,14 @@ from orbench.solvers.decqn.design import (
     Design,
     Weights,
 )
-from orbench.solvers.decqn.feature_names import Shift
+from orbench.solvers.decqn.feature_names import FleetRow
 from orbench.solvers.decqn.features import describe_candidates, describe_fleet
 from orbench.solvers.decqn.layers import Layer, Memory, apply_layer, fill_layer, lay_out
 from orbench.solvers.decqn.observation import observe
 from orbench.solvers.decqn.view import EMPTY, View, choose_targets, fleet_time_left, make_view
 
 
-class Stream(NamedTuple):
+class Perceptron(NamedTuple):
     """Two ReLU layers and a linear one."""
 
     summary: Layer  # without inputs in the paper's network
@@ -32,8 +32,8 @@ class Stream(NamedTuple):
 
 
 class Network(NamedTuple):
-    action: Stream
-    value: Stream
+    action: Perceptron
+    value: Perceptron
     has_value_stream: bool
     memory: Memory
     # Working space, overwritten at each decision.
@@ -44,12 +44,12 @@ class Network(NamedTuple):
 
 def make_network(design: Design, weights: Weights, vehicles: int) -> Network:
     shapes = design.layer_shapes()
-    names = [f"{stream}.{layer}" for stream in ("action", "value") for layer in Stream._fields]
+    names = [f"{stream}.{layer}" for stream in ("action", "value") for layer in Perceptron._fields]
     layers, memory = lay_out([shapes.get(name, (0, 0)) for name in names])
-    depth = len(Stream._fields)
+    depth = len(Perceptron._fields)
     network = Network(
-        action=Stream(*layers[:depth]),
-        value=Stream(*layers[depth:]),
+        action=Perceptron(*layers[:depth]),
+        value=Perceptron(*layers[depth:]),
         memory=memory,
         has_value_stream=design.value_stream,
         observation=np.zeros(design.observation_size, np.float32),
@@ -62,7 +62,7 @@ def make_network(design: Design, weights: Weights, vehicles: int) -> Network:
 
 def load_weights(network: Network, weights: Weights) -> None:
     for stream_name, stream in (("action", network.action), ("value", network.value)):
-        for layer_name, layer in zip(Stream._fields, stream, strict=True):
+        for layer_name, layer in zip(Perceptron._fields, stream, strict=True):
             name = f"{stream_name}.{layer_name}"
             if f"{name}.weight" in weights:
                 fill_layer(
@@ -71,7 +71,7 @@ def load_weights(network: Network, weights: Weights) -> None:
 
 
 @compiled
-def _forward(memory: Memory, stream: Stream, inputs: Singles, first_bias: int) -> float:
+def _forward(memory: Memory, stream: Perceptron, inputs: Singles, first_bias: int) -> float:
     """Fills the output of the last layer and returns its first entry."""
     _, first, second, last = stream
     apply_layer(memory, first, inputs, first_bias, True)
@@ -136,7 +136,7 @@ def volume_to_come(
     apply_layer(network.memory, stream.summary, network.fleet, stream.summary.bias, False)
     for vehicle in range(problem.vehicles):
         row = network.fleet[SUMMARY_FEATURES + vehicle * VEHICLE_FEATURES :]
-        if row[Shift.ON_SHIFT]:
+        if row[FleetRow.ON_SHIFT]:
             total += _forward(network.memory, stream, row, stream.summary.output)
     return total * view.units.demand + view.units.rate * fleet_time_left(view, state, episode)
 

@@ -5,7 +5,7 @@ from orbench.jit import inline
 from orbench.problem import Problem
 from orbench.simulator import State, leaves_at
 from orbench.solvers.decqn.design import TARGET_FEATURES, VAN_FEATURES
-from orbench.solvers.decqn.feature_names import Target, Van
+from orbench.solvers.decqn.feature_names import PaperVehicle, Target
 from orbench.solvers.decqn.view import EMPTY, View, time_left
 from orbench.solvers.myopic import time_until_service
 
@@ -71,9 +71,11 @@ def _fleet(view: View, state: State, episode: int, out: Singles) -> None:
     for rank in range(len(order)):
         vehicle = order[rank]
         row = out[rank * (VAN_FEATURES + view.marked) :]
-        row[Van.X] = view.x[state.position[episode, vehicle]]
-        row[Van.Y] = view.y[state.position[episode, vehicle]]
-        row[Van.TIME_LEFT] = time_left(view, state, episode, vehicle) / (2 * view.units.time)
-        row[Van.ROOM] = state.room[episode, vehicle] / (2 * view.units.demand)
+        row[PaperVehicle.X] = view.x[state.position[episode, vehicle]]
+        row[PaperVehicle.Y] = view.y[state.position[episode, vehicle]]
+        row[PaperVehicle.TIME_LEFT] = time_left(view, state, episode, vehicle) / (
+            2 * view.units.time
+        )
+        row[PaperVehicle.ROOM] = state.room[episode, vehicle] / (2 * view.units.demand)
         if view.marked:
-            row[Van.DECIDING] = vehicle == state.vehicle[episode]
+            row[PaperVehicle.DECIDING] = vehicle == state.vehicle[episode]

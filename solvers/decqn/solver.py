@@ -46,8 +46,8 @@ class DecqnSolver(Solver):
             design = self.model.design
             if design.network == "paper" and design.vehicles != setting.vehicles:
                 raise InputError(
-                    f"The model {self.model.name} is for {design.vehicles} vehicles, not {setting.vehicles}. "
-                    "Narrow --instance, or name another model."
+                    f"The model {self.model.name} is for {design.vehicles} vehicles, "
+                    f"not {setting.vehicles}. Narrow --instance, or name another model."
                 )
             if design.network == "paper" and setting not in self.model.fits:
                 notice = (
@@ -58,16 +58,16 @@ class DecqnSolver(Solver):
         return Setup({"model": self.model.name, "checksum": self.model.checksum}, notice)
 
     def _default_model(self, setting: Setting, models: Path | None) -> tuple[Model, str]:
-        generalised, benchmark = self.parameters.generalised, benchmark_with(setting)
+        generalised = self.parameters.generalised
+        benchmark = benchmark_with(setting)
         if model := model_for(setting, generalised, models, benchmark.name if benchmark else ""):
             return model, ""
         if generalised != "none":
             raise Skip(
                 "no generalised model was trained for it; the shipped ones are for vrpsd-*-q50-*"
             )
-        return universal_model(
-            models
-        ), f"{self.name} plays the universal model where none was trained for an instance."
+        notice = f"{self.name} plays the universal model where none was trained for an instance."
+        return universal_model(models), notice
 
     def prepare(self, problem: Problem, seed: int) -> Policy:
         return NetworkPolicy(problem, self.model.design, self.model.weights)

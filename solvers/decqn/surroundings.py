@@ -13,7 +13,7 @@ from orbench.solvers.myopic import time_until_service
 _TRIP_STOPS = 6
 
 
-class Visit(NamedTuple):
+class ImaginedVisit(NamedTuple):
     """A vehicle that has just been served at a node, in thought."""
 
     vehicle: int
@@ -45,7 +45,9 @@ class TripAhead(NamedTuple):
 
 
 @inline
-def look_around(problem: Problem, view: View, state: State, episode: int, visit: Visit) -> Nearby:
+def look_around(
+    problem: Problem, view: View, state: State, episode: int, visit: ImaginedVisit
+) -> Nearby:
     units = view.units
     vehicle, node, leaves, room = visit
     demand = closest = onward = homeward = 0.0
@@ -65,7 +67,7 @@ def look_around(problem: Problem, view: View, state: State, episode: int, visit:
 
 @inline
 def other_vehicles(
-    problem: Problem, view: View, state: State, episode: int, visit: Visit
+    problem: Problem, view: View, state: State, episode: int, visit: ImaginedVisit
 ) -> OtherVehicles:
     reach = (1.5 * view.units.spacing) ** 2
     room = nearest_room = able = 0.0
@@ -84,7 +86,9 @@ def other_vehicles(
 
 
 @inline
-def targets_lost(problem: Problem, view: View, state: State, episode: int, visit: Visit) -> float:
+def targets_lost(
+    problem: Problem, view: View, state: State, episode: int, visit: ImaginedVisit
+) -> float:
     """The demand of the other targets that the vehicle can no longer reach after the visit."""
     lost = 0.0
     for target in view.actions:
@@ -95,7 +99,9 @@ def targets_lost(problem: Problem, view: View, state: State, episode: int, visit
 
 
 @compiled
-def quick_trip(problem: Problem, view: View, state: State, episode: int, visit: Visit) -> TripAhead:
+def quick_trip(
+    problem: Problem, view: View, state: State, episode: int, visit: ImaginedVisit
+) -> TripAhead:
     """Goes on from neighbour to neighbour, by most load for the time, and then home."""
     vehicle, node, leaves, room = visit
     view.on_trip[:] = False

@@ -1,10 +1,12 @@
 import json
+import math
 from dataclasses import fields, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from orbench import Day, DemandModel, InputError, Instance
+from orbench import Day, DemandModel, InputError, Instance, Vehicle
 from orbench.files import digest
 from orbench.instances.storage import read_instance, write_instance
 from tests.small import on_a_line
@@ -31,6 +33,19 @@ def test_every_field_survives_to_the_last_bit(tmp_path, nodes):
     np.testing.assert_equal(vars(read.days[0]), vars(day))
     for field in fields(Instance):
         assert field.name == "days" or getattr(read, field.name) == getattr(instance, field.name)
+
+
+def test_an_instance_of_format_2_opens_whole_and_is_written_the_same(tmp_path):
+    fixture = Path(__file__).parents[1] / "fixtures" / "instance-v2.json"
+    instance = read_instance(fixture)
+    assert instance.fleet == (Vehicle("small", 4, 5, 60), Vehicle("large", 9, 0, math.inf))
+    assert (instance.duration_limit, instance.unload_time) == (math.inf, 3)
+    assert instance.days[0].opens.tolist() == [0, 10, 0]
+    assert instance.days[0].closes.tolist() == [math.inf, 20, math.inf]
+    assert (instance.demand, instance.metric) == (DemandModel.named("poisson"), "dimacs")
+    write_instance(instance, tmp_path / "again.json")
+    assert (tmp_path / "again.json").read_text() == fixture.read_text()
+    assert "Infinity" not in fixture.read_text()
 
 
 def resigned(content):

@@ -1,1 +1,1 @@
-"""Double Q-learning with replay. Simulation, observations and returns are compiled; torch makes the updates."""
+"""Double Q-learning with replay. Episodes are played in compiled code; torch makes the updates."""

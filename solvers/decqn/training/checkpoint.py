@@ -13,7 +13,8 @@ from orbench.errors import InputError
 from orbench.files import check_format, write_atomically
 from orbench.solvers.decqn.training.learner import Learner
 
-FORMAT, VERSION = "orbench-checkpoint", 1
+FORMAT = "orbench-checkpoint"
+VERSION = 2
 
 
 @dataclass
@@ -25,6 +26,11 @@ class History:
     cpu_seconds: float = 0.0
     wall_seconds: float = 0.0
     curve: list[dict[str, float]] = field(default_factory=list)
+    first_comparable: int = 0  # earlier points of the curve were scored on other days
+
+    @property
+    def comparable_curve(self) -> list[dict[str, float]]:
+        return self.curve[self.first_comparable :]
 
 
 def _tensors(learner: Learner) -> dict[str, torch.Tensor]:
@@ -64,13 +70,19 @@ def _damaged(path: Path) -> InputError:
 
 def read_history(path: Path) -> History:
     try:
-        return History(**_header(path)["history"])
+        header = _header(path)
+        history = History(**header["history"])
+        if header["version"] == 1 and not history.origin["instances"]:
+            # The universal mix of version 1 had no days with opening hours or unequal vehicles.
+            history.first_comparable = len(history.curve)
+        return history
     except (SafetensorError, KeyError, TypeError, ValueError):
         raise _damaged(path) from None
 
 
 def restore(path: Path, learner: Learner) -> None:
-    stored, own = load_file(path), _tensors(learner)
+    stored = load_file(path)
+    own = _tensors(learner)
     if {name: value.shape for name, value in stored.items()} != {
         name: value.shape for name, value in own.items()
     }:

@@ -99,7 +99,7 @@ class Learner:
         return to_weights(as_arrays(self.online))
 
     def warm_up(self, day: TrainingDay) -> None:
-        """Compiles the kernels on no episodes, so that compilation does not use up a run's minutes."""
+        """Compiles the kernels on no episodes, so that this does not use up a run's minutes."""
         nothing = np.zeros(0, np.int64)
         self._play([day], nothing, 0.0)
         fill_returns(self.memory, nothing, np.zeros((0, 1), np.float32), 1.0, 1.0)

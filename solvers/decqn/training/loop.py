@@ -44,6 +44,12 @@ _DAYS_PER_ROUND = 16
 _EPISODES_PER_NEW_DAY = 16
 _EPISODES_PER_VALIDATION_DAY = 4
 _SECONDS_PER_CHECKPOINT = 60
+_VALIDATION_SEED = 0  # the same for all runs, so that their scores compare
+
+# Branches of the training and validation streams.
+_DAYS = 0
+_EPISODES = 1
+_SAMPLE_DAYS = 2
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,7 @@ class Assignment:
 
 
 def train(task: Assignment, *, resume: bool = False, device: str = "cpu") -> Model:
-    """Trains a model into the task's folder, and returns the checkpoint that did best on validation."""
+    """Trains a model into the task's folder, and returns the weights that validated best."""
     _prepare_torch(device)
     checkpoint = task.path(".checkpoint")
     resuming = resume and checkpoint.exists()
@@ -73,8 +79,11 @@ def train(task: Assignment, *, resume: bool = False, device: str = "cpu") -> Mod
     settings = TrainingSettings(**history.origin["settings"])
 
     draw = days_like(task.instances) if task.instances else mixed_day
-    sample = [draw(stream_key(settings.seed, Stream.TRAINING, 2, day)) for day in range(64)]
-    design, start = design_for(settings, sample), None
+    sample = [
+        draw(stream_key(settings.seed, Stream.TRAINING, _SAMPLE_DAYS, day)) for day in range(64)
+    ]
+    design = design_for(settings, sample)
+    start = None
     if resuming:
         design = Design(**history.origin["design"])
     elif task.warm_start:
@@ -93,7 +102,7 @@ def train(task: Assignment, *, resume: bool = False, device: str = "cpu") -> Mod
     spent = {"episodes": learner.episodes, "cpu_seconds": round(history.cpu_seconds, 1)}
     model = replace(model, training=model.training | spent)
     write_model(model, task.path(SUFFIX))
-    plot_curve(task.path(".png"), history.curve, task.name)
+    plot_curve(task.path(".png"), history.comparable_curve, task.name)
     checkpoint.unlink(missing_ok=True)
     return model
 
@@ -105,7 +114,7 @@ def _learn(task: Assignment, learner: Learner, draw: DaySource, history: History
     @lru_cache(maxsize=_DAYS_PER_ROUND)
     def day(number: int) -> TrainingDay:
         return training_day(
-            draw(stream_key(settings.seed, Stream.TRAINING, 0, number)), learner.design
+            draw(stream_key(settings.seed, Stream.TRAINING, _DAYS, number)), learner.design
         )
 
     def progress() -> float:
@@ -115,7 +124,10 @@ def _learn(task: Assignment, learner: Learner, draw: DaySource, history: History
 
     def validate() -> None:
         days = map(
-            draw, derive_keys(stream_key(0, Stream.VALIDATION, 0), range(validation_days)).tolist()
+            draw,
+            derive_keys(
+                stream_key(_VALIDATION_SEED, Stream.VALIDATION, _DAYS), range(validation_days)
+            ).tolist(),
         )
         scores = [
             _score(problem, number, learner.design, learner.weights())
@@ -125,13 +137,15 @@ def _learn(task: Assignment, learner: Learner, draw: DaySource, history: History
 
     with progress_bar(1.0) as show:
         show(progress(), f"{task.name}: compiling")
-        if not history.curve:
+        if not history.comparable_curve:
             validate()
             write_checkpoint(task.path(".checkpoint"), learner, history)
         learner.warm_up(day(0))
         saved = time.monotonic()
         while progress() < 1:
-            wall, cpu, before = time.monotonic(), time.process_time(), progress()
+            wall = time.monotonic()
+            cpu = time.process_time()
+            before = progress()
             episodes = min(
                 settings.round_episodes, (settings.episodes or np.iinfo(int).max) - learner.episodes
             )
@@ -140,7 +154,7 @@ def _learn(task: Assignment, learner: Learner, draw: DaySource, history: History
             learner.learn(
                 days,
                 episodes,
-                stream_key(settings.seed, Stream.TRAINING, 1, history.rounds),
+                stream_key(settings.seed, Stream.TRAINING, _EPISODES, history.rounds),
                 before,
             )
             history.rounds += 1
@@ -152,16 +166,15 @@ def _learn(task: Assignment, learner: Learner, draw: DaySource, history: History
             if due or time.monotonic() - saved > _SECONDS_PER_CHECKPOINT:
                 write_checkpoint(task.path(".checkpoint"), learner, history)
                 saved = time.monotonic()
-            show(
-                progress(),
-                f"{task.name}: {learner.episodes:,} episodes, serves {history.curve[-1]['served']:.1f}",
-            )
+            served = history.curve[-1]["served"]
+            show(progress(), f"{task.name}: {learner.episodes:,} episodes, serves {served:.1f}")
 
 
 def _score(problem: Problem, number: int, design: Design, weights: Weights) -> tuple[float, float]:
     """Mean served volume on a validation day, and its share of the expected demand."""
     keys = derive_keys(
-        stream_key(0, Stream.VALIDATION, 1, number), range(_EPISODES_PER_VALIDATION_DAY)
+        stream_key(_VALIDATION_SEED, Stream.VALIDATION, _EPISODES, number),
+        range(_EPISODES_PER_VALIDATION_DAY),
     )
     served = play(
         problem, NetworkPolicy(problem, design, weights), problem.sample_demands(keys), keys
@@ -174,7 +187,7 @@ def _keep_if_best(
 ) -> None:
     weights = learner.weights()
     sound = all(np.isfinite(value).all() for value in weights.values())
-    if sound and all(share > point["share"] for point in history.curve):
+    if sound and all(share > point["share"] for point in history.comparable_curve):
         paper_network = learner.design.network == "paper"
         fits = tuple(
             dict.fromkeys(instance.setting for instance in task.instances if paper_network)
@@ -208,14 +221,13 @@ def _new_history(task: Assignment) -> History:
 def _resumed_history(task: Assignment) -> History:
     history = read_history(task.path(".checkpoint"))
     if history.origin["settings"] != asdict(task.settings):
-        notify(
-            f"{task.name} goes on with the settings that it started with: {history.origin['command']}"
-        )
+        command = history.origin["command"]
+        notify(f"{task.name} goes on with the settings that it started with: {command}")
     return history
 
 
 def _prepare_torch(device: str) -> None:
-    # The matrices are too small for threads to help, and subnormal numbers would slow every product.
+    # The matrices are too small for threads to help, and subnormal numbers slow every product.
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     try:

@@ -16,7 +16,7 @@ PRESETS = ("fast", "paper")
 
 @dataclass(frozen=True)
 class TrainingSettings:
-    """The defaults are the `fast` preset. A `..._decay` is the share of the run over which a value falls."""
+    """The defaults are the `fast` preset. A value falls over its `..._decay` share of the run."""
 
     network: NetworkKind = parameter("paper", "the paper's network, or one for any instance")
     targets: int = parameter(10, "customers that a vehicle chooses from", minimum=1, maximum=100)
@@ -102,18 +102,34 @@ class TrainingSettings:
 
 
 def _paper_preset(fixed_customers: bool) -> dict[str, Any]:
-    """Sections 5, 6.1.3 and 6.2.1. The last line's values are not in the paper's main text."""
-    episodes, exploring, learning = (
-        (3_000_000, 0.1, 0.5) if fixed_customers else (5_000_000, 0.2, 0.4)
-    )
+    """Sections 5, 6.1.3 and 6.2.1."""
     return {
-        "vehicle_order": "fixed", "value_stream": False, "tied_targets": False, "episodes": episodes,
-        "reward": "realised", "discount": 0.999, "trace_decay": 0.0, "skip_forced": False,
-        "epsilon_start": 1.0, "epsilon_end": 0.1, "exploration_decay": exploring,
-        "temperature_start": 0.0, "temperature_end": 0.0, "optimiser": "adam", "action_step": 1.0, "huber_delta": 5.0,
-        "learning_rate_start": 1e-3, "learning_rate_end": 1e-4, "learning_rate_decay": learning,
-        "batch_size": 128, "replay_size": 100_000, "replay_ratio": 6.4, "round_episodes": 1, "target_episodes": 1000,
-    }  # fmt: skip
+        "vehicle_order": "fixed",
+        "value_stream": False,
+        "tied_targets": False,
+        "episodes": 3_000_000 if fixed_customers else 5_000_000,
+        "reward": "realised",
+        "discount": 0.999,
+        "trace_decay": 0.0,
+        "skip_forced": False,
+        "epsilon_start": 1.0,
+        "epsilon_end": 0.1,
+        "exploration_decay": 0.1 if fixed_customers else 0.2,
+        "temperature_start": 0.0,
+        "temperature_end": 0.0,
+        "optimiser": "adam",
+        "action_step": 1.0,
+        "huber_delta": 5.0,
+        "learning_rate_start": 1e-3,
+        "learning_rate_end": 1e-4,
+        "learning_rate_decay": 0.5 if fixed_customers else 0.4,
+        # The paper's main text leaves these open.
+        "batch_size": 128,
+        "replay_size": 100_000,
+        "replay_ratio": 6.4,
+        "round_episodes": 1,
+        "target_episodes": 1000,
+    }
 
 
 def make_settings(

@@ -1,7 +1,7 @@
-"""Weights of the paper's network that move together, so that what is learned about one target holds for all.
+"""Weights of the paper's network that move together, so that all targets learn from each.
 
-Each target gets a few units of both hidden layers, which start as copies of one small scorer and take
-common steps besides their own. The layers stay dense: the result is still the paper's network.
+Each target gets a few units of both hidden layers, which start as copies of one small scorer and
+take common steps besides their own. The layers stay dense: it is still the paper's network.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,5 @@
 import shlex
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from orbench.solvers.decqn.training.settings import make_settings
 from orbench.solvers.decqn.training.warm_start import adapt
 from tests.small import on_a_line
 
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 BRIEF = {"validation_episodes": 8, "validations": 4, "batch_size": 64, "replay_size": 2000}
 QUICKLY = [word for key, value in BRIEF.items() for word in ("--param", f"{key}={value}")]
 
@@ -92,7 +94,7 @@ def test_targets_are_double_q_and_never_bootstrap_from_masked_actions():
     learner, _, rows = learner_with_experience("paper")
     memory, slots = learner.memory, np.arange(learner.design.actions)
     with torch.no_grad():
-        # The online network prefers late targets, often masked. The target network would prefer early ones.
+        # The online network prefers late targets, often masked, and the target network early ones.
         for layers, values in (
             (learner.online, np.where(slots < 10, slots, -1)),
             (learner.target, 100 - slots),
@@ -120,7 +122,7 @@ def test_lambda_returns_equal_those_worked_by_hand():
     "settings", [{}, {"network": "universal"}, {"trace_decay": 0, "value_stream": False}]
 )
 def test_training_learns_to_restock_early(workspace, settings):
-    # Both loads of 6 are collected only by unloading on the way through the depot, with room for 4 left.
+    # Both loads of 6 are collected only by unloading on the way, with room for 4 left.
     workspace.add(on_a_line([(-5, 6), (5, 6)], limit=20, scenarios=1))
     workspace.train(
         "line", episodes=3000, seed=3, parameters=BRIEF | {"epsilon_start": 1.0} | settings
@@ -224,3 +226,29 @@ def test_the_paper_preset_has_the_schedules_of_both_families():
 def test_bad_training_options_are_refused(cli, workspace, arguments, complaint):
     assert complaint in cli("train", "--instance", "vcsd-low-q25", *arguments, code=2).err
     assert not workspace.root.exists()
+
+
+@pytest.mark.parametrize(("version", "features"), [(1, 22), (2, 32)])
+def test_a_stored_checkpoint_goes_on(cli, workspace, version, features):
+    folder = workspace.root / "models"
+    folder.mkdir(parents=True)
+    shutil.copy(FIXTURES / f"checkpoint-v{version}.safetensors", folder / "universal.checkpoint")
+    shutil.copy(FIXTURES / "model-v2.safetensors", folder / "universal.safetensors")
+    assert "goes on with" in cli("train", "--network", "universal", "--resume").err
+    episodes = np.loadtxt(folder / "universal.csv", delimiter=",", skiprows=1)[:, 0]
+    assert sorted(set(episodes)) == [0, 32, 64]
+    model = read_model(folder / "universal.safetensors")
+    assert (model.design.width, model.design.candidate_features) == (4, features)
+
+
+def test_a_wider_network_with_more_features_starts_where_its_warm_start_stands():
+    start = read_model(FIXTURES / "universal-v1.safetensors")
+    design, weights = adapt(start, replace(start.design, width=64, candidate_features=32))
+    problem = generate("vcsd", ["vcsd-moderate-q50"], days=1)[0].problem()
+    keys = np.arange(5)
+    before, after = (
+        play(problem, NetworkPolicy(problem, *network), problem.sample_demands(keys), keys).served
+        for network in ((start.design, start.weights), (design, weights))
+    )
+    assert before.tolist() == after.tolist()
+    assert weights["action.first.weight"].shape == (64, 32)

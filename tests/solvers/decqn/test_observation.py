@@ -8,7 +8,7 @@ from orbench.solvers.decqn.observation import observe
 from orbench.solvers.decqn.training.mix import mixed_day
 from orbench.solvers.decqn.view import choose_targets, make_view
 
-# Scales that keep the arithmetic easy: a location is x / 10 - 2, a travel time t / 10, a demand d / 10.
+# For easy arithmetic: a location is x / 10 - 2, a travel time t / 10, a demand d / 10.
 SCALES = {"vehicles": 2, "side": 40.0, "time_unit": 20.0, "demand_unit": 10.0, "customers": 1.0}
 
 
@@ -36,7 +36,7 @@ def test_the_observation_equals_one_worked_by_hand():
     actions, seen = observation(
         *second_decision_of_vehicle_0(), Design(targets=3, heatmap=2, **SCALES)
     )
-    # rho is 2 / 5 for customer 3 and 6 / 20 for customer 4. Customer 2 is claimed and 5 is out of reach.
+    # rho is 2 / 5 for customer 3 and 6 / 20 for customer 4. 2 is claimed and 5 is out of reach.
     assert actions == [3, 4, -1, 0]
     targets = [-1, -1.5, 0.5, 125**0.5 / 10, 0.2, 0.2, 0] + [1, -2, 2, 3, 1.2, 0.6, 0] + [0] * 7
     heatmap = [1, 0.2, 1, 1.2, 0, 0, 1, 0.9]
