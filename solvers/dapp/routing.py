@@ -143,7 +143,7 @@ class _RestartedDescent:
         parts = self._parts
         before = {vehicle: self._routes[vehicle] for vehicle in self._pair()}
         routes = {
-            vehicle: self._some_trips(route) if rebuild else list(route)
+            vehicle: self._kept_stops(route) if rebuild else list(route)
             for vehicle, route in before.items()
         }
         free = self._free.copy()
@@ -175,13 +175,13 @@ class _RestartedDescent:
         closest = vehicles[np.argsort((gaps + 1) * noise, kind="stable")]
         return [first, *closest[closest != first][:1].tolist()]
 
-    def _some_trips(self, route: list[int]) -> list[int]:
-        """New trips go after these. With opening hours, only the first ones leave time for that."""
-        trips = split_at_depot(route)
-        kept = self._rng.random(len(trips)) < _KEPT_TRIPS
+    def _kept_stops(self, route: list[int]) -> list[int]:
+        """New trips go after these. With opening hours, only a route's start leaves them time."""
         if self._parts.opens.any():
-            kept = np.arange(len(trips)) < kept.sum()
-        return [stop for index in np.flatnonzero(kept) for stop in (*trips[index], DEPOT)]
+            trips = split_at_depot(route[: self._rng.integers(len(route) + 1)])
+        else:
+            trips = [trip for trip in split_at_depot(route) if self._rng.random() < _KEPT_TRIPS]
+        return [stop for trip in trips for stop in (*trip, DEPOT)]
 
     def _nearest(self, free: Ints, routes: StopLists) -> Ints:
         """Of the free stops that one of these vehicles might serve, those closest to its route."""

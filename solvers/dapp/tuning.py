@@ -22,7 +22,7 @@ from orbench.solvers.dapp.recourse import RecoursePolicy
 from orbench.solvers.myopic import rho
 
 _SAMPLES = 200
-_STOPS_TO_DRIVE = 40_000  # over all variants tried, on each sample
+_STOPS_TO_DRIVE = 60_000  # over all variants tried, on each sample
 _LEAST_RATES = (0.5, 1.0, 2.0)  # as multiples of the plan's volume for each unit of time
 
 
@@ -97,9 +97,9 @@ def _trips_from_the_last(plan: Plan) -> list[tuple[int, int]]:
 
 
 def _variants(plan: Plan, vehicle: int, index: int) -> Iterator[Plan]:
-    """The plan with one trip turned round, or dropped so that its customers become extra stops."""
+    """The plan with one trip turned round, dropped or shortened. Extra stops serve the rest."""
     route = plan[vehicle]
-    turned = [[route[index][::-1]]] if len(route[index]) > 1 else []
-    for instead in (*turned, []):
-        changed = [*route[:index], *instead, *route[index + 1 :]]
+    trip = route[index]
+    for instead in (trip[::-1], (), trip[1:], trip[:-1]) if len(trip) > 1 else ((),):
+        changed = [other for other in (*route[:index], instead, *route[index + 1 :]) if other]
         yield [*plan[:vehicle], changed, *plan[vehicle + 1 :]]
