@@ -121,7 +121,7 @@ def _source(module: str) -> bytes:
 
 @cache
 def _imports(module: str) -> list[str]:
-    names = []
+    names: list[str] = []
     for origin, imported in _IMPORT.findall(_source(module)):
         package = origin.decode()
         members = [f"{package}.{name}" for name in re.findall(r"\w+", imported.decode())]

@@ -189,18 +189,24 @@ def _texts(header: Header, row: Row, options: ImportOptions, draft: Draft) -> Se
         return "", ""
     parts = _RANGE.split(text)
     if len(parts) == 2 and all(map(is_time, parts)):
-        # In a range, 9-17 are hours of the day, and the pm of 1-5 pm holds for both.
-        if half := re.search(r"(?i)p\.?m\.?$", parts[1]):
-            first, last = time_of_day(parts[0] + half[0]), time_of_day(parts[1])
-            parts[0] += half[0] if first and last and first < last else ""
-        if all(not is_number(part) or time_of_day(part) is not None for part in parts):
-            return [f"{part}h" if is_number(part) else part for part in parts]
-        return parts
+        return _ends_of_range(*parts)
     problem = f"{where}: the opening hours {quoted(text)} are not one range such as 08:00-12:00."
     if options.windows is True:
         raise InputError(f"{problem} Write them so, or leave the cell empty.")
     draft.warnings.append(f"{problem} The plan takes this place as always open.")
     return "", ""
+
+
+def _ends_of_range(opens: str, closes: str) -> tuple[str, str]:
+    """In a range, 9-17 and 9-5 are hours of the day, and the pm of 1-5 pm holds for both."""
+    first, last = time_of_day(opens), time_of_day(closes)
+    if first is None or last is None:
+        return opens, closes
+    if opens.isdecimal() and closes.isdecimal() and last < first <= HALF_DAY:
+        closes += " pm"
+    elif "p" in closes.lower() and (afternoon := time_of_day(f"{opens} pm")) and afternoon < last:
+        opens += " pm"
+    return f"{opens}h" if is_number(opens) else opens, f"{closes}h" if is_number(closes) else closes
 
 
 class _WindowReader:

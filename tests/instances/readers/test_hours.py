@@ -77,7 +77,7 @@ def test_usual_headers(table, headers):
 
 
 @pytest.mark.parametrize(
-    "text", ["09:00-17:00", "9-17", "9am to 5pm", "9.00 \u2013 17.00", "9-5 pm"]
+    "text", ["09:00-17:00", "9-17", "9-5", "9am to 5pm", "9.00 \u2013 17.00", "9-5 pm"]
 )
 def test_hours_as_a_range(table, text):
     content = stops(text, "", "Opening hours;other")
@@ -176,3 +176,8 @@ def test_windows_of_benchmark_files(read, content):
     assert any("depot's service time of 7" in note for note in plain.notes)
     with pytest.raises(InputError, match=r"line \d+: .* closes at 9, before it opens at 30"):
         read(content.replace("30 90", "30 9"), windows=True)
+
+
+def test_the_pm_of_a_range_holds_for_both_ends(table):
+    content = stops("1-5 pm", "", "Opening hours;other")
+    assert hours(table(content, windows=True, start="08:00")) == (300, 540)
