@@ -1,10 +1,17 @@
 """The rules of a day as whole arrays, set or not, for solvers that work on all nodes at once."""
 
+from collections.abc import Callable
+from typing import cast
+
 import numpy as np
 
 from orbench import rules
-from orbench.arrays import Floats
+from orbench.arrays import Bools, Floats
 from orbench.problem import Problem
+
+# These rules are plain arithmetic, so they work on arrays as they are.
+each_in_time = cast(Callable[[Floats, Floats | float], Bools], rules.in_time)
+each_fits = cast(Callable[[Floats, Floats, Floats], Bools], rules.fits)
 
 
 def capacities(problem: Problem) -> Floats:

@@ -10,7 +10,7 @@ from orbench.arrays import Bools, Floats
 from orbench.problem import DEPOT
 from orbench.solvers.bounds.completion import WeightedDay
 from orbench.solvers.bounds.pricing import BestTrips, Pricer
-from orbench.solvers.dapp.relaxation import Prices, Relaxation
+from orbench.solvers.dapp.relaxation import DualPrices, Relaxation
 
 _LEVELS = 100  # steps of room, where the demands have no coarse common unit
 _MOST_LEVELS = 160
@@ -65,7 +65,7 @@ class TripBound:
         return self.bound * (1 - _CLOSE_ENOUGH) <= value
 
     def _price(
-        self, prices: Prices, surcharge: float, paths_each: int, paths: int
+        self, prices: DualPrices, surcharge: float, paths_each: int, paths: int
     ) -> tuple[BestTrips, Bools]:
         """Searches among the customers with a weight. A complete search lowers the bound."""
         kept = prices.weights > 0

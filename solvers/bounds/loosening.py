@@ -7,7 +7,7 @@ import numpy as np
 
 from orbench.arrays import Floats
 from orbench.problem import DEPOT, NOT_SET, Problem
-from orbench.rules import fits, in_time, latest
+from orbench.rules import latest
 from orbench.solvers import rule_tables
 from orbench.solvers.bounds.simple import round_trips, times_from_depot
 
@@ -43,7 +43,7 @@ class LoosenedDay:
         times = np.maximum(problem.travel_time, opens - closes[:, None])
         times[DEPOT, 1:] += problem.unload_time
         soonest = first_starts.min(axis=0)[:, None] + problem.travel_time
-        too_late = ~in_time(soonest, closes)
+        too_late = ~rule_tables.each_in_time(soonest, closes)
         np.fill_diagonal(too_late, False)
         times[too_late] = 2 * longest
         self.problem = problem._replace(
@@ -62,12 +62,12 @@ class LoosenedDay:
     def collectable(self, demands: Floats) -> Floats:
         """No more of each demand than the vehicles could fetch if they did nothing else."""
         most = self._most_collected
-        return np.where(fits(demands, most, most), demands, most)
+        return np.where(rule_tables.each_fits(demands, most, most), demands, most)
 
 
 def _most_visits(problem: Problem, vehicles: list[int], first_starts: Floats) -> Floats:
     """How often each vehicle can serve each node. It unloads between two visits to one customer."""
-    spare = latest(rule_tables.last_starts(problem)[vehicles]) - first_starts
+    spare = latest(1.0) * rule_tables.last_starts(problem)[vehicles] - first_starts
     interval = round_trips(problem.travel_time) + problem.unload_time
     returns = np.divide(spare, interval, out=np.full_like(spare, np.inf), where=interval > 0)
     return np.where(spare >= 0, 1 + np.floor(returns), 0)

@@ -8,7 +8,7 @@ import numpy as np
 from orbench.arrays import Bools, Floats
 from orbench.parameters import parameter
 from orbench.problem import DEPOT, Problem
-from orbench.rules import VOLUME_TOLERANCE, in_time
+from orbench.rules import VOLUME_TOLERANCE
 from orbench.solver import Oracle
 from orbench.solvers.bounds.lagrangian import TripBound
 from orbench.solvers.bounds.loosening import LoosenedDay
@@ -17,7 +17,7 @@ from orbench.solvers.dapp.optimum import SOLVER_PRECISION, Optimiser
 from orbench.solvers.dapp.packing import MilpEffort
 from orbench.solvers.dapp.plan import largest_load, latest_return, round_down, volume_unit
 from orbench.solvers.dapp.trips import TooManyTrips
-from orbench.solvers.rule_tables import capacities, shift_ends, shift_starts
+from orbench.solvers.rule_tables import capacities, each_in_time, shift_ends, shift_starts
 
 _NEGLIGIBLE_TRIP = 1e-4  # of a shift: such a round trip counts as free
 _MOST_KINDS = 4  # of vehicle, for a bound on each kind apart
@@ -69,8 +69,8 @@ class UpperBound(Oracle):
         if np.isinf(day.shifts).any():
             return collectable.sum(axis=1)
         round_trip = round_trips(day.problem.travel_time)
-        within_reach = np.where(in_time(round_trip, day.problem.duration_limit), collectable, 0.0)
-        return np.array([self._bound(day, row, round_trip) for row in within_reach])
+        in_reach = each_in_time(round_trip, day.problem.duration_limit)
+        return np.array([self._bound(day, row, round_trip) for row in collectable * in_reach])
 
     def _bound(self, day: LoosenedDay, demands: Floats, round_trip: Floats) -> float:
         settings: BoundParameters = self.parameters

@@ -37,7 +37,7 @@ def cells_of(durations: Floats) -> Ints:
     return (durations * CELLS_IN_A_SHIFT).astype(np.int64)
 
 
-class Prices(NamedTuple):
+class DualPrices(NamedTuple):
     """No plan's objective exceeds `constant` plus its trips' weighted loads less their cost."""
 
     weights: Floats  # (nodes,) for each load from a customer
@@ -91,7 +91,7 @@ class Relaxation:
         for index in range(len(self._columns)):
             self._set_objective(index)
 
-    def solve(self) -> Prices:
+    def solve(self) -> DualPrices:
         """Adds rounded durations as rows until the solution keeps to all of them."""
         while self._solver.Solve() == pywraplp.Solver.OPTIMAL:
             self.value = self._solver.Objective().Value()
@@ -99,7 +99,7 @@ class Relaxation:
                 return self._prices()
         # Volumes of very different sizes can defeat the solver. Prices of zero give a weak bound.
         most = 0.0 if self._volume_row else float(self._demands.sum())
-        return Prices(np.zeros_like(self._demands), 0.0, np.zeros(CELLS), most, 0.0)
+        return DualPrices(np.zeros_like(self._demands), 0.0, np.zeros(CELLS), most, 0.0)
 
     def _row(self, limit: float) -> pywraplp.Constraint:
         return self._solver.Constraint(-np.inf, limit)
@@ -125,7 +125,7 @@ class Relaxation:
             row.SetCoefficient(column, share)
         return True
 
-    def _prices(self) -> Prices:
+    def _prices(self) -> DualPrices:
         """Any prices that are not negative give a valid bound, however inexact the solution is."""
 
         def price(row: pywraplp.Constraint) -> float:
@@ -141,7 +141,7 @@ class Relaxation:
         if self._volume_row:
             constant += reward * self._volume_row.ub()
             slope += 1
-        return Prices(
+        return DualPrices(
             reward - of_customers,
             slope,
             of_roundings @ roundings()[list(self._rounding_rows)],

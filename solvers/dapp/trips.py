@@ -6,8 +6,8 @@ import numpy as np
 
 from orbench.arrays import Bools, Floats, Ints
 from orbench.problem import DEPOT, Problem
-from orbench.rules import in_time
 from orbench.solvers.dapp.plan import Trip, largest_load
+from orbench.solvers.rule_tables import each_in_time
 
 MOST_CUSTOMERS = 62  # a set of customers is the bits of one integer
 _PATHS_FOR_EACH_TRIP = 12
@@ -101,7 +101,7 @@ def _extend(problem: Problem, paths: _Paths, limit: int) -> _Paths:
     longer = [_Paths._make(field[:0] for field in paths)]
     for customer in range(1, problem.nodes):
         time = paths.time + problem.travel_time[paths.last, customer]
-        reachable = in_time(time + problem.return_time[customer], problem.duration_limit)
+        reachable = each_in_time(time + problem.return_time[customer], problem.duration_limit)
         parents = np.flatnonzero(reachable & (paths.members >> customer & 1 == 0))
         parents = parents[_quickest(paths.members[parents], time[parents])]
         longer.append(
