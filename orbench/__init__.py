@@ -4,15 +4,13 @@ The names in `__all__` are the public API, with `orbench.gym` and `orbench.confo
 """
 
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from orbench.checkout import find_sibling_folders
 
 __version__ = "1.0.0"
 
-# In a checkout, `cli`, `instances` and `solvers` lie beside this folder instead of inside it.
-_root = Path(__file__).parent.parent
-if (_root / "setup.cfg").is_file() and (_root / "solvers").is_dir():
-    __path__.append(str(_root))
+find_sibling_folders()
 
 if TYPE_CHECKING:
     from orbench.api import Workspace

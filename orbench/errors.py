@@ -6,7 +6,11 @@ from importlib.util import find_spec
 
 
 class OrbenchError(Exception):
-    """The base of all errors that are shown without a traceback."""
+    """The base of all errors that are shown without a traceback.
+
+    Attributes:
+        exit_code: What the command ends with.
+    """
 
     exit_code = 1
 

@@ -17,7 +17,7 @@ import numba
 from numba.core.caching import FunctionCache, NullCache
 from platformdirs import user_cache_path
 
-import orbench
+from orbench.checkout import source_file
 
 _IMPORT = re.compile(rb"^from (orbench[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _SEAL = "checksum"
@@ -112,11 +112,8 @@ def _root() -> Path:
 
 @cache
 def _source(module: str) -> bytes:
-    for root in orbench.__path__:
-        path = Path(root, *module.split(".")[1:])
-        if "." in module and path.with_suffix(".py").is_file():
-            return path.with_suffix(".py").read_bytes()
-    return b""
+    path = source_file(module)
+    return path.read_bytes() if path.is_file() else b""
 
 
 @cache

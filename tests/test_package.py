@@ -1,0 +1,61 @@
+"""What holds for the source as a whole."""
+
+import ast
+import importlib
+import inspect
+import re
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+FOLDERS = ("orbench", "cli", "instances", "solvers")
+PUBLIC = [
+    pytest.param(getattr(module, name), id=f"{module.__name__}.{name}")
+    for module in map(importlib.import_module, ("orbench", "orbench.gym", "orbench.conformance"))
+    for name in module.__all__
+]
+
+
+@pytest.mark.parametrize("folder", ["orbench", "tests", "benchmarks", "docs"])
+def test_other_folders_of_the_checkout_are_not_part_of_the_package(folder):
+    with pytest.raises(ModuleNotFoundError):
+        importlib.import_module(f"orbench.{folder}")
+
+
+def test_no_two_classes_have_one_name():
+    names = Counter(
+        node.name.lstrip("_")
+        for folder in FOLDERS
+        for path in (ROOT / folder).rglob("*.py")
+        for node in ast.parse(path.read_text()).body
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def documented_parts(public):
+    """The class or function, and the public methods and properties that orbench gives it."""
+    yield public
+    for name, member in inspect.getmembers(public) if inspect.isclass(public) else ():
+        function = getattr(member, "fget", None) or getattr(member, "func", member)
+        own = inspect.isroutine(function) and (inspect.getmodule(function) or ast).__name__
+        if own and own.startswith("orbench") and not name.startswith("_"):
+            yield function
+
+
+@pytest.mark.parametrize("public", PUBLIC)
+def test_every_public_parameter_is_described(public):
+    missing = []
+    for part in documented_parts(public):
+        text = inspect.getdoc(part) or ""
+        is_error = inspect.isclass(part) and issubclass(part, Exception)
+        names = [] if is_error else inspect.signature(part).parameters
+        missing += [part.__qualname__] * (not text)
+        missing += [
+            f"{part.__qualname__}: {name}"
+            for name in names
+            if name != "self" and name[0] != "_" and not re.search(rf"(?m)^ +\**{name}:", text)
+        ]
+    assert missing == []
