@@ -246,7 +246,14 @@ class Instance:
         return digest([hashes, self.metric, self.speed])
 
     def case(self, day: int) -> Case:
-        """One day with its test scenarios. It is for the harness, and never for a solver."""
+        """One day with its test scenarios. It is for the harness, and never for a solver.
+
+        Args:
+            day: Its number, from 0.
+
+        Returns:
+            The day, which can make its problem and its demands.
+        """
         return Case(day, self.days[day], self.setting, self.metric, self.speed, self.seed)
 
     def problem(self, day: int = 0) -> Problem:

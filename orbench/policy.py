@@ -85,7 +85,14 @@ class FunctionPolicy(Policy):
         self.choose = choose
 
     def decide(self, state: State) -> Ints:
-        """Calls the function once for each running episode, and returns the nodes, (episodes,)."""
+        """Calls the function once for each running episode.
+
+        Args:
+            state: The episodes.
+
+        Returns:
+            The nodes, (episodes,).
+        """
         allowed = allowed_nodes(self.problem, state)
         return np.array(
             [

@@ -17,7 +17,7 @@ class Foul(Exception):
 
 
 @dataclass
-class _Van:
+class _VehicleInReplay:
     name: str
     route: Sequence[Mapping[str, Any]]
     capacity: float
@@ -52,9 +52,9 @@ def check_episode(episode: Mapping[str, Any], problem: "Problem") -> None:
         raise Foul(f"it claims {episode['driving']} of driving, but drives {replay.driving}")
 
 
-def _van(problem: "Problem", number: int, route: Sequence[Mapping[str, Any]]) -> _Van:
+def _van(problem: "Problem", number: int, route: Sequence[Mapping[str, Any]]) -> _VehicleInReplay:
     capacity = _entry(problem.capacities, number, problem.capacity)
-    return _Van(
+    return _VehicleInReplay(
         name=f"vehicle {number}",
         route=route,
         capacity=capacity,
@@ -72,7 +72,7 @@ class _Replay:
         self.served = 0.0
         self.driving = 0.0
 
-    def serve(self, van: _Van) -> None:
+    def serve(self, van: _VehicleInReplay) -> None:
         load = 0.0
         if van.node == _DEPOT:
             van.room = van.capacity
@@ -91,7 +91,7 @@ class _Replay:
             )
         self.served += load
 
-    def drive(self, van: _Van) -> None:
+    def drive(self, van: _VehicleInReplay) -> None:
         problem = self.problem
         stop = van.route[van.stops_made]
         there = stop["node"]
@@ -117,7 +117,7 @@ class _Replay:
         van.node = there
         van.stops_made += 1
 
-    def _check_choice(self, van: _Van, there: Any) -> None:
+    def _check_choice(self, van: _VehicleInReplay, there: Any) -> None:
         if type(there) is not int or (there != _DEPOT and there not in self.left):
             raise Foul(f"{van.name} visits node {there!r}, which does not exist")
         if van.node == there == _DEPOT:

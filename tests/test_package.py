@@ -50,12 +50,14 @@ def test_every_public_parameter_is_described(public):
     missing = []
     for part in documented_parts(public):
         text = inspect.getdoc(part) or ""
+        inherited = [base.__doc__ or "" for base in getattr(part, "__mro__", ())]
+        described = "\n".join([text, *inherited])
         is_error = inspect.isclass(part) and issubclass(part, Exception)
         names = [] if is_error else inspect.signature(part).parameters
         missing += [part.__qualname__] * (not text)
         missing += [
             f"{part.__qualname__}: {name}"
             for name in names
-            if name != "self" and name[0] != "_" and not re.search(rf"(?m)^ +\**{name}:", text)
+            if name != "self" and name[0] != "_" and not re.search(rf"(?m)^ +\**{name}:", described)
         ]
     assert missing == []

@@ -27,7 +27,28 @@ Weights = Mapping[str, Singles]
 
 @dataclass(frozen=True)
 class Design:
-    """Fixed when training starts, and stored with the weights."""
+    """Fixed when training starts, and stored with the weights.
+
+    The fields from `vehicles` to `customers` tie the paper's network to one fleet and map. The
+    universal network takes them from the day.
+
+    Attributes:
+        network: The paper's network, or one for any instance.
+        targets: How many customers a vehicle chooses from.
+        heatmap: Cells along each side of the map of open demand.
+        vehicle_order: Vehicles are listed by arrival, by number, or by number with a marker.
+        generalised: What is appended to the observation: the limit, the variability or both.
+        value_stream: Whether a second network learns the value of the state.
+        width: Units in the first layer of the universal network.
+        vehicles: The size of the fleet.
+        left: The least x of the square that holds the customers.
+        bottom: Its least y.
+        side: The length of its side.
+        time_unit: A typical time to the depot.
+        demand_unit: A typical demand.
+        customers: A typical number of customers.
+        candidate_features: How many numbers the universal network reads for each action.
+    """
 
     network: NetworkKind = "paper"
     targets: int = parameter(10, "customers that a vehicle chooses from", minimum=1, maximum=100)
@@ -38,8 +59,6 @@ class Design:
     width: int = parameter(
         32, "units in the first layer of the universal network", minimum=1, maximum=1024
     )
-    candidate_features: CandidateFeatures = 22
-    # The rest ties the paper's network to one fleet and map. The universal one reads the day's.
     vehicles: int = parameter(1, "fleet size", minimum=1, maximum=1000)
     left: float = 0.0
     bottom: float = 0.0
@@ -47,6 +66,7 @@ class Design:
     time_unit: float = parameter(1.0, "a typical time to the depot", minimum=1e-12)
     demand_unit: float = parameter(10.0, "a typical demand", minimum=1e-12)
     customers: float = parameter(1.0, "a typical number of customers", minimum=1)
+    candidate_features: CandidateFeatures = 22
 
     @property
     def actions(self) -> int:

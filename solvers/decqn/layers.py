@@ -20,7 +20,7 @@ BLOCK = 32
 
 
 class Layer(NamedTuple):
-    """Where a layer lies in a `Memory`. Its outputs are padded with zeros to whole blocks."""
+    """Where a layer lies in a `LayerMemory`. Its outputs are padded with zeros to whole blocks."""
 
     inputs: int
     blocks: int
@@ -29,14 +29,14 @@ class Layer(NamedTuple):
     output: int  # likewise
 
 
-class Memory(NamedTuple):
+class LayerMemory(NamedTuple):
     """Two arrays for all layers, because each array that a kernel takes adds to its compilation."""
 
     numbers: Singles  # weights, biases and the latest outputs
     active: Ints  # working space for the inputs that are not zero
 
 
-def lay_out(shapes: Sequence[tuple[int, int]]) -> tuple[list[Layer], Memory]:
+def lay_out(shapes: Sequence[tuple[int, int]]) -> tuple[list[Layer], LayerMemory]:
     """Empty layers with these numbers of inputs and outputs."""
     layers = []
     end = 0
@@ -50,10 +50,10 @@ def lay_out(shapes: Sequence[tuple[int, int]]) -> tuple[list[Layer], Memory]:
     spare = np.zeros(end + BLOCK, np.float32)
     aligned = -(spare.ctypes.data // spare.itemsize) % BLOCK
     most_inputs = max(inputs for inputs, _ in shapes)
-    return layers, Memory(spare[aligned : aligned + end], np.zeros(most_inputs, np.int64))
+    return layers, LayerMemory(spare[aligned : aligned + end], np.zeros(most_inputs, np.int64))
 
 
-def fill_layer(memory: Memory, layer: Layer, weights: Singles, bias: Singles) -> None:
+def fill_layer(memory: LayerMemory, layer: Layer, weights: Singles, bias: Singles) -> None:
     """Copies in `weights` (outputs, inputs) and `bias` (outputs,)."""
     memory.numbers[layer.bias : layer.bias + len(bias)] = bias
     blocks = memory.numbers[layer.weights : layer.bias].reshape(layer.blocks, layer.inputs, BLOCK)
@@ -111,7 +111,9 @@ def _block_product(
 
 
 @compiled
-def apply_layer(memory: Memory, layer: Layer, inputs: Singles, bias: int, rectify: bool) -> None:
+def apply_layer(
+    memory: LayerMemory, layer: Layer, inputs: Singles, bias: int, rectify: bool
+) -> None:
     """Fills the layer's output. `bias` is where its own starts, or a sum that includes it."""
     numbers, active = memory
     count = 0

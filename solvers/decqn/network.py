@@ -17,7 +17,7 @@ from orbench.solvers.decqn.design import (
 )
 from orbench.solvers.decqn.feature_names import FleetRow
 from orbench.solvers.decqn.features import describe_candidates, describe_fleet
-from orbench.solvers.decqn.layers import Layer, Memory, apply_layer, fill_layer, lay_out
+from orbench.solvers.decqn.layers import Layer, LayerMemory, apply_layer, fill_layer, lay_out
 from orbench.solvers.decqn.observation import observe
 from orbench.solvers.decqn.view import EMPTY, View, choose_targets, fleet_time_left, make_view
 
@@ -35,7 +35,7 @@ class Network(NamedTuple):
     action: Perceptron
     value: Perceptron
     has_value_stream: bool
-    memory: Memory
+    memory: LayerMemory
     # Working space, overwritten at each decision.
     observation: Singles  # (observation size,)
     fleet: Singles  # the value stream's input
@@ -71,7 +71,7 @@ def load_weights(network: Network, weights: Weights) -> None:
 
 
 @compiled
-def _forward(memory: Memory, stream: Perceptron, inputs: Singles, first_bias: int) -> float:
+def _forward(memory: LayerMemory, stream: Perceptron, inputs: Singles, first_bias: int) -> float:
     """Fills the output of the last layer and returns its first entry."""
     _, first, second, last = stream
     apply_layer(memory, first, inputs, first_bias, True)
