@@ -26,7 +26,6 @@ nav:
       - docs/protocol.md
   - Results:
       - reports/README.md
-      - docs/yardsticks.md
   - Reference:
       - docs/glossary.md
       - docs/own-data.md
