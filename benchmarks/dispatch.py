@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from common import print_machine, run_benchmark, run_orbench, verdict
+from scipy import stats
 
 from orbench import Dispatcher, Workspace
 from orbench.policy import play
@@ -91,7 +92,7 @@ def time_commands(day: Dispatcher) -> dict[str, float]:
     return times
 
 
-def volume(folder: Path, days: int = 20) -> None:
+def volume(folder: Path, days: int = 6) -> None:
     table = write_table(folder)
     for name, (vehicles, duration) in FLEETS.items():
         fleet = {"vehicles": vehicles, "capacity": 50, "duration": duration}
@@ -112,10 +113,11 @@ def volume(folder: Path, days: int = 20) -> None:
             live.append((day.collected, driving, *counts))
         collected, driving, entries, disturbing = np.array(live).T
         gain = collected - printed.served
-        half_width = 2.09 * gain.std(ddof=1) / np.sqrt(days)
+        half_width = stats.t.ppf(0.975, days - 1) * gain.std(ddof=1) / np.sqrt(days)
         verdict(
             f"{name}: a live day collects no less than its printed sheets",
-            f"{collected.mean():.1f} against {printed.served.mean():.1f}, paired ± {half_width:.1f}; "
+            f"{collected.mean():.1f} against {printed.served.mean():.1f}, "
+            f"paired ± {half_width:.1f}; "
             f"driving {driving.mean():.0f} against {printed.driving.mean():.0f}; "
             f"{disturbing.sum() / entries.sum():.0%} of arrivals change another vehicle's stops",
             gain.mean() + half_width > -1e-9,

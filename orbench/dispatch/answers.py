@@ -130,17 +130,15 @@ def _changes(
             sentences.append(f"{vehicle_name(told.name)} {'; '.join(parts)}.")
 
     concerned = {*former_owner, about}
-    return sentences + unplanned(day, [n for n in day.available() if day.ids[n] in concerned])
+    return sentences + unplanned(day, [n for n in day.unplanned() if day.ids[n] in concerned])
 
 
 def unplanned(day: LiveDay, nodes: Sequence[int]) -> list[str]:
-    """Names those of the pickups that are on no route, grouped by the reason."""
-    planned = {node for vehicle in range(len(day.vans)) for node in day.planned(vehicle)}
+    """Names pickups that are on no route, grouped by the reason."""
     left_out: dict[str, list[str]] = {}
     for node in nodes:
-        if node not in planned:
-            mark = " (PROMISED)" if day.pickups[node].promised else ""
-            left_out.setdefault(why_unplanned(day, node), []).append(day.ids[node] + mark)
+        mark = " (PROMISED)" if day.pickups[node].promised else ""
+        left_out.setdefault(why_unplanned(day, node), []).append(day.ids[node] + mark)
     return [f"Not planned: {', '.join(ids)}. {why}" for why, ids in left_out.items()]
 
 

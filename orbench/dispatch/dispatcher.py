@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 from orbench.dispatch import answers, day_file, entries, orders
 from orbench.dispatch.answers import Answer, Instruction
 from orbench.dispatch.clock import Clock
-from orbench.dispatch.entries import Location, Typed
+from orbench.dispatch.entries import Typed
 from orbench.dispatch.events import Event
+from orbench.dispatch.forecast import forecast
 from orbench.dispatch.live_day import LiveDay
 from orbench.dispatch.morning import make_morning
+from orbench.dispatch.naming import Location
 from orbench.dispatch.wording import entry_sentence, instruction_sentence
 from orbench.errors import InputError
 from orbench.files import read_bytes, write_atomically
@@ -91,7 +93,9 @@ class Dispatcher:
         morning = make_morning(instance, start=start, show=show, seed=seed)
         _check_free(path, force)
         day = orders.begin(morning, effort)
-        orders.revised_routes(day)  # compiles now what the first entry would have to wait for
+        # On a new machine, these compile now what an entry or the sheets would have to wait for.
+        orders.revised_routes(day)
+        forecast(day)
         with day_file.locked(path):
             _check_free(path, force)
             day_file.save_day(path, day)
@@ -129,7 +133,7 @@ class Dispatcher:
 
     def unplanned(self) -> list[str]:
         """Sentences that name the pickups that are on no route, and say why."""
-        return answers.unplanned(self._day, self._day.available())
+        return answers.unplanned(self._day, self._day.unplanned())
 
     def describe(self, instruction: Instruction) -> str:
         """A current instruction as a sentence for the driver, with the address."""

@@ -1,29 +1,24 @@
 """Turns what a dispatcher types into events, and refuses what cannot have happened."""
 
 import math
-import re
 from collections.abc import Callable, Mapping
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from orbench import rules
-from orbench.dispatch import events
+from orbench.dispatch import events, naming
 from orbench.dispatch.amendments import fleet_of
 from orbench.dispatch.live_day import LiveDay
 from orbench.dispatch.morning import USUAL_DETAILS
 from orbench.dispatch.wording import vehicle_name
 from orbench.errors import InputError, unknown_name
-from orbench.limits import positive_number, whole_number
+from orbench.limits import positive_number
 from orbench.problem import DEPOT
 from orbench.typed import read_duration, read_number
 
 Typed = float | str
 """A number, or a number or time as people type it."""
-
-Location = str | tuple[float, float]
-"""The id of a place, or its two coordinates with the latitude first."""
 
 
 def arrival(
@@ -35,11 +30,15 @@ def arrival(
     instead: str | None,
 ) -> events.Arrived:
     if instead is None:
-        vehicle = _on_its_way(day, which, at)
+        vehicle = naming.vehicle_under_way(day, which, at)
         node = day.vans[vehicle].node
     else:
-        vehicle = _in_service(day, which) if at is None else _on_its_way(day, which, at)
-        node = _node(day, instead)
+        vehicle = (
+            naming.vehicle_in_service(day, which)
+            if at is None
+            else naming.vehicle_under_way(day, which, at)
+        )
+        node = naming.known_node(day, instead)
     van = day.vans[vehicle]
     name = vehicle_name(van.id)
     if node == DEPOT and van.errand is None:
@@ -70,7 +69,7 @@ def absence(
     time: Typed | None,
     at: str | None,
 ) -> events.NobodyThere:
-    vehicle = _on_its_way(day, which, at)
+    vehicle = naming.vehicle_under_way(day, which, at)
     node = day.vans[vehicle].node
     if node == DEPOT:
         raise InputError(
@@ -93,9 +92,11 @@ def absence(
     )
 
 
-def addition(day: LiveDay, name: str, at: Location | None, typed: dict[str, Any]) -> events.Facts:
-    name = _new_id(name, "pickup")
-    if (node := _lookup(day, name)) is not None:
+def addition(
+    day: LiveDay, name: str, at: naming.Location | None, typed: dict[str, Any]
+) -> events.Facts:
+    name = naming.new_id(name, "pickup")
+    if (node := naming.node_if_any(day, name)) is not None:
         if not day.pickups[node].called_off:
             raise InputError(
                 f"There is a place called {day.ids[node]!r} already. Give the new pickup another "
@@ -108,41 +109,43 @@ def addition(day: LiveDay, name: str, at: Location | None, typed: dict[str, Any]
             )
         return events.Reinstated(**_facts(day, day.ids[node], node, typed))
     if at is None or typed["estimate"] is None:
-        raise InputError(f"A new pickup needs --estimate, and --at with {_places(day)}.")
+        raise InputError(
+            f"A new pickup needs --estimate, and --at with {naming.ways_to_give_a_place(day)}."
+        )
     service_times = day.instance.days[0].service_time
     if typed.get("service") is None and service_times is not None and len(service_times) > 1:
         typed["service"] = float(np.median(service_times[1:]))
-    beside = _lookup(day, at) if isinstance(at, str) else None
-    point = _point(day, at) if beside is None else None
+    beside = naming.node_if_any(day, at) if isinstance(at, str) else None
+    point = naming.coordinates(day, at) if beside is None else None
     return events.Added(point=point, beside=beside, **_facts(day, name, None, typed))
 
 
 def correction(day: LiveDay, name: str, typed: dict[str, Any]) -> events.Corrected:
-    node = _open_pickup(day, name)
+    node = naming.open_pickup(day, name)
     if all(value is None for fact, value in typed.items() if fact != "time"):
         raise InputError("Say what to correct, such as --estimate 12.")
     return events.Corrected(**_facts(day, day.ids[node], node, typed))
 
 
 def cancellation(day: LiveDay, name: str, time: Typed | None) -> events.Cancelled:
-    return events.Cancelled(node=_open_pickup(day, name), **_when(day, time))
+    return events.Cancelled(node=naming.open_pickup(day, name), **_when(day, time))
 
 
 def withdrawal(day: LiveDay, which: int | str, time: Typed | None) -> events.Withdrawn:
-    vehicle = _in_service(day, which)
+    vehicle = naming.vehicle_in_service(day, which)
     return events.Withdrawn(vehicle=vehicle, **_when(day, time, vehicle))
 
 
 def restoration(
     day: LiveDay, which: int | str, at: str | None, time: Typed | None
 ) -> events.Restored:
-    vehicle = _vehicle(day, which)
+    vehicle = naming.any_vehicle(day, which)
     if day.vans[vehicle].in_service:
         raise InputError(
             f"{vehicle_name(day.vans[vehicle].id)} is in service. Check the vehicle, or bring "
             "another in with `orbench dispatch spare`."
         )
-    node = DEPOT if at is None else _node(day, at)
+    node = DEPOT if at is None else naming.known_node(day, at)
     return events.Restored(vehicle=vehicle, node=node, **_when(day, time, vehicle))
 
 
@@ -150,7 +153,7 @@ def spare(
     day: LiveDay, name: str | None, capacity: Typed | None, until: Typed | None, time: Typed | None
 ) -> events.SpareAdded:
     fleet = fleet_of(day.instance)
-    name = str(len(fleet) + 1) if name is None else _new_id(name, "vehicle")
+    name = str(len(fleet) + 1) if name is None else naming.new_id(name, "vehicle")
     if any(name.casefold() == vehicle.id.casefold() for vehicle in fleet):
         raise InputError(
             f"There is a vehicle {name!r} already. Give the spare another id, or bring that one "
@@ -243,109 +246,3 @@ def _arrival_time(day: LiveDay, vehicle: int, node: int, time: Typed | None) -> 
     if node == van.node:
         return van.clock
     return van.errand.leaves + float(rules.driving_time(day.problem, van.errand.origin, node))
-
-
-def _vehicle(day: LiveDay, which: int | str) -> int:
-    """Text is an id. It may be a number from 1 too, unless the ids are other numbers."""
-    ids = [van.id for van in day.vans]
-    if isinstance(which, str):
-        text = which.strip()
-        alike = [each for each in ids if each.casefold() == text.casefold()]
-        if text in ids or len(alike) == 1:
-            return ids.index(text if text in ids else alike[0])
-        renumbered = any(each.isdecimal() and each != str(n) for n, each in enumerate(ids, 1))
-        if renumbered or not re.fullmatch(r"-?\d{1,9}", text):
-            raise unknown_name("vehicle", text, ids)
-        which = int(text)
-    return whole_number("vehicle", which, 1, len(ids)) - 1
-
-
-def _in_service(day: LiveDay, which: int | str) -> int:
-    vehicle = _vehicle(day, which)
-    if not day.vans[vehicle].in_service:
-        raise InputError(
-            f"{vehicle_name(day.vans[vehicle].id)} is out of service. Check the vehicle, or bring "
-            "it back with `orbench dispatch restore`."
-        )
-    return vehicle
-
-
-def _on_its_way(day: LiveDay, which: int | str, at: str | None) -> int:
-    vehicle = _in_service(day, which)
-    van = day.vans[vehicle]
-    if van.errand is None:
-        raise InputError(
-            f"{vehicle_name(van.id)} is at the depot and was sent nowhere. If it drove somewhere, "
-            "enter that with `arrive --instead ID`. If its last entry was wrong, undo it."
-        )
-    if at is not None and _lookup(day, at) != van.node:
-        raise InputError(
-            f"{vehicle_name(van.id)} was sent to {day.ids[van.node]!r}, not to {at!r}. Check the "
-            "vehicle and `status`. If it did go there, enter that with `arrive --instead ID`."
-        )
-    return vehicle
-
-
-def _lookup(day: LiveDay, name: str) -> int | None:
-    """The node with an id, whatever its case if that leaves no doubt."""
-    name = str(name).strip()
-    if name in day.ids:
-        return day.ids.index(name)
-    alike = [node for node, each in enumerate(day.ids) if each.casefold() == name.casefold()]
-    return alike[0] if len(alike) == 1 else None
-
-
-def _node(day: LiveDay, name: str) -> int:
-    if (node := _lookup(day, name)) is None:
-        close = get_close_matches(str(name), day.ids, n=1)
-        hint = f"Did you mean {close[0]!r}?" if close else "Use an id from the sheets."
-        raise InputError(f"There is no place {name!r} in this day. {hint}")
-    return node
-
-
-def _open_pickup(day: LiveDay, name: str) -> int:
-    node = _node(day, name)
-    pickup = day.pickups[node]
-    if node == DEPOT:
-        raise InputError(f"{name!r} is the depot. Name a pickup.")
-    if pickup.called_off:
-        raise InputError(
-            f"{name!r} was {pickup.called_off}. `orbench dispatch add` takes it up again."
-        )
-    if not pickup.is_open:
-        raise InputError(f"{name!r} has been collected. Check the id, or undo that arrival.")
-    return node
-
-
-def _new_id(name: str, kind: str) -> str:
-    name = str(name).strip()
-    if not name or not name.isprintable():
-        raise InputError(f"A {kind} needs an id of printable characters, not {name!r}.")
-    return name
-
-
-def _places(day: LiveDay) -> str:
-    known = "the id of a place at the same address"
-    if day.instance.days[0].coordinates is None:
-        return f"{known} or nearby, since this day has no coordinates"
-    return f"{'LATITUDE,LONGITUDE' if day.instance.metric == 'haversine' else 'X,Y'} or {known}"
-
-
-def _point(day: LiveDay, at: Location) -> list[float]:
-    parts: list[Any] = list(at)
-    if isinstance(at, str):
-        text = at.strip(" ()")
-        parts = re.split(r"\s*;\s*|,?\s+", text) if re.search(r"[;\s]", text) else text.split(",")
-    try:
-        # Coordinates have no thousands, so a comma within one is a decimal comma.
-        point = [read_number(str(part).replace(",", "."), "--at", signed=True) for part in parts]
-    except InputError:
-        point = []
-    if len(point) != 2 or day.instance.days[0].coordinates is None:
-        raise InputError(f"--at is {at!r}. Give {_places(day)}.")
-    if day.instance.metric != "haversine":
-        return point
-    latitude, longitude = point
-    if abs(latitude) > 90 or abs(longitude) > 180:
-        raise InputError(f"--at is {at!r}, which is not on the globe. Give the latitude first.")
-    return [longitude, latitude]

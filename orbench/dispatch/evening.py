@@ -134,6 +134,7 @@ def summarise(day: LiveDay) -> DaySummary:
 
 def _missed(day: LiveDay) -> list[Uncollected]:
     owners = {node: van.id for index, van in enumerate(day.vans) for node in day.planned(index)}
+    given_up = _why_given_up(day)
     missed = []
     for node, pickup in enumerate(day.pickups):
         if pickup.left == 0:
@@ -146,10 +147,25 @@ def _missed(day: LiveDay) -> list[Uncollected]:
         elif node in owners:
             reasons.append(f"Still planned for {vehicle_name(owners[node], capital=False)}.")
         else:
-            reasons.append(why_unplanned(day, node))
+            reasons.append(given_up[node])
         volume = day.estimate(node) if pickup.left is None else pickup.left
         missed.append(Uncollected(day.ids[node], volume, pickup.promised, " ".join(reasons)))
     return missed
+
+
+def _why_given_up(day: LiveDay) -> dict[int, str]:
+    """For each pickup on no route, the reason as it was then. By evening, all are too late."""
+    replay = LiveDay(day.morning)
+    reasons: dict[int, str] = {}
+    for entry in day.entries:
+        replay.happen(entry.event)
+        replay.answer(entry)
+        when = f"Given up at {day.clock.show(replay.now)}. " if replay.has_begun else ""
+        reasons = {
+            node: reasons.get(node) or when + why_unplanned(replay, node)
+            for node in replay.unplanned()
+        }
+    return reasons
 
 
 def history_name(day: LiveDay) -> str:

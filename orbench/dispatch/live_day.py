@@ -115,6 +115,8 @@ class LiveDay:
     def planned(self, vehicle: int) -> list[int]:
         """The pickups that a vehicle has still to make, the one that it is heading for first."""
         van = self.vans[vehicle]
+        if van.errand is None:
+            return []
         available = set(self.available())
         later = [
             stop.customer
@@ -122,9 +124,12 @@ class LiveDay:
             if stop.customer in available
             and (self.pickups[stop.customer].left or math.inf) > stop.return_above
         ]
-        if van.errand is None:
-            return []
         return later if van.node == DEPOT else [van.node, *later]
+
+    def unplanned(self) -> list[int]:
+        """The pickups that are still to be made, and on no route."""
+        planned = {node for vehicle in range(len(self.vans)) for node in self.planned(vehicle)}
+        return [node for node in self.available() if node not in planned]
 
     def happen(self, event: events.Event) -> None:
         """Takes an event in. The vehicles that must decide then stand, without an errand."""

@@ -21,6 +21,8 @@ def begin(morning: Morning, effort: float) -> LiveDay:
     if positive_number("effort", effort) > _MOST_EFFORT:
         raise InputError(f"The effort must be at most {_MOST_EFFORT:,}, not {effort:g}.")
     routes = plan_routes(day.problem, seed=morning.seed, effort=effort, promised=morning.promised)
+    if not morning.instance.setting.fleet:  # of equal vehicles, the last are those that stay in
+        routes = tuple(sorted(routes, key=lambda route: not route))
     _hand_out(day, Started(time=0.0, timed=False), routes)
     return day
 

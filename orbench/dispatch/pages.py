@@ -102,6 +102,7 @@ def _sheet(plan: DayPlan, sheet: RouteSheet, points: Floats) -> dict[str, Any]:
     return heading | {
         "idle": "",
         "figures": figures,
+        "load": amount(day.load(vehicle)) if day.load(vehicle) else "",
         "capacity": amount(rules.capacity_of(day.problem, vehicle)),
         "shift_end": day.clock.show(rules.shift_end(day.problem, vehicle)),
         "rows": rows,

@@ -43,7 +43,9 @@ class SheetRow:
     def dial(self) -> str:
         """The first phone number, as a phone dials it."""
         number = _DIALLABLE.search(self.details.get("phone", "").replace("(0)", ""))
-        return re.sub(r"[^\d+]", "", number[0]) if number else ""
+        digits = re.sub(r"[^\d+/]", "", number[0]) if number else ""
+        # A slash follows an area code, or else it parts two numbers.
+        return re.sub(r"(?<=\d{7})/.*|/", "", digits)
 
 
 def sheet_rows(day: LiveDay, sheet: RouteSheet) -> list[SheetRow]:

@@ -76,7 +76,7 @@ def test_a_corrected_estimate_changes_who_is_worth_the_trip(start):
 
 def test_nobody_there_means_no_service_and_a_later_try(start):
     day = start("a,10,0,4,,11:00", header=HOURS, service=30)
-    with pytest.raises(InputError, match="close at 11:00.*--until"):
+    with pytest.raises(InputError, match=r"close at 11:00.*--until"):
         day.absent(1, retry="1 pm")
     day.absent(1, retry="1 pm", until="14h00")
     while told(day)[0] == "depot":
@@ -102,6 +102,7 @@ def test_a_vehicle_goes_out_of_service_and_comes_back(start):
     day = start("a,10,0,4,,08:10", "b,20,0,3", header=HOURS, unload=5)
     day.arrive(1, found=4)
     assert day.withdraw(1, time=12).changes == ["Not planned: b. No vehicle is in service."]
+    assert day.summary().missed[0].reason == "Given up at 08:12. No vehicle is in service."
     with pytest.raises(InputError, match="out of service"):
         day.arrive(1, found=3)
     on_the_road = day.restore(1, at="a", time=60).instructions[0]

@@ -89,7 +89,8 @@ def test_sheets_carry_what_a_driver_needs(cli):
         cli,
         "id,Street,City,Tel.,lat,lon,kg,opens,closes,Remarks,must,Floor,Price\n"
         "depot,,,,52.52,13.405,,,,,,,\n"
-        "A,Main St 1,Berlin,+49 30 1234,52.53,13.38,4,10:00,12:00,<b>ring</b>,yes,third,secret\n",
+        "A,Main St 1,Berlin,+49 30 1234 / 0171 5555,"
+        "52.53,13.38,4,10:00,12:00,<b>ring</b>,yes,third,secret\n",
         *("--fleet", "fleet.csv", "--speed", 25, "--start", "8 am", "--show", "floor"),
     )
     page = Path("vehicle-red-van.html").read_text()
