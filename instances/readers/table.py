@@ -25,7 +25,7 @@ _UNLIKELY_SERVICE_MINUTES = 120
 _NO_ROW = Row(0, [])
 
 
-class _Place(NamedTuple):
+class _PlaceRow(NamedTuple):
     row: Row
     id: str
     point: tuple[float, ...]
@@ -54,7 +54,7 @@ class _Table:
     def draft(self) -> Draft:
         depots, customers = self._split_off_depots()
         labels = self._labels(customers, depots)
-        days: dict[str, dict[str, _Place]] = {label: {} for label in labels.values()}
+        days: dict[str, dict[str, _PlaceRow]] = {label: {} for label in labels.values()}
         check_days(len(days), self.name)
         for count, row in enumerate(customers, 1):
             self._add(days[labels[self.header.cell(row, "day")]], row, count)
@@ -191,7 +191,7 @@ class _Table:
             )
         return [labels.get(wanted, wanted)]
 
-    def _add(self, day: dict[str, _Place], row: Row, count: int) -> None:
+    def _add(self, day: dict[str, _PlaceRow], row: Row, count: int) -> None:
         header, where = self.header, self.header.sheet.at(row)
         name = header.cell(row, "id") if "id" in header.columns else str(count)
         if not name:
@@ -224,9 +224,9 @@ class _Table:
             return minutes
         return self._number(row, "service") * (self.header.unit("service", MINUTES_PER) or 1.0)
 
-    def _place(self, row: Row, name: str) -> _Place:
+    def _place(self, row: Row, name: str) -> _PlaceRow:
         point = tuple(self._number(row, axis) for axis in self.axes)
-        return _Place(row, str(name), point, self.header.cell(row, "node"))
+        return _PlaceRow(row, str(name), point, self.header.cell(row, "node"))
 
     def _number(self, row: Row, role: str) -> float:
         what = f"{self.header.sheet.at(row)}: the {role} (column {quoted(self.header.title(role))})"
@@ -241,9 +241,9 @@ class _Table:
             )
         return value
 
-    def _depots(self, rows: list[Row], labels: dict[str, str]) -> dict[str, _Place]:
+    def _depots(self, rows: list[Row], labels: dict[str, str]) -> dict[str, _PlaceRow]:
         """The depot of each day."""
-        own: dict[str, _Place] = {}
+        own: dict[str, _PlaceRow] = {}
         for row in rows:
             label = labels.get(self.header.cell(row, "day"), "")
             if label in own:
@@ -270,10 +270,10 @@ class _Table:
             )
         return {label: own.get(label) or own[""] for label in labels.values()}
 
-    def _depot_from_option(self) -> _Place:
+    def _depot_from_option(self) -> _PlaceRow:
         text = tidy(str(self.options.depot))
         if not self.axes:
-            return _Place(_NO_ROW, text, (), text)  # a name in the matrix or the road network
+            return _PlaceRow(_NO_ROW, text, (), text)  # a name in the matrix or the road network
         parts = re.split(r"\s*;\s*" if ";" in text else r"\s*,\s*|\s+", text)
         order = self.axes[::-1] if self.axes == GLOBE else self.axes
         if len(parts) != 2 or not all(re.fullmatch(r"[+-]?\d+([.,]\d*)?", part) for part in parts):
@@ -285,14 +285,14 @@ class _Table:
             role: f"{float(part.replace(',', '.')):.17e}"
             for role, part in zip(order, parts, strict=True)
         }
-        return _Place(
+        return _PlaceRow(
             _NO_ROW,
             "depot",
             tuple(self._value(numbers[r], r, f"The {r} of --depot") for r in self.axes),
             "",
         )
 
-    def _records(self, places: list[_Place]) -> list[tuple[float, float]]:
+    def _records(self, places: list[_PlaceRow]) -> list[tuple[float, float]]:
         if "actual" in self.header.columns and (
             gaps := [place.row.number for place in places if place.actual is None]
         ):
@@ -302,7 +302,7 @@ class _Table:
             )
         return [(place.demand, place.actual) for place in places if place.actual is not None]
 
-    def _day(self, label: str, places: list[_Place]) -> Day:
+    def _day(self, label: str, places: list[_PlaceRow]) -> Day:
         if self.options.replay and (
             gaps := [place.row.number for place in places if place.actual is None]
         ):
