@@ -167,8 +167,8 @@ class LiveDay:
         if node == DEPOT and here == DEPOT:
             return
         clock = self.ready(van)
-        start = float(rules.service_start(self.problem, here, clock, node))
         leaves = float(clock + rules.service_time_at(self.problem, here))
+        start = max(float(rules.service_start(self.problem, here, clock, node)), leaves)
         if here == DEPOT and start > clock + self.problem.travel_time[DEPOT, node]:
             # Waiting at the depot, not at the door, keeps the vehicle free for a new pickup.
             leaves = start - float(self.problem.travel_time[DEPOT, node])
@@ -182,7 +182,7 @@ class LiveDay:
         self._reach(event)
         capacity = float(rules.capacity_of(self.problem, event.vehicle))
         if event.node == DEPOT:
-            self.calls.append(Call(event, sent_to, event.time, loaded=van.room - capacity))
+            self.calls.append(Call(event, sent_to, event.time))
             van.room = capacity
             van.clock = rules.departure(self.problem, DEPOT, event.time, trips=1)
             return
@@ -259,7 +259,20 @@ class LiveDay:
         )
         self._use(changed)
         if facts.opens is not None or facts.closes is not None:
-            self._divert_from(node)  # whoever is on the way may now be early or late
+            self._follow_new_hours(node)
+
+    def _follow_new_hours(self, node: int) -> None:
+        """Whoever is on the way drives on, unless that now means a longer wait or a closed door."""
+        opens = float(rules.opening_time(self.problem, node))
+        for van in self.vans:
+            if van.errand and van.node == node:
+                road = float(rules.driving_time(self.problem, van.errand.origin, node))
+                start = max(van.errand.leaves + road, opens)
+                is_open = rules.in_time(start, rules.closing_time(self.problem, node))
+                if is_open and opens <= van.clock:
+                    van.clock = start
+                else:
+                    self._divert_from(node)
 
     def _withdraw(self, van: Van, time: float) -> None:
         if van.errand and time > van.errand.leaves:

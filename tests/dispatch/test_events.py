@@ -46,6 +46,18 @@ def test_a_vehicle_that_waits_at_a_door_is_free_until_it_opens(start):
     assert day.summary().vehicles[0].driving == 20
 
 
+def test_new_hours_reach_a_vehicle_that_is_on_its_way(start):
+    day = start("first,10,0,1,,08:10", "late,50,0,4,14:00,15:00", header=HOURS, service=5)
+    day.arrive(1, found=1)
+    day.correct("late", opens="08:00", time="08:20")
+    assert told(day) == ("late", 55)
+    day.undo()
+    day.correct("late", opens="08:00", time="10:00")
+    assert told(day) == ("late", 120)
+    day.undo()
+    assert "Not planned: late" in day.correct("late", opens=0, closes=30, time=20).changes[-1]
+
+
 def test_an_early_vehicle_waits_for_the_opening_but_not_for_a_second_try(start):
     day = start("a,10,0,4,09:00,", header=HOURS)
     assert day.arrive(1, found=4, time="08:30").arrival == 70
