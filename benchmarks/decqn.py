@@ -40,11 +40,13 @@ def paper(workspace: Workspace, arguments: argparse.Namespace) -> None:
 
 def decision_time(workspace: Workspace, arguments: argparse.Namespace) -> None:
     (instance,) = workspace.instances("vcsd-very-high-q50")
-    problem, keys = instance.problem(), np.arange(512)
+    problem = instance.problem()
+    keys = np.arange(512)
     for model in (None, "universal"):
         solver = DecqnSolver(model=model)
         solver.set_up(instance.setting, None)
-        policy, demands = solver.prepare(problem, 0), problem.sample_demands(keys)
+        policy = solver.prepare(problem, 0)
+        demands = problem.sample_demands(keys)
         play(problem, policy, demands[:1], keys[:1])
         started = time.process_time()
         decisions = play(problem, policy, demands, keys).decisions
@@ -61,7 +63,8 @@ def universal(workspace: Workspace, arguments: argparse.Namespace) -> None:
     verdict("decqn-universal 3% above published on Table 3", f"{table_3:+.2f}%", table_3 >= 3)
     verdict("decqn-universal within 1% of published on open R101", f"{r101:+.2f}%", r101 >= -1)
     # Fleets too small to serve everything, with the files' service times and without.
-    unseen, maps = Workspace(workspace.root / "unseen"), arguments.data / "vrplib"
+    unseen = Workspace(workspace.root / "unseen")
+    maps = arguments.data / "vrplib"
     unseen.import_file(maps / "C101.txt", vehicles=6)
     unseen.import_file(
         maps / "C101.txt", name="C101-no-service", vehicles=5, duration=200, service=0

@@ -22,7 +22,9 @@ from orbench.limits import (
     whole_number,
 )
 
-_X, _Y, _EXPECTED_DEMAND = 1, 2, 4
+_X = 1
+_Y = 2
+_EXPECTED_DEMAND = 4
 _REMEDY = "Correct it, or fetch the file again."
 
 
@@ -78,7 +80,8 @@ def read_days(text: str, path: Path) -> Draft:
             "Save your own customers as CSV."
         )
     check_days(len(entries), path)
-    days, fleets = [], []
+    days = []
+    fleets = []
     for number, entry in enumerate(entries):
         where = f"{path}, day {number}"
         try:
@@ -112,7 +115,8 @@ def _day(config: dict[str, Any], customers: list[list[Any]]) -> Day:
     )
     check_customers(count, "real_n")
     x, y = (_number(value, "the depot's location", -MAX_MAGNITUDE) for value in config["depot"])
-    points, demands = [(x, y)], [0.0]
+    points = [(x, y)]
+    demands = [0.0]
     for number, row in enumerate(customers[:count]):
         x, y = (
             _number(row[axis], f"the location of customer {number}", -MAX_MAGNITUDE)

@@ -50,7 +50,8 @@ def _geographic(points: Floats) -> Floats:
     """Latitude and longitude stand as DEGREES.MINUTES. The constants are part of the definition."""
     degrees = np.trunc(points)
     latitude, longitude = (3.141592 * (degrees + (points - degrees) * 5 / 3) / 180).T
-    sines, cosines = np.sin(latitude), np.cos(latitude)
+    sines = np.sin(latitude)
+    cosines = np.cos(latitude)
     cosine = np.outer(sines, sines) + np.outer(cosines, cosines) * np.cos(
         longitude[:, None] - longitude
     )

@@ -97,7 +97,8 @@ class _FleetTable:
         self._origin = time_of_day(options.start or "") or 0.0
 
     def vehicle(self, row: Row, count: int) -> StatedVehicle:
-        header, where = self._header, self._header.sheet.at(row)
+        header = self._header
+        where = self._header.sheet.at(row)
         header.check_calculated(row)
         name = header.cell(row, "id") if "id" in header.columns else str(count)
         if not name:
@@ -148,7 +149,8 @@ class _FleetTable:
         return since
 
     def _end(self, row: Row, start: float) -> float | None:
-        header, where = self._header, self._header.sheet.at(row)
+        header = self._header
+        where = self._header.sheet.at(row)
         if (clock := self._times.clock(text := header.cell(row, "end"))) is not None:
             first = (self._origin + start) % MINUTES_PER_DAY
             overnight = not clock or closes_next_day(first, clock, is_night(self._origin, 0))

@@ -183,7 +183,8 @@ def _texts(header: Header, row: Row, options: ImportOptions, draft: Draft) -> Se
     """The opening and the closing time of a row, from two columns or from a range in one."""
     if "hours" not in header.columns:
         return header.cell(row, "opens"), header.cell(row, "closes")
-    text, where = header.cell(row, "hours"), header.sheet.at(row)
+    text = header.cell(row, "hours")
+    where = header.sheet.at(row)
     check_calculated(text, where)
     if text.lower() in _ALL_DAY:
         return "", ""
@@ -199,7 +200,8 @@ def _texts(header: Header, row: Row, options: ImportOptions, draft: Draft) -> Se
 
 def _ends_of_range(opens: str, closes: str) -> tuple[str, str]:
     """In a range, 9-17 and 9-5 are hours of the day, and the pm of 1-5 pm holds for both."""
-    first, last = time_of_day(opens), time_of_day(closes)
+    first = time_of_day(opens)
+    last = time_of_day(closes)
     if first is None or last is None:
         return opens, closes
     if opens.isdecimal() and closes.isdecimal() and last < first <= HALF_DAY:
@@ -249,7 +251,8 @@ class _WindowReader:
         if last == 0:
             last = MINUTES_PER_DAY  # Nobody closes at the start of the day.
         known = [time for time in (first, last) if time is not None] or [0.0]
-        opens, closes = known[0], known[-1]
+        opens = known[0]
+        closes = known[-1]
         if self._at_night and closes_next_day(opens, closes, at_night=True):
             closes += MINUTES_PER_DAY
         days = (0, 1, -1) if self._at_night and opens <= closes else (0,)

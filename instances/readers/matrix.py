@@ -160,7 +160,8 @@ def _time(text: str, what: str, numerals: Numerals) -> float:
 
 
 def _square_times(square: Square, places: PlaceNumbers, options: ImportOptions) -> Floats:
-    sheet, names = square.sheet, square.names
+    sheet = square.sheet
+    names = square.names
     column_of = {
         place: at for at, name in enumerate(names) if (place := places.find(name)) is not None
     }

@@ -132,7 +132,8 @@ def _streets(
 
     def street(row: Row) -> _Street:
         where = header.sheet.at(row)
-        start, end = header.cell(row, "from"), header.cell(row, "to")
+        start = header.cell(row, "from")
+        end = header.cell(row, "to")
         flag = header.cell(row, "oneway").lower()
         if not start or not end:
             raise InputError(

@@ -33,7 +33,8 @@ class Place:
 
 def list_places(draft: Draft, far_off: Collection[int]) -> tuple[Place, ...]:
     """The places of the first day, the depot first."""
-    ids, header = draft.days[0].ids, draft.header
+    ids = draft.days[0].ids
+    header = draft.header
     if header is None:
         return tuple(map(Place, ids))
     return tuple(

@@ -75,7 +75,8 @@ def _far_off(day: Day) -> dict[int, str]:
 
 
 def _check_for_degrees(draft: Draft) -> None:
-    header, day = draft.header, draft.days[0]
+    header = draft.header
+    day = draft.days[0]
     if header is None or day.coordinates is None or day.travel_time is not None:
         return
     points = day.coordinates[day.coordinates.any(axis=1)]

@@ -122,7 +122,8 @@ class _Table:
         def marks(roles: Sequence[str]) -> set[str]:
             return marks_in(self.header.cell(row, role) for row in self.rows for role in roles)
 
-        found, delimiter = marks(self.axes), self.header.sheet.delimiter
+        found = marks(self.axes)
+        delimiter = self.header.sheet.delimiter
         if self.axes == GLOBE and delimiter == ";":
             # Degrees are pasted from maps with points, whatever the rest of the file uses.
             found.discard(".")
@@ -150,7 +151,8 @@ class _Table:
                 f"Add one, or give --depot with an id{point}.{ids_hint}"
             )
         for row in customers:
-            name, demand = self.header.cell(row, "id"), self.header.cell(row, "demand")
+            name = self.header.cell(row, "id")
+            demand = self.header.cell(row, "demand")
             if name.lower() == "depot" or (
                 re.fullmatch(r"(?i)depot\W?_?\d+", name) and not demand.strip("0.,")
             ):
@@ -192,7 +194,8 @@ class _Table:
         return [labels.get(wanted, wanted)]
 
     def _add(self, day: dict[str, _PlaceRow], row: Row, count: int) -> None:
-        header, where = self.header, self.header.sheet.at(row)
+        header = self.header
+        where = self.header.sheet.at(row)
         name = header.cell(row, "id") if "id" in header.columns else str(count)
         if not name:
             raise InputError(f"{where}: the id is empty. Fill it in or delete the row.")

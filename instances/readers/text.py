@@ -72,7 +72,8 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
 
 def _wide_encoding(content: bytes) -> str | None:
     """UTF-16 without a mark shows in the zero half of each Latin letter."""
-    even, odd = content[0:400:2], content[1:400:2]
+    even = content[0:400:2]
+    odd = content[1:400:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
