@@ -121,11 +121,11 @@ def authors_workspace(data: Path, root: str) -> Workspace:
 
 
 def against_published(summaries: Sequence[Summary], method: str) -> list[float]:
-    """Prints each result beside a published one, and returns the gaps in percent."""
+    """Prints each result beside a published one, and returns the estimates' gaps in percent."""
     gaps = []
     for summary in summaries:
         theirs = published.served(summary.instance)[method]
-        gaps.append(100 * (summary.served / theirs - 1))
+        gaps.append(100 * (summary.estimate / theirs - 1))
         print(f"{describe(summary)}  published {method} {theirs:6.1f} {gaps[-1]:+6.2f}%")
     print(f"mean gap to published {method}: {np.mean(gaps):+.2f}%")
     return gaps

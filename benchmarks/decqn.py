@@ -6,12 +6,16 @@ import time
 import numpy as np
 from common import OPEN, TABLE_3, against_published, describe, paired_gain, run_parts, verdict
 
-from orbench import Workspace
+from orbench import Instance, Solver, Summary, Workspace
 from orbench.policy import play
-from orbench.report import published
-from orbench.solvers.decqn.solver import DecqnSolver
+from orbench.randomness import derive_keys
+from orbench.solvers.decqn.solver import DecqnSolver, UniversalSolver
+from orbench.solvers.decqn.training.mix import random_instance, with_rules
+from orbench.solvers.myopic import RatioSolver
 
 SHORT = [name for name in OPEN if "short" in name]
+DAYS_WITH_RULES = 400
+SCENARIOS_WITH_RULES = 5
 
 
 def _mean_gaps(workspace: Workspace, solver: str, jobs: int | None) -> tuple[float, float]:
@@ -20,6 +24,14 @@ def _mean_gaps(workspace: Workspace, solver: str, jobs: int | None) -> tuple[flo
     )
     r101 = against_published(workspace.solve(solver, OPEN, scenarios="all", jobs=jobs), "DecQN")
     return np.mean(table_3), np.mean(r101)
+
+
+def _against_ghq(summaries: list[Summary], least_mean: float) -> None:
+    solver = summaries[0].solver
+    gaps = against_published(summaries, "GHQ")
+    mean = np.mean(gaps)
+    verdict(f"{solver} {least_mean}% above published GHQ", f"{mean:+.2f}%", mean >= least_mean)
+    verdict(f"{solver} nowhere 3% below it", f"least {min(gaps):+.2f}%", min(gaps) >= -3)
 
 
 def paper(workspace: Workspace, arguments: argparse.Namespace) -> None:
@@ -62,6 +74,7 @@ def universal(workspace: Workspace, arguments: argparse.Namespace) -> None:
     table_3, r101 = _mean_gaps(workspace, "decqn-universal", arguments.jobs)
     verdict("decqn-universal 3% above published on Table 3", f"{table_3:+.2f}%", table_3 >= 3)
     verdict("decqn-universal within 1% of published on open R101", f"{r101:+.2f}%", r101 >= -1)
+    _against_ghq(workspace.solve("decqn-universal", OPEN, scenarios="all"), least_mean=1.5)
     # Fleets too small to serve everything, with the files' service times and without.
     unseen = Workspace(workspace.root / "unseen")
     maps = arguments.data / "vrplib"
@@ -81,12 +94,37 @@ def universal(workspace: Workspace, arguments: argparse.Namespace) -> None:
     )
 
 
+def further_rules(workspace: Workspace, arguments: argparse.Namespace) -> None:
+    """Random days with opening hours and unequal vehicles. Training and validation draw others."""
+    rng = np.random.default_rng(2026)
+    solvers = RatioSolver(), UniversalSolver()
+    served = []
+    while len(served) < DAYS_WITH_RULES:
+        instance = with_rules(random_instance(rng), rng)
+        if instance.setting.has_hours and instance.setting.fleet:
+            served.append([_mean_served(solver, instance, len(served)) for solver in solvers])
+    by_ratio, by_network = np.transpose(served)
+    leads = 100 * (by_network - by_ratio) / by_ratio.mean()
+    half_width = 1.96 * leads.std(ddof=1) / len(leads) ** 0.5
+    measured = f"{leads.mean():+.1f}% ± {half_width:.1f}, {len(leads)} days"
+    verdict(
+        "decqn-universal 5% above ratio with hours and unequal vans", measured, leads.mean() >= 5
+    )
+
+
+def _mean_served(solver: Solver, instance: Instance, key: int) -> float:
+    problem = instance.problem()
+    keys = derive_keys(key, range(SCENARIOS_WITH_RULES))
+    solver.set_up(instance.setting, None)
+    return play(
+        problem, solver.prepare(problem, 0), problem.sample_demands(keys), keys
+    ).served.mean()
+
+
 def rollout(workspace: Workspace, arguments: argparse.Namespace) -> None:
     summaries = workspace.solve(
         "rollout-decqn", OPEN, scenarios=arguments.rollout_scenarios, jobs=arguments.jobs
     )
-    bases = workspace.solve("decqn", OPEN, scenarios="all", jobs=arguments.jobs)
-    print(*map(describe, summaries), sep="\n")
     gains = {name: paired_gain(workspace, name, "rollout-decqn", "decqn")[0] for name in OPEN}
     for group, names in (("short", SHORT), ("open", OPEN)):
         gain = np.mean([gains[name] for name in names])
@@ -99,21 +137,12 @@ def rollout(workspace: Workspace, arguments: argparse.Namespace) -> None:
     verdict(
         "at most 1 CPU s a scenario on the short instances", f"slowest {slowest:.2f}", slowest <= 1
     )
-    # The published figure is over all 500 scenarios, so the paired gain is applied to the base over all.
-    gaps = {
-        base.instance: base.served
-        * (100 + gains[base.instance])
-        / published.served(base.instance)["DecQN"]
-        - 100
-        for base in bases
-    }
-    print(*(f"{name:26} {gap:+.2f}% on published DecQN" for name, gap in gaps.items()), sep="\n")
-    verdict(
-        "rollout-decqn above published DecQN on each",
-        f"least {min(gaps.values()):+.2f}%",
-        min(gaps.values()) > 0,
-    )
+    least = min(against_published(summaries, "DecQN"))
+    verdict("rollout-decqn above published DecQN on each", f"least {least:+.2f}%", least > 0)
+    _against_ghq(summaries, least_mean=1.2)
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [paper, decision_time, universal, rollout], rollout_scenarios=500)
+    run_parts(
+        __doc__, [paper, decision_time, universal, further_rules, rollout], rollout_scenarios=500
+    )

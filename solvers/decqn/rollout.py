@@ -240,7 +240,7 @@ class RolloutSolver(DecqnSolver):
     name = "rollout-decqn"
     summary = "DecQN, with its best few actions tried on sampled futures."
     Parameters = RolloutParameters
-    default_episodes = 10
+    default_episodes = 11
     chunk_episodes = 5
 
     def prepare(self, problem: Problem, seed: int) -> Policy:
