@@ -1,6 +1,7 @@
 """How long a dispatcher waits, and what a live day collects. Wall times need an idle machine."""
 
 import argparse
+import os
 import tempfile
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from orbench.solvers.routes.planning import RoutesPolicy, plan_routes
 CUSTOMERS = 100
 # Three short shifts reach two thirds of the volume, and five long ones all of it.
 FLEETS = {"short of time": (3, 240), "time to spare": (5, 480)}
-REPEATS = 5
+REPEATS = 3
 
 
 def write_table(folder: Path) -> Path:
@@ -45,27 +46,36 @@ def drive(day: Dispatcher, demands: np.ndarray, arrivals: float = np.inf) -> tup
     return made, disturbing
 
 
+def timed(*arguments: object) -> tuple[float, float]:
+    """The seconds that a command takes by the clock, and of CPU time."""
+    before = os.times()
+    seconds = run_orbench(*arguments).seconds
+    after = os.times()
+    user = after.children_user - before.children_user
+    return seconds, user + after.children_system - before.children_system
+
+
 def waiting(folder: Path) -> None:
     table = write_table(folder)
     for name, (vehicles, duration) in FLEETS.items():
         fleet = "--vehicles", vehicles, "--capacity", 50, "--duration", duration
         where = "--workspace", folder
         run_orbench("dispatch", "start", table, *fleet, *where, "--force")
-        seconds = min(run_orbench("plan", table, *fleet, *where).seconds for _ in range(2))
-        verdict(f"{name}: a plan in 10 s", f"{seconds:.1f} s", seconds < 10)
+        seconds, cpu = timed("plan", table, *fleet, *where)
+        verdict(f"{name}: a plan in 10 s", f"{seconds:.1f} s, CPU {cpu:.1f}", seconds < 10)
         day = Dispatcher(folder / "dispatch.json")
         for arrivals in (0, 50):
             drive(day, day.instance.problem().expected_demand, arrivals)
             times = time_commands(day)
-            slowest = max(times, key=times.__getitem__)
+            each = (f"{key} {wall:.2f} s, CPU {cpu:.2f}" for key, (wall, cpu) in times.items())
             verdict(
                 f"{name}, after {arrivals} arrivals: any entry in 1 s",
-                ", ".join(f"{command} {seconds:.2f}" for command, seconds in times.items()),
-                times[slowest] < 1,
+                "; ".join(each),
+                all(wall < 1 for wall, _ in times.values()),
             )
 
 
-def time_commands(day: Dispatcher) -> dict[str, float]:
+def time_commands(day: Dispatcher) -> dict[str, np.ndarray]:
     """The median time of each command, start-up included. Each meets the same day."""
     told = next(told for told in day.instructions() if told.stop and not told.to_depot)
     commands = [
@@ -84,11 +94,9 @@ def time_commands(day: Dispatcher) -> dict[str, float]:
     for command in commands:
         seconds = []
         for _ in range(REPEATS):
-            seconds.append(
-                run_orbench("dispatch", *command, "--workspace", day.path.parent).seconds
-            )
+            seconds.append(timed("dispatch", *command, "--workspace", day.path.parent))
             day.path.write_bytes(stored)
-        times[command[0]] = float(np.median(seconds))
+        times[command[0]] = np.median(seconds, axis=0)
     return times
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from orbench.dispatch.events import KINDS, Entry
+from orbench.dispatch.events import KINDS, LogEntry
 from orbench.dispatch.live_day import LiveDay
 from orbench.dispatch.morning import Morning
 from orbench.dispatch.version_1 import migrate
@@ -63,7 +63,7 @@ def save_day(path: Path, day: LiveDay) -> None:
     write_sealed(path, FORMAT, VERSION, content)
 
 
-def _encode(entry: Entry) -> dict[str, Any]:
+def _encode(entry: LogEntry) -> dict[str, Any]:
     return {
         "kind": _KIND_NAMES[type(entry.event)],
         "event": asdict(entry.event),
@@ -72,8 +72,8 @@ def _encode(entry: Entry) -> dict[str, Any]:
     }
 
 
-def _decode(stored: dict[str, Any]) -> Entry:
-    return Entry(
+def _decode(stored: dict[str, Any]) -> LogEntry:
+    return LogEntry(
         KINDS[stored["kind"]](**stored["event"]),
         {vehicle: tuple(map(Stop._make, route)) for vehicle, route in stored["routes"]},
         dict(stored["orders"]),

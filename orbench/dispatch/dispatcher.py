@@ -136,7 +136,14 @@ class Dispatcher:
         return answers.unplanned(self._day, self._day.unplanned())
 
     def describe(self, instruction: Instruction) -> str:
-        """A current instruction as a sentence for the driver, with the address."""
+        """Puts an instruction into words for the driver.
+
+        Args:
+            instruction: A current one.
+
+        Returns:
+            A sentence with the address, phone and notes of the next stop.
+        """
         return instruction_sentence(self._day, instruction)
 
     def arrive(

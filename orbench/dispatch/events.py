@@ -100,7 +100,7 @@ KINDS: dict[str, type[Event]] = {
 """By the names under which they are stored."""
 
 
-class Entry(NamedTuple):
+class LogEntry(NamedTuple):
     """An event with the planner's answer, so that a replay repeats no search."""
 
     event: Event

@@ -22,14 +22,14 @@ class Halt(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Forecast:
+class SampledOutcome:
     halts: list[list[list[Halt]]]  # for each vehicle and scenario
     totals: Floats  # (scenarios,) volume collected
     demand: Floats  # (nodes,) the exact expectation of what is still there
     volume: Floats  # (nodes,) what is expected to be collected of it
 
 
-def forecast(day: LiveDay) -> Forecast:
+def forecast(day: LiveDay) -> SampledOutcome:
     problem = day.problem
     keys = derive_keys(stream_key(day.morning.seed, Stream.VALIDATION), range(SCENARIOS))
     now = planning_state(day)
@@ -49,7 +49,9 @@ def forecast(day: LiveDay) -> Forecast:
         simulator.step(policy.decide(state))
     collected = np.where(state.revealed, demands - state.pending, 0.0)
     expected = now.pending[0]
-    return Forecast(halts, state.served, expected, _corrected_mean(collected, demands, expected))
+    return SampledOutcome(
+        halts, state.served, expected, _corrected_mean(collected, demands, expected)
+    )
 
 
 def _record(state: State, halts: list[list[list[Halt]]]) -> None:

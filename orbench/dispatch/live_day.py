@@ -63,7 +63,7 @@ class Call(NamedTuple):
 
 
 class LiveDay:
-    def __init__(self, morning: Morning, entries: Iterable[events.Entry] = ()) -> None:
+    def __init__(self, morning: Morning, entries: Iterable[events.LogEntry] = ()) -> None:
         self.morning = morning
         self.clock = Clock(morning.start, counts_minutes=morning.instance.metric == "haversine")
         self._use(morning.instance)
@@ -73,7 +73,7 @@ class LiveDay:
             for node, details in enumerate(morning.details)
         ]
         self.pickups[DEPOT].left = 0.0
-        self.entries: list[events.Entry] = []
+        self.entries: list[events.LogEntry] = []
         self.calls: list[Call] = []
         self.collected = 0.0
         self.now = 0.0
@@ -148,7 +148,7 @@ class LiveDay:
                 self._free_those_who_wait()
                 self._change_the_day(event)
 
-    def answer(self, entry: events.Entry) -> None:
+    def answer(self, entry: events.LogEntry) -> None:
         """Hands out the routes and orders with which the latest event was answered."""
         self.entries.append(entry)
         for vehicle, route in entry.routes.items():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orbench.dispatch.events import Entry, Event, Started
+from orbench.dispatch.events import Event, LogEntry, Started
 from orbench.dispatch.live_day import LiveDay
 from orbench.dispatch.morning import Morning
 from orbench.errors import InputError
@@ -81,4 +81,4 @@ def _hand_out(day: LiveDay, event: Event, routes: Routes) -> None:
     changed = {
         vehicle: route for vehicle, route in enumerate(routes) if route != day.vans[vehicle].route
     }
-    day.answer(Entry(event, changed, orders))
+    day.answer(LogEntry(event, changed, orders))

@@ -11,7 +11,7 @@ from orbench.dispatch.clock import amount
 from orbench.dispatch.live_day import LiveDay
 from orbench.dispatch.morning import USUAL_DETAILS, Details
 from orbench.dispatch.overview import why_missed
-from orbench.dispatch.sheet import DayPlan, Line, RouteSheet
+from orbench.dispatch.sheet import DayPlan, RouteSheet, SheetLine
 from orbench.dispatch.wording import vehicle_name
 from orbench.problem import DEPOT
 from orbench.report.escape import csv_cell
@@ -52,7 +52,7 @@ def sheet_rows(day: LiveDay, sheet: RouteSheet) -> list[SheetRow]:
     return [_row(day, str(number), line) for number, line in enumerate(sheet.lines, start=1)]
 
 
-def _row(day: LiveDay, number: str, line: Line) -> SheetRow:
+def _row(day: LiveDay, number: str, line: SheetLine) -> SheetRow:
     node = line.node
     pickup = day.pickups[node]
     estimate = day.estimate(node) if pickup.left is None else pickup.left
@@ -118,7 +118,7 @@ def plan_table(plan: DayPlan) -> str:
     planned = plan.planned
     for node in plan.unlikely:
         if node not in planned:
-            line = Line(node, float("inf"), 0.0, f"Not planned. {why_missed(plan, node)}")
+            line = SheetLine(node, float("inf"), 0.0, f"Not planned. {why_missed(plan, node)}")
             owned.append(("", _row(day, "", line)))
     rows = [row for _, row in owned]
     table = [("vehicle", [vehicle for vehicle, _ in owned]), *columns(rows)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from orbench import rules
 from orbench.dispatch.clock import amount
-from orbench.dispatch.forecast import SCENARIOS, Forecast, Halt, forecast
+from orbench.dispatch.forecast import SCENARIOS, Halt, SampledOutcome, forecast
 from orbench.dispatch.live_day import LiveDay
 from orbench.problem import DEPOT
 from orbench.solvers.routes.planning import Stop
@@ -19,7 +19,7 @@ _WORTH_A_NOTE = 0.05  # rarer events would only clutter a sheet
 _SOMEWHERE_HERE = "Expect to have unloaded by about here, once full or as the notes say."
 
 
-class Line(NamedTuple):
+class SheetLine(NamedTuple):
     """A stop at a pickup or at the depot."""
 
     node: int
@@ -33,12 +33,12 @@ class Line(NamedTuple):
 @dataclass(frozen=True)
 class RouteSheet:
     vehicle: int
-    lines: list[Line]  # empty if the vehicle is sent nowhere
+    lines: list[SheetLine]  # empty if the vehicle is sent nowhere
     volume: float = 0.0
     driving: float = 0.0
 
     @property
-    def pickups(self) -> list[Line]:
+    def pickups(self) -> list[SheetLine]:
         return [line for line in self.lines if line.node != DEPOT and not line.is_repeat]
 
 
@@ -46,7 +46,7 @@ class RouteSheet:
 class DayPlan:
     day: LiveDay
     sheets: list[RouteSheet]  # for each vehicle
-    outcome: Forecast
+    outcome: SampledOutcome
     chances: dict[int, float]  # of a visit, for each pickup that is still to be made
 
     @property
@@ -58,7 +58,7 @@ class DayPlan:
         return {line.node for sheet in self.sheets for line in sheet.pickups}
 
 
-class _Tally:
+class _RouteTally:
     """What one vehicle met over the scenarios. A visit is keyed by node and earlier visits."""
 
     def __init__(self, day: LiveDay, vehicle: int, scenarios: list[list[Halt]]) -> None:
@@ -104,14 +104,14 @@ def make_day_plan(day: LiveDay) -> DayPlan:
     return DayPlan(day, sheets, outcome, chances)
 
 
-def _sheet(day: LiveDay, vehicle: int, outcome: Forecast) -> RouteSheet:
+def _sheet(day: LiveDay, vehicle: int, outcome: SampledOutcome) -> RouteSheet:
     van = day.vans[vehicle]
     if van.errand is None:
         return RouteSheet(vehicle, [])
-    tally = _Tally(day, vehicle, outcome.halts[vehicle])
+    tally = _RouteTally(day, vehicle, outcome.halts[vehicle])
     stops = {stop.customer: stop for stop in van.route}
     customers = [node for node in day.planned(vehicle) if tally.starts[node, 0]]
-    lines: list[Line] = []
+    lines: list[SheetLine] = []
     unlisted: dict[int, float] = {}  # by scenario, an unloading since the last that has a line
     for customer in customers:
         stop = stops.get(customer, Stop(customer, 0.0, 0.0))
@@ -135,7 +135,9 @@ def _sheet(day: LiveDay, vehicle: int, outcome: Forecast) -> RouteSheet:
     return RouteSheet(vehicle, _in_order(lines), float(volume), float(driving) / SCENARIOS)
 
 
-def _visits(day: LiveDay, vehicle: int, stop: Stop, tally: _Tally, notes: list[str]) -> list[Line]:
+def _visits(
+    day: LiveDay, vehicle: int, stop: Stop, tally: _RouteTally, notes: list[str]
+) -> list[SheetLine]:
     """The first visit to a pickup, and each further trip to it that is more likely than not."""
     problem = day.problem
     node = stop.customer
@@ -148,17 +150,17 @@ def _visits(day: LiveDay, vehicle: int, stop: Stop, tally: _Tally, notes: list[s
         notes.append(f"Expect to wait {day.clock.length(wait)} until it opens.")
     if tally.overflows[node] >= _WORTH_A_NOTE * SCENARIOS:
         notes.append(_return_note(stop.return_above, problem.outcomes[node, -1]))
-    lines = [Line(node, _median(starts), _chance(starts), " ".join(notes), latest)]
+    lines = [SheetLine(node, _median(starts), _chance(starts), " ".join(notes), latest)]
     earlier = 1
     while _chance(again := tally.starts[node, earlier]) >= LIKELY:
         lines.append(_depot_line(tally.unloadings[node, earlier].values(), "Unload."))
         note = f"Visit {earlier + 1}, for what did not fit."
-        lines.append(Line(node, _median(again), _chance(again), note, latest, is_repeat=True))
+        lines.append(SheetLine(node, _median(again), _chance(again), note, latest, is_repeat=True))
         earlier += 1
     return lines
 
 
-def _in_order(lines: list[Line]) -> list[Line]:
+def _in_order(lines: list[SheetLine]) -> list[SheetLine]:
     """Each median is over the days on which its stop is made, so a later one can be smaller."""
     ordered = []
     reached = 0.0
@@ -179,8 +181,8 @@ def _median(times: Collection[float]) -> float:
     return float(np.median(list(times))) if times else np.inf
 
 
-def _depot_line(times: Collection[float], note: str) -> Line:
-    return Line(DEPOT, _median(times), _chance(times), note)
+def _depot_line(times: Collection[float], note: str) -> SheetLine:
+    return SheetLine(DEPOT, _median(times), _chance(times), note)
 
 
 def _unload_condition(day: LiveDay, vehicle: int, stop: Stop) -> str:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from orbench.dispatch.events import Arrived, Entry, Started
+from orbench.dispatch.events import Arrived, LogEntry, Started
 from orbench.dispatch.morning import Morning, make_morning
 from orbench.instance import Instance
 from orbench.instances.storage import decode_instance
@@ -20,7 +20,7 @@ _WHEN_FULL = 1
 _ALWAYS = 12  # the rules below it count twelfths of the capacity
 
 
-def migrate(content: dict[str, Any], written: date) -> tuple[Morning, list[Entry]]:
+def migrate(content: dict[str, Any], written: date) -> tuple[Morning, list[LogEntry]]:
     instance = decode_instance(content["instance"])
     morning = make_morning(instance, start=content["start"], seed=content["seed"])
     log = content["log"]
@@ -33,7 +33,7 @@ def migrate(content: dict[str, Any], written: date) -> tuple[Morning, list[Entry
 
     vehicles = instance.vehicles
     heading = {line["vehicle"]: line["next"] for line in log[:vehicles]}
-    entries = [Entry(Started(time=0.0, timed=False), routes_after[vehicles - 1], dict(heading))]
+    entries = [LogEntry(Started(time=0.0, timed=False), routes_after[vehicles - 1], dict(heading))]
     for line, after in zip(log[vehicles:], routes_after[vehicles:], strict=True):
         vehicle = line["vehicle"]
         event = Arrived(
@@ -44,7 +44,7 @@ def migrate(content: dict[str, Any], written: date) -> tuple[Morning, list[Entry
             found=line["found"],
         )
         heading[vehicle] = line["next"]
-        entries.append(Entry(event, after, {vehicle: line["next"]}))
+        entries.append(LogEntry(event, after, {vehicle: line["next"]}))
     return replace(morning, date=written.isoformat()), entries
 
 
