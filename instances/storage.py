@@ -41,8 +41,9 @@ def encode_instance(instance: Instance) -> dict[str, Any]:
 
 
 def decode_instance(content: dict[str, Any]) -> Instance:
-    days = [_decode_day(day) for day in content["days"]]
-    return Instance(**_decode_fleet_and_demand(content) | {"days": days})
+    values = _decode_fleet_and_demand(content)
+    values["days"] = [_decode_day(day) for day in content["days"]]
+    return Instance(**values)
 
 
 def encode_setting(setting: Setting | Instance) -> dict[str, Any]:

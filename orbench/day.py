@@ -95,7 +95,7 @@ class Day:
             raise InputError(
                 "The depot opens at 0 and closes at infinity. Give its hours as the shifts."
             )
-        for node in np.flatnonzero(closes < opens):
+        for node in np.flatnonzero(closes < opens).tolist():
             raise InputError(
                 f"Customer {self.ids[node]!r} closes at {closes[node]:g}, before it opens at "
                 f"{opens[node]:g}. Correct its hours."

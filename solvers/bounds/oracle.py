@@ -45,6 +45,7 @@ class BoundParameters:
 
 class UpperBound(Oracle):
     name = "bound"
+    revision = 2
     summary = "What no policy can exceed, even one that knows the demands in advance."
     Parameters = BoundParameters
     default_days = 10
