@@ -31,9 +31,18 @@ FRESH = VolumeSchedule()
 REHEAT = VolumeSchedule((0.07, 0.012), (0.5, 0.03), 0.02, (2, 6))
 COOL = VolumeSchedule((0.02, 0.002), (0.03, 0.02), 0.0, (8, 16))
 
-_DRIVING_TEMPERATURE = (0.3, 0.01)  # in mean legs
-_DRIVING_PRICE = (30.0, 1.0)  # times the final one, so that early on a rare loss is no barrier
-_DRIVING_BLOCKS = (1, 8)
+
+@dataclass(frozen=True)
+class DrivingSchedule:
+    """Driving starts dear, so that early on a rare loss of volume is no barrier."""
+
+    temperature: Span  # in mean legs
+    driving_price: Span  # times the final one
+    blocks: Span
+
+
+SHAPE = DrivingSchedule((0.3, 0.005), (30.0, 1.0), (1, 8))
+REFINE = DrivingSchedule((0.04, 0.002), (3.0, 1.0), (4, 24))
 
 
 def geometric(span: Span, progress: float) -> float:
@@ -74,16 +83,18 @@ def anneal_for_volume(
         yield progress
 
 
-def anneal_for_driving(search: RouteSearch, plan: Plan, moves: float) -> None:
+def anneal_for_driving(
+    search: RouteSearch, plan: Plan, moves: float, schedule: DrivingSchedule
+) -> None:
     """Improves in place a plan that serves nearly everything."""
     legs = sum(len(stops) + 1 for stops in plan.routes() if len(stops))
     _, driving = search.expectation(plan)
     mean_leg = driving / max(legs, 1)
     steps = _steps(moves)
     for progress in steps:
-        price = search.driving_price * geometric(_DRIVING_PRICE, progress)
-        temperature = price * mean_leg * geometric(_DRIVING_TEMPERATURE, progress)
+        price = search.driving_price * geometric(schedule.driving_price, progress)
+        temperature = price * mean_leg * geometric(schedule.temperature, progress)
         prices = Prices(driving=price, idle_stop=temperature)
-        blocks = int(_linear(_DRIVING_BLOCKS, progress**2))
+        blocks = int(_linear(schedule.blocks, progress**2))
         noise = price * search.driving_noise()
         search.improve(plan, Pass(int(moves / len(steps)), blocks, prices, noise, temperature))

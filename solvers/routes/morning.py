@@ -1,11 +1,15 @@
 """Makes a plan from nothing: which searches a day needs, and how long each may take."""
 
+from itertools import cycle, islice
+
 import numpy as np
 
 from orbench.solvers.routes.annealing import (
     COOL,
     FRESH,
+    REFINE,
     REHEAT,
+    SHAPE,
     anneal_for_driving,
     anneal_for_volume,
 )
@@ -20,11 +24,16 @@ _WORK_PER_CUSTOMER = 15_000_000
 _FULL_SIZE = 60  # smaller days have so few plans that they need less for each customer
 _LARGE_SIZE = 150  # larger days get less for each customer, to keep the wait short
 
+_SMALL_SIZE = 15
+
 _TOUR_ROUNDS = 5
+_MOST_ROUNDS = 16
+_MOVES_FOR_SHAPES = 2_400_000  # over the length of an annealing, gives the rounds for driving
+_VOLUME_SHARE = 0.9  # of the work, if not everybody fits
 _PROBE_SHARE = 0.01  # of the work, to learn whether everybody can be served
-_UNCERTAIN_SHARE = 0.15  # of the work, where tours are only the start of an annealing
+_UNCERTAIN_SHARE = 0.1  # of the work, where tours are only the start of an annealing
 _POLISH_SHARE = 0.03  # of the moves
-_LOAD_MARGIN = 0.3  # standard deviations for each stop, so that trips leave room for surprises
+_LOAD_MARGINS = (0.3, 0.0, 0.6, 0.15)  # in standard deviations, added to each stop's load
 _POOL_FROM = 0.4  # the progress from which an annealing's routes are worth recombining
 _POOL_TIME_PRICE = 0.03  # as a share of what time is worth
 
@@ -59,15 +68,18 @@ def make_plan(search: RouteSearch, effort: float, standing: bool = False) -> Pla
     """The most volume and then the least driving. Tells the search whether time is short."""
     customers = len(search.forecast.open_customers)
     work = effort * tour_work(customers)
-    moves = effort * (standing_moves if standing else daily_moves)(customers)
-
     tours = TourSearch(search, unplanned(search))
     tours.seek_volume(_PROBE_SHARE * work)
     if search.certain or not tours.may_fill():
         _finish_tours(tours, work)
     plan = tours.plan()
     if tours.may_fill() and not (search.certain and tours.complete):
-        plan = _plan_on_samples(search, tours, work, moves)
+        if tours.complete:
+            plan = _plan_for_driving(search, plan, effort, standing)
+        if not tours.complete or search.falls_short(plan):
+            search.set_short_of_time(True)
+            moves = effort * (standing_moves if standing else daily_moves)(customers)
+            plan = max(plan, _plan_for_volume(search, plan, moves), key=search.objective)
     search.set_short_of_time(search.falls_short(plan))
     _polish(search, plan, _POLISH_SHARE * effort * daily_moves(customers))
     return plan
@@ -75,49 +87,42 @@ def make_plan(search: RouteSearch, effort: float, standing: bool = False) -> Pla
 
 def _finish_tours(tours: TourSearch, work: float) -> None:
     """Where not everybody fits, most of the work goes into choosing who does."""
-    for_volume = 0.9 * work
     rounds = _TOUR_ROUNDS if len(tours.search.forecast.open_customers) <= 2 * _LARGE_SIZE else 1
+    for_volume = _VOLUME_SHARE * work
     unused = tours.seek_volume(for_volume, rounds)
     tours.seek_less_driving(work - for_volume + unused, rounds)
 
 
-def _plan_on_samples(search: RouteSearch, tours: TourSearch, work: float, moves: float) -> Plan:
-    """For days on which it matters when a vehicle fills up."""
-    best = tours.plan()
-    if tours.complete and not search.certain:
-        padded = TourSearch(search, best, _LOAD_MARGIN)
-        padded.seek_volume(_PROBE_SHARE * work)
-        if padded.complete:
-            padded.seek_less_driving(_UNCERTAIN_SHARE * work)
-            best = max(best, padded.plan(), key=search.objective)
-            best = _anneal_for_driving(search, best, moves)
-            if not search.falls_short(best):
-                return best
-    search.set_short_of_time(True)
-    plan = _anneal_for_volume(search, best, moves)
+def _plan_for_driving(search: RouteSearch, start: Plan, effort: float, standing: bool) -> Plan:
+    """Anneals tours that leave different margins, and refines the best.
+
+    It gives up as soon as it turns out that time is short after all.
+    """
+    customers = len(search.forecast.open_customers)
+    moves = effort * daily_moves(customers) / 2
+    work = effort * tour_work(customers) * _UNCERTAIN_SHARE
+    size = min(customers / _SMALL_SIZE, 1.0)
+    rounds = int(size * _MOVES_FOR_SHAPES * (2 if standing else 1) / daily_moves(customers))
+    best = start
+    for margin in islice(cycle(_LOAD_MARGINS), int(np.clip(rounds, 1, _MOST_ROUNDS))):
+        tours = TourSearch(search, unplanned(search), margin)
+        tours.seek_volume(_PROBE_SHARE * work / _UNCERTAIN_SHARE)
+        if tours.complete:
+            tours.seek_less_driving(work)
+            plan = tours.plan()
+            anneal_for_driving(search, plan, moves, SHAPE)
+            best = max(best, plan, key=search.objective)
+        if search.falls_short(best):
+            return best
+    plan = best.copy()
+    anneal_for_driving(search, plan, moves, REFINE)
     return max(best, plan, key=search.objective)
 
 
-def _rounds(search: RouteSearch, moves: float) -> int:
-    """How many annealings share the moves."""
-    rounds = int(moves / daily_moves(len(search.forecast.open_customers)))
-    return rounds if rounds >= 3 else 1
-
-
-def _anneal_for_driving(search: RouteSearch, start: Plan, moves: float) -> Plan:
-    rounds = _rounds(search, moves)
-    best = start
-    for _ in range(rounds):
-        plan = best.copy()
-        anneal_for_driving(search, plan, moves / rounds)
-        best = max(best, plan, key=search.objective)
-    return best
-
-
-def _anneal_for_volume(search: RouteSearch, start: Plan, moves: float) -> Plan:
+def _plan_for_volume(search: RouteSearch, start: Plan, moves: float) -> Plan:
     """One annealing, or with moves to spare several, whose routes are then recombined."""
-    rounds = _rounds(search, moves)
-    if rounds == 1:
+    rounds = int(moves / daily_moves(len(search.forecast.open_customers)))
+    if rounds < 3:
         plan = start.copy()
         for _ in anneal_for_volume(search, plan, moves, REHEAT if search.certain else FRESH):
             pass
