@@ -71,8 +71,7 @@ def anneal_for_volume(
     steps = _steps(moves)
     for progress in steps:
         temperature = search.units.demand * geometric(schedule.temperature, progress)
-        prices = Prices(
-            driving=search.driving_price,
+        prices = search.prices()._replace(
             time=search.units.rate * _linear(schedule.time_price, progress),
             idle_stop=temperature,
             blur=schedule.blur * shift * max(1 - progress / _BLUR_ENDS, 0.0),

@@ -37,6 +37,7 @@ CUSTOMER = np.dtype(
         ("closes", "f4"),
         ("service", "f4"),
         ("worth", "f4"),  # of a unit of its volume; usually 1
+        ("excess", "f4"),  # the mean demand beyond a full load; 0 once revealed
         ("bonus", "f4"),  # for being visited at all; usually 0
         ("open", "i4"),  # whether a route may take it up
         ("reached", "i8"),  # in how many scenarios, over all valuations since it was cleared
@@ -117,6 +118,8 @@ def observe(
     customers = forecast.customers
     customers["expected"] = pending
     customers["known"] = np.where(revealed, pending, UNKNOWN)
+    beyond_a_load = np.maximum(problem.outcomes - problem.capacity, 0.0)
+    customers["excess"] = (problem.probabilities * beyond_a_load).sum(axis=1) * ~revealed
     # However little a customer has, it must be worth more than the drive there.
     least_prize = 3 * driving_price * (problem.travel_time[DEPOT] + problem.return_time)
     if promised:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbench.arrays import Floats, Ints
-from orbench.jit import compiled, inline, kernel
+from orbench.jit import inline, kernel, separate
 from orbench.solvers.routes.draws import draw, draw_below, one_in, tolerated_loss
 from orbench.solvers.routes.forecast import BLOCKS, Forecast
 from orbench.solvers.routes.lanes import Prices, route_value
@@ -35,7 +35,7 @@ def _early_stop_of(plan: Plan, vehicle: int, random_state: Ints) -> int:
     return plan.stops[vehicle, int(draw(random_state) ** 2 * plan.length[vehicle])]["customer"]
 
 
-@compiled
+@separate
 def draft_move(forecast: Forecast, plan: Plan, random_state: Ints, focus: int) -> bool:
     """Drafts a move anywhere, or around the route of the vehicle in `focus`."""
     if len(forecast.open_customers) == 0:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.jit import compiled, inline, vectorised
+from orbench.jit import inline, separate, vectorised
 from orbench.problem import DEPOT
 from orbench.solvers.routes.forecast import LANE_FIELDS, LANES, ROUNDING, UNKNOWN, Forecast
 from orbench.solvers.routes.plan import AUTOMATIC, Records
@@ -17,6 +17,7 @@ from orbench.solvers.routes.plan import AUTOMATIC, Records
 _TIME, _ROOM, _NODE, _BACK, _HOP, _MISSED, _DRIVING = range(0, LANE_FIELDS * LANES, LANES)
 _ZERO = np.float32(0)
 _ONE = np.float32(1)
+_HUGE = np.float32(1e30)
 _TINY = np.float32(1e-12)
 _AUTOMATIC_RETURN_FACTOR = 0.6
 
@@ -28,6 +29,7 @@ class Prices(NamedTuple):
     time: float = 0.0  # for each unit of a shift that is used
     idle_stop: float = 0.0  # for a stop that is reached in no scenario of a block
     vehicle: float = 0.0  # for using a vehicle
+    head_start: float = 0.0  # a reward, for each unit of excess and of time before its deadline
     blur: float = 0.0  # deadlines vary by this much between scenarios, which softens their edge
 
 
@@ -98,7 +100,7 @@ def _visit(
     stops: Records,
     index: int,
     block: int,
-    blur: float,
+    prices: Prices,
     together: bool,
 ) -> np.int32:
     """Moves every lane past a stop, and returns how many got there.
@@ -114,6 +116,7 @@ def _visit(
     return_above = np.float32(return_threshold(forecast, stops, index)) + crumb
     known = customer["known"]
     worth = customer["worth"]
+    urgency = np.float32(prices.head_start) * customer["excess"]
     opens = customer["opens"]
     service = customer["service"]
     out = forecast.time_to[node, DEPOT]
@@ -123,8 +126,8 @@ def _visit(
     trips_per_time = _ONE / (round_trip + _TINY)
     trips_per_volume = _ONE / capacity
     last_start = min(customer["closes"], forecast.fleet[vehicle]["end"] - back)
-    first_deadline = np.float32(last_start - blur)
-    deadline_step = np.float32(2 * blur / LANES)
+    first_deadline = np.float32(last_start - prices.blur)
+    deadline_step = np.float32(2 * prices.blur / LANES)
     demands = forecast.demands[block, node]
     common_hop = forecast.time_to[node, np.uint32(lanes[_NODE])]
     if not together:
@@ -151,10 +154,12 @@ def _visit(
         way = _pick(unloads, previous_back + out, hop)
         driven = way - service + returns * (back + out - service)
 
+        head_start = urgency * min(deadline - start, _HUGE)
+
         in_time = start <= deadline
         lanes[_TIME + lane] = _pick(in_time, start + returns * round_trip, time)
         lanes[_ROOM + lane] = _pick(in_time, max(spare, _ZERO), room)
-        lanes[_MISSED + lane] += worth * _pick(in_time, left, demand)
+        lanes[_MISSED + lane] += _pick(in_time, worth * left - head_start, worth * demand)
         lanes[_DRIVING + lane] += _pick(in_time, driven, _ZERO)
         lanes[_NODE + lane] = _pick(in_time, np.float32(node), previous)
         lanes[_BACK + lane] = _pick(in_time, back, previous_back)
@@ -178,7 +183,7 @@ def _mean_cost(forecast: Forecast, vehicle: int, prices: Prices) -> float:
     return float(missed + prices.driving * driving + prices.time * time) / LANES
 
 
-@compiled
+@separate
 def route_value(
     forecast: Forecast, vehicle: int, stops: Records, block: int, prices: Prices
 ) -> float:
@@ -192,7 +197,7 @@ def route_value(
     together = True
     for index in range(len(stops)):
         node = stops[index]["customer"]
-        reached = _visit(forecast, vehicle, stops, index, block, prices.blur, together)
+        reached = _visit(forecast, vehicle, stops, index, block, prices, together)
         customer = forecast.customers[node]
         known = customer["known"]
         demand = forecast.mean_demands[block, node] if known == UNKNOWN else known

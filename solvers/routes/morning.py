@@ -13,7 +13,7 @@ from orbench.solvers.routes.annealing import (
     anneal_for_driving,
     anneal_for_volume,
 )
-from orbench.solvers.routes.lanes import Prices
+from orbench.solvers.routes.forecast import BLOCKS
 from orbench.solvers.routes.plan import STOP, Plan
 from orbench.solvers.routes.search import RouteSearch
 from orbench.solvers.routes.touring import TourSearch
@@ -130,7 +130,7 @@ def _plan_for_volume(search: RouteSearch, start: Plan, moves: float) -> Plan:
 
     from orbench.solvers.routes.packing import RoutePool  # its solvers are slow to import
 
-    prices = Prices(time=_POOL_TIME_PRICE * search.units.rate)
+    prices = search.prices()._replace(time=_POOL_TIME_PRICE * search.units.rate)
 
     def worth(plan: Plan) -> float:
         return float(search.route_values(plan, prices).sum())
@@ -155,7 +155,7 @@ def _plan_for_volume(search: RouteSearch, start: Plan, moves: float) -> Plan:
 
 def _polish(search: RouteSearch, plan: Plan, moves: float) -> None:
     """A descent on the objective itself, which also empties the vehicles that are not needed."""
-    run = search.descent(moves + 200, blocks=32)
+    run = search.descent(moves + 200, BLOCKS)
     vehicle_price = 1e-3 * search.round_trip * search.driving_price
     search.improve(plan, run._replace(prices=run.prices._replace(vehicle=vehicle_price)))
     search.drop_idle_stops(plan)

@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from orbench.arrays import Ints
-from orbench.jit import compiled, inline
+from orbench.jit import inline, separate
 from orbench.solvers.routes.draws import draw_below, one_in
 from orbench.solvers.routes.forecast import Forecast
 from orbench.solvers.routes.lanes import return_cost
@@ -83,7 +83,7 @@ def _rest_of_route(plan: Plan, row: int, begin: int) -> String:
     return String(row, begin, plan.length[row])
 
 
-@compiled
+@separate
 def _trip_around(forecast: Forecast, plan: Plan, row: int, index: int) -> String:
     """The stops between two unloadings, if every demand is as expected."""
     if row == unplanned_row(plan):
@@ -103,7 +103,7 @@ def _trip_around(forecast: Forecast, plan: Plan, row: int, index: int) -> String
     return _rest_of_route(plan, row, begin)
 
 
-@compiled
+@separate
 def _exchange(
     plan: Plan, one: String, other: String, flip_one: bool, flip_other: bool, joint: int
 ) -> bool:
@@ -238,7 +238,7 @@ def change_returning(forecast: Forecast, plan: Plan, stop: String, random_state:
     return bool(threshold != plan.stops[stop.row, stop.begin]["return_above"])
 
 
-@compiled
+@separate
 def propose(
     forecast: Forecast, plan: Plan, customer: int, neighbour: int, vehicle: int, random_state: Ints
 ) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbench.arrays import Ints
-from orbench.jit import compiled, inline
+from orbench.jit import inline, separate
 from orbench.problem import Problem
 
 Records = np.ndarray  # a structured array, whose fields stand beside its definition
@@ -97,7 +97,7 @@ def unplanned_row(plan: Plan) -> int:
     return len(plan.length) - 1
 
 
-@compiled
+@separate
 def splice(
     stops: Records, length: Ints, target: int, old: String, new: String, reverse: bool, joint: int
 ) -> bool:

@@ -11,6 +11,7 @@ from orbench.policy import Policy
 from orbench.problem import DEPOT, Problem
 from orbench.simulator import NOBODY, State
 from orbench.solvers.routes.driving import follow, heading, is_done, settled
+from orbench.solvers.routes.forecast import BLOCKS
 from orbench.solvers.routes.morning import daily_moves, make_plan, tour_work
 from orbench.solvers.routes.plan import ALWAYS, STOP, Plan, Records
 from orbench.solvers.routes.search import RouteSearch
@@ -117,7 +118,7 @@ def _revised(search: RouteSearch, plan: Plan, effort: float) -> Plan:
     handover = _HANDOVER_ROUND_TRIPS * search.round_trip * search.driving_price
     if search.short_of_time and not search.certain:
         handover = _HANDOVER_DEMANDS * search.units.demand
-    run = search.descent(effort * daily_moves(customers) + 200, blocks=32)
+    run = search.descent(effort * daily_moves(customers) + 200, BLOCKS)
     search.improve(plan, run._replace(hurdle=handover / 10, handover_hurdle=handover))
     search.drop_idle_stops(plan)
     return plan

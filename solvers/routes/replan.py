@@ -7,6 +7,7 @@ from orbench.policy import Policy
 from orbench.problem import Problem
 from orbench.randomness import derive
 from orbench.solvers.routes.driving import RevisingPolicy
+from orbench.solvers.routes.forecast import BLOCKS
 from orbench.solvers.routes.morning import make_plan
 from orbench.solvers.routes.plan import Plan
 from orbench.solvers.routes.planning import RoutesPolicy, routes_of
@@ -16,7 +17,7 @@ from orbench.solvers.routes.solver import PlanningSolver
 _MOVES_PER_DECISION = 1_000
 _FEW_CUSTOMERS = 15  # with fewer still open, a decision needs fewer moves
 _FOCUSED_SHARE = 0.7  # of the moves, around the deciding vehicle
-_BLOCKS = 8
+_BLOCKS_WHEN_SHORT = 8
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class ReplanParameters:
     effort: float = parameter(
         1.0, "scales the search, before the shift and during it", minimum=0.001, maximum=1000
     )
-    replanning: bool = parameter(True, "false drives the morning's plan as it is")
+    replanning: bool = parameter(True, "false drives a plan for the whole day as it is")
 
 
 class ReplanPolicy(RevisingPolicy):
@@ -38,12 +39,14 @@ class ReplanPolicy(RevisingPolicy):
         customers = len(search.forecast.open_customers)
         if not customers:
             return
+        # With time to spare, a rare loss of volume must show, so every sample counts.
+        blocks = _BLOCKS_WHEN_SHORT if search.short_of_time else BLOCKS
         moves = self.effort * _MOVES_PER_DECISION * min(customers / _FEW_CUSTOMERS, 1.0)
-        search.improve(plan, search.descent((1 - _FOCUSED_SHARE) * moves, _BLOCKS, keep_slack=True))
-        focused = search.descent(_FOCUSED_SHARE * moves, _BLOCKS, keep_slack=True)
+        search.improve(plan, search.descent((1 - _FOCUSED_SHARE) * moves, blocks, keep_slack=True))
+        focused = search.descent(_FOCUSED_SHARE * moves, blocks, keep_slack=True)
         search.improve(plan, focused._replace(focus=vehicle))
         if plan.length[vehicle] == 0:  # a vehicle that is about to finish has no use for slack
-            last_call = search.descent(_FOCUSED_SHARE * moves, _BLOCKS)
+            last_call = search.descent(_FOCUSED_SHARE * moves, blocks)
             search.improve(plan, last_call._replace(focus=vehicle))
 
 
@@ -54,7 +57,7 @@ class ReplanSolver(PlanningSolver):
     revision = 2
 
     def prepare(self, problem: Problem, seed: int) -> Policy:
-        search = RouteSearch(problem, seed)
+        search = RouteSearch(problem, seed, handovers=self.parameters.replanning)
         plan = make_plan(search, self.parameters.effort, self.standing)
         search.resample(derive(seed, 2))  # the day gets scenarios that the plan was not fitted to
         policy: Policy

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbench.arrays import Floats, Ints
-from orbench.jit import compiled, inline, kernel
+from orbench.jit import inline, kernel, separate
 from orbench.problem import DEPOT, Problem
 from orbench.solvers.routes.draws import draw, draw_below, one_in, tolerated_loss
 from orbench.solvers.routes.forecast import Forecast
@@ -156,7 +156,7 @@ def _remove_string(space: RuinSpace, customer: int, iteration: int, random_state
     return size
 
 
-@compiled
+@separate
 def _ruin(
     space: RuinSpace, seed: int, neighbours: Ints, iteration: int, random_state: Ints
 ) -> None:
@@ -173,7 +173,7 @@ def _ruin(
                 return
 
 
-@compiled
+@separate
 def _sort_waiting(forecast: Forecast, orders: Orders, space: RuinSpace, random_state: Ints) -> None:
     order = _ORDER_TABLE[draw_below(random_state, len(_ORDER_TABLE))]
     waiting = space.waiting.items[: space.waiting.size[0]]

@@ -31,15 +31,27 @@ from orbench.solvers.scales import units_of
 _ROUND_TRIPS_FOR_A_DEMAND = 300
 _ROUND_TRIPS_FOR_A_CERTAIN_DEMAND = 10_000
 _NEGLIGIBLE_SHORTFALL = 2e-3
-_SLACK_PRICE = 0.03  # of time when it is short, as a share of what it is worth
+# Prices of time when it is short, as shares of what it is worth. The second is added while there is
+# time for the remainders that other vehicles may leave.
+_SLACK_PRICE = 0.03
+_MOST_REMAINDER_PRICE = 0.3
+_HEAD_START_PRICE = 1.2  # for a unit of excess that shows a whole day before its deadline
 _USUAL_ROUTE = 25  # stops; a move on a longer route counts as several
 
 
 class RouteSearch:
-    """Values and improves plans from the moment that it last observed, at first the morning."""
+    """Values and improves plans from the moment that it last observed, at first the morning.
 
-    def __init__(self, problem: Problem, seed: int, promised: Collection[int] = ()) -> None:
+    A route's value counts only what its own vehicle serves. With `handovers`, the plan will be
+    revised all day, so that other vehicles can fetch what one leaves behind. It then pays to visit
+    early the customers who may have more than a load.
+    """
+
+    def __init__(
+        self, problem: Problem, seed: int, promised: Collection[int] = (), handovers: bool = False
+    ) -> None:
         self.problem = problem
+        self.handovers = handovers and problem.vehicles > 1
         self.promised = promised
         self.forecast = make_forecast(problem, derive(seed, 0))
         self.random_state = make_random_state(derive(seed, 1))
@@ -110,7 +122,13 @@ class RouteSearch:
         return volume, driving
 
     def objective(self, plan: Plan) -> float:
-        return float(self.route_values(plan, Prices(driving=self.driving_price)).sum())
+        return float(self.route_values(plan, self.prices()).sum())
+
+    def prices(self) -> Prices:
+        """Those of the objective, to which a search adds its own."""
+        foresees = self.handovers and self.short_of_time
+        head_start = _HEAD_START_PRICE / self.problem.duration_limit if foresees else 0.0
+        return Prices(driving=self.driving_price, head_start=head_start)
 
     def drop_idle_stops(self, plan: Plan) -> None:
         """Takes out the stops that are reached in no scenario, unless they are claimed."""
@@ -157,14 +175,23 @@ class RouteSearch:
         """A pass that keeps only gains. `keep_slack` saves time that is short for surprises."""
         demand = self.units.demand
         least_gain = 1e-5 * self.round_trip * self.driving_price
-        prices = Prices(driving=self.driving_price, idle_stop=1e-3 * demand)
+        prices = self.prices()._replace(idle_stop=1e-3 * demand)
         noise = self.driving_noise() * self.driving_price
         if self.short_of_time and not self.certain:
             noise = self.volume_noise()
             if keep_slack:
                 least_gain = 1e-4 * demand
-                prices = prices._replace(time=_SLACK_PRICE * self.forecast.rate)
+                prices = prices._replace(time=self._slack_price() * self.forecast.rate)
         return Pass(1 + int(moves), blocks, prices, noise, hurdle=least_gain)
+
+    def _slack_price(self) -> float:
+        if not self.handovers:
+            return _SLACK_PRICE
+        fleet = self.forecast.fleet
+        trips_left = np.maximum(fleet["end"] - fleet["time"], 0.0).mean() / self.round_trip
+        spread_in_loads = self.units.variability * self.units.demand / self.units.capacity
+        price = min(1.2 * spread_in_loads, _MOST_REMAINDER_PRICE)
+        return _SLACK_PRICE + price * float(np.clip(trips_left - 0.5, 0.0, 1.0))
 
     def improve(self, plan: Plan, run: Pass) -> int:
         lengths = plan.length[: self.problem.vehicles]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbench.arrays import Floats, Ints
-from orbench.jit import compiled, inline
+from orbench.jit import inline, separate
 from orbench.problem import DEPOT, Problem
 from orbench.rules import (
     VOLUME_TOLERANCE,
@@ -134,7 +134,7 @@ def _look_back(
     visit["to_load"] = following["to_load"] + orders.loads[node] - returns * capacity
 
 
-@compiled
+@separate
 def refresh(
     problem: Problem,
     forecast: Forecast,
@@ -236,7 +236,7 @@ def _best_place(
     return best
 
 
-@compiled
+@separate
 def insert(
     problem: Problem,
     forecast: Forecast,
@@ -292,7 +292,7 @@ def join_trips(
             refresh(problem, forecast, orders, tours, vehicle, index, index, dropped)
 
 
-@compiled
+@separate
 def copy_tours(source: Tours, target: Tours, vehicles: Ints) -> None:
     for vehicle in vehicles:
         for index in range(1, target.length[vehicle]):

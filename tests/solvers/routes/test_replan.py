@@ -29,6 +29,5 @@ def test_replanning_adds_to_the_plan_which_adds_to_ratio(workspace):
         workspace.solve("replan", parameters={"replanning": on}, **options)[0]
         for on in (True, False)
     )
-    assert replanned.days == driven.days
     assert driven.ci[0] < driven.days[0]["planned"] < driven.ci[1]
     assert replanned.served > driven.served > workspace.solve("ratio", **options)[0].served
