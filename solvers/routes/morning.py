@@ -32,6 +32,7 @@ _MOVES_FOR_SHAPES = 2_400_000  # over the length of an annealing, gives the roun
 _VOLUME_SHARE = 0.9  # of the work, if not everybody fits
 _PROBE_SHARE = 0.01  # of the work, to learn whether everybody can be served
 _UNCERTAIN_SHARE = 0.1  # of the work, where tours are only the start of an annealing
+_LARGE_UNCERTAIN_SHARE = 0.3  # an annealing cannot mend poor tours on a large day
 _POLISH_SHARE = 0.03  # of the moves
 _LOAD_MARGINS = (0.3, 0.0, 0.6, 0.15)  # in standard deviations, added to each stop's load
 _POOL_FROM = 0.4  # the progress from which an annealing's routes are worth recombining
@@ -40,7 +41,7 @@ _POOL_TIME_PRICE = 0.03  # as a share of what time is worth
 
 def _weighted_size(customers: int) -> float:
     small = min(customers / _FULL_SIZE, 1.0) ** 0.3
-    large = max(customers / _LARGE_SIZE, 1.0) ** -0.5
+    large = max(customers / _LARGE_SIZE, 1.0) ** -0.85
     return float(customers * small * large)
 
 
@@ -100,15 +101,16 @@ def _plan_for_driving(search: RouteSearch, start: Plan, effort: float, standing:
     """
     customers = len(search.forecast.open_customers)
     moves = effort * daily_moves(customers) / 2
-    work = effort * tour_work(customers) * _UNCERTAIN_SHARE
+    work = effort * tour_work(customers)
+    share = _UNCERTAIN_SHARE if customers <= _LARGE_SIZE else _LARGE_UNCERTAIN_SHARE
     size = min(customers / _SMALL_SIZE, 1.0)
     rounds = int(size * _MOVES_FOR_SHAPES * (2 if standing else 1) / daily_moves(customers))
     best = start
     for margin in islice(cycle(_LOAD_MARGINS), int(np.clip(rounds, 1, _MOST_ROUNDS))):
         tours = TourSearch(search, unplanned(search), margin)
-        tours.seek_volume(_PROBE_SHARE * work / _UNCERTAIN_SHARE)
+        tours.seek_volume(_PROBE_SHARE * work)
         if tours.complete:
-            tours.seek_less_driving(work)
+            tours.seek_less_driving(share * work)
             plan = tours.plan()
             anneal_for_driving(search, plan, moves, SHAPE)
             best = max(best, plan, key=search.objective)
