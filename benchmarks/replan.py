@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from common import describe, paired_gain, print_machine, run_orbench, verdict
+from common import describe, paired_gain, print_machine, run_benchmark, run_orbench, verdict
 from matplotlib.figure import Figure
 
 from orbench import Workspace
@@ -13,7 +13,7 @@ EFFORTS = (0.01, 0.03, 0.1, 0.3, 1.0)
 
 
 def replanning(workspace: Workspace, arguments: argparse.Namespace) -> None:
-    """The same morning plans, driven as they are and with re-planning."""
+    """Plans that are driven as they are, against re-planning."""
     instances = workspace.generate("vrpsd", ["vrpsd-short-q50-*", "vrpsd-medium-q25-*"])
     names, labels = [instance.name for instance in instances], []
     for replanning in (True, False):
@@ -97,7 +97,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--part", nargs="+", choices=list(parts), default=list(parts))
     parser.add_argument("--effort", type=float, default=1.0, help="for the part on re-planning")
-    parser.add_argument("--picture", type=Path, default=Path("docs/replan-effort.png"))
+    parser.add_argument("--picture", type=Path, default=Path("runs/replan-effort.png"))
     arguments = parser.parse_args()
     print_machine()
     for name in arguments.part:
@@ -105,4 +105,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_benchmark(main)

@@ -8,6 +8,28 @@ from common import OPEN, SATURATED, TABLE_3, against_published, describe, run_pa
 from orbench import Workspace
 from orbench.harness.runner import Summary
 
+# What revision 1 of `replan`, which did not price driving, served on all 500 scenarios.
+FIRST_REVISION = {
+    "vrpsd-short-q25-low": 603.2,
+    "vrpsd-short-q25-moderate": 576.5,
+    "vrpsd-short-q25-high": 542.4,
+    "vrpsd-short-q50-low": 838.1,
+    "vrpsd-short-q50-moderate": 815.4,
+    "vrpsd-short-q50-high": 786.8,
+    "vrpsd-short-q75-low": 1020.7,
+    "vrpsd-short-q75-moderate": 982.0,
+    "vrpsd-short-q75-high": 944.6,
+    "vrpsd-medium-q25-low": 857.5,
+    "vrpsd-medium-q25-moderate": 822.0,
+    "vrpsd-medium-q25-high": 802.5,
+    "vrpsd-medium-q50-low": 1079.3,
+    "vrpsd-medium-q50-moderate": 1075.7,
+    "vrpsd-medium-q50-high": 1064.6,
+    "vrpsd-long-q25-low": 1044.2,
+    "vrpsd-long-q25-moderate": 1015.7,
+    "vrpsd-long-q25-high": 995.7,
+}
+
 
 def _within_budget(summaries: list[Summary], days: int, to_plan: float, to_play: float) -> None:
     planning = max(summary.prepare_seconds for summary in summaries) / days
@@ -32,11 +54,27 @@ def r101(workspace: Workspace, arguments: argparse.Namespace) -> None:
     verdict("at or above published GHQ on each", f"least {min(gaps):+.2f}%", min(gaps) >= 0)
     verdict("1.5% above on average", f"{np.mean(gaps):+.2f}%", np.mean(gaps) >= 1.5)
     _within_budget(summaries, 1, 120, 1)
-    # A day's `planned` is what the morning's plan serves if driven as it is, on 1,024 fresh samples.
+    # `planned` is what the morning's plan serves if driven as it is, on 1,024 fresh samples.
     for summary in summaries:
+        planned = summary.days[0]["planned"]
+        print(f"{summary.instance:26} planned {planned:7.1f}, served {summary.served:7.1f}")
+
+
+def volume_kept(workspace: Workspace, arguments: argparse.Namespace) -> None:
+    """A few scenarios, corrected for their luck by a quick solver that plays all of them."""
+    names = list(FIRST_REVISION)[:: arguments.every]
+    size = {"scenarios": arguments.kept_scenarios, "jobs": arguments.jobs}
+    workspace.solve("decqn-universal", names, scenarios="all", jobs=arguments.jobs)
+    gains = []
+    for name in names:
+        summary = workspace.solve("replan", name, **size)[0]
+        before = FIRST_REVISION[name]
+        gains.append(100 * (summary.estimate / before - 1))
+        half = 100 * (summary.estimate_ci[1] - summary.estimate) / before
         print(
-            f"{summary.instance:26} planned {summary.days[0]['planned']:7.1f}, served {summary.served:7.1f}"
+            f"{describe(summary)}  {gains[-1]:+.2f}% ± {half:.2f} by {summary.control}", flush=True
         )
+    verdict("no less volume than revision 1", f"{np.mean(gains):+.2f}%", np.mean(gains) >= 0)
 
 
 def saturated(workspace: Workspace, arguments: argparse.Namespace) -> None:
@@ -63,7 +101,9 @@ def restocking(workspace: Workspace, arguments: argparse.Namespace) -> None:
 if __name__ == "__main__":
     run_parts(
         __doc__,
-        [vcsd, r101, saturated, restocking],
+        [vcsd, r101, volume_kept, saturated, restocking],
+        every=1,
+        kept_scenarios=40,
         days=100,
         saturated_scenarios=500,
         restocking_scenarios=500,

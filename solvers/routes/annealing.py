@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orbench.solvers.routes.improving import Pass
-from orbench.solvers.routes.lanes import Prices
+from orbench.solvers.routes.lanes import RoutePrices
 from orbench.solvers.routes.plan import Plan
 from orbench.solvers.routes.search import RouteSearch
 
@@ -93,7 +93,7 @@ def anneal_for_driving(
     for progress in steps:
         price = search.driving_price * geometric(schedule.driving_price, progress)
         temperature = price * mean_leg * geometric(schedule.temperature, progress)
-        prices = Prices(driving=price, idle_stop=temperature)
+        prices = RoutePrices(driving=price, idle_stop=temperature)
         blocks = int(_linear(schedule.blocks, progress**2))
         noise = price * search.driving_noise()
         search.improve(plan, Pass(int(moves / len(steps)), blocks, prices, noise, temperature))

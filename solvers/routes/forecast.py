@@ -122,7 +122,7 @@ def observe(
     customers["excess"] = (problem.probabilities * beyond_a_load).sum(axis=1) * ~revealed
     # However little a customer has, it must be worth more than the drive there.
     least_prize = 3 * driving_price * (problem.travel_time[DEPOT] + problem.return_time)
-    if promised:
+    if len(promised):
         above_all_volume = 2 * (pending.sum() + least_prize.sum()) + driving_price
         customers["bonus"][list(promised)] = above_all_volume
         least_prize[list(promised)] = above_all_volume

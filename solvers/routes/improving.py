@@ -8,7 +8,7 @@ from orbench.arrays import Floats, Ints
 from orbench.jit import inline, kernel, separate
 from orbench.solvers.routes.draws import draw, draw_below, one_in, tolerated_loss
 from orbench.solvers.routes.forecast import BLOCKS, Forecast
-from orbench.solvers.routes.lanes import Prices, route_value
+from orbench.solvers.routes.lanes import RoutePrices, route_value
 from orbench.solvers.routes.moves import propose
 from orbench.solvers.routes.plan import DRAFTS, UNPLANNED, Plan, adopt_drafts, draft_row
 
@@ -21,7 +21,7 @@ class Pass(NamedTuple):
 
     moves: int
     blocks: int  # of scenarios that a move must pass to be kept
-    prices: Prices
+    prices: RoutePrices
     noise: float = 0.0  # the error of a gain that is measured on one block
     temperature: float = 0.0
     hurdle: float = 0.0  # the least gain that counts
@@ -122,7 +122,7 @@ def improve(forecast: Forecast, plan: Plan, values: Floats, run: Pass, random_st
 
 @kernel
 def value_routes(
-    forecast: Forecast, plan: Plan, prices: Prices, blocks: int, values: Floats
+    forecast: Forecast, plan: Plan, prices: RoutePrices, blocks: int, values: Floats
 ) -> None:
     """Fills `values` (vehicles,) with each route's mean over the first blocks."""
     for vehicle in range(len(values)):

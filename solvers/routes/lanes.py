@@ -22,7 +22,7 @@ _TINY = np.float32(1e-12)
 _AUTOMATIC_RETURN_FACTOR = 0.6
 
 
-class Prices(NamedTuple):
+class RoutePrices(NamedTuple):
     """What the search counts against volume, in units of volume."""
 
     driving: float = 0.0  # for each unit of time on the road
@@ -70,7 +70,7 @@ def return_threshold(forecast: Forecast, stops: Records, index: int) -> float:
 
 
 @inline
-def _pick(condition: bool, chosen: np.float32, otherwise: np.float32) -> np.float32:
+def _pick(condition: np.bool_ | bool, chosen: np.float32, otherwise: np.float32) -> np.float32:
     """Written out in a loop, this would become branches and then slow masked stores."""
     return chosen if condition else otherwise
 
@@ -100,7 +100,7 @@ def _visit(
     stops: Records,
     index: int,
     block: int,
-    prices: Prices,
+    prices: RoutePrices,
     together: bool,
 ) -> np.int32:
     """Moves every lane past a stop, and returns how many got there.
@@ -168,7 +168,7 @@ def _visit(
 
 
 @vectorised
-def _mean_cost(forecast: Forecast, vehicle: int, prices: Prices) -> float:
+def _mean_cost(forecast: Forecast, vehicle: int, prices: RoutePrices) -> float:
     """Time costs more towards the end of a shift, which spreads slack over the fleet."""
     lanes = forecast.lanes
     shift_start = np.float32(forecast.fleet[vehicle]["shift_start"])
@@ -185,7 +185,7 @@ def _mean_cost(forecast: Forecast, vehicle: int, prices: Prices) -> float:
 
 @separate
 def route_value(
-    forecast: Forecast, vehicle: int, stops: Records, block: int, prices: Prices
+    forecast: Forecast, vehicle: int, stops: Records, block: int, prices: RoutePrices
 ) -> float:
     """The mean volume that a vehicle serves along `stops` in a block, less the prices.
 

@@ -16,7 +16,7 @@ _DETERMINISTIC_SECONDS = 0.4
 _WHOLE_VALUE = 1e5  # of the best route, since the solver counts in whole numbers
 
 
-class Column(NamedTuple):
+class RouteKey(NamedTuple):
     kind: int  # of vehicle; those of one kind can drive each other's routes
     customers: tuple[int, ...]  # in rising order
 
@@ -35,7 +35,7 @@ class RoutePool:
             search.forecast.fleet, return_inverse=True, return_counts=True
         )
         self._kinds: list[int] = kinds.tolist()
-        self._routes: dict[Column, PooledRoute] = {}
+        self._routes: dict[RouteKey, PooledRoute] = {}
 
     def add(self, plan: Plan, values: Floats) -> None:
         for column, stops, value in zip(self._columns(plan), plan.routes(), values, strict=True):
@@ -56,20 +56,20 @@ class RoutePool:
             routes[vehicle] = self._routes[column].stops
         return self._search.plan_of(routes)
 
-    def _columns(self, plan: Plan) -> list[Column]:
+    def _columns(self, plan: Plan) -> list[RouteKey]:
         return [
-            Column(kind, tuple(sorted(stops["customer"].tolist())))
+            RouteKey(kind, tuple(sorted(stops["customer"].tolist())))
             for kind, stops in zip(self._kinds, plan.routes(), strict=True)
         ]
 
-    def _resources(self, column: Column) -> list[int]:
+    def _resources(self, column: RouteKey) -> list[int]:
         """What a column uses up: its customers, and a vehicle, numbered after the nodes."""
         return [*column.customers, self._search.problem.nodes + column.kind]
 
     def _supply(self) -> list[int]:
         return [1] * self._search.problem.nodes + self._fleet_sizes.tolist()
 
-    def _promising(self) -> list[Column]:
+    def _promising(self) -> list[RouteKey]:
         """The columns with the least reduced cost in the linear relaxation."""
         columns = list(self._routes)
         values = np.array([route.value for route in self._routes.values()])
@@ -81,7 +81,7 @@ class RoutePool:
         reduced_costs = linprog(-values / values.max(), A_ub=uses, b_ub=supply).lower.marginals
         return [columns[at] for at in np.argsort(reduced_costs, kind="stable")[:_MOST_COLUMNS]]
 
-    def _pack(self, columns: list[Column], incumbent: list[Column]) -> list[Column]:
+    def _pack(self, columns: list[RouteKey], incumbent: list[RouteKey]) -> list[RouteKey]:
         model = cp_model.CpModel()
         chosen = {column: model.new_bool_var("") for column in columns}
         supply = self._supply()

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from orbench.arrays import Floats
+from orbench.arrays import Floats, Ints
 from orbench.problem import DEPOT, Problem
 from orbench.randomness import derive
 from orbench.rules import reachable
@@ -12,7 +12,7 @@ from orbench.simulator import State, blank_state
 from orbench.solvers.routes.draws import make_random_state
 from orbench.solvers.routes.forecast import BLOCKS, make_forecast, observe, sample_demands
 from orbench.solvers.routes.improving import Pass, improve, value_routes
-from orbench.solvers.routes.lanes import Prices
+from orbench.solvers.routes.lanes import RoutePrices
 from orbench.solvers.routes.plan import (
     AUTOMATIC,
     DRAFTS,
@@ -34,6 +34,7 @@ _NEGLIGIBLE_SHORTFALL = 2e-3
 # Prices of time when it is short, as shares of what it is worth. The second is added while there is
 # time for the remainders that other vehicles may leave.
 _SLACK_PRICE = 0.03
+_REMAINDER_PRICE = 1.2  # times a demand's standard deviation in loads
 _MOST_REMAINDER_PRICE = 0.3
 _HEAD_START_PRICE = 1.2  # for a unit of excess that shows a whole day before its deadline
 _USUAL_ROUTE = 25  # stops; a move on a longer route counts as several
@@ -100,7 +101,7 @@ class RouteSearch:
                 plan.stops[vehicle, 0]["unload_below"] = WHEN_FULL
         return plan
 
-    def route_values(self, plan: Plan, prices: Prices) -> Floats:
+    def route_values(self, plan: Plan, prices: RoutePrices) -> Floats:
         """Each vehicle's mean volume less the prices if the plan is driven as it is."""
         values = np.zeros(self.problem.vehicles)
         value_routes(self.forecast, plan, prices, 1 if self.certain else BLOCKS, values)
@@ -108,7 +109,7 @@ class RouteSearch:
 
     def volume(self, plan: Plan) -> float:
         """The expected volume, in which promised customers count for more than all others."""
-        return float(self.route_values(plan, Prices()).sum())
+        return float(self.route_values(plan, RoutePrices()).sum())
 
     def expectation(self, plan: Plan) -> tuple[float, float]:
         """The plain expected volume and driving."""
@@ -117,18 +118,18 @@ class RouteSearch:
         self.forecast.customers["worth"] = 1.0
         self.forecast.customers["bonus"] = 0.0
         volume = self.volume(plan)
-        driving = volume - float(self.route_values(plan, Prices(driving=1.0)).sum())
+        driving = volume - float(self.route_values(plan, RoutePrices(driving=1.0)).sum())
         self.forecast = weighted
         return volume, driving
 
     def objective(self, plan: Plan) -> float:
         return float(self.route_values(plan, self.prices()).sum())
 
-    def prices(self) -> Prices:
+    def prices(self) -> RoutePrices:
         """Those of the objective, to which a search adds its own."""
         foresees = self.handovers and self.short_of_time
         head_start = _HEAD_START_PRICE / self.problem.duration_limit if foresees else 0.0
-        return Prices(driving=self.driving_price, head_start=head_start)
+        return RoutePrices(driving=self.driving_price, head_start=head_start)
 
     def drop_idle_stops(self, plan: Plan) -> None:
         """Takes out the stops that are reached in no scenario, unless they are claimed."""
@@ -140,7 +141,7 @@ class RouteSearch:
             kept[: plan.locked[vehicle]] = True
             set_route(plan, vehicle, stops[kept])
 
-    def left_out(self, owner: np.ndarray) -> list[int]:
+    def left_out(self, owner: Ints) -> list[int]:
         """The open customers without an `owner` (nodes,) whom some vehicle could still reach."""
         starts = [
             (vehicle, int(start["node"]), float(start["time"]))
@@ -190,12 +191,12 @@ class RouteSearch:
         fleet = self.forecast.fleet
         trips_left = np.maximum(fleet["end"] - fleet["time"], 0.0).mean() / self.round_trip
         spread_in_loads = self.units.variability * self.units.demand / self.units.capacity
-        price = min(1.2 * spread_in_loads, _MOST_REMAINDER_PRICE)
+        price = min(_REMAINDER_PRICE * spread_in_loads, _MOST_REMAINDER_PRICE)
         return _SLACK_PRICE + price * float(np.clip(trips_left - 0.5, 0.0, 1.0))
 
     def improve(self, plan: Plan, run: Pass) -> int:
         lengths = plan.length[: self.problem.vehicles]
-        route_length = (lengths @ lengths) / max(lengths.sum(), 1)
+        route_length = int(lengths @ lengths) / max(int(lengths.sum()), 1)
         moves = 1 + int(run.moves * _USUAL_ROUTE / max(route_length, _USUAL_ROUTE))
         run = run._replace(moves=moves, blocks=1 if self.certain else run.blocks)
         return improve(self.forecast, plan, self.values, run, self.random_state)

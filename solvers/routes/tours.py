@@ -174,7 +174,7 @@ def refresh(
         _look_back(problem, forecast, orders, vehicle, tour, index)
 
 
-class Place(NamedTuple):
+class Insertion(NamedTuple):
     """Where a customer could join a tour."""
 
     cost: float
@@ -192,9 +192,9 @@ def _best_place(
     tours: Tours,
     vehicle: int,
     customer: int,
-    best: Place,
+    best: Insertion,
     random_state: Ints,
-) -> Place:
+) -> Insertion:
     """The cheapest place in one tour, if it beats `best`."""
     tour = tours.visits[vehicle]
     time_to, time_from = forecast.time_to[customer], problem.travel_time[customer]
@@ -232,7 +232,7 @@ def _best_place(
         leaves = max(arrival, opens) + stay
         goes_on = leaves + way_out + unloads_after * forecast.unload_time <= after["latest"]
         if cost < best.cost and leaves <= closes and goes_on and not one_in(random_state, _BLINK):
-            best = Place(cost, vehicle, index, unloads_before, unloads_after)
+            best = Insertion(cost, vehicle, index, unloads_before, unloads_after)
     return best
 
 
@@ -248,7 +248,7 @@ def insert(
 ) -> int:
     """Puts a customer where it adds the least driving. Returns the vehicle, or UNPLANNED."""
     vehicles, longest = tours.visits.shape
-    best = Place(np.inf, UNPLANNED, 0, False, False)
+    best = Insertion(np.inf, UNPLANNED, 0, False, False)
     vehicle = draw_below(random_state, vehicles)
     for _ in range(vehicles):
         vehicle = vehicle + 1 if vehicle + 1 < vehicles else 0

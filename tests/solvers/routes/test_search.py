@@ -3,7 +3,7 @@ import pytest
 
 from orbench.simulator import Simulator
 from orbench.solvers.routes.improving import EVERYONE, Pass
-from orbench.solvers.routes.lanes import Prices
+from orbench.solvers.routes.lanes import RoutePrices
 from orbench.solvers.routes.packing import RoutePool
 from orbench.solvers.routes.plan import UNPLANNED, automatic_stops
 from orbench.solvers.routes.search import RouteSearch
@@ -20,7 +20,7 @@ def test_moves_keep_each_customer_once_and_claimed_stops_first(seed):
     plan = random_plan(search, seed)
     kept = 0
     for turn in range(400):
-        anything_goes = Pass(20, 1, Prices(), temperature=1e6, focus=[EVERYONE, 1][turn % 2])
+        anything_goes = Pass(20, 1, RoutePrices(), temperature=1e6, focus=[EVERYONE, 1][turn % 2])
         kept += search.improve(plan, anything_goes)
         places = [
             (customer, (vehicle, at))
