@@ -13,7 +13,10 @@ from orbench import Workspace
 from tests.small import contents, growing_days, write_solver
 
 DAYS = 6
-HOLD = "while day >= 3 and Path('hold').exists(): Path(f'{os.getpid()}.waiting').touch(); time.sleep(0.02)"
+HOLD = (
+    "while day >= 3 and Path('hold').exists(): "
+    "Path(f'{os.getpid()}.waiting').touch(); time.sleep(0.02)"
+)
 
 
 def figures(rows):
@@ -81,7 +84,7 @@ def test_two_runs_at_once_in_one_workspace(workspace, start, wait_until, held, u
 
 
 def test_every_moment_of_a_run_is_a_safe_one_to_be_killed_at(workspace, cli, monkeypatch, tmp_path):
-    """The workspace is copied before each rename, the only step that changes what counts as stored."""
+    """The workspace is copied before each rename, the only step that changes what is stored."""
     workspace.add(growing_days(3))
     cli("solve", "--solver", "rp", "--days", 2, "--scenarios", 2, "--jobs", 1)
     moments, rename = [], Path.replace
