@@ -11,7 +11,7 @@ from orbench.problem import DEPOT
 from orbench.simulator import NOBODY, State, blank_state
 from orbench.solvers.routes.planning import Routes, next_node, plan_routes
 
-_EFFORT_OF_AN_ENTRY = 0.02
+_EFFORT_OF_AN_ENTRY = 0.01  # about a tenth of a second for 100 customers
 _MOST_EFFORT = 1_000
 
 
