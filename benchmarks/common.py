@@ -70,7 +70,8 @@ def paired_gain(workspace: Workspace, name: str, label: str, baseline: str) -> t
     }
     difference = paired_difference(served[label], served[baseline])
     scale = np.nanmean(common(served[label], served[baseline])[1]) / 100
-    gain, half = difference.mean / scale, difference.half_width / scale
+    gain = difference.mean / scale
+    half = difference.half_width / scale
     lead = f"{gain:+.2f}% ± {half:.2f} ({difference.episodes} episodes)"
     print(f"{name:26} {label} over {baseline}: {lead}")
     return gain, half

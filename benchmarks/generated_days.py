@@ -78,14 +78,17 @@ def main() -> None:
     published = authors_days(arguments.data / "vcsd")
     if not published:
         sys.exit(f"No day files in {arguments.data / 'vcsd'}.")
-    generator, rows, chances = np.random.default_rng(arguments.seed), [], []
+    generator = np.random.default_rng(arguments.seed)
+    rows = []
+    chances = []
     for layout, theirs in sorted(
         published.items(), key=lambda item: vcsd.density_of(item[0]).nominal_customers
     ):
         (generated,) = families.generate(
             "vcsd", [f"{layout}-q50"], seed=arguments.seed, days=arguments.days
         )
-        values, count = quantities([*theirs, *generated.days]), len(theirs)
+        values = quantities([*theirs, *generated.days])
+        count = len(theirs)
         means = [
             f"{values[name][:count].mean():.2f} / {values[name][count:].mean():.2f}"
             for name in ("customers", "demand")
@@ -93,7 +96,8 @@ def main() -> None:
         chances.append([p_value(each, count, generator) for each in values.values()])
         rows.append([layout, count, *means, *(f"{chance:.3f}" for chance in chances[-1])])
     print_table(["layout", "days", "customers", "demand", *(f"p {name}" for name in values)], rows)
-    threshold, least = LEVEL / np.size(chances), np.min(chances)
+    threshold = LEVEL / np.size(chances)
+    least = np.min(chances)
     print(
         f"Means are the authors' / generated; {arguments.days:,} generated days each, "
         f"seed {arguments.seed}."

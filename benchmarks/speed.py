@@ -16,22 +16,26 @@ from orbench import Problem, Workspace
 
 def python_episode(problem: Problem, travel, demands) -> tuple[float, int]:
     """The paper's rules and greedy policy as one plain loop, on a matrix or on nested lists."""
-    pending, revealed = problem.expected_demand.tolist(), [False] * problem.nodes
+    pending = problem.expected_demand.tolist()
+    revealed = [False] * problem.nodes
     available = [False] + [True] * (problem.nodes - 1)
-    position, arrival, room = (
-        [0] * problem.vehicles,
-        [0.0] * problem.vehicles,
-        [problem.capacity] * problem.vehicles,
-    )
-    served, decisions = 0.0, 0
+    position = [0] * problem.vehicles
+    arrival = [0.0] * problem.vehicles
+    room = [problem.capacity] * problem.vehicles
+    served = 0.0
+    decisions = 0
     while min(arrival) < math.inf:
         vehicle = arrival.index(min(arrival))
-        here, now = position[vehicle], arrival[vehicle]
+        here = position[vehicle]
+        now = arrival[vehicle]
         if here:
             left = pending[here] if revealed[here] else demands[here]
             load = min(left, room[vehicle])
-            served, room[vehicle] = served + load, room[vehicle] - load
-            pending[here], revealed[here], available[here] = left - load, True, left > load
+            served = served + load
+            room[vehicle] = room[vehicle] - load
+            pending[here] = left - load
+            revealed[here] = True
+            available[here] = left > load
         else:
             room[vehicle] = problem.capacity
         options = [
@@ -42,7 +46,9 @@ def python_episode(problem: Problem, travel, demands) -> tuple[float, int]:
         ]
         node = min(options)[2] if options and room[vehicle] > 0 else 0
         arrival[vehicle] = now + travel[here][node] if here or node else math.inf
-        position[vehicle], available[node], decisions = node, False, decisions + 1
+        position[vehicle] = node
+        available[node] = False
+        decisions = decisions + 1
     return served, decisions
 
 

@@ -21,7 +21,8 @@ from orbench.harness.store import Store
 from orbench.instance import Instance
 from orbench.progress import notify
 
-FORMAT, VERSION = "orbench-result", 1
+FORMAT = "orbench-result"
+VERSION = 1
 _CHUNK_NAME = re.compile(r"d(\d+)-(\d+)_s(\d+)-(\d+)\.npz")
 
 
@@ -153,7 +154,8 @@ class Result:
             obsolete.unlink(missing_ok=True)
 
     def write(self, block: Block) -> None:
-        days, scenarios = block.days, block.scenarios
+        days = block.days
+        scenarios = block.scenarios
         name = f"d{days.start}-{days.stop}_s{scenarios.start}-{scenarios.stop}.npz"
         notes = json.dumps({"facts": block.facts, "machine": block.machine})
         seconds = np.stack([block.prepare_seconds, block.play_seconds])
@@ -271,7 +273,9 @@ class Result:
     def _read(self, path: Path, days: range, scenarios: range) -> Block | None:
         try:
             with path.open("rb") as file, np.load(file) as stored:
-                served, demand, seconds = stored["served"], stored["demand"], stored["seconds"]
+                served = stored["served"]
+                demand = stored["demand"]
+                seconds = stored["seconds"]
                 notes = json.loads(stored["notes"].item())
                 # The first release did not record it.
                 driving = stored["driving"] if "driving" in stored else served * np.nan

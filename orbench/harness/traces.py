@@ -92,7 +92,8 @@ class TraceChecker:
     def check(self, episode: dict[str, Any], place: str) -> None:
         """Raises `Foul` for a broken rule, and an error naming the `place` for a malformed line."""
         instance = self.instance(episode["instance"])
-        day, scenario = episode["day"], episode["scenario"]
+        day = episode["day"]
+        scenario = episode["scenario"]
         if not (0 <= day < len(instance.days) and 0 <= scenario < instance.scenarios):
             raise Foul(f"{instance.name} has no day {day} with a scenario {scenario}")
         problem = self._problem(instance, day)

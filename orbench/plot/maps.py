@@ -99,7 +99,8 @@ def _draw_route(axes: Axes, points: Floats, route: Sequence[int], ink: str, arro
     )
     axes.add_collection(radial)
     axes.add_collection(LineCollection(points[legs[~at_depot]], colors=ink, linewidths=1.4))
-    starts, steps = points[legs[:, 0]], points[legs[:, 1]] - points[legs[:, 0]]
+    starts = points[legs[:, 0]]
+    steps = points[legs[:, 1]] - points[legs[:, 0]]
     roomy = np.hypot(*steps.T) > 0.05 * np.ptp(points, axis=0).max()
     if arrows and roomy.any():
         heads = {

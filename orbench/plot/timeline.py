@@ -52,7 +52,8 @@ def idle_times(problem: Problem, vehicle: int, route: Route) -> tuple[Periods, P
         arrival = leaves + problem.travel_time[here, stop["node"]]
         if not rules.in_time(stop["time"], arrival):
             waiting.append((arrival, stop["time"] - arrival))
-        here, now = stop["node"], stop["time"]
+        here = stop["node"]
+        now = stop["time"]
     return waiting, unloading
 
 

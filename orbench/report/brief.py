@@ -3,7 +3,6 @@
 import os
 import shlex
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from orbench.harness.store import Store
@@ -13,9 +12,9 @@ from orbench.report.advice import Advice
 from orbench.report.document import Document
 from orbench.report.escape import printable, shorten
 from orbench.report.findings import Findings
-from orbench.report.instance_tables import InstanceRows
+from orbench.report.instance_tables import by_instance, published_columns, solver_columns
 from orbench.report.layout import fit
-from orbench.report.table import Table
+from orbench.report.table import ReportTable
 from orbench.report.terminal import paragraph, table_text
 from orbench.report.verdict import Group, groups
 
@@ -41,31 +40,34 @@ def brief_text(findings: Findings, document: Document, last_lines: str, width: i
     return f"{head}\n\n{last_lines}"
 
 
-def _table(findings: Findings, group: Group, most_rows: int, width: int) -> Table:
+def _table(findings: Findings, group: Group, most_rows: int, width: int) -> ReportTable:
     """The leader beside the published figures, then as many of the others as fit."""
     paper = group.paper
     instances = paper.instances(findings) if paper else group.standings.instances
-    rows = InstanceRows(instances, paper, most_rows)
+    caption = f"Table {paper.number}" if paper else ""
     leader, *others = group.contenders
     others += sorted({label for each in instances for label in each.bounds})
-    blocks = [rows.solver(leader, group.published, driving=not group.published)]
-    quoted = [rows.published(paper.printed)] if paper else []
-    for label in others:
-        wider = [*blocks, rows.solver(label, driving=not group.published)]
-        if len(fit(rows.table("", "", wider + quoted, []), width, gaps=(1,))) > 1:
-            break
-        blocks = wider
+    quoted = published_columns(paper.printed if paper else ())
+
+    def table(labels: Sequence[str], note: str = "") -> ReportTable:
+        columns = solver_columns(leader, group.published, driving=not group.published)
+        for label in labels:
+            columns |= solver_columns(label, driving=not group.published)
+        return by_instance("brief", caption, instances, paper, columns | quoted, note, most_rows)
+
+    shown = 0
+    while shown < len(others) and len(fit(table(others[: shown + 1]), width, gaps=(1,))) == 1:
+        shown += 1
     left_out = {
         "instance": len(findings.instances) - len(instances[:most_rows]),
-        "solver": len(findings.labels) - len(blocks),
+        "solver": len(findings.labels) - 1 - shown,
     }
     more = " and ".join(counted(count, f"more {noun}") for noun, count in left_out.items() if count)
     played = span([each.entries[leader].episodes for each in instances if leader in each.solvers])
     note = f"{provenance.method(findings)} {shorten(leader)} played {played} episodes of each."
     if more:
         note += f" `orbench report --full` shows {more}."
-    number = f"Table {paper.number}. " if paper else ""
-    return replace(rows.table("brief", number, blocks + quoted, [note]), grouped=False)
+    return table(others[:shown], note)
 
 
 def ending(files: Sequence[Path], advice: Advice, store: Store, width: int) -> str:

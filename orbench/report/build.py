@@ -12,7 +12,7 @@ from orbench.harness.store import Store
 from orbench.report import data
 from orbench.report.advice import advise
 from orbench.report.brief import brief_text, ending
-from orbench.report.document import Chart, Document, compose
+from orbench.report.document import Document, compose
 from orbench.report.findings import Findings
 from orbench.report.markdown import markdown_text
 from orbench.report.terminal import full_text
@@ -55,9 +55,9 @@ def write_report(
     document = compose(findings)
 
     chosen = formats or _USUAL_FORMATS
-    contents, charts = _illustrated(findings, document, formats or ["html"])
-    if "md" in chosen:
-        contents["report.md"] = markdown_text(document, charts if formats else [])
+    contents: dict[str, str | bytes] = {}
+    if {"md", "html", "latex"} & set(chosen):
+        contents |= _pages(findings, document, chosen, with_images=bool(formats))
     if "csv" in chosen:
         contents |= data.csv_files(findings, document)
     if "json" in chosen:
@@ -75,29 +75,27 @@ def write_report(
     return Report(files, brief_text(findings, document, last_lines, width))
 
 
-def _illustrated(
-    findings: Findings, document: Document, formats: Sequence[str]
-) -> tuple[dict[str, str | bytes], list[Chart]]:
-    """The pages and image files by name, and their charts. Importing matplotlib takes a while."""
-    if not {"md", "html", "latex"} & set(formats):
-        return {}, []
+def _pages(
+    findings: Findings, document: Document, formats: Sequence[str], with_images: bool
+) -> dict[str, str | bytes]:
+    """With their image files, by name. Only these need matplotlib, which is slow to import."""
     from orbench.report.charts import draw_charts
     from orbench.report.drawing import image_bytes
     from orbench.report.pages import html_text, latex_text
 
     charts = draw_charts(findings)
+    linked = charts if with_images else []
     contents: dict[str, str | bytes] = {}
     if "html" in formats:
         contents["report.html"] = html_text(document, charts)
     if "latex" in formats:
-        contents["report.tex"] = latex_text(document, charts)
+        contents["report.tex"] = latex_text(document, linked)
+    if "md" in formats:
+        contents["report.md"] = markdown_text(document, linked)
     for name, suffix in (("md", "png"), ("latex", "pdf")):
-        if name in formats:
-            contents |= {
-                f"figures/{chart.name}.{suffix}": image_bytes(chart.figure, suffix)
-                for chart in charts
-            }
-    return contents, charts
+        for chart in linked if name in formats else ():
+            contents[f"figures/{chart.name}.{suffix}"] = image_bytes(chart.figure, suffix)
+    return contents
 
 
 def _remove_outdated_tables(folder: Path, written: Collection[str]) -> None:

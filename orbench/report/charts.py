@@ -32,12 +32,7 @@ _PUBLISHED_LINES = {"DecQN": (0, (4, 2)), "GLQ": (0, (1, 1.5)), "GHQ": (0, (5, 1
 @styled()
 def draw_charts(findings: Findings) -> list[Chart]:
     """Those for which there are results."""
-    charts = (
-        _time_chart(findings),
-        _profile(findings),
-        _figure_2(findings),
-        _matrix(findings),
-    )
+    charts = (draw(findings) for draw in (_time_chart, _profile, _figure_2, _matrix))
     return [chart for chart in charts if chart]
 
 
@@ -52,24 +47,28 @@ def _look(findings: Findings, label: str) -> dict[str, Any]:
     }
 
 
-def _by_family(instances: Sequence[InstanceResults]) -> dict[str, list[InstanceResults]]:
-    groups = {
-        title: [
-            each
-            for each in instances
-            if (each.benchmark.family if each.benchmark else None) == family
-        ]
-        for family, title in _FAMILIES.items()
-    }
-    return {f"{title} ({len(group)})": group for title, group in groups.items() if group}
-
-
 def _panels(count: int, legend_entries: int, share_y: bool = False) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(_WIDTH, 2.9 + 0.17 * -(-legend_entries // 3)))
     panels = list(figure.subplots(1, count, squeeze=False, sharey=share_y)[0])
     for axes in panels:
         axes.grid()
     return figure, panels
+
+
+def _family_panels(
+    findings: Findings, instances: Sequence[InstanceResults], share_y: bool = False, **look: Any
+) -> tuple[Figure, dict[Axes, list[InstanceResults]]]:
+    """A titled panel for each family of instances, above a legend of the solvers."""
+    families: dict[str | None, list[InstanceResults]] = {family: [] for family in _FAMILIES}
+    for each in instances:
+        families[each.benchmark.family if each.benchmark else None].append(each)
+    families = {family: members for family, members in families.items() if members}
+    labels = _solvers_of(findings, instances)
+    figure, panels = _panels(len(families), len(labels), share_y)
+    for axes, (family, members) in zip(panels, families.items(), strict=True):
+        axes.set_title(f"{_FAMILIES[family]} ({len(members)})")
+    add_legend(figure, [Line2D([], [], **look, **_look(findings, each)) for each in labels], labels)
+    return figure, dict(zip(panels, families.values(), strict=True))
 
 
 def _solvers_of(findings: Findings, instances: Sequence[InstanceResults]) -> list[str]:
@@ -89,20 +88,15 @@ def _time_chart(findings: Findings) -> Chart | None:
     instances = compared or [each for each in findings.instances if each.solvers]
     if not instances:
         return None
-    labels = _solvers_of(findings, instances)
-    families = _by_family(instances)
-    figure, panels = _panels(len(families), len(labels))
-    for axes, (title, family) in zip(panels, families.items(), strict=True):
-        axes.set(title=title, xlabel="CPU time per day", xscale="log")
+    figure, panels = _family_panels(findings, instances, **_DOT)
+    for axes, family in panels.items():
+        axes.set(xlabel="CPU time per day", xscale="log")
         (_mark_solvers if compared else _mark_instances)(axes, findings, family)
         shortest, longest = np.log10(axes.dataLim.intervalx)
         axes.set_xlim(10 ** np.floor(shortest - 0.1), 10 ** np.ceil(longest + 0.1))
         axes.xaxis.set_major_formatter(FuncFormatter(_power_of_ten))
         axes.xaxis.set_minor_locator(NullLocator())
-    panels[0].set_ylabel("served, % of the best solver" if compared else "served, % of demand")
-    add_legend(
-        figure, [Line2D([], [], **_DOT, **_look(findings, label)) for label in labels], labels
-    )
+    figure.axes[0].set_ylabel("served, % of the best solver" if compared else "served, % of demand")
     caption = "Served demand against the CPU time to prepare a day and play it once. " + (
         "Marks show the mean served and the median time over the instances, whose number is in "
         "brackets. A hollow mark is a solver that played only some of them. The grey line follows "
@@ -153,10 +147,8 @@ def _profile(findings: Findings) -> Chart | None:
     """After Dolan and Moré (2002)."""
     if not (instances := _compared(findings)):
         return None
-    labels = _solvers_of(findings, instances)
-    families = _by_family(instances)
-    figure, panels = _panels(len(families), len(labels), share_y=True)
-    for axes, (title, family) in zip(panels, families.items(), strict=True):
+    figure, panels = _family_panels(findings, instances, share_y=True)
+    for axes, family in panels.items():
         for label in reversed(_solvers_of(findings, family)):
             gaps = sorted(gap for each in family if (gap := each.gap_to_best(label)) is not None)
             shares = 100 * np.arange(len(gaps) + 1) / len(family)
@@ -173,9 +165,8 @@ def _profile(findings: Findings) -> Chart | None:
         ticks = (0, 1, 2, 5, 10, 20, 50, 100)
         axes.set_xticks(ticks, map(str, ticks))
         axes.xaxis.set_minor_locator(NullLocator())
-        axes.set(title=title, xlabel="gap to the best solver, %", xlim=(-0.08, 100), ylim=(-2, 103))
-    panels[0].set_ylabel("instances within that gap, %")
-    add_legend(figure, [Line2D([], [], **_look(findings, label)) for label in labels], labels)
+        axes.set(xlabel="gap to the best solver, %", xlim=(-0.08, 100), ylim=(-2, 103))
+    figure.axes[0].set_ylabel("instances within that gap, %")
     caption = (
         "Performance profile: on what share of the instances each solver is within a given gap of "
         "the best. A curve ends below 100% if its solver did not play every instance."
@@ -241,34 +232,33 @@ def _served(instances: Sequence[InstanceResults], name: str, label: str) -> tupl
 
 
 def _matrix(findings: Findings) -> Chart | None:
-    labels = [label for label in findings.ranking if findings.standings.rivals(label)][
-        :_MOST_IN_MATRIX
-    ]
+    labels = list(filter(findings.standings.rivals, findings.ranking))[:_MOST_IN_MATRIX]
     if len(labels) < 3:
         return None
     figure = Figure(figsize=(_WIDTH, 0.1 + 0.27 * len(labels)))
     axes = figure.add_subplot()
     gaps = np.full((len(labels), len(labels)), np.nan)
-    shown = [pair for pair in findings.standings.pairs if pair.other in labels]
-    for pair in shown:
-        gaps[labels.index(pair.solver), labels.index(pair.other)] = pair.gap.mean
+    shown = {
+        (labels.index(pair.solver), labels.index(pair.other)): pair
+        for pair in findings.standings.pairs
+        if pair.other in labels
+    }
+    for place, pair in shown.items():
+        gaps[place] = pair.gap.mean
     # On a square-root scale, a weak baseline leaves some colour for the close races.
     strengths = np.sign(gaps) * np.sqrt(abs(gaps) / (np.nanmax(abs(gaps), initial=0.0) or 1.0))
     axes.pcolormesh(
         strengths, cmap="RdBu", norm=Normalize(-1.15, 1.15), edgecolors="white", linewidth=1
     )
-    for pair in shown:
-        row, column = labels.index(pair.solver), labels.index(pair.other)
+    for (row, column), pair in shown.items():
         places = 1 if abs(pair.gap.mean) < 99.95 else 0
         text = f"{pair.gap.mean:.{places}f}{significance_mark(pair.p_value)}"
         ink = "white" if abs(strengths[row, column]) > 0.65 else INK
         axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=6.5, color=ink)
-    middles, ranks = np.arange(len(labels)) + 0.5, range(1, len(labels) + 1)
-    axes.set_yticks(
-        middles,
-        [f"{shorten(label, 36)}  {rank:>2}" for rank, label in zip(ranks, labels, strict=True)],
-    )
-    axes.set_xticks(middles, map(str, ranks))
+    middles = np.arange(len(labels)) + 0.5
+    names = [f"{shorten(label, 36)}  {rank:>2}" for rank, label in enumerate(labels, start=1)]
+    axes.set_yticks(middles, names)
+    axes.set_xticks(middles, map(str, range(1, len(labels) + 1)))
     axes.set(xlim=(1, len(labels)), ylim=(len(labels) - 1, 0), frame_on=False)
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     caption = (

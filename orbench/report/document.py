@@ -8,7 +8,7 @@ from orbench.report import level_tables, provenance, solver_tables
 from orbench.report.findings import Findings
 from orbench.report.instance_tables import TABLE_2, TABLE_3, TABLE_5, paper_tables
 from orbench.report.published import CITATION
-from orbench.report.table import Table
+from orbench.report.table import ReportTable
 from orbench.report.verdict import verdict
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class Chart(NamedTuple):
 class Section:
     name: str
     title: str
-    tables: Sequence[Table]
+    tables: Sequence[ReportTable]
     introduction: str = ""
     remarks: Sequence[str] = ()  # a list after the tables
 
@@ -43,8 +43,8 @@ class Document(NamedTuple):
     overview: str
     sections: Sequence[Section]
 
-    def section(self, name: str) -> Section | None:
-        return next((section for section in self.sections if section.name == name), None)
+    def tables(self, *sections: str) -> list[ReportTable]:
+        return [table for each in self.sections if each.name in sections for table in each.tables]
 
 
 def compose(findings: Findings) -> Document:

@@ -87,6 +87,7 @@ class InstanceResults:
         if any(each.unplayed_variance for each in found.values()):
             self._keep_bounds_above_solvers()
         self.gap = cache(self._gap)
+        self.ranking = Standings([self]).ranking
 
     def _keep_bounds_above_solvers(self) -> None:
         """A bound holds in every episode, so only sampling error can put its estimate lower."""
@@ -123,7 +124,8 @@ class InstanceResults:
         return [0.0 - gap.mean for gap in gaps if gap]
 
     def shared_episodes(self, label: str, other: str) -> int:
-        first, second = self.entries[label].played, self.entries[other].played
+        first = self.entries[label].played
+        second = self.entries[other].played
         corner = tuple(map(slice, map(min, first.shape, second.shape)))
         return int((first[corner] & second[corner]).sum())
 

@@ -8,7 +8,10 @@ from orbench.report import published
 from orbench.report import table as cells
 from orbench.report.findings import Findings, InstanceResults
 from orbench.report.standings import Standings
-from orbench.report.table import EMPTY, SATURATED, Block, Cell, Column, Table, words
+from orbench.report.table import EMPTY, PUBLISHED, SATURATED, STYLE, Cell, ReportTable, Row, Title
+
+Columns = dict[Title, Callable[[Standings], Cell]]
+"""How each column fills the row of one instance, or of the mean over several."""
 
 
 class PaperTable(NamedTuple):
@@ -21,6 +24,7 @@ class PaperTable(NamedTuple):
     rivals: tuple[str, ...]  # those over which it gives DecQN's gain
     headline: tuple[str, ...]  # those with which solvers from outside the paper are compared
     caveat: str = ""
+    level_title: str = "density"
 
     @property
     def benchmarks(self) -> list[Benchmark]:
@@ -59,13 +63,13 @@ TABLE_5 = PaperTable(
     printed=("DecQN", "GLQ", "GHQ"),
     rivals=(),
     headline=("DecQN", "GHQ"),
+    level_title="L",
 )
 
 
-def paper_tables(findings: Findings, paper: PaperTable) -> list[Table]:
+def paper_tables(findings: Findings, paper: PaperTable) -> list[ReportTable]:
     """The paper's own methods in its table, and the other solvers in a second one if need be."""
     instances = paper.instances(findings)
-    rows = InstanceRows(instances, paper)
     methods = dict.fromkeys([*paper.printed, *paper.rivals])
     present = {
         label
@@ -86,127 +90,132 @@ def paper_tables(findings: Findings, paper: PaperTable) -> list[Table]:
     title = f"Table {paper.number}"
     tables = []
     if own:
-        blocks = [rows.reproduction(label, method) for label, method in own.items()]
-        blocks.append(rows.published([each for each in paper.printed if each not in own.values()]))
+        columns: Columns = {}
+        for label, method in own.items():
+            columns |= _reproduction(paper, label, method)
+        columns |= published_columns([each for each in paper.printed if each not in own.values()])
         subject = findings.counterpart("DecQN", instances)
         for method in paper.rivals:
             if subject and (rival := findings.counterpart(method, instances)):
-                blocks.append(rows.gain(subject, rival, method))
-        tables.append(rows.table(name, f"{title}. ", blocks, [paper.caveat]))
+                columns |= _gain(paper, subject, rival, method)
+        tables.append(by_instance(name, title, instances, paper, columns, paper.caveat))
         name += "-others"
         title += ", other solvers"
     if others:
         against = paper.printed if len(others) == 1 and not own else paper.headline
-        blocks = [rows.published(against), *(rows.solver(label, against) for label in others)]
-        tables.append(rows.table(name, f"{title}. ", blocks, [] if own else [paper.caveat]))
+        columns = published_columns(against)
+        for label in others:
+            columns |= solver_columns(label, against)
+        note = "" if own else paper.caveat
+        tables.append(by_instance(name, title, instances, paper, columns, note))
     return tables
 
 
-class InstanceRows:
-    """Makes the columns of one table. The paper's instances get rows of means at the end."""
+def by_instance(
+    name: str,
+    caption: str,
+    instances: Sequence[InstanceResults],
+    paper: PaperTable | None,
+    columns: Columns,
+    note: str = "",
+    most: int | None = None,
+) -> ReportTable:
+    """The paper's instances get rows of means at the end, over more than the `most` shown."""
 
-    def __init__(
-        self,
-        instances: Sequence[InstanceResults],
-        paper: PaperTable | None,
-        most: int | None = None,
-    ) -> None:
-        self._instances = instances[:most]
-        self._paper = paper
-        quoted = [each for each in instances if paper and each.published]
-        unsaturated = [each for each in quoted if not each.saturated]
-        self._means = {}
-        if 1 < len(unsaturated) < len(quoted):
-            self._means["open"] = Standings(unsaturated)
-        if len(quoted) > 1:
-            self._means["mean"] = Standings(quoted)
-        self._rows = [*(Standings([each]) for each in self._instances), *self._means.values()]
+    def row(keys: Row, members: Sequence[InstanceResults]) -> Row:
+        standings = Standings(members)
+        return keys | {title: cell(standings) for title, cell in columns.items()}
 
-    def table(self, name: str, number: str, blocks: list[Block], notes: list[str]) -> Table:
-        title = f"{number}Served demand{f' on {self._paper.subject}' if self._paper else ''}"
-        legend = "A gap, or %X, is how far ours lies above the published X." if self._paper else ""
-        if "open" in self._means:
-            legend += " The row open leaves out those marked °."
-        styles = dict.fromkeys(range(len(self._instances), len(self._rows)), "average")
-        grouped = self._paper is not None
-        return Table(name, title, self._keys(), blocks, [legend, *notes], grouped, styles)
-
-    def solver(self, label: str, against: Sequence[str] = (), driving: bool = False) -> Block:
-        columns = [self._each("served", lambda each: cells.served(each, label))]
-        if driving:
-            columns.append(
-                self._each("driving", lambda each: cells.measured(each.driving.get(label)))
-            )
-        return Block(label, columns + [self._gaps(f"%{each}", label, each) for each in against])
-
-    def published(self, methods: Sequence[str]) -> Block:
-        return Block(
-            "published", [self._figures(each, each) for each in methods], is_published=True
-        )
-
-    def reproduction(self, label: str, method: str) -> Block:
-        assert self._paper is not None
-        printed = self._paper.printed
-        against = printed[1:] if method == "DecQN" and not self._paper.rivals else ()
-        served, *columns = self.solver(label, against).columns
-        if method in printed:
-            figures = self._figures(f"published {method}", method)
-            columns = [figures, self._gaps("gap", label, method, is_own=True), *columns]
-        if method == "DAPP":
-            columns.append(self._each("days optimal", lambda each: _days_optimal(each, label)))
-            columns.append(self._each("published optimal", _published_days_optimal))
-        return Block(label, [served, *columns])
-
-    def gain(self, subject: str, rival: str, method: str) -> Block:
-        """Our DecQN over our run of a method, beside the gain that the paper found."""
-        paper = self._paper
-        assert paper is not None
-        whole = {each.name for each in paper.benchmarks if published.served(each.name)}
-
-        def theirs(row: Standings) -> Cell:
-            names = {benchmark(each).name for each in row.played_by(subject, rival)}
-            if not names or (len(row.instances) > 1 and names != whole):
-                return EMPTY
-            where = published.ALL if len(names) > 1 else names.pop()
-            return cells.signed(published.figure(paper.number, "DecQN", f"%{method}", where))
-
-        ours = Column("paired", [cells.gap(row.gap(subject, rival)) for row in self._rows])
-        quoted = Column(f"published %{method}", list(map(theirs, self._rows)))
-        return Block(f"{subject} over {rival}", [ours, quoted])
-
-    def _keys(self) -> list[Column]:
-        def key(title: str, text: Callable[[InstanceResults], str]) -> Column:
-            return words(title, [*map(text, self._instances), *[""] * len(self._means)])
-
-        names = key("instance", lambda each: each.instance.name)
-        if self._paper is None:
-            return [names]
-        levels = [*(benchmark(each).level for each in self._instances), *self._means]
-        keys = [
-            words("L" if self._paper is TABLE_5 else "density", levels),
-            key("Q", lambda each: f"{each.instance.capacity:g}"),
-        ]
-        if self._paper is TABLE_5:
-            variability = self._each("U", _variability)
-            keys.append(Column("U", variability.cells, is_text=True))
-        if any(each.instance.name != benchmark(each).name for each in self._instances):
-            keys.append(names)
-        return keys
-
-    def _each(self, title: str, cell: Callable[[InstanceResults], Cell]) -> Column:
-        """A column with nothing in the rows of means."""
-        return Column(title, [*map(cell, self._instances), *[EMPTY] * len(self._means)])
-
-    def _figures(self, title: str, method: str) -> Column:
-        return self._each(title, lambda each: cells.amount(each.published.get(method)))
-
-    def _gaps(self, title: str, label: str, method: str, is_own: bool = False) -> Column:
-        gaps = [row.gap_to_published(label, method) for row in self._rows]
-        return Column(title, [cells.gap(gap, cells.miss_mark(gap) * is_own) for gap in gaps])
+    shown = instances[:most]
+    if paper is None:
+        rows = [row({"instance": each.instance.name}, [each]) for each in shown]
+        return ReportTable(name, "Served demand", rows, note)
+    is_renamed = any(each.instance.name != benchmark(each).name for each in shown)
+    keys = [_keys(paper, each, is_renamed) for each in shown]
+    rows = [row(own, [each]) for own, each in zip(keys, shown, strict=True)]
+    legend = "A gap, or %X, is how far ours lies above the published X."
+    quoted = [each for each in instances if each.published]
+    unsaturated = [each for each in quoted if not each.saturated]
+    if 1 < len(unsaturated) < len(quoted):
+        rows.append(row({paper.level_title: "open", STYLE: "average"}, unsaturated))
+        legend += " The row open leaves out those marked °."
+    if len(quoted) > 1:
+        rows.append(row({paper.level_title: "mean", STYLE: "average"}, quoted))
+    title = f"{caption}. Served demand on {paper.subject}"
+    return ReportTable(name, title, rows, legend, note, keys=len(keys[0]), grouped=most is None)
 
 
-def _variability(each: InstanceResults) -> Cell:
-    return Cell(each.instance.demand.name, mark=SATURATED if each.saturated else "")
+def _keys(paper: PaperTable, each: InstanceResults, with_name: bool) -> Row:
+    instance = each.instance
+    return {
+        paper.level_title: benchmark(each).level,
+        "Q": f"{instance.capacity:g}",
+        "U": Cell(instance.demand.name, mark=SATURATED * each.saturated)
+        if paper is TABLE_5
+        else "",
+        "instance": instance.name if with_name else "",
+    }
+
+
+def solver_columns(label: str, against: Sequence[str] = (), driving: bool = False) -> Columns:
+    columns: Columns = {(label, "served"): _single(lambda each: cells.served(each, label))}
+    if driving:
+        columns[label, "driving"] = _single(lambda each: cells.measured(each.driving.get(label)))
+    for method in against:
+        columns[label, f"%{method}"] = _gap(label, method)
+    return columns
+
+
+def published_columns(methods: Sequence[str]) -> Columns:
+    return {(PUBLISHED, method): _figure(method) for method in methods}
+
+
+def _reproduction(paper: PaperTable, label: str, method: str) -> Columns:
+    columns = solver_columns(label)
+    if method in paper.printed:
+        columns[label, f"published {method}"] = _figure(method)
+        columns[label, "gap"] = _gap(label, method, is_own=True)
+    if method == "DecQN" and not paper.rivals:
+        columns |= solver_columns(label, paper.printed[1:])
+    if method == "DAPP":
+        columns[label, "days optimal"] = _single(lambda each: _days_optimal(each, label))
+        columns[label, "published optimal"] = _single(_published_days_optimal)
+    return columns
+
+
+def _gain(paper: PaperTable, subject: str, rival: str, method: str) -> Columns:
+    """Our DecQN over our run of a method, beside the gain that the paper found."""
+    whole = {each.name for each in paper.benchmarks if published.served(each.name)}
+
+    def theirs(row: Standings) -> Cell:
+        names = {benchmark(each).name for each in row.played_by(subject, rival)}
+        if not names or (len(row.instances) > 1 and names != whole):
+            return EMPTY
+        where = published.ALL if len(names) > 1 else names.pop()
+        return cells.signed(published.figure(paper.number, "DecQN", f"%{method}", where))
+
+    heading = f"{subject} over {rival}"
+    return {
+        (heading, "paired"): lambda row: cells.gap(row.gap(subject, rival)),
+        (heading, f"published %{method}"): theirs,
+    }
+
+
+def _single(cell: Callable[[InstanceResults], Cell]) -> Callable[[Standings], Cell]:
+    """For a column with nothing in the rows of means."""
+    return lambda row: cell(*row.instances) if len(row.instances) == 1 else EMPTY
+
+
+def _figure(method: str) -> Callable[[Standings], Cell]:
+    return _single(lambda each: cells.amount(each.published.get(method)))
+
+
+def _gap(label: str, method: str, is_own: bool = False) -> Callable[[Standings], Cell]:
+    def cell(row: Standings) -> Cell:
+        gap = row.gap_to_published(label, method)
+        return cells.gap(gap, cells.miss_mark(gap) if is_own else "")
+
+    return cell
 
 
 def _days_optimal(each: InstanceResults, label: str) -> Cell:

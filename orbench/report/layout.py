@@ -3,16 +3,16 @@
 import re
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
 from rich.cells import cell_len, chop_cells
 
-from orbench.report.table import EMPTY, Block, Cell, Column, Table
+from orbench.report.table import EMPTY, Block, Cell, Column, ReportTable
 
 _WIDEST_TEXT = 44
 _NARROW_TEXT = 18
+_TEXT_WIDTHS = (_WIDEST_TEXT, 26, _NARROW_TEXT)
 _SHORT_TEXT = 10
 _BREAKS = re.compile(r"(?<=[ ,=])|(?=\[)")
 
@@ -23,138 +23,112 @@ class Line(NamedTuple):
     starts_group: bool = False
 
 
-@dataclass(frozen=True)
-class Panel:
+class Panel(NamedTuple):
     """The keys of a table with as many of its blocks as fit."""
 
-    blocks: Sequence[Block]  # the keys first, as a block without a heading
-    widths: Sequence[Sequence[int]]  # of the columns of each block
-    gap: int  # between columns
+    blocks: Sequence[Block]  # the keys first
     lines: Sequence[Line]
 
     @property
     def columns(self) -> list[Column]:
-        return [column for block in self.blocks for column in block.columns]
+        return [column for block in self.blocks for column in block]
 
     @property
     def has_headings(self) -> bool:
-        return any(block.heading for block in self.blocks)
+        return any(column.heading for column in self.columns)
 
 
-class _Plan(NamedTuple):
-    gap: int
-    stacked: bool  # the first key becomes a heading above each group of rows
-    widest_text: int
-
-    def widths(self, block: Block) -> list[int]:
-        widths = [self._width(column) for column in block.columns]
-        widths[0] += max(0, _title_width(block.heading) - span(widths, self.gap))
-        return widths
-
-    def _width(self, column: Column) -> int:
-        content = column.text_width + column.tail_width
-        return max(
-            min(content, self.widest_text) if column.is_text else content,
-            _title_width(column.title),
-        )
-
-    def cost(self, block: Block) -> int:
-        return gap_before(block, self.gap) + span(self.widths(block), self.gap)
-
-
-def fit(table: Table, width: int, gaps: Sequence[int]) -> list[Panel]:
+def fit(table: ReportTable, width: int, gaps: Sequence[int]) -> list[Panel]:
     """The roomiest layout with the fewest panels, with one of `gaps` (widest first) in between."""
+    # To save room, the first key can become a heading above each group of rows.
     can_stack = table.grouped and len(table.keys) > 1 and table.keys[0].text_width > _SHORT_TEXT
-    choices = (
-        (False, _WIDEST_TEXT),
-        (can_stack, _WIDEST_TEXT),
-        (can_stack, 26),
-        (can_stack, _NARROW_TEXT),
-    )
-    plans = [_Plan(gap, *choice) for choice in dict.fromkeys(choices) for gap in gaps]
-    splits = {plan: _split(table, plan, width) for plan in plans}
-
-    def overflow(plan: _Plan) -> int:
-        return max(0, *(sum(map(plan.cost, blocks)) - plan.gap - width for blocks in splits[plan]))
-
-    best = min(plans, key=lambda plan: (overflow(plan), len(splits[plan])))
-    # The least width that needs no further panel makes the panels alike.
-    even = bisect_left(
-        range(width), True, key=lambda less: len(_split(table, best, less)) <= len(splits[best])
-    )
-    return [
-        Panel(
-            blocks,
-            [best.widths(block) for block in blocks],
-            best.gap,
-            _lines(table, blocks, best.stacked),
-        )
-        for blocks in _split(table, best, even)
+    few_keys = table.keys[can_stack:]
+    choices = [(table.keys, _WIDEST_TEXT), *((few_keys, widest) for widest in _TEXT_WIDTHS)]
+    layouts = [
+        [_sized(block, gap, widest) for block in (keys, *table.blocks)]
+        for keys, widest in choices
+        for gap in gaps
     ]
 
+    def overflow_and_panels(blocks: Sequence[Block]) -> tuple[int, int]:
+        panels = _split(blocks, width)
+        return max(width, *(span(panel.columns) for panel in panels)), len(panels)
 
-def _split(table: Table, plan: _Plan, width: int) -> list[list[Block]]:
-    keys = Block("", table.keys[plan.stacked :])
-    room = width - plan.cost(keys) + plan.gap
-    panels = [[keys]]
-    used = 0
-    for block in table.blocks:
-        if used and used + plan.cost(block) > room:
-            panels.append([keys])
-            used = 0
-        panels[-1].append(block)
-        used += plan.cost(block)
+    best = min(layouts, key=overflow_and_panels)
+    needed = len(_split(best, width))
+    # The least width that needs no further panel makes the panels alike.
+    even = bisect_left(range(width), True, key=lambda less: len(_split(best, less)) <= needed)
+    return [panel._replace(lines=_lines(table, panel)) for panel in _split(best, even)]
+
+
+def _sized(block: Block, gap: int, widest_text: int) -> Block:
+    """With widths and gaps. The first column also makes room for the heading."""
+
+    def sized(column: Column) -> Column:
+        content = column.text_width + column.tail_width
+        content = min(content, widest_text) if column.is_text else content
+        return column._replace(width=max(content, _title_width(column.title)), gap=gap)
+
+    first, *others = map(sized, block)
+    if first.heading:
+        lacking = max(0, _title_width(first.heading) - span([first, *others]))
+        first = first._replace(width=first.width + lacking, gap=max(gap, 2))
+    return [first, *others]
+
+
+def _split(blocks: Sequence[Block], width: int) -> list[Panel]:
+    """Into panels that have no lines yet."""
+    keys, *others = blocks
+    panels = [Panel([keys], [])]
+    for block in others:
+        last = panels[-1]
+        if len(last.blocks) > 1 and span([*last.columns, *block]) > width:
+            panels.append(Panel([keys, block], []))
+        else:
+            panels[-1] = Panel([*last.blocks, block], [])
     return panels
 
 
-def _lines(table: Table, blocks: Sequence[Block], stacked: bool) -> list[Line]:
+def _lines(table: ReportTable, panel: Panel) -> list[Line]:
     """Leaves out the rows that have nothing in this panel."""
     lines = []
     group = None
-    keys = len(blocks[0].columns)
-    for number, cells in enumerate(
-        zip(*(column.cells for block in blocks for column in block.columns), strict=True)
-    ):
+    keys = len(panel.blocks[0])
+    rows = zip(*(column.cells for column in panel.columns), strict=True)
+    for cells, first_key, style in zip(rows, table.keys[0].cells, table.styles, strict=True):
         if all(cell == EMPTY for cell in cells[keys:]):
             continue
-        first_key = table.keys[0].cells[number]
         starts_group = table.grouped and first_key != group
         group = first_key
-        if starts_group and stacked:
+        if starts_group and keys < len(table.keys):
             lines.append(Line([first_key], "heading", starts_group=True))
             starts_group = False
-        lines.append(Line(cells, table.styles.get(number, ""), starts_group))
+        lines.append(Line(cells, style, starts_group))
     return lines
 
 
-def paginate(panel: Panel, height: int) -> list[list[Line]]:
+def paginate(panel: Panel, height: int) -> list[Panel]:
     """Cuts between groups of rows where it can. A group that is cut has its heading repeated."""
-    widths = [width for block in panel.widths for width in block]
+    widths = [column.width for column in panel.columns]
     pages: list[list[Line]] = [[]]
     used = 0
     heading = []
     for line in panel.lines:
         if line.style == "heading":
             heading = [line]
-            needed = len(wrap(line.cells[0].text, sum(widths)))
-        else:
-            needed = max(
-                len(wrap(cell.text, width)) for cell, width in zip(line.cells, widths, strict=True)
-            )
+        room = [sum(widths)] if line.style == "heading" else widths
+        needed = max(map(len, map(wrap, (cell.text for cell in line.cells), room)))
         if pages[-1] and used + needed > (height * 3 // 4 if line.starts_group else height):
             pages.append([] if line.starts_group else [*heading])
             used = len(pages[-1])
         pages[-1].append(line)
         used += needed
-    return pages
+    return [Panel(panel.blocks, lines) for lines in pages]
 
 
-def span(widths: Sequence[int], gap: int) -> int:
-    return sum(widths) + gap * (len(widths) - 1)
-
-
-def gap_before(block: Block, gap: int) -> int:
-    return max(gap, 2) if block.heading else gap
+def span(columns: Block) -> int:
+    """The width of neighbouring columns, with the gaps between them."""
+    return sum(column.gap + column.width for column in columns) - columns[0].gap
 
 
 def wrap(text: str, width: int) -> list[str]:

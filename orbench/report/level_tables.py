@@ -11,7 +11,7 @@ from orbench.report.findings import Findings, InstanceResults
 from orbench.report.instance_tables import TABLE_3, TABLE_5, benchmark
 from orbench.report.published import ALL
 from orbench.report.standings import Standings, mean
-from orbench.report.table import EMPTY, Block, Cell, Column, Table, words
+from orbench.report.table import EMPTY, PUBLISHED, STYLE, Cell, ReportTable, Row
 
 Headings = dict[str, dict[str, str]]
 """Under each heading, the title of each column and its place as `published.figure` names it."""
@@ -27,17 +27,17 @@ _GENERALISED_TABLES = {
 }
 
 
-class _Row(NamedTuple):
+class _Means(NamedTuple):
     cells: dict[str, Cell]  # by place
     instances: int
-    is_published: bool = False
+    style: str = ""
 
 
-Rows = dict[tuple[str, str], _Row]
+Rows = dict[tuple[str, str], _Means]
 """By the solver and what it is compared with."""
 
 
-def table_4(findings: Findings) -> Table:
+def table_4(findings: Findings) -> ReportTable:
     places = _by_place(TABLE_3.instances(findings))
     rows: Rows = {}
     for label in filter(places[ALL].played_by, findings.ranking):
@@ -45,10 +45,10 @@ def table_4(findings: Findings) -> Table:
             place: cells.percent(mean(_share(each, label) for each in group.played_by(label)))
             for place, group in places.items()
         }
-        rows[label, ""] = _Row(shares, len(places[ALL].played_by(label)))
+        rows[label, ""] = _Means(shares, len(places[ALL].played_by(label)))
         if (method := published.method_of(findings.runs[label])) in ("DecQN", "GP"):
             quoted = {at: cells.percent(published.figure(4, method, "share", at)) for at in places}
-            rows[f"published {method}", ""] = _Row(quoted, len(TABLE_3.benchmarks), True)
+            rows[f"published {method}", ""] = _Means(quoted, len(TABLE_3.benchmarks), PUBLISHED)
     headings = {
         level: {f"Q={capacity}": f"vcsd-{level}-q{capacity}" for capacity in CAPACITIES}
         for level in TABLE_3.levels
@@ -58,7 +58,7 @@ def table_4(findings: Findings) -> Table:
     return _table(4, title, rows, headings, note)
 
 
-def gain_tables(findings: Findings) -> list[Table]:
+def gain_tables(findings: Findings) -> list[ReportTable]:
     """Tables 6 to 9."""
     instances = TABLE_5.instances(findings)
     # DecQN comes first, as in the paper. Our GLQ and GHQ are the yardsticks.
@@ -83,8 +83,8 @@ def _share(each: InstanceResults, label: str) -> float:
 def _by_place(instances: Sequence[InstanceResults]) -> dict[str, Standings]:
     groups: dict[str, list[InstanceResults]] = {ALL: list(instances)}
     for each in instances:
-        name, level, setting = benchmark(each).name, benchmark(each).level, each.instance
-        for place in (name, f"L={level}", f"Q={setting.capacity:g}", f"U={setting.demand.name}"):
+        setting = (f"Q={each.instance.capacity:g}", f"U={each.instance.demand.name}")
+        for place in (benchmark(each).name, f"L={benchmark(each).level}", *setting):
             groups.setdefault(place, []).append(each)
     return {place: Standings(group) for place, group in groups.items()}
 
@@ -106,46 +106,39 @@ def _gain_rows(
             if ours := findings.counterpart(rival, played):
                 gaps = {at: cells.gap(group.gap(label, ours)) for at, group in places.items()}
                 both = places[ALL].played_by(label, ours)
-                rows[label, f"our {rival}, paired"] = _Row(gaps, len(both))
+                rows[label, f"our {rival}, paired"] = _Means(gaps, len(both))
             gaps = {
                 at: cells.gap(group.gap_to_published(label, rival)) for at, group in places.items()
             }
-            rows[label, f"published {rival}"] = _Row(gaps, len(played))
+            rows[label, f"published {rival}"] = _Means(gaps, len(played))
         if method := published.method_of(findings.runs[label]):
             whole = len(TABLE_5.benchmarks) // (1 if number == 6 else len(CAPACITIES))
             for rival in rivals:
                 figures = {at: published.figure(number, method, f"%{rival}", at) for at in places}
                 quoted = {place: cells.signed(figure) for place, figure in figures.items()}
-                rows[f"published {method}", rival] = _Row(quoted, whole, True)
+                rows[f"published {method}", rival] = _Means(quoted, whole, PUBLISHED)
     return rows
 
 
-def _table(number: int, title: str, rows: Rows, headings: Headings, note: str = "") -> Table:
-    def column(name: str, place: str) -> Column:
-        found = [row.cells.get(place, EMPTY) for row in rows.values()]
-        # Only the total shows its interval, or the table would be twice as wide.
-        return Column(
-            name, found if place == ALL else [cell._replace(interval="") for cell in found]
-        )
+def _table(number: int, title: str, rows: Rows, headings: Headings, note: str = "") -> ReportTable:
+    counts_differ = len({means.instances for means in rows.values()}) > 1
 
-    blocks = [
-        Block(heading, [column(name, place) for name, place in places.items()])
-        for heading, places in headings.items()
-    ]
-    blocks.append(Block("", [column("all", ALL)]))
+    def row(solver: str, over: str, means: _Means) -> Row:
+        found: Row = {"solver": solver, "over": over, STYLE: means.style}
+        for heading, places in headings.items():
+            for name, place in places.items():
+                # Only the total shows its interval, or the table would be twice as wide.
+                found[heading, name] = means.cells.get(place, EMPTY)._replace(interval="")
+        found["all"] = means.cells[ALL]
+        found["instances"] = cells.count(means.instances if counts_differ else None)
+        return found
+
     notes = [note]
-    if any(against.startswith("our G") for _, against in rows):
+    if any(over.startswith("our G") for _, over in rows):
         notes.append("Our GLQ and GHQ are rollout-restocking from a random and an annealed start.")
-    if len({row.instances for row in rows.values()}) > 1:
-        counts = [cells.count(row.instances) for row in rows.values()]
-        blocks.append(Block("", [Column("instances", counts)]))
+    if counts_differ:
         notes.append("Means over different instances do not compare.")
-    keys = [
-        words("solver", (solver for solver, _ in rows)),
-        words("over", (against for _, against in rows)),
-    ]
-    styles = {at: "published" for at, row in enumerate(rows.values()) if row.is_published}
-    grouped = any(against for _, against in rows)
-    return Table(
-        f"table-{number}", f"Table {number}. {title}", keys, blocks, notes, grouped, styles
-    )
+    listed = (row(*keys, means) for keys, means in rows.items())
+    grouped = any(over for _, over in rows)
+    title = f"Table {number}. {title}"
+    return ReportTable(f"table-{number}", title, listed, *notes, keys=2, grouped=grouped)

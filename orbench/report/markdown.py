@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from orbench.report.document import LONG_TABLE, TITLE, Chart, Document
 from orbench.report.escape import markdown as escape
 from orbench.report.layout import Line, Panel, fit, wrap
-from orbench.report.table import Block, Cell, Column, Table
+from orbench.report.table import PUBLISHED, Block, Cell, Column, ReportTable
 
 _WIDTH = 115  # characters across a file's page on GitHub
 _HEADING_WIDTH = 20
@@ -24,10 +24,10 @@ def markdown_text(document: Document, charts: Sequence[Chart]) -> str:
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
-def _table(table: Table) -> list[str]:
+def _table(table: ReportTable) -> list[str]:
     parts = [*map(_panel, fit(table, _WIDTH, gaps=(3,))), *map(escape, table.footnotes)]
-    if (rows := len(table.keys[0].cells)) > LONG_TABLE:
-        parts = [f"<details><summary>{rows:,} rows</summary>", *parts, "</details>"]
+    if table.length > LONG_TABLE:
+        parts = [f"<details><summary>{table.length:,} rows</summary>", *parts, "</details>"]
     return [f"### {escape(table.title)}", *parts]
 
 
@@ -40,21 +40,20 @@ def _panel(panel: Panel) -> str:
 
 def _titles(block: Block) -> list[str]:
     """Markdown has no spanning cells, so only the heading "published" is over every column."""
-    heading = "<br>".join(map(escape, wrap(block.heading, _HEADING_WIDTH)))
+    heading = "<br>".join(map(escape, wrap(block[0].heading, _HEADING_WIDTH)))
     return [
         f"{heading}<br>{escape(column.title)}"
-        if block.heading and (at == 0 or block.is_published)
+        if heading and (at == 0 or column.heading == PUBLISHED)
         else escape(column.title)
-        for at, column in enumerate(block.columns)
+        for at, column in enumerate(block)
     ]
 
 
 def _row(line: Line, columns: Sequence[Column]) -> list[str]:
     emphasis = {"heading": "**", "average": "**", "published": "_"}.get(line.style, "")
     texts = [_cell(cell, column) for cell, column in zip(line.cells, columns, strict=False)]
-    return [f"{emphasis}{text}{emphasis}" if text else "" for text in texts] + [""] * (
-        len(columns) - len(texts)
-    )
+    texts += [""] * (len(columns) - len(texts))
+    return [f"{emphasis}{text}{emphasis}" if text else "" for text in texts]
 
 
 def _cell(cell: Cell, column: Column) -> str:

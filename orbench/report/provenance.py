@@ -7,7 +7,7 @@ from orbench.instance import Instance
 from orbench.progress import counted
 from orbench.report import table as cells
 from orbench.report.findings import Entry, Findings
-from orbench.report.table import Cell, Row, Table, listing
+from orbench.report.table import Cell, ReportTable, Row
 from orbench.rules import rules_in
 from orbench.solvers.registry import installed_revision
 
@@ -98,7 +98,7 @@ def machines(findings: Findings) -> list[str]:
     ]
 
 
-def solver_table(findings: Findings) -> Table:
+def solver_table(findings: Findings) -> ReportTable:
     def row(label: str) -> Row:
         run = findings.runs[label]
         seconds = sum(entry.seconds for entry in findings.entries(label))
@@ -111,10 +111,10 @@ def solver_table(findings: Findings) -> Table:
             "CPU in all": cells.duration(seconds or None),
         }
 
-    return listing("solvers", "Solvers", map(row, findings.labels))
+    return ReportTable("solvers", "Solvers", map(row, findings.labels))
 
 
-def model_table(findings: Findings) -> Table:
+def model_table(findings: Findings) -> ReportTable:
     uses = Counter(
         (label, entry.run.identity["model"], entry.run.identity.get("checksum", "")[:12])
         for label in findings.labels
@@ -125,10 +125,10 @@ def model_table(findings: Findings) -> Table:
         {"solver": label, "model": model, "checksum": checksum, "instances": cells.count(count)}
         for (label, model, checksum), count in uses.items()
     ]
-    return listing("models", "Models", rows, keys=2)
+    return ReportTable("models", "Models", rows, keys=2, grouped=True)
 
 
-def instance_table(findings: Findings) -> Table:
+def instance_table(findings: Findings) -> ReportTable:
     def row(instance: Instance) -> Row:
         limit = instance.duration_limit
         return {
@@ -144,7 +144,9 @@ def instance_table(findings: Findings) -> Table:
             "fingerprint": instance.fingerprint[:12],
         }
 
-    return listing("instances", "Instances", (row(each.instance) for each in findings.instances))
+    return ReportTable(
+        "instances", "Instances", (row(each.instance) for each in findings.instances)
+    )
 
 
 def _entries(findings: Findings) -> list[Entry]:

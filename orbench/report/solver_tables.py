@@ -1,19 +1,20 @@
 """Tables with a row for each solver, each pair of solvers, or each solver on each instance."""
 
-from dataclasses import replace
 from statistics import median
 
 from orbench.report import table as cells
 from orbench.report.findings import Findings, InstanceResults
 from orbench.report.instance_tables import TABLE_3, TABLE_5
 from orbench.report.standings import SIGNIFICANCE, Pair, Standings, mean
-from orbench.report.table import EMPTY, Block, Cell, Row, Table, columns, listing, words
+from orbench.report.table import EMPTY, Cell, ReportTable, Row
 
 _CPU_NOTE = "CPU per day is the time to prepare a day and play it once."
 
 
-def leaderboard(findings: Findings) -> Table:
-    labels, baseline, standings = findings.ranking, findings.baseline, findings.standings
+def leaderboard(findings: Findings) -> ReportTable:
+    labels = findings.ranking
+    baseline = findings.baseline
+    standings = findings.standings
 
     def row(rank: int, label: str) -> Row:
         entries = findings.entries(label)
@@ -44,62 +45,56 @@ def leaderboard(findings: Findings) -> Table:
     )
     notes = [order if standings.pairs else "", f"{_CPU_NOTE} It is the median over the instances."]
     rows = (row(rank, label) for rank, label in enumerate(labels, start=1))
-    return replace(listing("leaderboard", "Leaderboard", rows, *notes, keys=2), grouped=False)
+    return ReportTable("leaderboard", "Leaderboard", rows, *notes, keys=2)
 
 
-def against_published(findings: Findings) -> Table:
+def against_published(findings: Findings) -> ReportTable:
     """With DecQN on the instances of Table 3, and with DecQN and GHQ where R101 is open."""
-    open_instances = [each for each in TABLE_5.instances(findings) if not each.saturated]
+    changing = Standings(TABLE_3.instances(findings))
+    fixed = Standings([each for each in TABLE_5.instances(findings) if not each.saturated])
+    compared = [("VRP-VCSD", changing, "DecQN"), ("R101", fixed, "DecQN"), ("R101", fixed, "GHQ")]
 
-    def block(heading: str, instances: list[InstanceResults], method: str) -> Block:
-        def row(label: str) -> Row:
-            gaps = [gap for each in instances if (gap := each.gap_to_published(label, method))]
-            gap = Standings(instances).gap_to_published(label, method)
+    def row(label: str) -> Row:
+        found: Row = {"solver": label}
+        for family, standings, method in compared:
+            heading = f"{family} over published {method}"
+            gap = standings.gap_to_published(label, method)
             mark = cells.miss_mark(gap) if label in findings.counterparts(method) else ""
-            below = cells.fraction(sum(each.mean < 0 for each in gaps), len(gaps))
-            return {"mean gap": cells.gap(gap, mark), "below on": below}
+            on_each = (each.gap_to_published(label, method) for each in standings.instances)
+            below = [each.mean < 0 for each in on_each if each]
+            found[heading, "mean gap"] = cells.gap(gap, mark)
+            found[heading, "below on"] = cells.fraction(sum(below), len(below))
+        return found
 
-        return Block(f"{heading} over published {method}", columns(map(row, findings.ranking)))
-
-    blocks = [
-        block("VRP-VCSD", TABLE_3.instances(findings), "DecQN"),
-        block("R101", open_instances, "DecQN"),
-        block("R101", open_instances, "GHQ"),
-    ]
     note = "Over the instances of Table 3 and the open instances of Table 5."
-    keys = [words("solver", findings.ranking)]
-    return Table("published", "Against the published figures", keys, blocks, [note])
+    rows = map(row, findings.ranking)
+    return ReportTable("published", "Against the published figures", rows, note)
 
 
-def pair_table(findings: Findings) -> Table:
-    pairs = findings.standings.pairs
-
-    def overall(pair: Pair) -> Row:
+def pair_table(findings: Findings) -> ReportTable:
+    def row(pair: Pair) -> Row:
         p_value = f"{pair.p_value:.3f}" if pair.p_value >= 0.001 else "< 0.001"
         return {
             "solver": pair.solver,
             "over": pair.other,
             "mean gap": cells.gap(pair.gap, cells.significance_mark(pair.p_value)),
             "Holm p": Cell(p_value, pair.p_value),
-            "driving": cells.gap(findings.standings.gap(pair.solver, pair.other, True)),
+            "driving": cells.gap(pair.driving),
+            ("instances", "won"): cells.count(pair.wins),
+            ("instances", "unclear"): cells.count(pair.instances - pair.wins - pair.losses),
+            ("instances", "lost"): cells.count(pair.losses),
         }
-
-    def outcomes(pair: Pair) -> Row:
-        unclear = pair.instances - pair.wins - pair.losses
-        counts = {"won": pair.wins, "unclear": unclear, "lost": pair.losses}
-        return {title: cells.count(count) for title, count in counts.items()}
 
     note = (
         "Gaps are over the instances that both played, and the p-value is corrected over all "
         "pairs. An instance is won or lost if the difference is significant at "
         f"{SIGNIFICANCE:.0%}, corrected over the instances of the pair."
     )
-    table = listing("pairs", "Paired differences", map(overall, pairs), note, keys=2)
-    counts = Block("instances", columns(map(outcomes, pairs)))
-    return replace(table, blocks=[*table.blocks, counts])
+    rows = map(row, findings.standings.pairs)
+    return ReportTable("pairs", "Paired differences", rows, note, keys=2, grouped=True)
 
 
-def results(findings: Findings) -> Table:
+def results(findings: Findings) -> ReportTable:
     """On each instance the bounds, and then the solvers by their rank there."""
     baseline = findings.baseline
 
@@ -124,7 +119,7 @@ def results(findings: Findings) -> Table:
     rows = (
         row(each, label)
         for each in findings.instances
-        for label in dict.fromkeys([*each.bounds, *Standings([each]).ranking, *each.entries])
+        for label in dict.fromkeys([*each.bounds, *each.ranking, *each.entries])
     )
     note = f"Solvers stand in the order of their rank on the instance. {_CPU_NOTE}"
-    return listing("results", "Results by instance", rows, note, keys=2)
+    return ReportTable("results", "Results by instance", rows, note, keys=2, grouped=True)

@@ -23,6 +23,7 @@ class Pair(NamedTuple):
     solver: str
     other: str
     gap: Quantity
+    driving: Quantity | None  # the gap in driving
     p_value: float  # adjusted by Holm's method over all pairs
     instances: int
     episodes: int  # that both played
@@ -88,7 +89,8 @@ class Standings:
     def _is_ahead(self, label: str, other: str) -> bool:
         by_driving = self._goes_by_driving(label, other)
         # Taken both ways round, since a mean of ratios could put each ahead of the other.
-        there, back = self.gap(label, other, by_driving), self.gap(other, label, by_driving)
+        there = self.gap(label, other, by_driving)
+        back = self.gap(other, label, by_driving)
         margin = (there.mean if there else 0.0) - (back.mean if back else 0.0)
         return margin < 0 if by_driving else margin > 0
 
@@ -108,9 +110,9 @@ class Standings:
             clear = [each for each in on_each if on_each[each] < SIGNIFICANCE]
             wins = sum(each.served[label].mean > each.served[other].mean for each in clear)
             episodes = sum(each.shared_episodes(label, other) for each in on_each)
-            pairs.append(
-                Pair(label, other, gap, p_value, len(on_each), episodes, wins, len(clear) - wins)
-            )
+            driving = self.gap(label, other, driving=True)
+            counts = (len(on_each), episodes, wins, len(clear) - wins)
+            pairs.append(Pair(label, other, gap, driving, p_value, *counts))
         return pairs
 
 

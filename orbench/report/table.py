@@ -1,9 +1,8 @@
 """Tables, apart from any output format, and the ways in which numbers are written in them."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from rich.cells import cell_len
@@ -45,99 +44,82 @@ class Cell(NamedTuple):
 EMPTY = Cell()
 
 
-@dataclass(frozen=True)
-class Column:
+Title = str | tuple[str, str]
+"""Of a column: alone, or after a heading that it shares with its neighbours."""
+
+Row = dict[Title, Cell | str]
+"""A number's cell or a text for each column. Under `STYLE` it may say `average` or `published`."""
+
+STYLE = ("", "style")
+PUBLISHED = "published"
+
+
+class Column(NamedTuple):
+    heading: str
     title: str
     cells: Sequence[Cell]
-    is_text: bool = False
-
-    @cached_property
-    def text_width(self) -> int:
-        return max(cell_len(cell.text) for cell in self.cells)
-
-    @cached_property
-    def tail_width(self) -> int:
-        return max(len(cell.tail) for cell in self.cells)
+    is_text: bool
+    text_width: int
+    tail_width: int
+    # In characters, once it is laid out: its own width, and the space to its left.
+    width: int = 0
+    gap: int = 0
 
     @property
     def is_published(self) -> bool:
-        return self.title.startswith("published")
+        return self.heading == PUBLISHED or self.title.startswith(PUBLISHED)
 
 
-@dataclass(frozen=True)
-class Block:
-    """Columns that stay together under one heading."""
-
-    heading: str
-    columns: Sequence[Column]
-    is_published: bool = False
-
-    def full_title(self, column: Column) -> str:
-        return f"{self.heading} {column.title}".strip()
+Block = Sequence[Column]
+"""Columns that stay together: the keys, those under one heading, or one that has none."""
 
 
-@dataclass
-class Table:
-    """Empty columns are dropped, so that builders need not ask what has been solved."""
+class ReportTable:
+    """Empty columns are dropped, so that builders need not ask what has been solved.
 
-    name: str
-    title: str
-    keys: Sequence[Column]  # name the rows, and repeat when the table is split
-    blocks: Sequence[Block]
-    notes: Sequence[str] = ()
-    grouped: bool = False  # whether the first key is shared by runs of rows
-    styles: dict[int, str] = field(default_factory=dict)  # `average` or `published`, by row
+    The first `keys` columns name the rows, and repeat when the table is split. In a `grouped`
+    table, runs of rows share their first key.
+    """
 
-    def __post_init__(self) -> None:
-        self.keys = filled(self.keys)
-        blocks = (
-            Block(printable(each.heading), filled(each.columns), each.is_published)
-            for each in self.blocks
-        )
-        self.blocks = [block for block in blocks if block.columns]
-
-    @property
-    def columns(self) -> list[Column]:
-        return [*self.keys, *(column for block in self.blocks for column in block.columns)]
-
-    @property
-    def footnotes(self) -> list[str]:
-        """The notes, and the meaning of each mark that is used."""
+    def __init__(
+        self,
+        name: str,
+        title: str,
+        rows: Iterable[Row],
+        *notes: str,
+        keys: int = 1,
+        grouped: bool = False,
+    ) -> None:
+        listed = list(rows)
+        self.name = name
+        self.title = title
+        self.grouped = grouped
+        self.length = len(listed)
+        self.styles = [str(row.get(STYLE, "")) for row in listed]
+        titles = dict.fromkeys(each for row in listed for each in row if each != STYLE)
+        columns = [_column(each, listed, at < keys) for at, each in enumerate(titles)]
+        self.keys = [column for column in columns[:keys] if column.text_width]
+        values = [column for column in columns[keys:] if column.text_width]
+        runs = groupby(values, lambda column: column.heading or id(column))
+        self.blocks = [list(run) for _, run in runs]
+        self.columns = [*self.keys, *values]
         used = {cell.mark for column in self.columns for cell in column.cells}
-        return [
-            *filter(None, self.notes),
-            *(f"{mark} {text}" for mark, text in _MARKS.items() if mark in used),
-        ]
+        legend = [f"{mark} {meaning}" for mark, meaning in _MARKS.items() if mark in used]
+        self.footnotes = [*filter(None, notes), *legend]
 
 
-def filled(columns: Iterable[Column]) -> list[Column]:
-    return [column for column in columns if any(cell.text for cell in column.cells)]
-
-
-Row = Mapping[str, Cell | str]
-"""By column title, a number's cell or a text."""
-
-
-def columns(rows: Iterable[Row]) -> list[Column]:
-    listed = list(rows)
-
-    def column(title: str) -> Column:
-        values = [row[title] for row in listed]
-        cells = [Cell(printable(each)) if isinstance(each, str) else each for each in values]
-        return Column(printable(title), cells, is_text=isinstance(values[0], str))
-
-    return [column(title) for title in listed[0]] if listed else []
-
-
-def words(title: str, texts: Iterable[str]) -> Column:
-    return Column(title, [Cell(printable(text)) for text in texts], is_text=True)
-
-
-def listing(name: str, title: str, rows: Iterable[Row], *notes: str, keys: int = 1) -> Table:
-    """A table without headings, which may be split anywhere. Its first columns name the rows."""
-    found = columns(rows)
-    blocks = [Block("", [column]) for column in found[keys:]]
-    return Table(name, title, found[:keys], blocks, notes, grouped=keys > 1)
+def _column(title: Title, rows: Sequence[Row], is_key: bool) -> Column:
+    values = [row.get(title, EMPTY) for row in rows]
+    cells = [Cell(printable(each)) if isinstance(each, str) else each for each in values]
+    heading, own_title = ("", title) if isinstance(title, str) else title
+    return Column(
+        printable(heading),
+        printable(own_title),
+        cells,
+        is_text=is_key or isinstance(values[0], str),
+        text_width=max(cell_len(cell.text) for cell in cells),
+        tail_width=max(len(cell.tail) for cell in cells),
+    )
 
 
 def count(value: int | None) -> Cell:

@@ -2,14 +2,13 @@
 
 import textwrap
 from collections.abc import Sequence
-from itertools import zip_longest
 
 from rich.cells import cell_len
 
 from orbench.report.document import Document
 from orbench.report.escape import printable
-from orbench.report.layout import Line, Panel, fit, gap_before, span, wrap
-from orbench.report.table import Table
+from orbench.report.layout import Panel, fit, span, wrap
+from orbench.report.table import Block, ReportTable
 
 # The end of the output is what stays on the screen, so the summary and verdict come last.
 _ORDER = ("results", "pairs", "paper", "summary", "setbacks", "revisions")
@@ -18,7 +17,7 @@ _MOST_ROWS = 300
 
 def full_text(document: Document, width: int) -> str:
     parts = [paragraph(document.overview, width)]
-    for section in filter(None, map(document.section, _ORDER)):
+    for section in (each for name in _ORDER for each in document.sections if each.name == name):
         if section.introduction:
             parts.append(paragraph(section.introduction, width))
         parts += [table_text(table, width) for table in section.tables]
@@ -35,82 +34,50 @@ def paragraph(text: str, width: int, indent: str = "") -> str:
     return lines.replace("\0", " ")
 
 
-def table_text(table: Table, width: int) -> str:
-    if (rows := len(table.keys[0].cells)) > _MOST_ROWS:
-        return paragraph(
-            f"{table.title}: {rows:,} rows are in the written report. Pick some with --instance.",
-            width,
-        )
+def table_text(table: ReportTable, width: int) -> str:
+    if table.length > _MOST_ROWS:
+        where = f"{table.length:,} rows are in the written report. Pick some with --instance."
+        return paragraph(f"{table.title}: {where}", width)
     panels = "\n\n".join("\n".join(_panel(panel)) for panel in fit(table, width, gaps=(2, 1)))
     notes = [paragraph(note, width, "  ") for note in table.footnotes]
     return "\n".join([paragraph(table.title, width), "", panels, *notes])
 
 
 def _panel(panel: Panel) -> list[str]:
-    columns, widths = panel.columns, [width for block in panel.widths for width in block]
-    gaps = [
-        " " * (gap_before(block, panel.gap) if not at else panel.gap)
-        for block in panel.blocks
-        for at in range(len(block.columns))
+    columns = panel.columns
+    rule = "-" * span(columns)
+    spans = [block[0]._replace(width=span(block), is_text=True) for block in panel.blocks]
+    headings = [
+        [*wrap(each.heading, each.width), "-" * each.width] if each.heading else []
+        for each in spans
     ]
-    gaps[0] = ""
-    total = sum(widths) + len("".join(gaps))
-
-    def join(stacks: Sequence[list[str]]) -> list[str]:
-        return [
-            "".join(
-                gap + _pad(text, width, left=column.is_text)
-                for gap, text, width, column in zip(gaps, texts, widths, columns, strict=True)
-            ).rstrip()
-            for texts in zip_longest(*stacks, fillvalue="")
-        ]
-
-    def body(line: Line) -> list[str]:
-        if line.style == "heading":
-            return wrap(f"{line.cells[0].text}:", total)
-        return join(
-            [
-                wrap(cell.text + cell.tail, width)
-                if column.is_text
-                else [cell.text + cell.tail.ljust(column.tail_width)]
-                for cell, column, width in zip(line.cells, columns, widths, strict=True)
-            ]
-        )
-
-    titles = _bottom_aligned(
-        [wrap(column.title, width) for column, width in zip(columns, widths, strict=True)]
-    )
-    lines = [*_headings(panel), *join(titles), "-" * total]
+    titles = [wrap(column.title, column.width) for column in columns]
+    lines = _side_by_side(spans, headings, is_header=True)
+    lines += [*_side_by_side(columns, titles, is_header=True), rule]
     for previous, line in zip([None, *panel.lines], panel.lines, strict=False):
         if previous and line.starts_group and not previous.style == line.style == "average":
             lines.append("")
-        lines += body(line)
-    return [*lines, "-" * total]
+        if line.style == "heading":
+            lines += wrap(f"{line.cells[0].text}:", len(rule))
+            continue
+        stacks = [
+            wrap(cell.text + cell.tail, column.width)
+            if column.is_text
+            else [cell.text + cell.tail.ljust(column.tail_width)]
+            for cell, column in zip(line.cells, columns, strict=True)
+        ]
+        lines += _side_by_side(columns, stacks)
+    return [*lines, rule]
 
 
-def _headings(panel: Panel) -> list[str]:
-    if not panel.has_headings:
-        return []
-    spans = [span(widths, panel.gap) for widths in panel.widths]
-    stacks = [
-        [*wrap(block.heading, width), "-" * width] if block.heading else []
-        for block, width in zip(panel.blocks, spans, strict=True)
-    ]
-    gaps = ["", *(" " * gap_before(block, panel.gap) for block in panel.blocks[1:])]
-    return [
-        "".join(
-            gap + _pad(text, width, left=True)
-            for gap, text, width in zip(gaps, texts, spans, strict=True)
-        ).rstrip()
-        for texts in zip(*_bottom_aligned(stacks), strict=True)
-    ]
-
-
-def _bottom_aligned(stacks: list[list[str]]) -> list[list[str]]:
-    height = max(map(len, stacks))
-    return [[""] * (height - len(stack)) + stack for stack in stacks]
-
-
-def _pad(text: str, width: int, left: bool) -> str:
-    space = " " * (width - cell_len(text))
-    return text + space if left else space + text
+def _side_by_side(
+    columns: Block, stacks: Sequence[list[str]], is_header: bool = False
+) -> list[str]:
+    """Joins the lines of each column. A header's line up at the bottom, and others at the top."""
+    lines = [""] * max(map(len, stacks))
+    for column, stack in zip(columns, stacks, strict=True):
+        blank = [""] * (len(lines) - len(stack))
+        for at, text in enumerate(blank + stack if is_header else stack + blank):
+            space = " " * (column.width - cell_len(text))
+            lines[at] += " " * column.gap + (text + space if column.is_text else space + text)
+    return [line[columns[0].gap :].rstrip() for line in lines]

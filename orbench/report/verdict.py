@@ -107,7 +107,8 @@ def _against_published(label: str, method: str, gap: Quantity) -> str:
 
 
 def _compare(label: str, other: str, gap: Quantity, opens_sentence: bool = True) -> str:
-    label, other = shorten(label), shorten(other)
+    label = shorten(label)
+    other = shorten(other)
     if gap.is_clear:
         return f"{label} {'leads' if gap.mean > 0 else 'trails'} {other} by {_size(gap)}."
     article = "The" if opens_sentence else "the"
@@ -152,7 +153,8 @@ def _signed(gap: Quantity) -> str:
 
 def _size(gap: Quantity) -> str:
     """With a second decimal where one would hide whether the gap lies inside its interval."""
-    size, half_width = abs(gap.mean), gap.estimate.half_width
+    size = abs(gap.mean)
+    half_width = gap.estimate.half_width
     if half_width is None:
         return f"{size:.1f}%, from too few episodes for an interval"
     places = 2 if round(size, 1) == round(half_width, 1) else 1

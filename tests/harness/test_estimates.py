@@ -123,7 +123,8 @@ def many_days(random):
 )
 def test_intervals_cover_the_test_set_and_the_long_run(world, size, most_coverage):
     random = np.random.default_rng(0)
-    test_set, long_run = [], []
+    test_set = []
+    long_run = []
     for _ in range(TRIALS):
         demand, quick, slow, expected = world(random)
         few = slow[tuple(map(slice, size))]

@@ -57,7 +57,8 @@ def test_a_stopped_run_leaves_no_worker_and_goes_on(
 ):
     process = start("orbench", *held)
     wait_until(lambda: len(chunks(workspace)) == 6 and list(Path().glob("*.waiting")))
-    worker, finished = psutil.Process(int(next(Path().glob("*.waiting")).stem)), chunks(workspace)
+    worker = psutil.Process(int(next(Path().glob("*.waiting")).stem))
+    finished = chunks(workspace)
     if how == "Ctrl-C":
         os.killpg(process.pid, signal.SIGINT)  # as a terminal does
         out, err = process.communicate()
@@ -87,7 +88,8 @@ def test_every_moment_of_a_run_is_a_safe_one_to_be_killed_at(workspace, cli, mon
     """The workspace is copied before each rename, the only step that changes what is stored."""
     workspace.add(growing_days(3))
     cli("solve", "--solver", "rp", "--days", 2, "--scenarios", 2, "--jobs", 1)
-    moments, rename = [], Path.replace
+    moments = []
+    rename = Path.replace
     with monkeypatch.context() as patch:
         patch.setattr(
             Path, "replace", lambda *paths: moments.append(contents("runs")) or rename(*paths)

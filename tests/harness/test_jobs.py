@@ -43,11 +43,9 @@ def test_evaluation_size(attributes, days, asked, size):
 
 @pytest.mark.parametrize("most", [1, 3, 7, 100])
 def test_chunks_hold_each_missing_episode_once(tmp_path, most):
-    store, instance, solver = (
-        Store(tmp_path),
-        growing_days(5, scenarios=7),
-        greedy(chunk_episodes=most),
-    )
+    store = Store(tmp_path)
+    instance = growing_days(5, scenarios=7)
+    solver = greedy(chunk_episodes=most)
     run_jobs([make_job(store, instance, solver, 2, 4, 0)], workers=1)
     chunks = make_job(store, instance, solver, None, None, 0).chunks()
     assert episodes_of(chunks) == [

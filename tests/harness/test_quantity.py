@@ -15,7 +15,8 @@ def test_a_difference_is_the_paired_one_of_scipy():
 
 
 def test_the_interval_of_a_large_gap_covers_the_truth():
-    random, hits = np.random.default_rng(1), []
+    random = np.random.default_rng(1)
+    hits = []
     for _ in range(TRIALS):
         weak = served(random, 1, 10)[0]
         strong = weak + 120 + random.normal(0, 3, weak.shape)
@@ -25,7 +26,8 @@ def test_the_interval_of_a_large_gap_covers_the_truth():
 
 @pytest.mark.parametrize("shared", [0, 1], ids=["independent", "shared-luck"])
 def test_the_mean_over_instances_of_unequal_samples_covers_the_truth(shared):
-    random, hits = np.random.default_rng(2), []
+    random = np.random.default_rng(2)
+    hits = []
     for _ in range(TRIALS):
         luck = shared * random.normal(0, 10, 11)
         samples = [
@@ -38,7 +40,8 @@ def test_the_mean_over_instances_of_unequal_samples_covers_the_truth(shared):
 
 
 def test_rounding_is_not_a_clear_difference():
-    first, second = Quantity.of(np.full(50, 0.1 + 0.2)), Quantity.of(np.full(50, 0.3))
+    first = Quantity.of(np.full(50, 0.1 + 0.2))
+    second = Quantity.of(np.full(50, 0.3))
     assert first.percent_over(second).mean == 0
     assert not first.minus(second).is_clear
 

@@ -140,7 +140,8 @@ def test_memory_stays_flat_as_scenarios_grow_tenfold(workspace):
         return most
 
     # A single number kept for each episode would take 8 bytes.
-    small, large = peak(50_000), peak(500_000)
+    small = peak(50_000)
+    large = peak(500_000)
     assert large - small < 4 * 450_000
 
 

@@ -47,7 +47,8 @@ def test_raising_and_crashing_show_as_failures_and_are_tried_again(workspace, cl
         "a.py",
     )
     crash = "day == 1 and Path('trouble').exists() and os.kill(os.getpid(), signal.SIGKILL)"
-    crashes, sound = write_solver(crash, "name = 'crashes'", "b.py"), write_solver(file="c.py")
+    crashes = write_solver(crash, "name = 'crashes'", "b.py")
+    sound = write_solver(file="c.py")
     command = "solve", "--solver", raises, crashes, sound, "--jobs", 1, "--json"
 
     reply = cli(*command, code=1)

@@ -35,7 +35,8 @@ def test_intervals_cover_the_true_mean_95_percent_of_the_time(days, scenarios):
 
 @pytest.mark.parametrize("days", [1, 10])
 def test_paired_intervals_cover_the_true_difference_on_unequal_samples(days):
-    random, hits = np.random.default_rng(2), []
+    random = np.random.default_rng(2)
+    hits = []
     for _ in range(TRIALS):
         slow = served(random, days, 40)
         fast = (
@@ -49,7 +50,8 @@ def test_paired_intervals_cover_the_true_difference_on_unequal_samples(days):
 
 def test_one_day_agrees_with_scipy():
     first, second = np.random.default_rng(3).normal(50, 5, (2, 1, 12))
-    found, expected = paired_difference(first, second), stats.ttest_rel(first[0], second[0])
+    found = paired_difference(first, second)
+    expected = stats.ttest_rel(first[0], second[0])
     assert found.interval == pytest.approx(tuple(expected.confidence_interval()))
     assert found.p_value == pytest.approx(expected.pvalue)
 
