@@ -31,8 +31,8 @@ def python_episode(problem: Problem, travel, demands) -> tuple[float, int]:
         if here:
             left = pending[here] if revealed[here] else demands[here]
             load = min(left, room[vehicle])
-            served = served + load
-            room[vehicle] = room[vehicle] - load
+            served += load
+            room[vehicle] -= load
             pending[here] = left - load
             revealed[here] = True
             available[here] = left > load
@@ -48,7 +48,7 @@ def python_episode(problem: Problem, travel, demands) -> tuple[float, int]:
         arrival[vehicle] = now + travel[here][node] if here or node else math.inf
         position[vehicle] = node
         available[node] = False
-        decisions = decisions + 1
+        decisions += 1
     return served, decisions
 
 

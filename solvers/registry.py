@@ -96,7 +96,7 @@ def is_built_in(method: Method | type[Method]) -> bool:
 
 
 def revision_of(method: Method) -> str:
-    """The declared revision, and for outside code its hash, so that an edit outdates stored results."""
+    """The declared revision, and for outside code its hash, so that an edit outdates results."""
     return (
         str(method.revision)
         if is_built_in(method)

@@ -16,6 +16,7 @@ from orbench.solvers.registry import solver_names
 
 _GROWTH = 4  # times the episodes, which halves an interval
 _NEARLY_ALL = 99.0  # percent of the demand, above which a bound tells nothing
+_BROKEN = ("failed", "unfinished")
 _WORTH_ADDING = ("ratio", "decqn-universal", "replan")
 
 
@@ -40,9 +41,7 @@ def advise(findings: Findings, store: Store) -> Advice:
     stale = outdated(findings)
     for label in findings.labels:
         present = [each for each in findings.instances if label in each.entries]
-        broken = [
-            each for each in present if each.entries[label].status in ("failed", "unfinished")
-        ]
+        broken = [each for each in present if each.entries[label].status in _BROKEN]
         if label in stale or broken:
             purpose = f"To {'refresh' if label in stale else 'finish'} {shorten(label)}"
             return Advice(purpose, _solve(findings.runs[label]) + on(broken or present))
@@ -52,9 +51,8 @@ def advise(findings: Findings, store: Store) -> Advice:
     top = group.contenders[:2]
     unplayed = {label: _unplayed_variance(group.standings.played_by(label), label) for label in top}
     label = max(top, key=unplayed.__getitem__)
-    everywhere = [
-        each for other in found if other.paper is group.paper for each in other.standings.instances
-    ]
+    alike = [other.standings for other in found if other.paper is group.paper]
+    everywhere = [each for standings in alike for each in standings.instances]
     if unplayed[label]:
         played = [each for each in everywhere if label in each.solvers]
         flags, seconds = _more_episodes(played, label)
@@ -65,11 +63,9 @@ def advise(findings: Findings, store: Store) -> Advice:
     leaves_demand = any(share and share < _NEARLY_ALL for share in shares)
     if len(top) > 1 and leaves_demand and not any(each.bounds for each in everywhere):
         return Advice("To see how much any solver could still gain", ["bound", *on(everywhere)])
-    for name in _WORTH_ADDING:
-        if name not in group.contenders:
-            return Advice(
-                "To compare with another solver", ["solve", "--solver", name, *on(everywhere)]
-            )
+    if missing := [name for name in _WORTH_ADDING if name not in group.contenders]:
+        words = ["solve", "--solver", missing[0], *on(everywhere)]
+        return Advice("To compare with another solver", words)
     return Advice("Every test episode is played. For all the tables", ["report", "--full"])
 
 

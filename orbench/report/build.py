@@ -14,7 +14,6 @@ from orbench.report.advice import advise
 from orbench.report.brief import brief_text, ending
 from orbench.report.document import Document, compose
 from orbench.report.findings import Findings
-from orbench.report.markdown import markdown_text
 from orbench.report.terminal import full_text
 
 _USUAL_FORMATS = ("html", "md", "csv", "json")
@@ -81,7 +80,7 @@ def _pages(
     """With their image files, by name. Only these need matplotlib, which is slow to import."""
     from orbench.report.charts import draw_charts
     from orbench.report.drawing import image_bytes
-    from orbench.report.pages import html_text, latex_text
+    from orbench.report.pages import html_text, latex_text, markdown_text
 
     charts = draw_charts(findings)
     linked = charts if with_images else []

@@ -1,32 +1,44 @@
 """The figures of a report."""
 
+import math
 from collections.abc import Sequence
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from orbench.instances import vrpsd
 from orbench.report import published
-from orbench.report.document import Chart
-from orbench.report.drawing import GREY, INK, PALE, add_legend, colour, marker, styled
+from orbench.report.drawing import GREY, INK, PALE, colour, styled
 from orbench.report.escape import shorten
 from orbench.report.findings import Entry, Findings, InstanceResults
 from orbench.report.instance_tables import TABLE_5, benchmark
-from orbench.report.standings import mean
+from orbench.report.standings import Standings
 from orbench.report.table import significance_mark
+
+Look = dict[str, Any]
+"""How a line and its marks are drawn, in matplotlib's keywords."""
 
 _WIDTH = 7.2  # inches: the text width of a page
 _FAMILIES = {"vcsd": "VRP-VCSD", "vrpsd": "R101", None: "Other instances"}
-_DOT: dict[str, Any] = {"linestyle": "", "markersize": 6.5}
+_DOT: Look = {"linestyle": "", "markersize": 6.5}
+_MARKERS = "osD^vPX<>h"
+_LEGEND_COLUMNS = 3
+_LEGEND_LETTERS_PER_INCH = 16
 _MOST_IN_FIGURE_2 = 5
 _MOST_IN_MATRIX = 20
-_PUBLISHED_LINES = {"DecQN": (0, (4, 2)), "GLQ": (0, (1, 1.5)), "GHQ": (0, (5, 1.5, 1, 1.5))}
+_DASHES = {"DecQN": (0, (4, 2)), "GLQ": (0, (1, 1.5)), "GHQ": (0, (5, 1.5, 1, 1.5))}
+
+
+class Chart(NamedTuple):
+    name: str
+    section: str
+    caption: str
+    figure: Figure
 
 
 @styled()
@@ -36,23 +48,35 @@ def draw_charts(findings: Findings) -> list[Chart]:
     return [chart for chart in charts if chart]
 
 
-def _look(findings: Findings, label: str) -> dict[str, Any]:
+def _look(findings: Findings, label: str) -> Look:
     """The same in every chart."""
     rank = findings.ranking.index(label)
     return {
         "color": colour(rank),
-        "marker": marker(rank),
+        "marker": _MARKERS[rank % len(_MARKERS)],
         "markeredgecolor": "white",
         "markeredgewidth": 0.4,
     }
 
 
 def _panels(count: int, legend_entries: int, share_y: bool = False) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(_WIDTH, 2.9 + 0.17 * -(-legend_entries // 3)))
+    figure = Figure(figsize=(_WIDTH, 2.9 + 0.17 * math.ceil(legend_entries / _LEGEND_COLUMNS)))
     panels = list(figure.subplots(1, count, squeeze=False, sharey=share_y)[0])
     for axes in panels:
         axes.grid()
     return figure, panels
+
+
+def _add_legend(figure: Figure, looks: dict[str, Look]) -> None:
+    """Below the axes, in as many columns as fit."""
+    labels = [shorten(label) for label in looks]
+    handles = [Line2D([], [], **look) for look in looks.values()]
+    letters = _LEGEND_LETTERS_PER_INCH * figure.get_figwidth()
+    columns = min(_LEGEND_COLUMNS, int(letters / (max(map(len, labels)) + 6)))
+    # The texts are set afterwards, because matplotlib hides a label that starts with an underscore.
+    legend = figure.legend(handles, ["-"] * len(labels), loc="outside lower center", ncols=columns)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
 
 
 def _family_panels(
@@ -67,7 +91,7 @@ def _family_panels(
     figure, panels = _panels(len(families), len(labels), share_y)
     for axes, (family, members) in zip(panels, families.items(), strict=True):
         axes.set_title(f"{_FAMILIES[family]} ({len(members)})")
-    add_legend(figure, [Line2D([], [], **look, **_look(findings, each)) for each in labels], labels)
+    _add_legend(figure, {label: look | _look(findings, label) for label in labels})
     return figure, dict(zip(panels, families.values(), strict=True))
 
 
@@ -76,11 +100,7 @@ def _solvers_of(findings: Findings, instances: Sequence[InstanceResults]) -> lis
 
 
 def _compared(findings: Findings) -> list[InstanceResults]:
-    return [
-        each
-        for each in findings.instances
-        if any(each.gap_to_best(label) is not None for label in each.solvers)
-    ]
+    return [each for each in findings.instances if len(each.solvers) > 1]
 
 
 def _time_chart(findings: Findings) -> Chart | None:
@@ -110,17 +130,14 @@ def _time_chart(findings: Findings) -> Chart | None:
 def _mark_solvers(axes: Axes, findings: Findings, instances: Sequence[InstanceResults]) -> None:
     points = []
     for label in _solvers_of(findings, instances):
-        if (gap := mean(each.gap_to_best(label) for each in instances)) is not None:
-            seconds = [_seconds(each.entries[label]) for each in instances if label in each.solvers]
-            look = _look(findings, label)
-            if len(seconds) < len(instances):
-                look |= {
-                    "markerfacecolor": "white",
-                    "markeredgecolor": look["color"],
-                    "markeredgewidth": 1,
-                }
-            points.append((median(seconds), 100 - gap))
-            axes.plot(*points[-1], zorder=3, **_DOT, **look)
+        played = [each for each in instances if label in each.solvers]
+        seconds = median(_seconds(each.entries[label]) for each in played)
+        height = 100 - (Standings(played).gap_to_best(label) or 0.0)
+        look = _look(findings, label)
+        if len(played) < len(instances):
+            look.update(markerfacecolor="white", markeredgecolor=look["color"], markeredgewidth=1)
+        axes.plot(seconds, height, zorder=3, **_DOT, **look)
+        points.append((seconds, height))
     times, heights = np.array(sorted(points)).T
     axes.step(times, np.maximum.accumulate(heights), where="post", color=PALE)
 
@@ -152,14 +169,8 @@ def _profile(findings: Findings) -> Chart | None:
         for label in reversed(_solvers_of(findings, family)):
             gaps = sorted(gap for each in family if (gap := each.gap_to_best(label)) is not None)
             shares = 100 * np.arange(len(gaps) + 1) / len(family)
-            marked = [len(gaps) // 2 + 1, len(gaps)]
-            axes.step(
-                [0, *gaps, 100],
-                [*shares, shares[-1]],
-                where="post",
-                markevery=marked,
-                **_look(findings, label),
-            )
+            look = _look(findings, label) | {"markevery": [len(gaps) // 2 + 1, len(gaps)]}
+            axes.step([0, *gaps, 100], [*shares, shares[-1]], where="post", **look)
         # Good solvers differ by a percent and poor ones by tens.
         axes.set_xscale("symlog", linthresh=1, linscale=0.5)
         ticks = (0, 1, 2, 5, 10, 20, 50, 100)
@@ -175,47 +186,30 @@ def _profile(findings: Findings) -> Chart | None:
 
 
 def _figure_2(findings: Findings) -> Chart | None:
-    instances = [
-        each
-        for each in TABLE_5.instances(findings)
-        if each.instance.capacity == 50 and each.solvers
-    ]
-    if not instances:
+    solved = [each for each in TABLE_5.instances(findings) if each.solvers]
+    if not (instances := [each for each in solved if each.instance.capacity == 50]):
         return None
-    own = {
-        method: label
-        for method in _PUBLISHED_LINES
-        if (label := findings.counterpart(method, instances))
+    own = {method: findings.counterpart(method, instances) for method in _DASHES}
+    labels = dict.fromkeys([*filter(None, own.values()), *_solvers_of(findings, instances)])
+    ours = {label: _look(findings, label) for label in list(labels)[:_MOST_IN_FIGURE_2]}
+    printed: dict[str, Look] = {
+        method: {"linestyle": _DASHES[method], "color": ours[label]["color"] if label else GREY}
+        for method, label in own.items()
     }
-    others = [each for each in _solvers_of(findings, instances) if each not in own.values()]
-    labels = [*own.values(), *others][:_MOST_IN_FIGURE_2]
     levels = list(dict.fromkeys(benchmark(each).level for each in instances))
-    figure, panels = _panels(len(levels), len(labels) + len(_PUBLISHED_LINES))
-    printed: dict[str, dict[str, Any]] = {
-        method: {
-            "linestyle": dashes,
-            "color": _look(findings, own[method])["color"] if method in own else GREY,
-        }
-        for method, dashes in _PUBLISHED_LINES.items()
-    }
+    figure, panels = _panels(len(levels), len(ours) + len(printed))
     for axes, level in zip(panels, levels, strict=True):
         names = [f"vrpsd-{level}-q50-{variability}" for variability in vrpsd.VARIABILITIES]
         for method, look in printed.items():
             axes.plot([published.served(name)[method] for name in names], **look)
-        for number, label in enumerate(labels):
-            means, half_widths = zip(
-                *(_served(instances, name, label) for name in names), strict=True
-            )
-            places = np.arange(len(names)) + 0.05 * (number - (len(labels) - 1) / 2)
-            axes.errorbar(places, means, half_widths, elinewidth=0.6, **_look(findings, label))
+        for number, (label, look) in enumerate(ours.items()):
+            means, half_widths = np.array([_served(instances, name, label) for name in names]).T
+            places = np.arange(len(names)) + 0.05 * (number - (len(ours) - 1) / 2)
+            axes.errorbar(places, means, half_widths, elinewidth=0.6, **look)
         axes.set_xticks(range(len(names)), vrpsd.VARIABILITIES)
         axes.set(title=f"{level} duration limit", xlabel="variability", xlim=(-0.3, 2.3))
     panels[0].set_ylabel("served demand")
-    lines = [
-        Line2D([], [], **look)
-        for look in (*printed.values(), *(_look(findings, label) for label in labels))
-    ]
-    add_legend(figure, lines, [*(f"published {method}" for method in printed), *labels])
+    _add_legend(figure, {f"published {method}": look for method, look in printed.items()} | ours)
     caption = (
         "Figure 2. Served demand against variability on R101 at Q = 50. Solid lines are ours, with "
         "their 95% intervals; broken lines are the published figures."
@@ -247,9 +241,7 @@ def _matrix(findings: Findings) -> Chart | None:
         gaps[place] = pair.gap.mean
     # On a square-root scale, a weak baseline leaves some colour for the close races.
     strengths = np.sign(gaps) * np.sqrt(abs(gaps) / (np.nanmax(abs(gaps), initial=0.0) or 1.0))
-    axes.pcolormesh(
-        strengths, cmap="RdBu", norm=Normalize(-1.15, 1.15), edgecolors="white", linewidth=1
-    )
+    axes.pcolormesh(strengths, cmap="RdBu", vmin=-1.15, vmax=1.15, edgecolors="white", linewidth=1)
     for (row, column), pair in shown.items():
         places = 1 if abs(pair.gap.mean) < 99.95 else 0
         text = f"{pair.gap.mean:.{places}f}{significance_mark(pair.p_value)}"

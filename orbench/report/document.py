@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from orbench.report import level_tables, provenance, solver_tables
 from orbench.report.findings import Findings
@@ -10,20 +10,6 @@ from orbench.report.instance_tables import TABLE_2, TABLE_3, TABLE_5, paper_tabl
 from orbench.report.published import CITATION
 from orbench.report.table import ReportTable
 from orbench.report.verdict import verdict
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-TITLE = "orbench report"
-LONG_TABLE = 60
-"""Formats that can fold a table do so above this many rows."""
-
-
-class Chart(NamedTuple):
-    name: str
-    section: str
-    caption: str
-    figure: "Figure"
 
 
 @dataclass

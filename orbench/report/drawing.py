@@ -3,25 +3,23 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
 from orbench.files import digest
-from orbench.report.escape import shorten
 
-INK, GREY, PALE = "#1f2933", "#7b8794", "#cbd2d9"
+INK = "#1f2933"
+GREY = "#7b8794"
+PALE = "#cbd2d9"
 # The darker of Okabe and Ito's colours come first, as they stay apart for colour-blind readers.
 _COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
     *("#6a3d9a", "#8c564b", "#8a9a1b", "#b2182b", "#264653"),
     *("#17becf", "#e7298a", "#999999", "#9e8fd8", "#1b5e20"),
 )
-_MARKERS = "osD^vPX<>h"
-_LEGEND_LETTERS_PER_INCH = 16
 
 _STYLE = {
     "font.size": 8,
@@ -72,25 +70,6 @@ def styled() -> Iterator[None]:
 
 def colour(number: int) -> str:
     return _COLOURS[number % len(_COLOURS)]
-
-
-def marker(number: int) -> str:
-    return _MARKERS[number % len(_MARKERS)]
-
-
-def add_legend(
-    figure: Figure, handles: Sequence[Any], labels: Sequence[str], most_columns: int = 3
-) -> None:
-    """Below the axes, in as many columns as fit."""
-    labels = [shorten(label) for label in labels]
-    columns = min(
-        most_columns,
-        int(_LEGEND_LETTERS_PER_INCH * figure.get_figwidth() / (max(map(len, labels)) + 6)),
-    )
-    # The texts are set afterwards, because matplotlib hides a label that starts with an underscore.
-    legend = figure.legend(handles, ["-"] * len(labels), loc="outside lower center", ncols=columns)
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)
 
 
 @styled()

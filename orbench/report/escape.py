@@ -31,11 +31,9 @@ _ONLY_IN_T1 = '"ÐðÞþĄąĐđĘęĮįŊŋŲų'
 
 def printable(text: str) -> str:
     """One line, without control characters that could steer a terminal."""
-    return (
-        text
-        if text.isprintable()
-        else "".join(letter if letter.isprintable() else " " for letter in text)
-    )
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def shorten(text: str, most: int = 44) -> str:

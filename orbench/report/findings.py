@@ -77,9 +77,8 @@ class InstanceResults:
             )
             for label, result in results.items()
         }
-        found = {
-            label: each.performance for label, each in self.entries.items() if each.performance
-        }
+        performances = {label: entry.performance for label, entry in self.entries.items()}
+        found = {label: each for label, each in performances.items() if each}
         self.served = {label: each.served for label, each in found.items()}
         self.driving = {label: each.driving for label, each in found.items() if each.driving}
         self.solvers = [label for label in found if not self.entries[label].run.is_bound]
@@ -93,9 +92,8 @@ class InstanceResults:
         """A bound holds in every episode, so only sampling error can put its estimate lower."""
         best = max((self.served[label].mean for label in self.solvers), default=0.0)
         for label in self.bounds:
-            self.served[label] = replace(
-                self.served[label], mean=max(self.served[label].mean, best)
-            )
+            if self.served[label].mean < best:
+                self.served[label] = replace(self.served[label], mean=best)
 
     def _gap(self, label: str, other: str | None, driving: bool = False) -> Quantity | None:
         """By how many percent a solver serves, or drives, more than another."""

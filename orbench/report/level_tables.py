@@ -98,6 +98,7 @@ def _gain_rows(
 ) -> Rows:
     """The gains over our run of each rival and over its published figure, then the paper's."""
     rows: Rows = {}
+    whole = len(TABLE_5.benchmarks) // (1 if number == 6 else len(CAPACITIES))
     for label in labels:
         if not (played := Standings(instances).played_by(label)):
             continue
@@ -107,12 +108,9 @@ def _gain_rows(
                 gaps = {at: cells.gap(group.gap(label, ours)) for at, group in places.items()}
                 both = places[ALL].played_by(label, ours)
                 rows[label, f"our {rival}, paired"] = _Means(gaps, len(both))
-            gaps = {
-                at: cells.gap(group.gap_to_published(label, rival)) for at, group in places.items()
-            }
+            gaps = {at: cells.gap(places[at].gap_to_published(label, rival)) for at in places}
             rows[label, f"published {rival}"] = _Means(gaps, len(played))
         if method := published.method_of(findings.runs[label]):
-            whole = len(TABLE_5.benchmarks) // (1 if number == 6 else len(CAPACITIES))
             for rival in rivals:
                 figures = {at: published.figure(number, method, f"%{rival}", at) for at in places}
                 quoted = {place: cells.signed(figure) for place, figure in figures.items()}

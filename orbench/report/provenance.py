@@ -70,13 +70,9 @@ def setbacks(findings: Findings) -> list[str]:
             reason = entry.setback.reason if entry.setback and entry.status == "failed" else ""
             groups.setdefault((entry.status, entry.run.label, reason), []).append(entry)
     lines = []
-    for (status, label, _), (first, *others) in sorted(groups.items(), key=lambda group: group[0]):
+    for (status, label, _), (first, *others) in sorted(groups.items()):
         skipped = "skipped days of" if first.episodes else "skipped"
-        verb = {
-            "failed": "failed on",
-            "skipped": skipped,
-            "unfinished": "has finished no episode of",
-        }[status]
+        verb = {"failed": "failed on", "skipped": skipped}.get(status, "has finished no episode of")
         more = f" and {len(others)} more" if others else ""
         reason = first.setback.reason.rstrip(".") if first.setback else "solve again to go on"
         lines.append(f"{label} {verb} {first.run.instance}{more}: {reason}.")

@@ -81,7 +81,7 @@ def pair_table(findings: Findings) -> ReportTable:
             "Holm p": Cell(p_value, pair.p_value),
             "driving": cells.gap(pair.driving),
             ("instances", "won"): cells.count(pair.wins),
-            ("instances", "unclear"): cells.count(pair.instances - pair.wins - pair.losses),
+            ("instances", "unclear"): cells.count(pair.unclear),
             ("instances", "lost"): cells.count(pair.losses),
         }
 

@@ -29,6 +29,7 @@ class Pair(NamedTuple):
     episodes: int  # that both played
     wins: int  # instances with a significant difference
     losses: int
+    unclear: int
 
 
 class Standings:
@@ -111,7 +112,7 @@ class Standings:
             wins = sum(each.served[label].mean > each.served[other].mean for each in clear)
             episodes = sum(each.shared_episodes(label, other) for each in on_each)
             driving = self.gap(label, other, driving=True)
-            counts = (len(on_each), episodes, wins, len(clear) - wins)
+            counts = (len(on_each), episodes, wins, len(clear) - wins, len(on_each) - len(clear))
             pairs.append(Pair(label, other, gap, driving, p_value, *counts))
         return pairs
 

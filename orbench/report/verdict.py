@@ -117,8 +117,8 @@ def _compare(label: str, other: str, gap: Quantity, opens_sentence: bool = True)
 
 def _instance_by_instance(standings: Standings, leader: str, second: str) -> list[str]:
     return [
-        f"Instance by instance, it is ahead on {pair.wins}, behind on {pair.losses}, and level or "
-        f"too close to call on {pair.instances - pair.wins - pair.losses}."
+        f"Instance by instance, {shorten(leader)} is ahead on {pair.wins}, behind on "
+        f"{pair.losses}, and level or too close to call on {pair.unclear}."
         for pair in standings.pairs
         if (pair.solver, pair.other) == (leader, second)
         and pair.instances > 1
