@@ -64,7 +64,6 @@ def volume_kept(workspace: Workspace, arguments: argparse.Namespace) -> None:
     """A few scenarios, corrected for their luck by a quick solver that plays all of them."""
     names = list(FIRST_REVISION)[:: arguments.every]
     size = {"scenarios": arguments.kept_scenarios, "jobs": arguments.jobs}
-    workspace.solve("decqn-universal", names, scenarios="all", jobs=arguments.jobs)
     gains = []
     for name in names:
         summary = workspace.solve("replan", name, **size)[0]

@@ -42,7 +42,9 @@ _POOL_TIME_PRICE = 0.03  # as a share of what time is worth
 def _weighted_size(customers: int) -> float:
     small = min(customers / _FULL_SIZE, 1.0) ** 0.3
     large = max(customers / _LARGE_SIZE, 1.0) ** -0.85
-    return float(customers * small * large)
+    # Each step takes longer once the travel times no longer fit in the processor's cache.
+    slowdown = 1.5 if customers > 3 * _LARGE_SIZE else 1.0
+    return float(customers * small * large / slowdown)
 
 
 def daily_moves(customers: int) -> float:

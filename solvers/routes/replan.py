@@ -54,7 +54,7 @@ class ReplanSolver(PlanningSolver):
     name = "replan"
     summary = "Routes for the most volume and then the least driving, improved at each decision."
     Parameters = ReplanParameters
-    revision = 2
+    revision = 3
 
     def prepare(self, problem: Problem, seed: int) -> Policy:
         search = RouteSearch(problem, seed, handovers=self.parameters.replanning)

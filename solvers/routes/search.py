@@ -37,6 +37,7 @@ _SLACK_PRICE = 0.03
 _REMAINDER_PRICE = 1.2  # times a demand's standard deviation in loads
 _MOST_REMAINDER_PRICE = 0.3
 _HEAD_START_PRICE = 1.2  # for a unit of excess that shows a whole day before its deadline
+_PREDICTABLE = 0.2  # up to this variability, a route foresees its own remainders well enough
 _USUAL_ROUTE = 25  # stops; a move on a longer route counts as several
 
 
@@ -127,8 +128,9 @@ class RouteSearch:
 
     def prices(self) -> RoutePrices:
         """Those of the objective, to which a search adds its own."""
-        foresees = self.handovers and self.short_of_time
-        head_start = _HEAD_START_PRICE / self.problem.duration_limit if foresees else 0.0
+        head_start = 0.0
+        if self.handovers and self.short_of_time and self.units.variability > _PREDICTABLE:
+            head_start = _HEAD_START_PRICE / self.problem.duration_limit
         return RoutePrices(driving=self.driving_price, head_start=head_start)
 
     def drop_idle_stops(self, plan: Plan) -> None:
