@@ -26,6 +26,7 @@ nav:
       - docs/protocol.md
   - Results:
       - reports/README.md
+      - docs/yardsticks.md
   - Reference:
       - docs/glossary.md
       - docs/own-data.md
