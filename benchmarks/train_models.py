@@ -106,12 +106,8 @@ def generalised() -> Iterator[Recipe]:
 
 
 def universal() -> Iterator[Recipe]:
-    first = recipe("universal", 250_000, network="universal", validation_episodes=2048)
-    wider = REFINE | {"batch_size": 1024, "replay_size": 16_000, "validation_episodes": 4096}
-    wider |= {"width": 64, "learning_rate_start": 2e-3, "temperature_start": 0.07}
-    second = recipe("universal", 400_000, "universal", network="universal", **wider)
-    for steps in (first, second):
-        yield steps | {"instance": ()}
+    steps = recipe("universal", 250_000, network="universal", validation_episodes=2048)
+    yield steps | {"instance": ()}
 
 
 def second_pass() -> Iterator[Recipe]:

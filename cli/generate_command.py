@@ -8,7 +8,11 @@ from orbench.cli import options, output
 
 
 def _duration(text: str) -> float:
-    return math.inf if text == "none" else float(text)
+    if text == "none":
+        return math.inf
+    if math.isinf(float(text)):
+        raise ValueError(f"{text} is too long. For no limit, write none.")
+    return float(text)
 
 
 @click.command("generate")
