@@ -15,7 +15,8 @@ EFFORTS = (0.01, 0.03, 0.1, 0.3, 1.0)
 def replanning(workspace: Workspace, arguments: argparse.Namespace) -> None:
     """Plans that are driven as they are, against re-planning."""
     instances = workspace.generate("vrpsd", ["vrpsd-short-q50-*", "vrpsd-medium-q25-*"])
-    names, labels = [instance.name for instance in instances], []
+    names = [instance.name for instance in instances]
+    labels = []
     for replanning in (True, False):
         parameters = {"effort": arguments.effort, "replanning": replanning}
         summaries = workspace.solve(

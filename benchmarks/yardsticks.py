@@ -117,7 +117,8 @@ def classical(workspace: Workspace, arguments: argparse.Namespace) -> None:
     gaps: dict[str, list[float]] = {"sheets": [], "solve": []}
     folder = arguments.data / "classic"
     for row in _table(folder / "optima.csv"):
-        name, optimum = row["instance"], float(row["expected_distance"])
+        name = row["instance"]
+        optimum = float(row["expected_distance"])
         rules = {"duration": "none", "variability": "poisson", "rounding": "none", "vehicles": 1}
         workspace.import_file(folder / f"{name}.vrp", name=name, **rules)
         instance = workspace.instances(name)[0]
@@ -135,13 +136,15 @@ def classical(workspace: Workspace, arguments: argparse.Namespace) -> None:
             flush=True,
         )
     for how, found in gaps.items():
-        mean, worst = np.mean(found), max(found)
+        mean = np.mean(found)
+        worst = max(found)
         verdict(f"0.5% below the best fixed routes, {how}", f"mean {mean:+.2f}%", mean <= -0.5)
         verdict(f"none more than 1% above, {how}", f"worst {worst:+.2f}%", worst <= 1)
 
 
 def orienteering(workspace: Workspace, arguments: argparse.Namespace) -> None:
-    gaps, seconds = [], []
+    gaps = []
+    seconds = []
     folder = arguments.data / "orienteering"
     for row in _table(folder / "best.csv"):
         name = f"{row['instance']}-{row['vehicles']}"

@@ -99,7 +99,8 @@ class RevisingPolicy(Policy):
         return nodes
 
     def _decide(self, state: State, episode: int, vehicle: int) -> int:
-        search, plan = self.search, self._plans[episode]
+        search = self.search
+        plan = self._plans[episode]
         search.observe(state, episode)
         search.random_state = make_random_state(
             derive(state.key[episode], state.decisions[episode])

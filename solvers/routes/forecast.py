@@ -76,7 +76,8 @@ class Forecast(NamedTuple):
 
 def make_forecast(problem: Problem, key: int) -> Forecast:
     """The parts that stay the same all day. `observe` fills in the rest."""
-    nodes, vehicles = range(problem.nodes), range(problem.vehicles)
+    nodes = range(problem.nodes)
+    vehicles = range(problem.vehicles)
     customers = np.zeros(problem.nodes, CUSTOMER)
     customers["opens"] = [opening_time(problem, node) for node in nodes]
     customers["closes"] = [closing_time(problem, node) * (1 + ROUNDING) for node in nodes]
@@ -114,7 +115,8 @@ def observe(
     driving_price: float,
 ) -> Forecast:
     """Takes in what an episode has revealed and where its vehicles are."""
-    pending, revealed = state.pending[episode], state.revealed[episode]
+    pending = state.pending[episode]
+    revealed = state.revealed[episode]
     customers = forecast.customers
     customers["expected"] = pending
     customers["known"] = np.where(revealed, pending, UNKNOWN)
@@ -130,7 +132,8 @@ def observe(
     customers["worth"] = np.clip(least_prize / divisor, 1.0, 1e20)
     customers["open"] = state.available[episode] & ((pending > 0) | (customers["bonus"] > 0))
 
-    fleet, nodes = forecast.fleet, state.position[episode]
+    fleet = forecast.fleet
+    nodes = state.position[episode]
     vehicles = range(problem.vehicles)
     working = state.arrival[episode] < np.inf
     waiting = ~state.available[episode, nodes] & ((pending[nodes] > 0) | ~revealed[nodes])

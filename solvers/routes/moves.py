@@ -109,7 +109,8 @@ def _exchange(
 ) -> bool:
     """Each string takes the other's place. Stops that land in the unplanned row are dropped."""
     stops = plan.stops
-    first, second = draft_row(plan, 0), draft_row(plan, 1)
+    first = draft_row(plan, 0)
+    second = draft_row(plan, 1)
     claimed = one.begin < plan.locked[one.row] or other.begin < plan.locked[other.row]
     if claimed or other.row == unplanned_row(plan):
         return False
@@ -182,7 +183,8 @@ def cross(forecast: Forecast, plan: Plan, stop: String, beside: String, random_s
     """Makes a customer follow its neighbour, by 2-opt or by exchanging ends of routes or trips."""
     if stop.row == beside.row:
         shift = draw_below(random_state, 2)
-        begin, end = min(stop.begin, beside.begin), max(stop.begin, beside.begin)
+        begin = min(stop.begin, beside.begin)
+        end = max(stop.begin, beside.begin)
         return reverse(plan, String(stop.row, begin + shift, end + shift))
     if one_in(random_state, 3):
         end_of_route = _rest_of_route(plan, stop.row, stop.begin)

@@ -124,7 +124,9 @@ class RestockingPolicy(RevisingPolicy):
 
     def revise(self, plan: Plan, vehicle: int) -> None:
         search = self.search
-        problem, forecast, random_state = search.problem, search.forecast, search.random_state
+        problem = search.problem
+        forecast = search.forecast
+        random_state = search.random_state
         at_depot = forecast.fleet[vehicle]["node"] == DEPOT
         valuation = self.valuation._replace(block=draw_below(random_state, BLOCKS))
         share = min(len(forecast.open_customers) / _FEW_CUSTOMERS, 1.0)
@@ -140,7 +142,8 @@ class RestockingPolicy(RevisingPolicy):
             self._choose_restocking(plan.routes()[vehicle], vehicle, valuation)
 
     def _choose_restocking(self, stops: Records, vehicle: int, valuation: Valuation) -> None:
-        problem, forecast = self.search.problem, self.search.forecast
+        problem = self.search.problem
+        forecast = self.search.forecast
         samples, block, labels, _, _ = valuation
         go_on, restock = (
             mean_restocking(problem, forecast, vehicle, stops, block, samples, first, labels)

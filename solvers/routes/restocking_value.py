@@ -59,7 +59,8 @@ def _best_restocking(
     capacity = capacity_of(problem, vehicle)
     start = forecast.fleet[vehicle]
     here = start["node"]
-    before, after = space[0], space[1]
+    before = space[0]
+    after = space[1]
     count = _add_label(before, 0, start["time"], start["room"], 0.0)
     best = 0.0
     for index in range(len(stops)):

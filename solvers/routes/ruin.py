@@ -98,22 +98,28 @@ def _reconnect(space: RuinSpace, customer: int, neighbour: int, random_state: In
     Removing short strings cannot turn a long one round or give it to another vehicle.
     """
     tours = space.trial
-    one, other = tours.owner[customer], tours.owner[neighbour]
+    one = tours.owner[customer]
+    other = tours.owner[neighbour]
     if one == UNPLANNED or other == UNPLANNED:
         return
-    tour, other_tour = tours.visits[one], tours.visits[other]
-    cut, other_cut = _index_of(tour, customer), _index_of(other_tour, neighbour)
+    tour = tours.visits[one]
+    other_tour = tours.visits[other]
+    cut = _index_of(tour, customer)
+    other_cut = _index_of(other_tour, neighbour)
     _note_change(space.changed, one)
     _note_change(space.changed, other)
-    old_tour, old_other = space.current.visits[one], space.current.visits[other]
+    old_tour = space.current.visits[one]
+    old_other = space.current.visits[other]
     if one == other:
         shift = draw_below(random_state, 2)
-        begin, end = min(cut, other_cut) + shift, max(cut, other_cut) + shift
+        begin = min(cut, other_cut) + shift
+        end = max(cut, other_cut) + shift
         for index in range(begin, end):
             tour[index]["node"] = old_tour[begin + end - 1 - index]["node"]
         return
     cut += 1
-    tail, other_tail = tours.length[one] - cut, tours.length[other] - other_cut
+    tail = tours.length[one] - cut
+    other_tail = tours.length[other] - other_cut
     if max(cut + other_tail, other_cut + tail) > len(tour):
         return
     for index in range(other_tail):
@@ -144,7 +150,8 @@ def _remove_string(space: RuinSpace, customer: int, iteration: int, random_state
 
     size = 1 + draw_below(random_state, min(end - begin, _LONGEST_STRING))
     skipped = draw_below(random_state, end - begin - size + 1) if one_in(random_state, 2) else 0
-    earliest, latest = max(begin, index - size - skipped + 1), min(index, end - size - skipped)
+    earliest = max(begin, index - size - skipped + 1)
+    latest = min(index, end - size - skipped)
     first = earliest + draw_below(random_state, latest - earliest + 1)
     skip_at = 1 + draw_below(random_state, size - 1)
     for count in range(size):

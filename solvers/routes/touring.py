@@ -31,7 +31,8 @@ class TourSearch:
     """Searches with each load taken as its estimate, plus a `margin` of standard deviations."""
 
     def __init__(self, search: RouteSearch, start: Plan, margin: float = 0.0) -> None:
-        problem, customers = search.problem, search.forecast.customers
+        problem = search.problem
+        customers = search.forecast.customers
         self.search = search
         expected = search.pending
         squares = (problem.outcomes - problem.expected_demand[:, None]) ** 2
@@ -73,7 +74,8 @@ class TourSearch:
 
     def may_fill(self) -> bool:
         """Whether a vehicle could fill up on its tour, or on taking one more customer."""
-        best, loads = self._space.best, self._orders.loads
+        best = self._space.best
+        loads = self._orders.loads
         one_more = loads[self.search.left_out(best.owner)].max(initial=0.0)
         for vehicle, start in enumerate(self.search.forecast.fleet):
             nodes = best.visits[vehicle, 1 - start["claimed"] : best.length[vehicle]]["node"]
@@ -114,7 +116,8 @@ class TourSearch:
             self._run(work / _STEPS, price * legs * self._mean_leg(), price)
 
     def _return_to_best(self) -> None:
-        best, trial = self._space.best, self._space.trial
+        best = self._space.best
+        trial = self._space.trial
         trial.visits[:, : best.length.max()] = best.visits[:, : best.length.max()]
         trial.length[:] = best.length
         trial.owner[:] = best.owner
@@ -166,7 +169,8 @@ class TourSearch:
 
     def _begin_tour(self, plan: Plan, vehicle: int) -> None:
         """Writes a route into the trial tours, with the unloadings that the loads call for."""
-        trial, loads = self._space.trial, self._orders.loads
+        trial = self._space.trial
+        loads = self._orders.loads
         start = self.search.forecast.fleet[vehicle]
         capacity = start["capacity"]
         first = trial.visits[vehicle, 0]

@@ -90,8 +90,10 @@ def _round_trip_driving(problem: Problem, customer: int) -> float:
 @inline
 def _append(problem: Problem, orders: Orders, vehicle: int, tour: Records, at: int) -> bool:
     """Works out the visit at an index from the one before it. False if the rules forbid it."""
-    visit, previous = tour[at], tour[at - 1]
-    node, here = visit["node"], previous["node"]
+    visit = tour[at]
+    previous = tour[at - 1]
+    node = visit["node"]
+    here = previous["node"]
     previous["hop"] = problem.travel_time[here, node]
     visit["driven"] = previous["driven"] + driving_time(problem, here, node)
     visit["earned"] = previous["earned"] + orders.prizes[node]
@@ -119,7 +121,8 @@ def _look_back(
     problem: Problem, forecast: Forecast, orders: Orders, vehicle: int, tour: Records, at: int
 ) -> None:
     """Works out the bounds of the visit at an index from the one after it."""
-    visit, following = tour[at], tour[at + 1]
+    visit = tour[at]
+    following = tour[at + 1]
     node = visit["node"]
     latest = following["latest"] - visit["hop"]
     if node == DEPOT:
@@ -197,9 +200,12 @@ def _best_place(
 ) -> Insertion:
     """The cheapest place in one tour, if it beats `best`."""
     tour = tours.visits[vehicle]
-    time_to, time_from = forecast.time_to[customer], problem.travel_time[customer]
-    out, back = time_to[DEPOT], time_from[DEPOT]
-    opens, closes = forecast.customers[customer]["opens"], forecast.customers[customer]["closes"]
+    time_to = forecast.time_to[customer]
+    time_from = problem.travel_time[customer]
+    out = time_to[DEPOT]
+    back = time_from[DEPOT]
+    opens = forecast.customers[customer]["opens"]
+    closes = forecast.customers[customer]["closes"]
     capacity = forecast.fleet[vehicle]["capacity"]
     returns = returns_for(orders.loads[customer], capacity)
     room = (1 + returns + VOLUME_TOLERANCE) * capacity - orders.loads[customer]
@@ -208,8 +214,10 @@ def _best_place(
     if tours.length[vehicle] == 2:  # on a tie, a trip goes where it has the most time to grow
         fixed_cost -= 1e-6 * (out + back)
     for index in range(tours.length[vehicle] - 1):
-        before, after = tour[index], tour[index + 1]
-        way_in, way_out = float(time_to[before["node"]]), time_from[after["node"]]
+        before = tour[index]
+        after = tour[index + 1]
+        way_in = float(time_to[before["node"]])
+        way_out = time_from[after["node"]]
         if way_in + way_out - before["hop"] + fixed_cost >= best.cost:
             continue
         if before["leaves"] > closes:
@@ -282,7 +290,8 @@ def join_trips(
     for index in range(tours.length[vehicle] - 2, 0, -1):
         if index > tours.length[vehicle] - 2 or tour[index]["node"] != DEPOT:
             continue
-        before, after = tour[index - 1], tour[index + 1]
+        before = tour[index - 1]
+        after = tour[index + 1]
         direct = problem.travel_time[before["node"], after["node"]]
         load = before["loaded"] + after["to_load"]
         if fits(load, capacity, capacity) and direct <= before["hop"] + tour[index]["hop"]:
