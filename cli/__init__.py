@@ -102,6 +102,7 @@ def main() -> None:
     # Work is spread over processes; threads on top of them would only distort the CPU times.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    gc.set_threshold(100_000)  # importing numba makes many objects, and hardly any garbage
     code = run()
     gc.freeze()  # or Python's last search for garbage would add a tenth of a second
     sys.exit(code)
