@@ -24,6 +24,7 @@ def workspace(tmp_path, monkeypatch):
     """The default workspace of an empty working folder."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("ORBENCH_WORKSPACE", raising=False)
+    monkeypatch.setenv("COLUMNS", "120")  # reports fit the terminal, whose width varies
     return Workspace()
 
 
