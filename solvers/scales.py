@@ -7,7 +7,8 @@ import numpy as np
 
 from orbench.arrays import Floats, Ints
 from orbench.problem import DEPOT, Problem
-from orbench.rules import latest, shift_end, shift_start
+from orbench.rules import latest, shift_end
+from orbench.solvers.rule_tables import shift_starts
 
 
 class Units(NamedTuple):
@@ -37,7 +38,7 @@ def finite_shift_ends(problem: Problem, neighbours: Ints) -> Floats:
     loads = problem.expected_demand / _mean_capacity(problem)
     hops = np.take_along_axis(problem.travel_time, neighbours[:, :3], axis=1)
     work = (loads * trips).sum() + (hops.mean(axis=1).sum() if hops.size else 0.0)
-    last_start = max(problem.shift_starts.max(initial=0.0), problem.opens.max(initial=0.0))
+    last_start = max(shift_starts(problem).max(), problem.opens.max(initial=0.0))
     done = last_start + work / problem.vehicles + trips.max()
     return np.where(np.isfinite(ends), ends, done or 1.0)
 
@@ -62,8 +63,7 @@ def units_of(problem: Problem, neighbours: Ints) -> Units:
     spreads = np.sqrt((problem.probabilities[customers] * deviations**2).sum(axis=1))
     # Serve outwards from the depot: each unit pays its share of a full trip, and each stop a hop.
     costs = demands * (trip + problem.unload_time) / capacity + spacing
-    starts = [shift_start(problem, vehicle) for vehicle in range(problem.vehicles)]
-    fleet_time = math.fsum(ends - starts)
+    fleet_time = math.fsum(ends - shift_starts(problem))
     served = np.interp(fleet_time, np.cumsum(costs), np.cumsum(demands))
     return Units(
         time=time,

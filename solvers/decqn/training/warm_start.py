@@ -16,7 +16,9 @@ def adapt(start: Model, wanted: Design) -> tuple[Design, Weights]:
 
     It keeps the scales of `start`. It may have more inputs and units, which start without effect.
     """
-    for name in (*_SHAPE, *(["width"] if wanted.width < start.design.width else [])):
+    is_narrower = wanted.width < start.design.width
+    must_match = (*_SHAPE, "width") if is_narrower else _SHAPE
+    for name in must_match:
         if getattr(start.design, name) != getattr(wanted, name):
             raise InputError(
                 f"The warm start {start.name} has {name} = {getattr(start.design, name)}, and this "
