@@ -176,7 +176,7 @@ class TrainingEpisodes:
         self._fixed = one_day and not density_of(instances[0].layout)
         # The same days give the scales whatever the seed, so that observations keep their meaning.
         days = 1 if self._fixed else _DAYS_FOR_SCALES
-        sample = [self._draw(stream_key(0, Stream.TRAINING, day)) for day in range(days)]
+        sample = [self._draw(stream_key(0, Stream.TRAINING, day)).problem for day in range(days)]
         sample += [each.problem() for each in instances if each.vehicles != sample[0].vehicles]
         sizes = fill(TrainingSettings, {"targets": targets, "heatmap": heatmap}, "the environment")
         settings = [instance.setting for instance in instances]
@@ -206,7 +206,7 @@ class TrainingEpisodes:
             keys[episode] = key = stream_key(int(generator.integers(MAX_SEED)), Stream.TRAINING)
             self.started[episode] = True
             if not self._fixed:
-                self._days[episode] = _SharedDay(self._draw(key), self.design, 1)
+                self._days[episode] = _SharedDay(self._draw(key).problem, self.design, 1)
         observations = np.empty((count, self.design.observation_size), np.float32)
         for number, day in enumerate(self._days):
             rows = slice(number * self._width, (number + 1) * self._width)

@@ -22,6 +22,7 @@ BUILT_IN = {
     "decqn-universal": "decqn.solver:UniversalSolver",
     "rollout-decqn": "decqn.rollout:RolloutSolver",
     "replan": "routes.replan:ReplanSolver",
+    "hybrid": "hybrid:HybridSolver",
     "rollout-restocking": "routes.restocking:RestockingSolver",
     "dapp": "dapp.solver:DappSolver",
     "dapp-routing": "dapp.routing:DappRoutingSolver",

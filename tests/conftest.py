@@ -47,7 +47,7 @@ def cli(workspace, capsys):
 def pytest_collection_modifyitems(items):
     """Keeps tests that need the same compiled code on one worker, so that it is compiled once."""
     groups = {
-        "networks": ("decqn", "test_gym"),
+        "networks": ("decqn", "hybrid", "test_gym"),
         "routes": ("routes/", "dispatch/", "replan", "restocking", "dispatch.md"),
     }
     for item in items:

@@ -6,18 +6,24 @@ from typing import Literal
 
 from orbench.arrays import Singles
 from orbench.parameters import parameter
-from orbench.solvers.decqn.feature_names import RINGS, FleetRow, PaperVehicle, Pooled, Target
+from orbench.solvers.decqn.feature_names import (
+    RINGS,
+    Candidate,
+    FleetRow,
+    PaperVehicle,
+    Pooled,
+    Target,
+)
 
 NetworkKind = Literal["paper", "universal"]
 VehicleOrder = Literal["arrival", "fixed", "marked"]
 Generalised = Literal["none", "limit", "variability", "both"]
-CandidateFeatures = Literal[22, 32]
-"""How many of `Candidate` a universal model reads: 22 in format 1, or all."""
+CandidateFeatures = Literal[22, 32, 46]
+"""How many of `Candidate` a universal model reads: 22 from format 1, 32 from 2, or all."""
 
 TARGET_FEATURES = len(Target)
 VAN_FEATURES = len(PaperVehicle) - 1  # without the mark of the deciding one
 SUMMARY_FEATURES = RINGS + len(Pooled)
-VEHICLE_FEATURES = len(FleetRow)
 STREAM_WIDTH = 32
 
 Shapes = dict[str, tuple[int, int]]
@@ -74,6 +80,20 @@ class Design:
         return self.targets + 1
 
     @property
+    def reads_plan(self) -> bool:
+        """Whether it needs routes for the day."""
+        return self.candidate_features > Candidate.PLANNED_NEXT
+
+    @property
+    def vehicle_features(self) -> int:
+        """How many of `FleetRow` the value stream reads."""
+        return len(FleetRow) if self.reads_plan else int(FleetRow.PLAN_SURPLUS)
+
+    def fleet_size(self, vehicles: int) -> int:
+        """The length of the value stream's input."""
+        return SUMMARY_FEATURES + vehicles * self.vehicle_features
+
+    @property
     def context(self) -> tuple[str, ...]:
         """What a generalised model appends to its observation."""
         return {"none": (), "both": ("limit", "variability")}.get(
@@ -98,7 +118,7 @@ class Design:
             shapes = {"action.first": (inputs, first), "action.second": (first, second)}
             shapes["action.last"] = (second, outputs)
         return shapes | (
-            _row_scorer("value", VEHICLE_FEATURES, STREAM_WIDTH) if self.value_stream else {}
+            _row_scorer("value", self.vehicle_features, STREAM_WIDTH) if self.value_stream else {}
         )
 
 

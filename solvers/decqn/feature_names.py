@@ -6,7 +6,15 @@ demands.
 
 from enum import IntEnum
 
+from orbench.jit import inline
+
 RINGS = 6
+
+
+@inline
+def squash(value: float) -> float:
+    """Nearly the identity up to 1, and never above 6, so that unusual instances stay in range."""
+    return 6 * value / (6 + abs(value))
 
 
 class Target(IntEnum):
@@ -89,6 +97,22 @@ class Candidate(IntEnum):
     HOURS_TIGHTNESS = 29
     UNLOAD_TIME = 30
     RELATIVE_CAPACITY = 31
+    # From a plan. A customer's owner is the vehicle whose route has it. A gain compares going here
+    # first with following the plan at once.
+    PLANNED_NEXT = 32
+    OWN_STOP = 33
+    FOLLOWS_HERE = 34  # on anybody's route
+    UNPLANNED_VOLUME = 35
+    OWN_VOLUME_GAINED = 36
+    OWN_TIME_GAINED = 37
+    PLAN_SLACK = 38
+    PLAN_ROOM_LEFT = 39
+    OWNER_LOSS = 40
+    OWNER_TIME_GAINED = 41
+    OWNER_SLACK = 42
+    SOONER_THAN_OWNER = 43
+    OWN_PLANNED_VOLUME = 44
+    FLEET_SLACK = 45
 
 
 class FleetRow(IntEnum):
@@ -104,3 +128,8 @@ class FleetRow(IntEnum):
     BEST_ONWARD = 7
     BEST_HOMEWARD = 8
     OTHERS_ROOM_NEARBY = 9
+    # From a plan.
+    PLAN_SURPLUS = 10  # what its route serves, less what its time is worth
+    PLAN_SLACK = 11
+    PLAN_ROOM_LEFT = 12
+    UNPLANNED_VOLUME = 13

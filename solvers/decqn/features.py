@@ -9,10 +9,11 @@ from orbench.jit import compiled, inline, separate
 from orbench.problem import DEPOT, Problem
 from orbench.rules import capacity_of, closing_time, departure, in_time
 from orbench.simulator import State, leaves_at
-from orbench.solvers.decqn.design import SUMMARY_FEATURES, VEHICLE_FEATURES
-from orbench.solvers.decqn.feature_names import RINGS, Candidate, FleetRow, Pooled
+from orbench.solvers.decqn.design import SUMMARY_FEATURES
+from orbench.solvers.decqn.feature_names import RINGS, Candidate, FleetRow, Pooled, squash
+from orbench.solvers.decqn.guide import ImaginedVisit
+from orbench.solvers.decqn.plan_features import add_plan_to_candidates, add_plan_to_fleet
 from orbench.solvers.decqn.surroundings import (
-    ImaginedVisit,
     look_around,
     other_vehicles,
     quick_trip,
@@ -20,12 +21,6 @@ from orbench.solvers.decqn.surroundings import (
 )
 from orbench.solvers.decqn.view import EMPTY, View, expected_load, fleet_time_left, time_left
 from orbench.solvers.myopic import time_until_service
-
-
-@inline
-def _squash(value: float) -> float:
-    """Nearly the identity up to 1, and never above 6, so that unusual instances stay in range."""
-    return 6 * value / (6 + abs(value))
 
 
 @compiled
@@ -40,21 +35,21 @@ def _summarise(problem: Problem, view: View, state: State, episode: int, out: Si
         fleet_room += state.room[episode, vehicle] * (time_left(view, state, episode, vehicle) > 0)
         fleet_distance += problem.return_time[state.position[episode, vehicle]]
     out[Pooled.FLEET_ROOM_SHARE] = 2 * fleet_room / (problem.vehicles * units.capacity)
-    out[Pooled.FLEET_DISTANCE] = _squash(fleet_distance / (problem.vehicles * units.time))
-    out[Pooled.CAPACITY] = _squash(0.5 * units.capacity / units.demand)
+    out[Pooled.FLEET_DISTANCE] = squash(fleet_distance / (problem.vehicles * units.time))
+    out[Pooled.CAPACITY] = squash(0.5 * units.capacity / units.demand)
     out[Pooled.DEMAND_SHARE_OF_CAPACITY] = 3 * units.demand / units.capacity
-    out[Pooled.SPACING] = _squash(3 * units.spacing / units.time)
-    out[Pooled.VARIABILITY] = _squash(2 * units.variability)
-    out[Pooled.RATE] = _squash(units.rate * units.time / units.demand)
+    out[Pooled.SPACING] = squash(3 * units.spacing / units.time)
+    out[Pooled.VARIABILITY] = squash(2 * units.variability)
+    out[Pooled.RATE] = squash(units.rate * units.time / units.demand)
     out[Pooled.SHARE_OF_FLEET] = 2 / problem.vehicles
 
     own = state.vehicle[episode]
     here = state.position[episode, own]
     room = state.room[episode, own]
-    out[Pooled.OWN_TIME_LEFT] = _squash(0.5 * time_left(view, state, episode, own) / units.time)
+    out[Pooled.OWN_TIME_LEFT] = squash(0.5 * time_left(view, state, episode, own) / units.time)
     out[Pooled.OWN_ROOM_SHARE] = 2 * room / capacity_of(problem, own)
-    out[Pooled.OWN_ROOM] = _squash(room / units.demand)
-    out[Pooled.OWN_RETURN] = _squash(problem.return_time[here] / units.time)
+    out[Pooled.OWN_ROOM] = squash(room / units.demand)
+    out[Pooled.OWN_RETURN] = squash(problem.return_time[here] / units.time)
     out[Pooled.AT_DEPOT] = here == DEPOT
 
 
@@ -84,12 +79,12 @@ def _pool_customers(problem: Problem, view: View, state: State, episode: int, ou
         out[ring + 1] += volume * (place - ring)
     per_vehicle = 1 / (problem.vehicles * units.demand)
     for ring in range(RINGS):
-        out[ring] = _squash(out[ring] * per_vehicle)
-    out[Pooled.WORK_PER_FLEET_TIME] = _squash(2 * work)
-    out[Pooled.OPEN_DEMAND] = _squash(0.5 * demand * per_vehicle)
-    out[Pooled.OPEN_STOPS] = _squash(0.5 * stops / problem.vehicles)
-    out[Pooled.SURPLUS] = _squash((servable - units.rate * fleet_time) * per_vehicle)
-    out[Pooled.FLEET_TIME] = _squash(0.5 * fleet_time / (problem.vehicles * units.time))
+        out[ring] = squash(out[ring] * per_vehicle)
+    out[Pooled.WORK_PER_FLEET_TIME] = squash(2 * work)
+    out[Pooled.OPEN_DEMAND] = squash(0.5 * demand * per_vehicle)
+    out[Pooled.OPEN_STOPS] = squash(0.5 * stops / problem.vehicles)
+    out[Pooled.SURPLUS] = squash((servable - units.rate * fleet_time) * per_vehicle)
+    out[Pooled.FLEET_TIME] = squash(0.5 * fleet_time / (problem.vehicles * units.time))
 
 
 @separate
@@ -103,6 +98,7 @@ def describe_candidates(
         if view.actions[slot] != EMPTY:
             row = out[SUMMARY_FEATURES + slot * view.candidate_features :]
             _describe_candidate(problem, view, state, episode, view.actions[slot], row)
+    add_plan_to_candidates(problem, view, view.guide, state, episode, out)
 
 
 @inline
@@ -125,27 +121,27 @@ def _describe_candidate(
     visit = ImaginedVisit(vehicle, node, departure(problem, node, now + travel, 1), room)
     nearby = look_around(problem, view, state, episode, visit)
     row[Candidate.IS_DEPOT] = node == DEPOT
-    row[Candidate.TRAVEL] = _squash(2 * travel / units.time)
-    row[Candidate.TRAVEL_IN_SPACINGS] = _squash(travel / units.spacing)
-    row[Candidate.RETURN] = _squash(2 * back / units.time)
-    row[Candidate.DETOUR] = _squash(2 * (travel + back - problem.return_time[here]) / units.time)
-    row[Candidate.SLACK] = _squash(0.5 * slack / units.time)
+    row[Candidate.TRAVEL] = squash(2 * travel / units.time)
+    row[Candidate.TRAVEL_IN_SPACINGS] = squash(travel / units.spacing)
+    row[Candidate.RETURN] = squash(2 * back / units.time)
+    row[Candidate.DETOUR] = squash(2 * (travel + back - problem.return_time[here]) / units.time)
+    row[Candidate.SLACK] = squash(0.5 * slack / units.time)
     row[Candidate.SHORT_SLACK] = min(2 * slack / units.time, 2.0)
     row[Candidate.ROOM_SHARE_AFTER] = 2 * room / capacity
-    row[Candidate.ROOM_AFTER] = _squash(room / units.demand)
-    row[Candidate.DEMAND_NEARBY] = _squash(nearby.demand / units.demand)
+    row[Candidate.ROOM_AFTER] = squash(room / units.demand)
+    row[Candidate.DEMAND_NEARBY] = squash(nearby.demand / units.demand)
     row[Candidate.NEAREST_OPEN] = 2 * nearby.closeness
     row[Candidate.BEST_ONWARD] = nearby.best_onward / units.demand
     row[Candidate.BEST_HOMEWARD] = nearby.best_homeward / units.demand
     if node != DEPOT:
         others = other_vehicles(problem, view, state, episode, visit)
-        row[Candidate.LOAD] = _squash(load / units.demand)
+        row[Candidate.LOAD] = squash(load / units.demand)
         row[Candidate.LOAD_SHARE] = 3 * load / capacity
         row[Candidate.CHANCE_OF_FILLING] = chance_of_filling
-        row[Candidate.LEFT_BEHIND] = _squash((state.pending[episode, node] - load) / units.demand)
+        row[Candidate.LEFT_BEHIND] = squash((state.pending[episode, node] - load) / units.demand)
         row[Candidate.REVEALED] = state.revealed[episode, node]
-        row[Candidate.WORK_NEARER_DEPOT] = _squash(2 * view.workload[node])
-        row[Candidate.OTHERS_ROOM_NEARBY] = _squash(others.room / units.demand)
+        row[Candidate.WORK_NEARER_DEPOT] = squash(2 * view.workload[node])
+        row[Candidate.OTHERS_ROOM_NEARBY] = squash(others.room / units.demand)
         row[Candidate.NEAREST_OTHER] = 2 * others.nearest_room / units.demand
         row[Candidate.OTHERS_ABLE] = others.able / problem.vehicles
     if view.candidate_features <= Candidate.WAIT:
@@ -157,16 +153,16 @@ def _describe_candidate(
     trip_time = trip.back - now - problem.return_time[here]
     trip_slack = max(view.shift_ends[vehicle] - trip.back, 0.0)
     lost = targets_lost(problem, view, state, episode, visit)
-    row[Candidate.WAIT] = _squash(2 * wait / units.time)
+    row[Candidate.WAIT] = squash(2 * wait / units.time)
     row[Candidate.CLOSES_SOON] = 2 * units.time / (units.time + until_closing)
-    row[Candidate.TARGETS_LOST] = _squash(0.25 * lost / units.demand)
-    row[Candidate.TRIP_GAIN] = _squash((load + trip.load - units.rate * trip_time) / units.demand)
-    row[Candidate.TRIP_LOAD] = _squash(0.5 * (load + trip.load) / units.demand)
-    row[Candidate.TRIP_ROOM_LEFT] = _squash((room - trip.load) / units.demand)
+    row[Candidate.TARGETS_LOST] = squash(0.25 * lost / units.demand)
+    row[Candidate.TRIP_GAIN] = squash((load + trip.load - units.rate * trip_time) / units.demand)
+    row[Candidate.TRIP_LOAD] = squash(0.5 * (load + trip.load) / units.demand)
+    row[Candidate.TRIP_ROOM_LEFT] = squash((room - trip.load) / units.demand)
     row[Candidate.TRIP_SLACK] = min(trip_slack / units.time, 2.0)
     row[Candidate.HOURS_TIGHTNESS] = 2 * units.hours_tightness
-    row[Candidate.UNLOAD_TIME] = _squash(2 * problem.unload_time / units.time)
-    row[Candidate.RELATIVE_CAPACITY] = _squash(2 * (capacity / units.capacity - 1))
+    row[Candidate.UNLOAD_TIME] = squash(2 * problem.unload_time / units.time)
+    row[Candidate.RELATIVE_CAPACITY] = squash(2 * (capacity / units.capacity - 1))
 
 
 @compiled
@@ -179,14 +175,14 @@ def describe_fleet(problem: Problem, view: View, state: State, episode: int, out
         left = time_left(view, state, episode, vehicle)
         if left <= 0:
             continue
-        row = out[SUMMARY_FEATURES + vehicle * VEHICLE_FEATURES :]
+        row = out[SUMMARY_FEATURES + vehicle * view.vehicle_features :]
         node = state.position[episode, vehicle]
         room = state.room[episode, vehicle]
         if node == DEPOT:
             room = capacity_of(problem, vehicle)
         elif vehicle != state.vehicle[episode]:
             left_behind = max(state.pending[episode, node] - room, 0.0)
-            row[FleetRow.LEFT_BEHIND] = _squash(left_behind / units.demand)
+            row[FleetRow.LEFT_BEHIND] = squash(left_behind / units.demand)
             load, _ = expected_load(problem, state, episode, node, room)
             room -= load
         slack = left - problem.return_time[node]
@@ -194,11 +190,12 @@ def describe_fleet(problem: Problem, view: View, state: State, episode: int, out
         nearby = look_around(problem, view, state, episode, visit)
         others = other_vehicles(problem, view, state, episode, visit)
         row[FleetRow.ON_SHIFT] = 1.0
-        row[FleetRow.RETURN] = _squash(2 * problem.return_time[node] / units.time)
-        row[FleetRow.SLACK] = _squash(0.5 * slack / units.time)
+        row[FleetRow.RETURN] = squash(2 * problem.return_time[node] / units.time)
+        row[FleetRow.SLACK] = squash(0.5 * slack / units.time)
         row[FleetRow.SHORT_SLACK] = min(2 * slack / units.time, 2.0)
-        row[FleetRow.ROOM] = _squash(room / units.demand)
-        row[FleetRow.DEMAND_NEARBY] = _squash(nearby.demand / units.demand)
+        row[FleetRow.ROOM] = squash(room / units.demand)
+        row[FleetRow.DEMAND_NEARBY] = squash(nearby.demand / units.demand)
         row[FleetRow.BEST_ONWARD] = nearby.best_onward / units.demand
         row[FleetRow.BEST_HOMEWARD] = nearby.best_homeward / units.demand
-        row[FleetRow.OTHERS_ROOM_NEARBY] = _squash(others.room / units.demand)
+        row[FleetRow.OTHERS_ROOM_NEARBY] = squash(others.room / units.demand)
+    add_plan_to_fleet(problem, view, view.guide, state, episode, out)

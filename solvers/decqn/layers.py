@@ -49,8 +49,8 @@ def lay_out(shapes: Sequence[tuple[int, int]]) -> tuple[list[Layer], LayerMemory
     # Vectors that straddle two cache lines take twice as long to load.
     spare = np.zeros(end + BLOCK, np.float32)
     aligned = -(spare.ctypes.data // spare.itemsize) % BLOCK
-    most_inputs = max(inputs for inputs, _ in shapes)
-    return layers, LayerMemory(spare[aligned : aligned + end], np.zeros(most_inputs, np.int64))
+    widest = max(map(max, shapes))
+    return layers, LayerMemory(spare[aligned : aligned + end], np.zeros(widest, np.int64))
 
 
 def fill_layer(memory: LayerMemory, layer: Layer, weights: Singles, bias: Singles) -> None:
@@ -60,6 +60,17 @@ def fill_layer(memory: LayerMemory, layer: Layer, weights: Singles, bias: Single
     for number, block in enumerate(blocks):
         rows = weights[number * BLOCK : (number + 1) * BLOCK]
         block[:, : len(rows)] = rows.T
+
+
+@compiled
+def refill_layer(memory: LayerMemory, layer: Layer, matrix: Singles) -> None:
+    """`fill_layer` in compiled code, from the weights with the bias as their last column."""
+    for unit, row in enumerate(matrix):
+        block, place = divmod(unit, BLOCK)
+        weights = memory.numbers[layer.weights + block * layer.inputs * BLOCK + place :]
+        for index in range(layer.inputs):
+            weights[np.uint64(index * BLOCK)] = row[index]
+        memory.numbers[layer.bias + unit] = row[layer.inputs]
 
 
 @intrinsic

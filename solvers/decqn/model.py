@@ -19,7 +19,7 @@ from orbench.parameters import fill
 from orbench.solvers.decqn.design import Design, Generalised, Weights
 
 FORMAT = "orbench-model"
-VERSION = 2
+VERSION = 3
 SUFFIX = ".safetensors"
 SHIPPED = Path(__file__).parent / "models"
 

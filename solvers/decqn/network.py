@@ -9,17 +9,14 @@ from orbench.jit import compiled, inline, kernel, separate
 from orbench.policy import Policy
 from orbench.problem import DEPOT, Problem
 from orbench.simulator import NOBODY, State
-from orbench.solvers.decqn.design import (
-    SUMMARY_FEATURES,
-    VEHICLE_FEATURES,
-    Design,
-    Weights,
-)
+from orbench.solvers.decqn.design import SUMMARY_FEATURES, Design, Weights
 from orbench.solvers.decqn.feature_names import FleetRow
 from orbench.solvers.decqn.features import describe_candidates, describe_fleet
+from orbench.solvers.decqn.guide import set_routes
 from orbench.solvers.decqn.layers import Layer, LayerMemory, apply_layer, fill_layer, lay_out
 from orbench.solvers.decqn.observation import observe
 from orbench.solvers.decqn.view import EMPTY, View, choose_targets, fleet_time_left, make_view
+from orbench.solvers.routes.planning import Routes, stop_records
 
 
 class Perceptron(NamedTuple):
@@ -53,11 +50,18 @@ def make_network(design: Design, weights: Weights, vehicles: int) -> Network:
         memory=memory,
         has_value_stream=design.value_stream,
         observation=np.zeros(design.observation_size, np.float32),
-        fleet=np.zeros(SUMMARY_FEATURES + vehicles * VEHICLE_FEATURES, np.float32),
+        fleet=np.zeros(design.fleet_size(vehicles), np.float32),
         values=np.zeros(design.actions, np.float32),
     )
     load_weights(network, weights)
     return network
+
+
+def guided_view(problem: Problem, design: Design, routes: Routes) -> View:
+    view = make_view(problem, design)
+    if view.guide is not None and routes:
+        set_routes(view.guide, [stop_records(route) for route in routes])
+    return view
 
 
 def load_weights(network: Network, weights: Weights) -> None:
@@ -71,7 +75,7 @@ def load_weights(network: Network, weights: Weights) -> None:
 
 
 @compiled
-def _forward(memory: LayerMemory, stream: Perceptron, inputs: Singles, first_bias: int) -> float:
+def forward(memory: LayerMemory, stream: Perceptron, inputs: Singles, first_bias: int) -> float:
     """Fills the output of the last layer and returns its first entry."""
     _, first, second, last = stream
     apply_layer(memory, first, inputs, first_bias, True)
@@ -92,7 +96,7 @@ def score_actions(
         apply_layer(network.memory, stream.summary, observation, stream.summary.bias, False)
     else:
         observe(problem, view, state, episode, observation)
-        _forward(network.memory, stream, observation, stream.first.bias)
+        forward(network.memory, stream, observation, stream.first.bias)
     best = EMPTY
     for slot in range(len(view.actions)):
         if view.actions[slot] == EMPTY:
@@ -100,7 +104,7 @@ def score_actions(
             continue
         if view.universal:
             row = observation[SUMMARY_FEATURES + slot * view.candidate_features :]
-            network.values[slot] = _forward(network.memory, stream, row, stream.summary.output)
+            network.values[slot] = forward(network.memory, stream, row, stream.summary.output)
         else:
             network.values[slot] = network.memory.numbers[stream.last.output + slot]
         if best == EMPTY or network.values[slot] > network.values[best]:
@@ -135,9 +139,9 @@ def volume_to_come(
     describe_fleet(problem, view, state, episode, network.fleet)
     apply_layer(network.memory, stream.summary, network.fleet, stream.summary.bias, False)
     for vehicle in range(problem.vehicles):
-        row = network.fleet[SUMMARY_FEATURES + vehicle * VEHICLE_FEATURES :]
+        row = network.fleet[SUMMARY_FEATURES + vehicle * view.vehicle_features :]
         if row[FleetRow.ON_SHIFT]:
-            total += _forward(network.memory, stream, row, stream.summary.output)
+            total += forward(network.memory, stream, row, stream.summary.output)
     return total * view.units.demand + view.units.rate * fleet_time_left(view, state, episode)
 
 
@@ -149,11 +153,13 @@ def _decide(problem: Problem, view: View, network: Network, state: State, nodes:
 
 
 class NetworkPolicy(Policy):
-    """Takes the action that the network values most."""
+    """Takes the action that the network values most. `routes` are for one that reads a plan."""
 
-    def __init__(self, problem: Problem, design: Design, weights: Weights) -> None:
+    def __init__(
+        self, problem: Problem, design: Design, weights: Weights, routes: Routes = ()
+    ) -> None:
         self.problem = problem
-        self.view = make_view(problem, design)
+        self.view = guided_view(problem, design, routes)
         self.network = make_network(design, weights, problem.vehicles)
 
     def decide(self, state: State) -> Ints:

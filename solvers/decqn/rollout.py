@@ -23,6 +23,7 @@ from orbench.solvers.decqn.network import (
 )
 from orbench.solvers.decqn.solver import DecqnParameters, DecqnSolver
 from orbench.solvers.decqn.view import View, choose_targets, expected_load
+from orbench.solvers.routes.planning import Routes
 
 _LUCK = 0.5  # about how much of an unexpected unit of demand ends up served
 _TO_THE_END = 0
@@ -213,8 +214,10 @@ def _decide(
 
 
 class RolloutPolicy(NetworkPolicy):
-    def __init__(self, problem: Problem, model: Model, parameters: RolloutParameters) -> None:
-        super().__init__(problem, model.design, model.weights)
+    def __init__(
+        self, problem: Problem, model: Model, parameters: RolloutParameters, routes: Routes = ()
+    ) -> None:
+        super().__init__(problem, model.design, model.weights, routes)
         candidates = parameters.candidates
         self.trials = Trials(
             samples=parameters.samples,
@@ -244,4 +247,4 @@ class RolloutSolver(DecqnSolver):
     chunk_episodes = 5
 
     def prepare(self, problem: Problem, seed: int) -> Policy:
-        return RolloutPolicy(problem, self.model, self.parameters)
+        return RolloutPolicy(problem, self.model, self.parameters, self.routes_for(problem, seed))

@@ -14,12 +14,18 @@ from orbench.solver import Setup, Solver
 from orbench.solvers.decqn.design import Generalised
 from orbench.solvers.decqn.model import Model, model_for, named_model, universal_model
 from orbench.solvers.decqn.network import NetworkPolicy
+from orbench.solvers.routes.planning import Routes, guiding_routes
+
+SINGLE_DAY_EFFORT = 5  # one plan serves every episode, and so deserves more work
 
 
 @dataclass(frozen=True)
 class ModelParameters:
     model: str | None = parameter(
         None, "a model's file or name, such as universal; by default the one that fits"
+    )
+    plan_effort: float = parameter(
+        0.05, "`effort` of the plan that a universal model reads", minimum=0.001, maximum=1000
     )
 
 
@@ -34,12 +40,15 @@ class DecqnSolver(Solver):
     name = "decqn"
     summary = "The paper's Q-network, trained for the instance."
     Parameters: ClassVar[type] = DecqnParameters
+    revision = 2
     chunk_episodes = 5_000
     needs_warm_up = True
 
     model: Model
+    single_day = False
 
     def set_up(self, setting: Setting, models: Path | None) -> Setup:
+        self.single_day = setting.days == 1
         notice = ""
         if self.parameters.model is not None:
             self.model = named_model(self.parameters.model, models)
@@ -69,8 +78,15 @@ class DecqnSolver(Solver):
         notice = f"{self.name} plays the universal model where none was trained for an instance."
         return universal_model(models), notice
 
+    def routes_for(self, problem: Problem, seed: int) -> Routes:
+        if not self.model.design.reads_plan:
+            return ()
+        effort = self.parameters.plan_effort * (SINGLE_DAY_EFFORT if self.single_day else 1)
+        return guiding_routes(problem, seed, effort)
+
     def prepare(self, problem: Problem, seed: int) -> Policy:
-        return NetworkPolicy(problem, self.model.design, self.model.weights)
+        routes = self.routes_for(problem, seed)
+        return NetworkPolicy(problem, self.model.design, self.model.weights, routes)
 
 
 class UniversalSolver(DecqnSolver):

@@ -7,19 +7,11 @@ from orbench.jit import compiled, inline
 from orbench.problem import DEPOT, Problem
 from orbench.rules import reachable
 from orbench.simulator import State, leaves_at
+from orbench.solvers.decqn.guide import ImaginedVisit
 from orbench.solvers.decqn.view import View
 from orbench.solvers.myopic import time_until_service
 
 _TRIP_STOPS = 6
-
-
-class ImaginedVisit(NamedTuple):
-    """A vehicle that has just been served at a node, in thought."""
-
-    vehicle: int
-    node: int
-    leaves: float
-    room: float
 
 
 class Nearby(NamedTuple):

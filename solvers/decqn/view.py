@@ -9,6 +9,7 @@ from orbench.jit import compiled, inline
 from orbench.problem import DEPOT, Problem
 from orbench.simulator import State, leaves_at
 from orbench.solvers.decqn.design import Design
+from orbench.solvers.decqn.guide import Guide, empty_guide, planned_node
 from orbench.solvers.myopic import list_choices, rho, time_until_service
 from orbench.solvers.scales import Units, finite_shift_ends, nearest_customers, units_of
 
@@ -20,6 +21,8 @@ _CELL_EDGE = 1e-9  # keeps a point on the edge of a cell from being rounded into
 class View(NamedTuple):
     universal: bool
     candidate_features: int
+    vehicle_features: int
+    guide: Guide | None  # for a network that reads a plan
     units: Units
     by_arrival: bool  # list vehicles by arrival, the deciding one first, instead of by number
     marked: bool  # flag the deciding vehicle
@@ -56,6 +59,8 @@ def make_view(problem: Problem, design: Design) -> View:
     return View(
         universal=universal,
         candidate_features=design.candidate_features,
+        vehicle_features=design.vehicle_features,
+        guide=empty_guide(problem) if design.reads_plan else None,
         units=units,
         by_arrival=design.vehicle_order == "arrival",
         marked=design.vehicle_order == "marked",
@@ -95,7 +100,8 @@ def choose_targets(problem: Problem, view: View, state: State, episode: int) -> 
     """Fills `view.actions` and returns how many of them are allowed.
 
     The paper's targets have the largest rho. The universal network gives a third of its slots to
-    large loads far from the depot, which rho overlooks at the start of a trip.
+    large loads far from the depot, which rho overlooks at the start of a trip. The next stop of a
+    plan always has a slot.
     """
     vehicle = state.vehicle[episode]
     here = state.position[episode, vehicle]
@@ -119,11 +125,25 @@ def choose_targets(problem: Problem, view: View, state: State, episode: int) -> 
             if is_better and not _listed(view, by_rho, customer):
                 filled = _insert(view, by_rho, targets - 1, filled, customer, score)
     view.actions[filled:] = EMPTY
+    if filled == targets:
+        _list_planned_stop(problem, view, view.guide, state, episode)
     # Equation 24: a vehicle does not end its shift while it can reach someone.
     if here != DEPOT or filled == 0:
         view.actions[targets] = DEPOT
         filled += 1
     return filled
+
+
+@inline
+def _list_planned_stop(
+    problem: Problem, view: View, guide: Guide | None, state: State, episode: int
+) -> None:
+    if guide is None:
+        return
+    targets = len(view.scores)
+    node = planned_node(problem, guide, state, episode)
+    if node != DEPOT and not _listed(view, targets, node):
+        view.actions[targets - 1] = node
 
 
 @inline

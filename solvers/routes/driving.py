@@ -88,6 +88,10 @@ class RevisingPolicy(Policy):
     def revise(self, plan: Plan, vehicle: int) -> None:
         """Changes the plan as `vehicle` decides. The search has observed the episode."""
 
+    def overrule(self, plan: Plan, state: State, episode: int, planned: int) -> int:
+        """The node to go to in place of `planned`. A customer must then lead the route."""
+        return planned
+
     def start(self, state: State) -> None:
         self._plans = [self.plan.copy() for _ in state.vehicle]
 
@@ -117,6 +121,7 @@ class RevisingPolicy(Policy):
         route = settled(search.forecast, vehicle, stops)
         index, node = follow(search.problem, state, episode, route, 0)
         set_route(plan, vehicle, stops[index:].copy())
+        node = self.overrule(plan, state, episode, node)
         if node != DEPOT:
             plan.stops[vehicle, 0]["unload_below"] = WHEN_FULL
             plan.locked[vehicle] = 1

@@ -87,6 +87,14 @@ def set_route(plan: Plan, vehicle: int, stops: Records) -> None:
     plan.stops[vehicle, : len(stops)] = stops
 
 
+def put_first(plan: Plan, vehicle: int, customer: int) -> None:
+    """Makes a customer the vehicle's next stop, whoever had it."""
+    stop = automatic_stops([customer])
+    if (owner := plan.owner[customer]) != UNPLANNED:
+        set_route(plan, owner, np.delete(plan.routes()[owner], plan.place[customer]))
+    set_route(plan, vehicle, np.concatenate([stop, plan.routes()[vehicle]], dtype=STOP))
+
+
 @inline
 def draft_row(plan: Plan, draft: int) -> int:
     return len(plan.length) - _SPARE_ROWS + draft

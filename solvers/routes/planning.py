@@ -65,6 +65,12 @@ def plan_routes(
     return routes_of(search, _revised(search, _resumed(search, previous), effort))
 
 
+def guiding_routes(problem: Problem, seed: int, effort: float, standing: bool = False) -> Routes:
+    """A morning's plan for a policy that may leave it, so that vehicles help each other."""
+    search = RouteSearch(problem, seed, handovers=True)
+    return routes_of(search, make_plan(search, effort, standing))
+
+
 def routes_of(search: RouteSearch, plan: Plan) -> Routes:
     # By way of text, a threshold in single precision keeps its short decimal form.
     return tuple(
@@ -93,7 +99,7 @@ def _resumed(search: RouteSearch, previous: Routes) -> Plan:
                     always = stop.unload_below >= start["capacity"]
                     stops.append(stop._replace(unload_below=ALWAYS) if always else stop)
                     unplaced.remove(stop.customer)
-        routes.append(_records(stops))
+        routes.append(stop_records(stops))
     return search.plan_of(routes)
 
 
@@ -124,7 +130,7 @@ def _revised(search: RouteSearch, plan: Plan, effort: float) -> Plan:
     return plan
 
 
-def _records(stops: Sequence[Stop]) -> Records:
+def stop_records(stops: Sequence[Stop]) -> Records:
     return np.array([tuple(stop) for stop in stops], STOP)
 
 
@@ -148,7 +154,7 @@ class RoutesPolicy(Policy):
             raise ValueError("The routes are for a day with other vehicles or customers.")
         self.problem = problem
         self.routes = routes
-        self._stops = _records([stop for route in routes for stop in route])
+        self._stops = stop_records([stop for route in routes for stop in route])
         lengths = np.array([len(route) for route in routes], np.int64)
         self._ends = np.cumsum(lengths)
         self._begins = self._ends - lengths

@@ -36,11 +36,17 @@ NAMES = [*BUILT_IN, "bound"]
 COMMAND = "python -m tests.solvers.revisions"
 # These use double precision alone, in a fixed order, so they move alike on every processor.
 PORTABLE = ("rp", "gp", "ratio", "exact")
-_MODELS = {"decqn": "*", "rollout-decqn": "*", "decqn-universal": "universal*"}
+_MODELS = {
+    "decqn": "*",
+    "rollout-decqn": "*",
+    "decqn-universal": "universal*",
+    "hybrid": "universal*",
+}
 _SCENARIOS = 4
 # A short search ends far from the optimum, so that any change to it shows in the moves.
 _PARAMETERS = {
     "replan": {"effort": 0.05},
+    "hybrid": {"effort": 0.02, "samples": 4},
     "rollout-restocking": {"effort": 0.05},
     "dapp-routing": {"effort": 20_000},
 }

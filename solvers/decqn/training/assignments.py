@@ -9,10 +9,9 @@ from typing import Any
 from orbench.errors import InputError
 from orbench.instance import Instance
 from orbench.instances.vcsd import density_of
-from orbench.parameters import changed
 from orbench.solvers.decqn.model import named_model
 from orbench.solvers.decqn.training.loop import Assignment
-from orbench.solvers.decqn.training.settings import TrainingSettings, make_settings
+from orbench.solvers.decqn.training.settings import TrainingSettings, changes, make_settings
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ def _command(
     words += [word for instance in instances for word in ("--instance", instance.name)]
     words += ["--together"] * (len(instances) > 1)
     words += ["--warm-start", request.warm_start] if request.warm_start else []
-    for key, value in changed(settings).items():
+    for key, value in changes(settings).items():
         words += (
             [f"--{key}", str(value)]
             if key in ("network", "episodes", "minutes", "seed")

@@ -14,7 +14,7 @@ from orbench.files import check_format, write_atomically
 from orbench.solvers.decqn.training.learner import Learner
 
 FORMAT = "orbench-checkpoint"
-VERSION = 2
+VERSION = 3
 
 
 @dataclass

@@ -13,11 +13,19 @@ from orbench.problem import Problem
 from orbench.randomness import derive, uniform
 from orbench.simulator import blank_state
 from orbench.solvers.decqn.design import Design
+from orbench.solvers.decqn.network import guided_view
 from orbench.solvers.decqn.training.experience import EpisodeSpace
 from orbench.solvers.decqn.training.settings import TrainingSettings
 from orbench.solvers.decqn.view import View, make_view
+from orbench.solvers.routes.planning import Routes
 
-DaySource = Callable[[int], Problem]
+
+class DrawnDay(NamedTuple):
+    problem: Problem
+    recurs_as: str = ""  # a name, if the very same day is drawn again and again
+
+
+DaySource = Callable[[int], DrawnDay]
 """Draws a day from a random key."""
 
 
@@ -27,21 +35,22 @@ class TrainingDay(NamedTuple):
     space: EpisodeSpace
 
 
-def training_day(problem: Problem, design: Design) -> TrainingDay:
+def training_day(problem: Problem, design: Design, routes: Routes = ()) -> TrainingDay:
     space = EpisodeSpace(
         blank_state(problem, 2), np.zeros(problem.nodes), np.zeros(problem.vehicles)
     )
-    return TrainingDay(problem, make_view(problem, design), space)
+    return TrainingDay(problem, guided_view(problem, design, routes), space)
 
 
 def days_like(instances: Sequence[Instance]) -> DaySource:
     """Fresh days where the customers' distribution is known, and else the instances' own."""
 
-    def draw(key: int) -> Problem:
+    def draw(key: int) -> DrawnDay:
         instance = instances[int(uniform(key, 0) * len(instances))]
         case = instance.case(int(uniform(key, 1) * len(instance.days)))
-        density = density_of(instance.layout)
-        return (replace(case, day=density.day(derive(key, 0))) if density else case).problem()
+        if density := density_of(instance.layout):
+            return DrawnDay(replace(case, day=density.day(derive(key, 0))).problem())
+        return DrawnDay(case.problem(), instance.name if len(instance.days) == 1 else "")
 
     return draw
 
@@ -58,7 +67,7 @@ def design_for(settings: TrainingSettings, problems: Sequence[Problem]) -> Desig
         width=settings.width,
     )
     if settings.network == "universal":
-        return replace(shape, candidate_features=32)
+        return replace(shape, candidate_features=46)
     if len({problem.vehicles for problem in problems}) > 1:
         raise InputError(
             "The paper's network has one fleet size. "

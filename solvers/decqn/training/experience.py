@@ -9,7 +9,7 @@ from orbench.jit import compiled, inline, kernel
 from orbench.problem import Problem, sample_scenario
 from orbench.randomness import derive, uniform
 from orbench.simulator import NOBODY, State, advance, copy_episode
-from orbench.solvers.decqn.design import SUMMARY_FEATURES, VEHICLE_FEATURES, Design
+from orbench.solvers.decqn.design import Design
 from orbench.solvers.decqn.features import describe_fleet
 from orbench.solvers.decqn.network import Network, only_action, score_actions
 from orbench.solvers.decqn.view import EMPTY, View, choose_targets, expected_load, fleet_time_left
@@ -33,7 +33,7 @@ class Experience(NamedTuple):
 
 
 def empty_experience(size: int, design: Design, vehicles: int) -> Experience:
-    fleet = SUMMARY_FEATURES + vehicles * VEHICLE_FEATURES if design.value_stream else 0
+    fleet = design.fleet_size(vehicles) if design.value_stream else 0
     return Experience(
         observation=np.zeros((size, design.observation_size), np.float32),
         fleet=np.zeros((size, fleet), np.float32),
@@ -53,6 +53,7 @@ class Behaviour(NamedTuple):
     realised: bool  # reward a decision at once with the load that it will find (equation 18)
     # Otherwise with the expected load, and on arrival with this share of the difference.
     surprise: float
+    same_demands: bool  # in all the episodes that are played on a day at once
 
 
 class EpisodeSpace(NamedTuple):
@@ -134,7 +135,7 @@ def collect(
     rate = view.units.rate if network.has_value_stream else 0.0
     for key in keys:
         copy_episode(state, _MORNING, state, _PLAYED)
-        sample_scenario(problem, key, space.demands)
+        sample_scenario(problem, keys[0] if behaviour.same_demands else key, space.demands)
         space.expected[:] = 0.0
         row = EMPTY
         while state.vehicle[_PLAYED] != NOBODY:
@@ -173,3 +174,18 @@ def fill_returns(
         memory.target[row] = memory.reward[row] + (0.0 if memory.last[row] else discount * ahead)
         error = memory.target[row] - values[index, memory.action[row]]
         ahead = values[index, memory.greedy[row]] + trace_decay * error
+
+
+def common_errors(errors: Singles, last: Bools) -> Floats:
+    """For each decision, the mean error of the other episodes at the same point of their day.
+
+    Both arguments are (decisions,), for whole episodes in order. Where these share their demands,
+    the result measures luck, and does not depend on the action that the decision took.
+    """
+    episodes = np.split(errors, np.flatnonzero(last[:-1]) + 1)
+    if len(episodes) < 2:
+        return np.zeros(len(errors))
+    points = [(np.arange(len(episode)) + 0.5) / len(episode) for episode in episodes]
+    all_points = np.concatenate(points)
+    total = sum(np.interp(all_points, *curve) for curve in zip(points, episodes, strict=True))
+    return (total - errors) / (len(episodes) - 1)

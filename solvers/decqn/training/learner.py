@@ -1,7 +1,7 @@
 """One round of DecQN: play episodes, remember them, replay some decisions."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -16,11 +16,12 @@ from orbench.solvers.decqn.training.days import TrainingDay
 from orbench.solvers.decqn.training.experience import (
     Behaviour,
     collect,
+    common_errors,
     empty_experience,
     fill_returns,
 )
 from orbench.solvers.decqn.training.moments import Moments
-from orbench.solvers.decqn.training.plain_update import Arrays, adam_step, gradients, is_plain
+from orbench.solvers.decqn.training.plain_update import PlainLearner, is_plain, update
 from orbench.solvers.decqn.training.q_network import (
     Matrices,
     as_arrays,
@@ -36,13 +37,8 @@ _SLICE = 512  # decisions evaluated at once; more fall out of the processor's ca
 _WARM_UP_UPDATES = 50
 
 
-class _SharedArrays(NamedTuple):
-    """The learner's tensors as NumPy sees them."""
-
-    online: Arrays
-    target: Arrays
-    mean: Arrays
-    square: Arrays
+def _slices(rows: Ints) -> list[Ints]:
+    return [rows[at : at + _SLICE] for at in range(0, len(rows), _SLICE)]
 
 
 class Learner:
@@ -70,14 +66,30 @@ class Learner:
         self.episodes = self.decisions = self.updates = 0
         self.temperature = settings.temperature_start
         self._player = make_network(design, self.weights(), vehicles)
-        self._shared = self._shared_arrays() if device == "cpu" and is_plain(settings) else None
+        self._target_player = make_network(design, self.weights(), vehicles)
+        self._is_plain = device == "cpu" and is_plain(settings)
 
-    def _shared_arrays(self) -> _SharedArrays:
-        def moment(kind: str) -> Arrays:
-            return as_arrays({name: self.moments[name].state[kind] for name in self.online})
-
-        return _SharedArrays(
-            as_arrays(self.online), as_arrays(self.target), moment("mean"), moment("square")
+    @cached_property
+    def _plain(self) -> PlainLearner:
+        """It shares the tensors' memory. Made at the first update, after any restoring."""
+        layers = tuple(as_arrays(self.online).values())
+        mean, square = (
+            tuple(self.moments[name].state[kind].numpy() for name in self.online)
+            for kind in ("mean", "square")
+        )
+        load_weights(self._target_player, to_weights(as_arrays(self.target)))
+        return PlainLearner(
+            stream=self._player.action,
+            online=self._player.memory,
+            target=self._target_player.memory,
+            layers=layers,
+            mean=mean,
+            square=square,
+            discount=float(self.settings.discount),
+            delta=self._delta,
+            gradients=tuple(map(np.zeros_like, layers)),
+            slopes=np.zeros((len(layers), max(map(len, layers))), np.float32),
+            seen=np.zeros((self.settings.batch_size, 2, self.design.observation_size), np.float32),
         )
 
     def _first_layers(self, start: Weights | None) -> Matrices:
@@ -108,31 +120,36 @@ class Learner:
         """Plays `episodes` spread over `days`, then updates. `progress` runs from 0 to 1."""
         settings = self.settings
         before = self.decisions
-        self._play(days, derive_keys(derive(key, 0), range(episodes)), progress)
+        day_ends = self._play(days, derive_keys(derive(key, 0), range(episodes)), progress)
         if settings.trace_decay and self.decisions > before:
             oldest = max(before, self.decisions - settings.replay_size)
-            self._store_returns(np.arange(oldest, self.decisions))
+            self._store_returns(np.arange(oldest, self.decisions), day_ends)
         rate = linear(
             settings.learning_rate_start,
             settings.learning_rate_end,
             settings.learning_rate_decay,
             progress,
         )
-        while (self.updates + 1) * settings.batch_size <= self.decisions * settings.replay_ratio:
-            self.updates += 1
-            draws = uniforms(derive(key, self.updates), settings.batch_size)
-            rows = (draws * min(self.decisions, settings.replay_size)).astype(np.int64)
-            if self._shared:
-                self._update_plainly(self._shared, rows, rate)
-            else:
+        done = self.updates
+        due = int(self.decisions * settings.replay_ratio // settings.batch_size)
+        draws = [uniforms(derive(key, step + 1), settings.batch_size) for step in range(done, due)]
+        batches = (np.array(draws) * min(self.decisions, settings.replay_size)).astype(np.int64)
+        if self._is_plain and draws:
+            update(self._plain, self.memory, batches, rate * settings.action_step, done)
+            self.updates = due
+        else:
+            for rows in batches:
+                self.updates += 1
                 self._update(rows, rate)
         copies_before = self.episodes // settings.target_episodes
         self.episodes += episodes
         if self.episodes // settings.target_episodes > copies_before:
             for name, layer in self.online.items():
                 self.target[name].copy_(layer.detach())
+            load_weights(self._target_player, to_weights(as_arrays(self.target)))
 
-    def _play(self, days: Sequence[TrainingDay], keys: Ints, progress: float) -> None:
+    def _play(self, days: Sequence[TrainingDay], keys: Ints, progress: float) -> list[int]:
+        """Returns the count of decisions after each day."""
         settings = self.settings
         decay = settings.exploration_decay
         self.temperature = linear(
@@ -144,9 +161,10 @@ class Learner:
             skip_forced=settings.skip_forced,
             realised=settings.reward == "realised",
             surprise=0.5 if settings.reward == "mixed" else 0.0,
+            same_demands=settings.shared_luck > 0,
         )
-        weights = to_weights(self._shared.online) if self._shared else self.weights()
-        load_weights(self._player, weights)
+        load_weights(self._player, self.weights())
+        day_ends = []
         for day, share in zip(days, np.array_split(keys, len(days)), strict=True):
             self.decisions = collect(
                 day.problem,
@@ -158,15 +176,8 @@ class Learner:
                 self.memory,
                 self.decisions,
             )
-
-    def _update_plainly(self, arrays: _SharedArrays, rows: Ints, rate: float) -> None:
-        discount = self.settings.discount
-        slopes = gradients(arrays.online, arrays.target, self.memory, rows, discount, self._delta)
-        rate *= self.settings.action_step
-        for name, layer in arrays.online.items():
-            adam_step(
-                layer, slopes[name], arrays.mean[name], arrays.square[name], rate, self.updates
-            )
+            day_ends.append(self.decisions)
+        return day_ends
 
     @property
     def _delta(self) -> float:
@@ -174,18 +185,18 @@ class Learner:
         return self.settings.huber_delta / self.design.demand_unit
 
     @torch.no_grad()
-    def _store_returns(self, decisions: Ints) -> None:
-        rows = decisions % self.settings.replay_size
-        values = torch.cat(
-            [self.values(self.target, rows[at : at + _SLICE]) for at in range(0, len(rows), _SLICE)]
-        )
-        fill_returns(
-            self.memory,
-            rows,
-            values.cpu().numpy(),
-            self.settings.discount,
-            self.settings.trace_decay,
-        )
+    def _store_returns(self, decisions: Ints, day_ends: Sequence[int]) -> None:
+        settings = self.settings
+        memory = self.memory
+        rows = decisions % settings.replay_size
+        slices = _slices(rows)
+        values = torch.cat([self.values(self.target, part) for part in slices]).cpu().numpy()
+        fill_returns(memory, rows, values, settings.discount, settings.trace_decay)
+        if settings.shared_luck:
+            errors = memory.target[rows] - values[np.arange(len(rows)), memory.action[rows]]
+            for day in np.split(np.arange(len(rows)), np.searchsorted(decisions, day_ends)):
+                luck = common_errors(errors[day], memory.last[rows[day]])
+                memory.target[rows[day]] -= settings.shared_luck * luck
 
     @torch.no_grad()
     def targets(self, rows: Ints) -> Tensor:
@@ -199,10 +210,11 @@ class Learner:
         return self._tensor(self.memory.reward, rows) + self.settings.discount * ahead
 
     def _update(self, rows: Ints, rate: float) -> None:
-        taken = self.values(self.online, rows).gather(
-            1, self._tensor(self.memory.action, rows)[:, None]
-        )[:, 0]
-        functional.huber_loss(taken, self.targets(rows), delta=self._delta).backward()
+        for part in _slices(rows):
+            actions = self._tensor(self.memory.action, part)[:, None]
+            taken = self.values(self.online, part).gather(1, actions)[:, 0]
+            loss = functional.huber_loss(taken, self.targets(part), delta=self._delta)
+            (loss * (len(part) / len(rows))).backward()
         if self.settings.optimiser == "soap":
             rate *= min(self.updates / _WARM_UP_UPDATES, 1.0)  # its bases are poor at first
         action_rate = rate * self.settings.action_step

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +12,10 @@ from orbench.errors import InputError
 from orbench.files import file_stem, set_aside
 from orbench.instance import Instance
 from orbench.machine import describe_machine
-from orbench.policy import play
-from orbench.problem import Problem
 from orbench.progress import notify, progress_bar
-from orbench.randomness import Stream, derive_keys, stream_key
-from orbench.solvers.decqn.design import Design, Weights
+from orbench.randomness import Stream, stream_key
+from orbench.solvers.decqn.design import Design
 from orbench.solvers.decqn.model import SUFFIX, Model, read_model, write_model
-from orbench.solvers.decqn.network import NetworkPolicy
 from orbench.solvers.decqn.training.checkpoint import (
     History,
     read_history,
@@ -27,29 +23,17 @@ from orbench.solvers.decqn.training.checkpoint import (
     write_checkpoint,
 )
 from orbench.solvers.decqn.training.curve import plot_curve, write_curve
-from orbench.solvers.decqn.training.days import (
-    DaySource,
-    TrainingDay,
-    days_like,
-    design_for,
-    training_day,
-)
+from orbench.solvers.decqn.training.days import DaySource, days_like, design_for
 from orbench.solvers.decqn.training.learner import Learner
 from orbench.solvers.decqn.training.mix import MOST_VEHICLES, mixed_day
+from orbench.solvers.decqn.training.pool import EPISODES, SAMPLE_DAYS, DayPool
 from orbench.solvers.decqn.training.settings import TrainingSettings
+from orbench.solvers.decqn.training.validation import Validation
 from orbench.solvers.decqn.training.warm_start import adapt
 
 _FILES = (SUFFIX, ".csv", ".png", ".checkpoint")
-_DAYS_PER_ROUND = 16
-_EPISODES_PER_NEW_DAY = 16
-_EPISODES_PER_VALIDATION_DAY = 4
 _SECONDS_PER_CHECKPOINT = 60
-_VALIDATION_SEED = 0  # the same for all runs, so that their scores compare
-
-# Branches of the training and validation streams.
-_DAYS = 0
-_EPISODES = 1
-_SAMPLE_DAYS = 2
+_SAMPLE_SIZE = 64  # days that set the scales of a network
 
 
 @dataclass(frozen=True)
@@ -80,7 +64,8 @@ def train(task: Assignment, *, resume: bool = False, device: str = "cpu") -> Mod
 
     draw = days_like(task.instances) if task.instances else mixed_day
     sample = [
-        draw(stream_key(settings.seed, Stream.TRAINING, _SAMPLE_DAYS, day)) for day in range(64)
+        draw(stream_key(settings.seed, Stream.TRAINING, SAMPLE_DAYS, day)).problem
+        for day in range(_SAMPLE_SIZE)
     ]
     design = design_for(settings, sample)
     start = None
@@ -109,13 +94,8 @@ def train(task: Assignment, *, resume: bool = False, device: str = "cpu") -> Mod
 
 def _learn(task: Assignment, learner: Learner, draw: DaySource, history: History) -> None:
     settings = learner.settings
-    validation_days = -(-settings.validation_episodes // _EPISODES_PER_VALIDATION_DAY)
-
-    @lru_cache(maxsize=_DAYS_PER_ROUND)
-    def day(number: int) -> TrainingDay:
-        return training_day(
-            draw(stream_key(settings.seed, Stream.TRAINING, _DAYS, number)), learner.design
-        )
+    pool = DayPool(draw, learner.design, settings)
+    validation = Validation(draw, learner.design, settings)
 
     def progress() -> float:
         by_episodes = learner.episodes / settings.episodes if settings.episodes else 0.0
@@ -123,24 +103,14 @@ def _learn(task: Assignment, learner: Learner, draw: DaySource, history: History
         return min(max(by_episodes, by_clock), 1.0)
 
     def validate() -> None:
-        days = map(
-            draw,
-            derive_keys(
-                stream_key(_VALIDATION_SEED, Stream.VALIDATION, _DAYS), range(validation_days)
-            ).tolist(),
-        )
-        scores = [
-            _score(problem, number, learner.design, learner.weights())
-            for number, problem in enumerate(days)
-        ]
-        _keep_if_best(task, learner, history, *np.mean(scores, axis=0).tolist())
+        _keep_if_best(task, learner, history, *validation.score(learner.weights()))
 
     with progress_bar(1.0) as show:
         show(progress(), f"{task.name}: compiling")
         if not history.comparable_curve:
             validate()
             write_checkpoint(task.path(".checkpoint"), learner, history)
-        learner.warm_up(day(0))
+        learner.warm_up(pool.day(0))
         saved = time.monotonic()
         while progress() < 1:
             wall = time.monotonic()
@@ -149,12 +119,10 @@ def _learn(task: Assignment, learner: Learner, draw: DaySource, history: History
             episodes = min(
                 settings.round_episodes, (settings.episodes or np.iinfo(int).max) - learner.episodes
             )
-            newest = learner.episodes // _EPISODES_PER_NEW_DAY
-            days = [day(newest + offset) for offset in range(min(episodes, _DAYS_PER_ROUND))]
             learner.learn(
-                days,
+                pool.for_round(learner.episodes, episodes),
                 episodes,
-                stream_key(settings.seed, Stream.TRAINING, _EPISODES, history.rounds),
+                stream_key(settings.seed, Stream.TRAINING, EPISODES, history.rounds),
                 before,
             )
             history.rounds += 1
@@ -168,18 +136,6 @@ def _learn(task: Assignment, learner: Learner, draw: DaySource, history: History
                 saved = time.monotonic()
             served = history.curve[-1]["served"]
             show(progress(), f"{task.name}: {learner.episodes:,} episodes, serves {served:.1f}")
-
-
-def _score(problem: Problem, number: int, design: Design, weights: Weights) -> tuple[float, float]:
-    """Mean served volume on a validation day, and its share of the expected demand."""
-    keys = derive_keys(
-        stream_key(_VALIDATION_SEED, Stream.VALIDATION, _EPISODES, number),
-        range(_EPISODES_PER_VALIDATION_DAY),
-    )
-    served = play(
-        problem, NetworkPolicy(problem, design, weights), problem.sample_demands(keys), keys
-    ).served.mean()
-    return served, served / (problem.expected_demand.sum() or 1.0)
 
 
 def _keep_if_best(
@@ -220,7 +176,7 @@ def _new_history(task: Assignment) -> History:
 
 def _resumed_history(task: Assignment) -> History:
     history = read_history(task.path(".checkpoint"))
-    if history.origin["settings"] != asdict(task.settings):
+    if TrainingSettings(**history.origin["settings"]) != task.settings:
         command = history.origin["command"]
         notify(f"{task.name} goes on with the settings that it started with: {command}")
     return history

@@ -10,38 +10,43 @@ from orbench.instance import Case, Day, Instance, Setting, Vehicle, distances
 from orbench.instances import vcsd, vrpsd
 from orbench.instances.families import BENCHMARKS
 from orbench.problem import DEPOT, Problem
+from orbench.solvers.decqn.training.days import DrawnDay
 
 MOST_VEHICLES = 12
 _VCSD = [entry.setting for entry in BENCHMARKS.values() if entry.family == "vcsd"]
-_VRPSD = [
-    entry.setting
-    for entry in BENCHMARKS.values()
-    if entry.family == "vrpsd" and not entry.saturated
-]
+_VRPSD = [entry for entry in BENCHMARKS.values() if entry.family == "vrpsd" and not entry.saturated]
+_SHARES = {"vcsd": 0.25, "vrpsd": 0.35, "random": 0.2, "rules": 0.2}
+_VARIED_SHARE = 0.25  # of the paper's settings, which get another capacity and limit
 
 
-def mixed_day(key: int) -> Problem:
-    """A quarter each: VRP-VCSD, open VRPSD, random days, and random days with further rules."""
+def mixed_day(key: int) -> DrawnDay:
+    """A VRP-VCSD day, an open VRPSD one, a random day, or a random day with further rules."""
     rng = np.random.default_rng(key)
-    kind = rng.choice(["vcsd", "vrpsd", "random", "rules"])
+    kind = rng.choice(list(_SHARES), p=list(_SHARES.values()))
     if kind == "vcsd":
         setting = _VCSD[rng.integers(len(_VCSD))]
         density = vcsd.density_of(setting.layout)
         assert density is not None
-        return _near_benchmark(density.day(key), setting, rng)
+        varied = rng.random() < _VARIED_SHARE
+        return DrawnDay(_problem(density.day(key), _vary(setting, rng) if varied else setting))
     if kind == "vrpsd":
-        return _near_benchmark(vrpsd.day(), _VRPSD[rng.integers(len(_VRPSD))], rng)
+        benchmark = _VRPSD[rng.integers(len(_VRPSD))]
+        if rng.random() < _VARIED_SHARE:
+            return DrawnDay(_problem(vrpsd.day(), _vary(benchmark.setting, rng)))
+        return DrawnDay(_problem(vrpsd.day(), benchmark.setting), benchmark.name)
     instance = random_instance(rng)
-    return (with_rules(instance, rng) if kind == "rules" else instance).problem()
+    return DrawnDay((with_rules(instance, rng) if kind == "rules" else instance).problem())
 
 
-def _near_benchmark(day: Day, setting: Setting, rng: np.random.Generator) -> Problem:
-    if rng.random() < 0.25:
-        setting = replace(
-            setting,
-            capacity=setting.capacity * rng.uniform(0.8, 1.2),
-            duration_limit=setting.duration_limit * rng.uniform(0.8, 1.2),
-        )
+def _vary(setting: Setting, rng: np.random.Generator) -> Setting:
+    return replace(
+        setting,
+        capacity=setting.capacity * rng.uniform(0.8, 1.2),
+        duration_limit=setting.duration_limit * rng.uniform(0.8, 1.2),
+    )
+
+
+def _problem(day: Day, setting: Setting) -> Problem:
     return Case(0, day, setting, "euclidean", 1.0, 0).problem()
 
 

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from orbench.arrays import Singles
-from orbench.solvers.decqn.design import SUMMARY_FEATURES, VEHICLE_FEATURES, Design, Weights
+from orbench.solvers.decqn.design import SUMMARY_FEATURES, Design, Weights
 
 Matrices = Mapping[str, Tensor]
 
@@ -79,7 +79,8 @@ def q_values(
         policy = (
             (values.detach() / max(temperature, 1e-4)).masked_fill_(barred, -torch.inf).softmax(1)
         )
-        on_shift = fleet[:, SUMMARY_FEATURES::VEHICLE_FEATURES]
+        vehicle_features = layers["value.first"].shape[1] - 1
+        on_shift = fleet[:, SUMMARY_FEATURES::vehicle_features]
         state_value = (_score_rows(layers, "value", fleet) * on_shift).sum(1, keepdim=True)
         values = values + (state_value - (policy * values).sum(1, keepdim=True))
     return values.masked_fill(barred, -torch.inf)

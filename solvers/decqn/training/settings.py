@@ -8,10 +8,24 @@ from typing import Any, Literal
 from orbench.errors import unknown_name
 from orbench.files import read_toml
 from orbench.limits import MAX_SEED
-from orbench.parameters import fill, parameter
+from orbench.parameters import changed, fill, parameter
 from orbench.solvers.decqn.design import Generalised, NetworkKind, VehicleOrder
 
 PRESETS = ("fast", "paper")
+_UNIVERSAL_DEFAULTS = {
+    "targets": 12,
+    "width": 64,
+    "trace_decay": 0.97,
+    "shared_luck": 0.85,
+    "temperature_start": 0.08,
+    "temperature_end": 0.025,
+    "learning_rate_end": 2e-5,
+    "action_step": 1.0,
+    "batch_size": 2048,
+    "replay_size": 36_000,
+    "round_episodes": 128,
+    "target_episodes": 128,
+}
 
 
 @dataclass(frozen=True)
@@ -33,6 +47,9 @@ class TrainingSettings:
     width: int = parameter(
         32, "units in the first layer of the universal network", minimum=1, maximum=1024
     )
+    plan_effort: float = parameter(
+        0.05, "`effort` of the plans that the universal network reads", minimum=0.001, maximum=1000
+    )
     tied_targets: bool = parameter(
         True, "share part of the paper network's weights among the targets"
     )
@@ -53,6 +70,13 @@ class TrainingSettings:
     discount: float = parameter(1.0, "for each decision", minimum=0, maximum=1)
     trace_decay: float = parameter(
         0.94, "lambda of the returns; 0 gives one-step targets", minimum=0, maximum=1
+    )
+    shared_luck: float = parameter(
+        0.0,
+        "above 0, a day's episodes in a round share their demands, and this much of their "
+        "common error is taken for luck",
+        minimum=0,
+        maximum=0.95,
     )
     skip_forced: bool = parameter(True, "leave out decisions with a single allowed action")
 
@@ -139,15 +163,26 @@ def make_settings(
     if preset not in PRESETS:
         raise unknown_name("preset", preset, PRESETS)
     values = _paper_preset(fixed_customers) if preset == "paper" else {}
-    for changes in (read_toml(file) if file else {}, overrides):
-        if "minutes" in changes or "episodes" in changes:
+    for layer in (read_toml(file) if file else {}, overrides):
+        if "minutes" in layer or "episodes" in layer:
             values |= {"minutes": None, "episodes": None}
-        values |= changes
+        values |= layer
     if values.get("minutes") is None and values.get("episodes") is None:
         values["episodes"] = 200_000
     if values.get("network") == "universal":
-        values = {"targets": 12, "action_step": 1.0} | values
+        values = _UNIVERSAL_DEFAULTS | values
     return fill(TrainingSettings, values, "training")
+
+
+def changes(settings: TrainingSettings) -> dict[str, Any]:
+    """The overrides that make these settings from the `fast` preset."""
+    values = changed(settings)
+    if settings.network == "universal":
+        for name, default in _UNIVERSAL_DEFAULTS.items():
+            values.pop(name, None)
+            if getattr(settings, name) != default:
+                values[name] = getattr(settings, name)
+    return values
 
 
 def linear(start: float, end: float, decay: float, progress: float) -> float:

@@ -14,10 +14,10 @@ from orbench.solvers.decqn.model import named_model, read_model
 from orbench.solvers.decqn.network import NetworkPolicy
 from orbench.solvers.decqn.training import loop
 from orbench.solvers.decqn.training.days import design_for, training_day
-from orbench.solvers.decqn.training.experience import empty_experience, fill_returns
+from orbench.solvers.decqn.training.experience import common_errors, empty_experience, fill_returns
 from orbench.solvers.decqn.training.learner import Learner
 from orbench.solvers.decqn.training.q_network import q_values
-from orbench.solvers.decqn.training.settings import make_settings
+from orbench.solvers.decqn.training.settings import changes, make_settings
 from orbench.solvers.decqn.training.warm_start import adapt
 from tests.small import on_a_line
 
@@ -26,10 +26,10 @@ BRIEF = {"validation_episodes": 8, "validations": 4, "batch_size": 64, "replay_s
 QUICKLY = [word for key, value in BRIEF.items() for word in ("--param", f"{key}={value}")]
 
 
-def learner_with_experience(preset="fast", **changes):
+def learner_with_experience(preset="fast", **overrides):
     problem = generate("vcsd", ["vcsd-moderate-q50"], days=1)[0].problem()
     settings = make_settings(
-        preset, None, {"replay_size": 2000, "replay_ratio": 0.5} | changes, False
+        preset, None, {"replay_size": 2000, "replay_ratio": 0.5} | overrides, False
     )
     design = design_for(settings, [problem])
     learner = Learner(design, settings, problem.vehicles, "cpu", None)
@@ -39,11 +39,11 @@ def learner_with_experience(preset="fast", **changes):
 
 
 @pytest.mark.parametrize(
-    "changes",
+    "overrides",
     [{}, {"network": "universal"}, {"network": "universal", "width": 40}, {"preset": "paper"}],
 )
-def test_torch_and_the_compiled_network_agree(changes):
-    learner, day, _ = learner_with_experience(**changes)
+def test_torch_and_the_compiled_network_agree(overrides):
+    learner, day, _ = learner_with_experience(**overrides)
     policy = NetworkPolicy(day.problem, learner.design, learner.weights())
     network = policy.network
     simulator, compared = Simulator(day.problem, day.problem.expected_demand), 0
@@ -69,10 +69,10 @@ def test_torch_and_the_compiled_network_agree(changes):
 
 
 def test_the_written_out_update_is_the_one_that_torch_makes(monkeypatch):
-    changes = {"replay_ratio": 6.4, "huber_delta": 5}
-    plain, day, _ = learner_with_experience("paper", **changes)
+    overrides = {"replay_ratio": 6.4, "huber_delta": 5}
+    plain, day, _ = learner_with_experience("paper", **overrides)
     monkeypatch.setattr("orbench.solvers.decqn.training.learner.is_plain", lambda _: False)
-    by_torch, _, _ = learner_with_experience("paper", **changes)
+    by_torch, _, _ = learner_with_experience("paper", **overrides)
     untrained = Learner(plain.design, plain.settings, day.problem.vehicles, "cpu", None)
     assert plain.updates == by_torch.updates > 20
     for name, weights in plain.weights().items():
@@ -116,6 +116,20 @@ def test_lambda_returns_equal_those_worked_by_hand():
     fill_returns(memory, np.arange(3), values, 1.0, 0.5)
     # 3; then 2 + 5 + (3 - 5) / 2 = 6; then 1 + 6 + (6 - 4) / 2 = 8.
     assert memory.target.tolist() == [8, 6, 3]
+
+
+def test_luck_is_the_error_of_the_other_episodes_at_the_same_point():
+    errors = np.array([1, 3, 10, 20, 5], np.float32)
+    last = np.array([False, True, False, True, True])
+    expected = [(10 + 5) / 2, (20 + 5) / 2, (1 + 5) / 2, (3 + 5) / 2, (2 + 15) / 2]
+    assert common_errors(errors, last).tolist() == expected
+    assert common_errors(errors[:2], last[:2]).tolist() == [0, 0]
+
+
+@pytest.mark.parametrize("overrides", [{}, {"width": 32, "shared_luck": 0.0, "seed": 4}])
+def test_the_recorded_changes_remake_universal_settings(overrides):
+    overrides = {"network": "universal", "episodes": 9} | overrides
+    assert changes(make_settings("fast", None, overrides, False)) == overrides
 
 
 @pytest.mark.parametrize(
@@ -228,12 +242,14 @@ def test_bad_training_options_are_refused(cli, workspace, arguments, complaint):
     assert not workspace.root.exists()
 
 
-@pytest.mark.parametrize(("version", "features"), [(1, 22), (2, 32)])
+@pytest.mark.parametrize(("version", "features"), [(1, 22), (2, 32), (3, 46)])
 def test_a_stored_checkpoint_goes_on(cli, workspace, version, features):
     folder = workspace.root / "models"
     folder.mkdir(parents=True)
     shutil.copy(FIXTURES / f"checkpoint-v{version}.safetensors", folder / "universal.checkpoint")
-    shutil.copy(FIXTURES / "model-v2.safetensors", folder / "universal.safetensors")
+    shutil.copy(
+        FIXTURES / f"model-v{max(version, 2)}.safetensors", folder / "universal.safetensors"
+    )
     assert "goes on with" in cli("train", "--network", "universal", "--resume").err
     episodes = np.loadtxt(folder / "universal.csv", delimiter=",", skiprows=1)[:, 0]
     assert sorted(set(episodes)) == [0, 32, 64]

@@ -9,7 +9,14 @@ from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
 
 from orbench.instances.families import BENCHMARKS
-from orbench.solvers.decqn.model import SHIPPED, model_paths, named_model, read_model, write_model
+from orbench.solvers.decqn.model import (
+    SHIPPED,
+    VERSION,
+    model_paths,
+    named_model,
+    read_model,
+    write_model,
+)
 from tests.small import on_a_line
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "model-v1.safetensors"
@@ -111,8 +118,8 @@ DAMAGE = {
         "damaged",
     ),
     "newer": (
-        lambda path: rewritten(path, lambda header, _: header.update(version=3)),
-        "orbench-model version 3",
+        lambda path: rewritten(path, lambda header, _: header.update(version=VERSION + 1)),
+        f"orbench-model version {VERSION + 1}",
     ),
 }
 
@@ -140,3 +147,10 @@ def test_a_model_of_format_1_opens_whole_and_plays(workspace):
     )
     workspace.add(on_a_line([(-5, 6), (5, 6)], limit=20, scenarios=1))
     assert workspace.solve("decqn", parameters={"model": FIXTURE})[0].served == 12
+
+
+@pytest.mark.parametrize("name", ["universal-v1", "model-v2", "model-v3"])
+def test_a_universal_model_of_any_format_plays(workspace, name):
+    workspace.add(on_a_line([(3, 4), (5, 4)], scenarios=1))
+    model = FIXTURE.with_stem(name)
+    assert workspace.solve("decqn-universal", parameters={"model": model})[0].served == 8

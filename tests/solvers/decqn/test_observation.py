@@ -69,7 +69,7 @@ def test_hidden_layers_follow_the_two_thirds_rule():
 
 @pytest.mark.parametrize("key", range(12))
 def test_universal_features_do_not_depend_on_units_or_coordinates(key):
-    problem = mixed_day(key)
+    problem = mixed_day(key).problem
     times = ("opens", "closes", "shift_starts", "shift_ends", "unload_time")
     other = problem._replace(
         travel_time=64 * problem.travel_time,

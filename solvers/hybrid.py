@@ -1,0 +1,124 @@
+"""`hybrid`: `replan`, and where it pays, a network that reads the plan and may overrule it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from orbench.errors import InputError
+from orbench.instance import Setting
+from orbench.parameters import parameter
+from orbench.policy import Policy, play
+from orbench.problem import DEPOT, Problem
+from orbench.randomness import derive, derive_keys
+from orbench.simulator import State
+from orbench.solver import Setup
+from orbench.solvers.decqn.guide import set_routes
+from orbench.solvers.decqn.model import Model, named_model, universal_model
+from orbench.solvers.decqn.network import NetworkPolicy
+from orbench.solvers.decqn.rollout import RolloutParameters, RolloutPolicy
+from orbench.solvers.routes.driving import settled
+from orbench.solvers.routes.morning import make_plan
+from orbench.solvers.routes.plan import Plan, put_first
+from orbench.solvers.routes.planning import Routes, RoutesPolicy, routes_of
+from orbench.solvers.routes.replan import ReplanPolicy
+from orbench.solvers.routes.search import RouteSearch
+from orbench.solvers.routes.solver import PlanningSolver
+
+# As multiples of the work of `replan`, whose standing plans get enough already.
+_DAILY_PLAN_EFFORT = 4
+_REVISION_EFFORT = 3
+
+_TRIAL_DAYS = 256
+_LEAST_LEAD = 0.01  # over the plan as it is; revising it gains about as much as a rollout does
+_HORIZON = 30
+_DOUBT = 0.15
+
+# Branches of a day's seed, after those of the search.
+_RESAMPLING = 2
+_TRIALS = 3
+
+
+@dataclass(frozen=True)
+class HybridParameters:
+    effort: float = parameter(
+        1.0, "scales the search, before the shift and during it", minimum=0.001, maximum=250
+    )
+    model: str | None = parameter(None, "a universal model's file or name; by default the newest")
+    candidates: int = parameter(4, "of the network's actions are tried", minimum=1, maximum=101)
+    samples: int = parameter(20, "futures for each, on average", minimum=1, maximum=100_000)
+
+
+class HybridPolicy(ReplanPolicy):
+    def __init__(
+        self, search: RouteSearch, plan: Plan, effort: float, rollout: RolloutPolicy
+    ) -> None:
+        super().__init__(search, plan, effort)
+        self.rollout = rollout
+
+    def overrule(self, plan: Plan, state: State, episode: int, planned: int) -> int:
+        if (guide := self.rollout.view.guide) is not None:
+            routes = enumerate(plan.routes())
+            set_routes(guide, [settled(self.search.forecast, *route) for route in routes])
+        (node,) = self.rollout.decide(state.select([episode])).tolist()
+        if node not in (planned, DEPOT):
+            put_first(plan, state.vehicle[episode], node)
+        return node
+
+
+class HybridSolver(PlanningSolver):
+    name = "hybrid"
+    summary = "A plan improved at each decision, with a network for loads that change hands."
+    Parameters = HybridParameters
+    chunk_episodes = 10
+
+    model: Model
+
+    def set_up(self, setting: Setting, models: Path | None) -> Setup:
+        name = self.parameters.model
+        self.model = named_model(name, models) if name else universal_model(models)
+        if self.model.design.network != "universal":
+            raise InputError(
+                f"hybrid needs a universal model, and {self.model.name} is not one. "
+                "Leave out the parameter `model`, or name another."
+            )
+        identity = {"model": self.model.name, "checksum": self.model.checksum}
+        return Setup({**super().set_up(setting, models).identity, **identity})
+
+    def prepare(self, problem: Problem, seed: int) -> Policy:
+        effort = self.parameters.effort
+        search = RouteSearch(problem, seed, handovers=True)
+        plan_effort = effort * (1 if self.standing else _DAILY_PLAN_EFFORT)
+        plan = make_plan(search, plan_effort, self.standing)
+        search.resample(derive(seed, _RESAMPLING))
+        uses_network = search.short_of_time and self._network_leads(
+            problem, routes_of(search, plan), derive(seed, _TRIALS)
+        )
+        policy: Policy
+        if uses_network:
+            policy = HybridPolicy(search, plan, effort, self._rollout(problem))
+        else:
+            policy = ReplanPolicy(search, plan, _REVISION_EFFORT * effort)
+        volume, driving = search.expectation(plan)
+        policy.facts = {"planned": volume, "planned_driving": driving, "uses_network": uses_network}
+        return policy
+
+    def _network_leads(self, problem: Problem, routes: Routes, key: int) -> bool:
+        """Whether the network serves more than the routes themselves, on sampled demands."""
+        keys = derive_keys(key, range(_TRIAL_DAYS))
+        demands = problem.sample_demands(keys)
+        network = NetworkPolicy(problem, self.model.design, self.model.weights, routes)
+        by_network, by_routes = (
+            np.mean(play(problem, policy, demands, keys).served)
+            for policy in (network, RoutesPolicy(problem, routes))
+        )
+        return bool(by_network > (1 + _LEAST_LEAD) * by_routes)
+
+    def _rollout(self, problem: Problem) -> RolloutPolicy:
+        parameters = RolloutParameters(
+            candidates=self.parameters.candidates,
+            samples=self.parameters.samples,
+            horizon=_HORIZON,
+            doubt=_DOUBT,
+        )
+        return RolloutPolicy(problem, self.model, parameters)
