@@ -1,12 +1,13 @@
 """Trains the shipped models, each from the one before where that helps. Run it again to resume.
 
 The models end up in WORKSPACE/models; copy the .safetensors files to solvers/decqn/models.
+With the shipped files copied there first, it runs only the passes that they have not had.
 """
 
 import argparse
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 from orbench import Workspace
@@ -106,7 +107,7 @@ def generalised() -> Iterator[Recipe]:
 
 
 def universal() -> Iterator[Recipe]:
-    steps = recipe("universal", 250_000, network="universal", validation_episodes=2048)
+    steps = recipe("universal", 800_000, network="universal", validation_episodes=2048)
     yield steps | {"instance": ()}
 
 
@@ -140,6 +141,16 @@ def third_pass() -> Iterator[Recipe]:
         yield recipe(name, 500_000, name, **warm)
 
 
+def fourth_pass() -> Iterator[Recipe]:
+    """The same for every open R101 instance, whatever its results so far."""
+    steps = REFINE | {"seed": 3, "temperature_start": 0.15, "temperature_end": 0.03}
+    steps |= {"shared_luck": 0.85, "trace_decay": 0.97, "validations": 5}
+    groups = ("short-q75", "short-q50", "short-q25", "medium-q50", "medium-q25", "long-q25")
+    for variability, group in product(("low", "moderate", "high"), groups):
+        name = f"vrpsd-{group}-{variability}"
+        yield recipe(name, 150_000, name, **FIXED_MAP, **steps)
+
+
 def has_begun(workspace: Workspace, steps: Recipe) -> bool:
     """Passes go by their seeds, since a later one replaces the model of an earlier one."""
     path = workspace.root / "models" / f"{steps['name']}{SUFFIX}"
@@ -152,7 +163,8 @@ def main() -> None:
     parser.add_argument("--model", default="*", help="a glob of the models to train")
     arguments = parser.parse_args()
     workspace = Workspace(arguments.workspace)
-    for steps in (*vrpsd(), *vcsd(), *universal(), *generalised(), *second_pass(), *third_pass()):
+    passes = vrpsd, vcsd, universal, generalised, second_pass, third_pass, fourth_pass
+    for steps in chain.from_iterable(recipes() for recipes in passes):
         if fnmatchcase(steps["name"], arguments.model):
             (model,) = workspace.train(**steps, resume=has_begun(workspace, steps))
             print(

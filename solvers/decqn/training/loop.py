@@ -143,7 +143,7 @@ def _keep_if_best(
 ) -> None:
     weights = learner.weights()
     sound = all(np.isfinite(value).all() for value in weights.values())
-    if sound and all(share > point["share"] for point in history.comparable_curve):
+    if sound and all(share >= point["share"] for point in history.comparable_curve):
         paper_network = learner.design.network == "paper"
         fits = tuple(
             dict.fromkeys(instance.setting for instance in task.instances if paper_network)
