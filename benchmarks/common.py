@@ -147,6 +147,13 @@ def verdict(target: str, measured: str, met: bool) -> None:
         _missed.append(target)
 
 
+def within_budget(summaries: list[Summary], days: int, to_plan: float, to_play: float) -> None:
+    planning = max(summary.prepare_seconds for summary in summaries) / days
+    playing = max(summary.play_seconds / summary.episodes for summary in summaries)
+    verdict(f"at most {to_plan} CPU s for a plan", f"slowest {planning:.1f}", planning <= to_plan)
+    verdict(f"at most {to_play} CPU s for a scenario", f"slowest {playing:.2f}", playing <= to_play)
+
+
 def run_benchmark(main: Callable[[], object]) -> None:
     """Runs a script to its end, then exits with status 1 if any `verdict` was a miss."""
     main()

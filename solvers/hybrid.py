@@ -25,10 +25,7 @@ from orbench.solvers.routes.replan import ReplanPolicy
 from orbench.solvers.routes.search import RouteSearch
 from orbench.solvers.routes.solver import PlanningSolver
 
-# As multiples of the work of `replan`, whose standing plans get enough already.
-_DAILY_PLAN_EFFORT = 4
-_REVISION_EFFORT = 3
-
+_DAILY_PLAN_EFFORT = 4  # times that of `replan`, whose standing plans get enough already
 _TRIAL_DAYS = 256
 _LEAST_LEAD = 0.01  # over the plan as it is; revising it gains about as much as a rollout does
 _HORIZON = 30
@@ -98,7 +95,7 @@ class HybridSolver(PlanningSolver):
         if uses_network:
             policy = HybridPolicy(search, plan, effort, self._rollout(problem))
         else:
-            policy = ReplanPolicy(search, plan, _REVISION_EFFORT * effort)
+            policy = ReplanPolicy(search, plan, effort)
         volume, driving = search.expectation(plan)
         policy.facts = {"planned": volume, "planned_driving": driving, "uses_network": uses_network}
         return policy

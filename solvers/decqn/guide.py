@@ -115,7 +115,7 @@ def drive(problem: Problem, guide: Guide, start: ImaginedVisit, noting: bool) ->
     vehicle, node, leaves, room = start
     volume = 0.0
     for index in range(guide.begins[vehicle], guide.begins[vehicle + 1]):
-        customer = np.int64(guide.stops[index]["customer"])
+        customer = guide.stops[index]["customer"]
         place = guide.places[customer]
         left = place["wanted"]
         for visit in range(_MOST_RETURNS):
