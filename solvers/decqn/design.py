@@ -89,10 +89,6 @@ class Design:
         """How many of `FleetRow` the value stream reads."""
         return len(FleetRow) if self.reads_plan else int(FleetRow.PLAN_SURPLUS)
 
-    def fleet_size(self, vehicles: int) -> int:
-        """The length of the value stream's input."""
-        return SUMMARY_FEATURES + vehicles * self.vehicle_features
-
     @property
     def context(self) -> tuple[str, ...]:
         """What a generalised model appends to its observation."""
@@ -120,6 +116,11 @@ class Design:
         return shapes | (
             _row_scorer("value", self.vehicle_features, STREAM_WIDTH) if self.value_stream else {}
         )
+
+
+def fleet_inputs(design: Design, vehicles: int) -> int:
+    """The length of the value stream's input."""
+    return SUMMARY_FEATURES + vehicles * design.vehicle_features
 
 
 def _row_scorer(stream: str, features: int, width: int) -> Shapes:

@@ -9,7 +9,7 @@ from orbench.jit import compiled, inline, kernel, separate
 from orbench.policy import Policy
 from orbench.problem import DEPOT, Problem
 from orbench.simulator import NOBODY, State
-from orbench.solvers.decqn.design import SUMMARY_FEATURES, Design, Weights
+from orbench.solvers.decqn.design import SUMMARY_FEATURES, Design, Weights, fleet_inputs
 from orbench.solvers.decqn.feature_names import FleetRow
 from orbench.solvers.decqn.features import describe_candidates, describe_fleet
 from orbench.solvers.decqn.guide import set_routes
@@ -50,7 +50,7 @@ def make_network(design: Design, weights: Weights, vehicles: int) -> Network:
         memory=memory,
         has_value_stream=design.value_stream,
         observation=np.zeros(design.observation_size, np.float32),
-        fleet=np.zeros(design.fleet_size(vehicles), np.float32),
+        fleet=np.zeros(fleet_inputs(design, vehicles), np.float32),
         values=np.zeros(design.actions, np.float32),
     )
     load_weights(network, weights)

@@ -9,7 +9,7 @@ from orbench.jit import compiled, inline, kernel
 from orbench.problem import Problem, sample_scenario
 from orbench.randomness import derive, uniform
 from orbench.simulator import NOBODY, State, advance, copy_episode
-from orbench.solvers.decqn.design import Design
+from orbench.solvers.decqn.design import Design, fleet_inputs
 from orbench.solvers.decqn.features import describe_fleet
 from orbench.solvers.decqn.network import Network, only_action, score_actions
 from orbench.solvers.decqn.view import EMPTY, View, choose_targets, expected_load, fleet_time_left
@@ -33,7 +33,7 @@ class Experience(NamedTuple):
 
 
 def empty_experience(size: int, design: Design, vehicles: int) -> Experience:
-    fleet = design.fleet_size(vehicles) if design.value_stream else 0
+    fleet = fleet_inputs(design, vehicles) if design.value_stream else 0
     return Experience(
         observation=np.zeros((size, design.observation_size), np.float32),
         fleet=np.zeros((size, fleet), np.float32),
