@@ -11,6 +11,7 @@ from itertools import chain, product
 from typing import Any
 
 from orbench import Workspace
+from orbench.instances.families import BENCHMARKS
 from orbench.solvers.decqn.model import SUFFIX, read_model
 
 Recipe = dict[str, Any]
@@ -27,6 +28,7 @@ REFINE |= {
     "temperature_end": 0.015,
     "seed": 1,
 }
+SHARED_LUCK = REFINE | {"shared_luck": 0.85, "trace_decay": 0.97, "validations": 5}
 
 
 def recipe(name: str, episodes: int, start: str | None = None, **parameters: Any) -> Recipe:
@@ -142,13 +144,18 @@ def third_pass() -> Iterator[Recipe]:
 
 
 def fourth_pass() -> Iterator[Recipe]:
+    """With shared luck. So much exploration helped on validation for this one of five tried."""
+    name = "vrpsd-short-q75-low"
+    warm = SHARED_LUCK | {"seed": 3, "temperature_start": 0.15, "temperature_end": 0.03}
+    yield recipe(name, 150_000, name, **FIXED_MAP, **warm)
+
+
+def fifth_pass() -> Iterator[Recipe]:
     """The same for every open R101 instance, whatever its results so far."""
-    steps = REFINE | {"seed": 3, "temperature_start": 0.15, "temperature_end": 0.03}
-    steps |= {"shared_luck": 0.85, "trace_decay": 0.97, "validations": 5}
-    groups = ("short-q75", "short-q50", "short-q25", "medium-q50", "medium-q25", "long-q25")
-    for variability, group in product(("low", "moderate", "high"), groups):
-        name = f"vrpsd-{group}-{variability}"
-        yield recipe(name, 150_000, name, **FIXED_MAP, **steps)
+    steps = SHARED_LUCK | {"seed": 4, "temperature_start": 0.05, "learning_rate_start": 2e-3}
+    for name, entry in BENCHMARKS.items():
+        if entry.family == "vrpsd" and not entry.saturated:
+            yield recipe(name, 300_000, name, **FIXED_MAP, **steps)
 
 
 def has_begun(workspace: Workspace, steps: Recipe) -> bool:
@@ -163,7 +170,7 @@ def main() -> None:
     parser.add_argument("--model", default="*", help="a glob of the models to train")
     arguments = parser.parse_args()
     workspace = Workspace(arguments.workspace)
-    passes = vrpsd, vcsd, universal, generalised, second_pass, third_pass, fourth_pass
+    passes = vrpsd, vcsd, universal, generalised, second_pass, third_pass, fourth_pass, fifth_pass
     for steps in chain.from_iterable(recipes() for recipes in passes):
         if fnmatchcase(steps["name"], arguments.model):
             (model,) = workspace.train(**steps, resume=has_begun(workspace, steps))
