@@ -14,7 +14,6 @@ from orbench.solvers.decqn.training.mix import random_instance, with_rules
 from orbench.solvers.myopic import RatioSolver
 
 SHORT = [name for name in OPEN if "short" in name]
-DAYS_WITH_RULES = 400
 SCENARIOS_WITH_RULES = 5
 
 
@@ -99,7 +98,7 @@ def further_rules(workspace: Workspace, arguments: argparse.Namespace) -> None:
     rng = np.random.default_rng(2026)
     solvers = RatioSolver(), UniversalSolver()
     served = []
-    while len(served) < DAYS_WITH_RULES:
+    while len(served) < arguments.rule_days:
         instance = with_rules(random_instance(rng), rng)
         if instance.setting.has_hours and instance.setting.fleet:
             served.append([_mean_served(solver, instance, len(served)) for solver in solvers])
@@ -144,5 +143,8 @@ def rollout(workspace: Workspace, arguments: argparse.Namespace) -> None:
 
 if __name__ == "__main__":
     run_parts(
-        __doc__, [paper, decision_time, universal, further_rules, rollout], rollout_scenarios=500
+        __doc__,
+        [paper, decision_time, universal, further_rules, rollout],
+        rollout_scenarios=500,
+        rule_days=400,
     )
