@@ -146,7 +146,8 @@ class Learner:
         if self.episodes // settings.target_episodes > copies_before:
             for name, layer in self.online.items():
                 self.target[name].copy_(layer.detach())
-            load_weights(self._target_player, to_weights(as_arrays(self.target)))
+            if self._is_plain:
+                load_weights(self._target_player, to_weights(as_arrays(self.target)))
 
     def _play(self, days: Sequence[TrainingDay], keys: Ints, progress: float) -> list[int]:
         """Returns the count of decisions after each day."""
