@@ -18,10 +18,9 @@ from orbench.solvers.decqn.model import Model, named_model, universal_model
 from orbench.solvers.decqn.network import NetworkPolicy
 from orbench.solvers.decqn.rollout import RolloutParameters, RolloutPolicy
 from orbench.solvers.routes.driving import settled
-from orbench.solvers.routes.morning import make_plan
 from orbench.solvers.routes.plan import Plan, put_first
 from orbench.solvers.routes.planning import Routes, RoutesPolicy, routes_of
-from orbench.solvers.routes.replan import ReplanPolicy
+from orbench.solvers.routes.replan import ReplanPolicy, plan_day, plan_facts
 from orbench.solvers.routes.search import RouteSearch
 from orbench.solvers.routes.solver import PlanningSolver
 
@@ -30,10 +29,7 @@ _TRIAL_DAYS = 256
 _LEAST_LEAD = 0.01  # over the plan as it is; revising it gains about as much as a rollout does
 _HORIZON = 30
 _DOUBT = 0.15
-
-# Branches of a day's seed, after those of the search.
-_RESAMPLING = 2
-_TRIALS = 3
+_TRIALS = 3  # a branch of the day's seed, after those of `plan_day`
 
 
 @dataclass(frozen=True)
@@ -84,10 +80,8 @@ class HybridSolver(PlanningSolver):
 
     def prepare(self, problem: Problem, seed: int) -> Policy:
         effort = self.parameters.effort
-        search = RouteSearch(problem, seed, handovers=True)
         plan_effort = effort * (1 if self.standing else _DAILY_PLAN_EFFORT)
-        plan = make_plan(search, plan_effort, self.standing)
-        search.resample(derive(seed, _RESAMPLING))
+        search, plan = plan_day(problem, seed, plan_effort, self.standing)
         uses_network = search.short_of_time and self._network_leads(
             problem, routes_of(search, plan), derive(seed, _TRIALS)
         )
@@ -96,8 +90,7 @@ class HybridSolver(PlanningSolver):
             policy = HybridPolicy(search, plan, effort, self._rollout(problem))
         else:
             policy = ReplanPolicy(search, plan, effort)
-        volume, driving = search.expectation(plan)
-        policy.facts = {"planned": volume, "planned_driving": driving, "uses_network": uses_network}
+        policy.facts = plan_facts(search, plan) | {"uses_network": uses_network}
         return policy
 
     def _network_leads(self, problem: Problem, routes: Routes, key: int) -> bool:

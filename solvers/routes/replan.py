@@ -18,6 +18,7 @@ _MOVES_PER_DECISION = 1_000
 _FEW_CUSTOMERS = 15  # with fewer still open, a decision needs fewer moves
 _FOCUSED_SHARE = 0.7  # of the moves, around the deciding vehicle
 _BLOCKS_WHEN_SHORT = 8
+_RESAMPLING = 2  # a branch of the day's seed, after those of the search
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,21 @@ class ReplanPolicy(RevisingPolicy):
             search.improve(plan, last_call._replace(focus=vehicle))
 
 
+def plan_day(
+    problem: Problem, seed: int, effort: float, standing: bool, handovers: bool = True
+) -> tuple[RouteSearch, Plan]:
+    """The morning's plan, and its search with scenarios that the plan was not fitted to."""
+    search = RouteSearch(problem, seed, handovers=handovers)
+    plan = make_plan(search, effort, standing)
+    search.resample(derive(seed, _RESAMPLING))
+    return search, plan
+
+
+def plan_facts(search: RouteSearch, plan: Plan) -> dict[str, float]:
+    volume, driving = search.expectation(plan)
+    return {"planned": volume, "planned_driving": driving}
+
+
 class ReplanSolver(PlanningSolver):
     name = "replan"
     summary = "Routes for the most volume and then the least driving, improved at each decision."
@@ -57,14 +73,13 @@ class ReplanSolver(PlanningSolver):
     revision = 3
 
     def prepare(self, problem: Problem, seed: int) -> Policy:
-        search = RouteSearch(problem, seed, handovers=self.parameters.replanning)
-        plan = make_plan(search, self.parameters.effort, self.standing)
-        search.resample(derive(seed, 2))  # the day gets scenarios that the plan was not fitted to
+        effort = self.parameters.effort
+        replanning = self.parameters.replanning
+        search, plan = plan_day(problem, seed, effort, self.standing, handovers=replanning)
         policy: Policy
-        if self.parameters.replanning:
-            policy = ReplanPolicy(search, plan, self.parameters.effort)
+        if replanning:
+            policy = ReplanPolicy(search, plan, effort)
         else:
             policy = RoutesPolicy(problem, routes_of(search, plan))
-        volume, driving = search.expectation(plan)
-        policy.facts = {"planned": volume, "planned_driving": driving}
+        policy.facts = plan_facts(search, plan)
         return policy
