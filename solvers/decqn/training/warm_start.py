@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from orbench.errors import InputError
+from orbench.progress import notify
 from orbench.solvers.decqn.design import Design, Weights
 from orbench.solvers.decqn.model import Model
 
@@ -16,9 +17,7 @@ def adapt(start: Model, wanted: Design) -> tuple[Design, Weights]:
 
     It keeps the scales of `start`. It may have more inputs and units, which start without effect.
     """
-    is_narrower = wanted.width < start.design.width
-    must_match = (*_SHAPE, "width") if is_narrower else _SHAPE
-    for name in must_match:
+    for name in _SHAPE:
         if getattr(start.design, name) != getattr(wanted, name):
             raise InputError(
                 f"The warm start {start.name} has {name} = {getattr(start.design, name)}, and this "
@@ -29,10 +28,12 @@ def adapt(start: Model, wanted: Design) -> tuple[Design, Weights]:
             f"The warm start {start.name} is generalised over more than this run. "
             "Name another model."
         )
+    if wanted.width < start.design.width:
+        notify(f"This run keeps the width of its warm start {start.name}: {start.design.width}.")
     design = replace(
         start.design,
         generalised=wanted.generalised,
-        width=wanted.width,
+        width=max(wanted.width, start.design.width),
         candidate_features=wanted.candidate_features,
     )
     rng = np.random.default_rng(0)

@@ -268,3 +268,11 @@ def test_a_wider_network_with_more_features_starts_where_its_warm_start_stands()
     )
     assert before.tolist() == after.tolist()
     assert weights["action.first.weight"].shape == (64, 32)
+
+
+def test_a_run_that_asks_for_less_width_keeps_that_of_its_warm_start(caplog):
+    start = named_model("universal", None)
+    design, weights = adapt(start, replace(start.design, width=32))
+    assert design == start.design
+    assert all(np.array_equal(weights[name], start.weights[name]) for name in weights)
+    assert "keeps the width" in caplog.text
