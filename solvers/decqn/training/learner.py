@@ -21,7 +21,7 @@ from orbench.solvers.decqn.training.experience import (
     fill_returns,
 )
 from orbench.solvers.decqn.training.moments import Moments
-from orbench.solvers.decqn.training.plain_update import PlainLearner, is_plain, update
+from orbench.solvers.decqn.training.plain_update import PlainLearner, empty_batch, is_plain, update
 from orbench.solvers.decqn.training.q_network import (
     Matrices,
     as_arrays,
@@ -71,7 +71,7 @@ class Learner:
 
     @cached_property
     def _plain(self) -> PlainLearner:
-        """It shares the tensors' memory. Made at the first update, after any restoring."""
+        """It shares the tensors' memory. Made in the first round, after any restoring."""
         layers = tuple(as_arrays(self.online).values())
         mean, square = (
             tuple(self.moments[name].state[kind].numpy() for name in self.online)
@@ -87,9 +87,9 @@ class Learner:
             square=square,
             discount=float(self.settings.discount),
             delta=self._delta,
-            gradients=tuple(map(np.zeros_like, layers)),
-            slopes=np.zeros((len(layers), max(map(len, layers))), np.float32),
-            seen=np.zeros((self.settings.batch_size, 2, self.design.observation_size), np.float32),
+            batch=empty_batch(layers, self.settings.batch_size),
+            target_values=np.zeros(self.memory.allowed.shape, np.float32),
+            is_valued=np.zeros(self.settings.replay_size, np.bool_),
         )
 
     def _first_layers(self, start: Weights | None) -> Matrices:
@@ -134,7 +134,9 @@ class Learner:
         due = int(self.decisions * settings.replay_ratio // settings.batch_size)
         draws = [uniforms(derive(key, step + 1), settings.batch_size) for step in range(done, due)]
         batches = (np.array(draws) * min(self.decisions, settings.replay_size)).astype(np.int64)
-        if self._is_plain and draws:
+        if self._is_plain:
+            self._plain.is_valued[np.arange(before, self.decisions) % settings.replay_size] = False
+            batches = batches.reshape(-1, settings.batch_size)
             update(self._plain, self.memory, batches, rate * settings.action_step, done)
             self.updates = due
         else:
@@ -148,6 +150,7 @@ class Learner:
                 self.target[name].copy_(layer.detach())
             if self._is_plain:
                 load_weights(self._target_player, to_weights(as_arrays(self.target)))
+                self._plain.is_valued[:] = False
 
     def _play(self, days: Sequence[TrainingDay], keys: Ints, progress: float) -> list[int]:
         """Returns the count of decisions after each day."""

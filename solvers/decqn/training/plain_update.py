@@ -8,9 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Ints, Singles
+from orbench.arrays import Bools, Ints, Singles
 from orbench.jit import compiled, inline, kernel, vectorised
-from orbench.solvers.decqn.layers import LayerMemory, refill_layer
+from orbench.solvers.decqn.layers import (
+    BLOCK,
+    Layer,
+    LayerMemory,
+    apply_layer,
+    fill_layer,
+    lay_out,
+    refill_layer,
+)
 from orbench.solvers.decqn.network import Perceptron, forward
 from orbench.solvers.decqn.training.experience import Experience
 from orbench.solvers.decqn.training.moments import ADAM_MEMORY, MOMENTUM, SMALLEST_SPREAD
@@ -18,6 +26,41 @@ from orbench.solvers.decqn.training.settings import TrainingSettings
 
 Layers = tuple[Singles, ...]
 """A matrix (outputs, inputs + 1) for each layer, in order. The last column is the bias."""
+
+
+class Batch(NamedTuple):
+    """Working space for one update.
+
+    A unit's gradient is its slopes times the inputs, summed over the samples. That is the work of a
+    layer which has those inputs as its weights, so they are stored as such layers.
+    """
+
+    seen: Singles  # (batch, 2, observation size) at a decision and at the next
+    taken: Ints  # (batch,) the action's slot
+    reward: Singles  # (batch,)
+    choices: Ints  # (batch,) actions allowed at the next decision, and 0 where there is none
+    inputs: tuple[Layer, ...]  # for each layer, with a last input of 1 for its bias
+    memory: LayerMemory  # holds `inputs`
+    slopes: Singles  # (layers, most outputs, batch) of the loss, at each unit
+    sample_slopes: Singles  # (most outputs,) the same for one sample and layer
+
+
+def empty_batch(layers: Layers, size: int) -> Batch:
+    widths = [layer.shape[1] for layer in layers]
+    inputs, memory = lay_out([(size, width) for width in widths])
+    for stored, width in zip(inputs, widths, strict=True):
+        fill_layer(memory, stored, np.ones((width, size), np.float32), np.zeros(width, np.float32))
+    most_outputs = max(map(len, layers))
+    return Batch(
+        seen=np.zeros((size, 2, widths[0] - 1), np.float32),
+        taken=np.zeros(size, np.int64),
+        reward=np.zeros(size, np.float32),
+        choices=np.zeros(size, np.int64),
+        inputs=tuple(inputs),
+        memory=memory,
+        slopes=np.zeros((len(layers), most_outputs, size), np.float32),
+        sample_slopes=np.zeros(most_outputs, np.float32),
+    )
 
 
 class PlainLearner(NamedTuple):
@@ -31,10 +74,10 @@ class PlainLearner(NamedTuple):
     square: Layers
     discount: float
     delta: float
-    # Working space.
-    gradients: Layers
-    slopes: Singles  # (layers, most outputs) of the loss, at each unit
-    seen: Singles  # (batch, 2, observation size) at a decision and at the next
+    batch: Batch
+    # The target network seldom changes, so its values for remembered decisions are kept.
+    target_values: Singles  # (replay size, actions)
+    is_valued: Bools  # (replay size,)
 
 
 def is_plain(settings: TrainingSettings) -> bool:
@@ -50,13 +93,13 @@ def update(
     """Makes an update for each of `batches` (updates, batch), after `done` earlier ones."""
     placed = (learner.stream.first, learner.stream.second, learner.stream.last)
     for number, rows in enumerate(batches):
-        # Fetched together, the scattered rows cost far less time than one by one.
+        _fetch(learner.batch, memory, rows)
         for sample, row in enumerate(rows):
-            _copy(learner.seen[sample, 0], memory.observation[row])
-            _copy(learner.seen[sample, 1], memory.observation[(row + 1) % len(memory.action)])
-        for sample, row in enumerate(rows):
-            wanted = _wanted(learner, memory, row, learner.seen[sample, 1])
-            _add_gradient(learner, learner.seen[sample, 0], memory.action[row], wanted)
+            wanted = float(learner.batch.reward[sample])
+            if learner.batch.choices[sample]:
+                following = (row + 1) % len(memory.action)
+                wanted += learner.discount * _next_value(learner, memory, sample, following)
+            _find_slopes(learner, sample, wanted)
         for depth in range(len(placed)):
             _adam_step(learner, depth, rate, done + number + 1)
             refill_layer(learner.online, placed[depth], learner.layers[depth])
@@ -69,70 +112,111 @@ def _copy(target: Singles, source: Singles) -> None:
 
 
 @vectorised
-def _add_multiple(total: Singles, factor: np.float32, values: Singles, count: int) -> None:
-    for index in range(count):
+def _clear(values: Singles) -> None:
+    for index in range(len(values)):
+        values[index] = 0.0
+
+
+@vectorised
+def _add_multiple(total: Singles, factor: np.float32, values: Singles) -> None:
+    for index in range(len(total)):
         total[index] += factor * values[index]
 
 
 @inline
-def _wanted(learner: PlainLearner, memory: Experience, row: int, seen_next: Singles) -> float:
-    if memory.last[row]:
-        return memory.reward[row]
+def _fetch(batch: Batch, memory: Experience, rows: Ints) -> None:
+    """Fetched together, the scattered rows cost far less time than one by one."""
+    for sample, row in enumerate(rows):
+        following = (row + 1) % len(memory.action)
+        _copy(batch.seen[sample, 0], memory.observation[row])
+        _copy(batch.seen[sample, 1], memory.observation[following])
+        batch.taken[sample] = memory.action[row]
+        batch.reward[sample] = memory.reward[row]
+        choices = 0
+        for slot in range(memory.allowed.shape[1]):
+            choices += memory.allowed[following, slot]
+        batch.choices[sample] = choices * (not memory.last[row])
+
+
+@inline
+def _next_value(learner: PlainLearner, memory: Experience, sample: int, row: int) -> float:
+    """The target network's value of the action that the online one prefers."""
     stream = learner.stream
-    forward(learner.online, stream, seen_next, stream.first.bias)
-    forward(learner.target, stream, seen_next, stream.first.bias)
+    seen = learner.batch.seen[sample, 1]
+    actions = memory.allowed.shape[1]
+    if not learner.is_valued[row]:
+        forward(learner.target, stream, seen, stream.first.bias)
+        _copy(learner.target_values[row], learner.target.numbers[stream.last.output :][:actions])
+        learner.is_valued[row] = True
+    if learner.batch.choices[sample] > 1:  # a forced move wins whatever values are left over
+        forward(learner.online, stream, seen, stream.first.bias)
     best = 0
     most = -np.inf
-    for slot, allowed in enumerate(memory.allowed[(row + 1) % len(memory.action)]):
+    for slot in range(actions):
+        allowed = memory.allowed[row, slot]
         value = learner.online.numbers[stream.last.output + slot] if allowed else -np.inf
         best = slot if value > most else best
         most = max(most, value)
-    return memory.reward[row] + learner.discount * learner.target.numbers[stream.last.output + best]
+    return learner.target_values[row, best]
 
 
-@compiled
-def _add_gradient(learner: PlainLearner, seen: Singles, taken: int, wanted: float) -> None:
+@inline
+def _store_inputs(batch: Batch, depth: int, sample: int, inputs: Singles) -> None:
+    stored = batch.inputs[depth]
+    for block in range(stored.blocks):
+        place = stored.weights + (block * stored.inputs + sample) * BLOCK
+        _copy(batch.memory.numbers[place:], inputs[block * BLOCK : (block + 1) * BLOCK])
+
+
+@inline
+def _find_slopes(learner: PlainLearner, sample: int, wanted: float) -> None:
+    """Stores a sample's inputs and its slopes that are not zero, for every layer."""
     stream = learner.stream
+    batch = learner.batch
     numbers, active = learner.online
-    slopes = learner.slopes
+    seen = batch.seen[sample, 0]
+    taken = batch.taken[sample]
     forward(learner.online, stream, seen, stream.first.bias)
+    _store_inputs(batch, 0, sample, seen)
     error = numbers[stream.last.output + taken] - wanted
-    slopes[:] = 0.0
-    slopes[-1, taken] = min(max(error, -learner.delta), learner.delta) / len(learner.seen)
     hidden = (stream.first, stream.second)
-    for depth in range(len(hidden), -1, -1):
+    last = len(hidden)
+    huber_slope = min(max(error, -learner.delta), learner.delta)
+    batch.slopes[last, taken, sample] = huber_slope / len(batch.seen)
+    active[0] = taken
+    count = 1
+    for depth in range(last, 0, -1):
         layer = learner.layers[depth]
-        gradient = learner.gradients[depth]
         width = layer.shape[1] - 1
-        inputs = numbers[hidden[depth - 1].output :] if depth else seen
-        slopes_here = slopes[depth]
-        count = 0
-        for unit in range(len(layer)):
-            active[count] = unit
-            count += slopes_here[unit] != 0
+        inputs = numbers[hidden[depth - 1].output :][:width]
+        _store_inputs(batch, depth, sample, inputs)
+        before = batch.sample_slopes[:width]
+        _clear(before)
         for unit in active[:count]:
-            _add_multiple(gradient[unit], slopes_here[unit], inputs, width)
-            gradient[unit, width] += slopes_here[unit]
-        if depth:
-            slopes_before = slopes[depth - 1]
-            for unit in active[:count]:
-                _add_multiple(slopes_before, slopes_here[unit], layer[unit], width)
-            for unit in range(width):
-                slopes_before[unit] *= np.float32(inputs[unit] > 0)
+            _add_multiple(before, batch.slopes[depth, unit, sample], layer[unit])
+        count = 0
+        for unit in range(width):
+            active[count] = unit
+            count += inputs[unit] > 0
+        for unit in active[:count]:
+            batch.slopes[depth - 1, unit, sample] = before[unit]
 
 
 @compiled
 def _adam_step(learner: PlainLearner, depth: int, rate: float, step: int) -> None:
-    """Moves a layer as `Moments.direction` would, and clears its gradient."""
+    """Moves a layer as `Moments.direction` would, and clears its slopes."""
+    batch = learner.batch
+    inputs = batch.inputs[depth]
+    gradient = batch.memory.numbers[inputs.output :]
     size = np.float32(rate * (1 - ADAM_MEMORY**step) ** 0.5 / (1 - MOMENTUM**step))
     for unit in range(len(learner.layers[depth])):
+        apply_layer(batch.memory, inputs, batch.slopes[depth, unit], inputs.bias, False)
+        _clear(batch.slopes[depth, unit])
         weights = learner.layers[depth][unit]
-        gradient = learner.gradients[depth][unit]
         mean = learner.mean[depth][unit]
         square = learner.square[depth][unit]
         for index in range(len(weights)):
             slope = gradient[index]
-            gradient[index] = 0.0
             mean[index] += np.float32(1 - MOMENTUM) * (slope - mean[index])
             square[index] += np.float32(1 - ADAM_MEMORY) * (slope * slope - square[index])
             spread = np.sqrt(square[index]) + np.float32(SMALLEST_SPREAD)

@@ -69,11 +69,19 @@ def test_torch_and_the_compiled_network_agree(overrides):
 
 
 def test_the_written_out_update_is_the_one_that_torch_makes(monkeypatch):
-    overrides = {"replay_ratio": 6.4, "huber_delta": 5}
-    plain, day, _ = learner_with_experience("paper", **overrides)
+    def after_four_rounds():
+        """The memory is overwritten, and the target network is copied in between."""
+        overrides = {"replay_ratio": 4, "replay_size": 600, "target_episodes": 40}
+        learner, day, _ = learner_with_experience("paper", **overrides)
+        for key in (2, 3, 4):
+            learner.learn([day], 10, key, 0.0)
+        return learner, day
+
+    plain, day = after_four_rounds()
     monkeypatch.setattr("orbench.solvers.decqn.training.learner.is_plain", lambda _: False)
-    by_torch, _, _ = learner_with_experience("paper", **overrides)
+    by_torch, _ = after_four_rounds()
     untrained = Learner(plain.design, plain.settings, day.problem.vehicles, "cpu", None)
+    assert plain.decisions > 1.5 * plain.settings.replay_size
     assert plain.updates == by_torch.updates > 20
     for name, weights in plain.weights().items():
         assert weights == pytest.approx(by_torch.weights()[name], abs=1e-4)
