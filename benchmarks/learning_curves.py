@@ -42,7 +42,7 @@ def train_and_test(workspace: Workspace, preset: str, out: Path) -> Run:
 
 
 def plot(runs: list[Run], path: Path) -> None:
-    figure = Figure(figsize=(7, 4), layout="constrained")
+    figure = Figure(figsize=(7, 4.5), layout="constrained")
     axes = figure.subplots()
     for run in runs:
         with run.curve.open(newline="") as file:
@@ -67,7 +67,7 @@ def plot(runs: list[Run], path: Path) -> None:
     axes.axhline(theirs, color="black", linestyle="--", linewidth=1, label=label)
     axes.set(xscale="log", xlabel="training episodes", ylabel="volume served", title=INSTANCE)
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower left", fontsize="small")
+    figure.legend(loc="outside lower center", ncols=2, fontsize="small")
     figure.savefig(path, dpi=130)
 
 
