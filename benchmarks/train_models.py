@@ -155,7 +155,7 @@ def fifth_pass() -> Iterator[Recipe]:
     steps = SHARED_LUCK | {"seed": 4, "temperature_start": 0.05, "learning_rate_start": 2e-3}
     for name, entry in BENCHMARKS.items():
         if entry.family == "vrpsd" and not entry.saturated:
-            yield recipe(name, 300_000, name, **FIXED_MAP, **steps)
+            yield recipe(name, 220_000, name, **FIXED_MAP, **steps)
 
 
 def has_begun(workspace: Workspace, steps: Recipe) -> bool:
