@@ -31,7 +31,7 @@ REFINE |= {
 SHARED_LUCK = REFINE | {"shared_luck": 0.85, "trace_decay": 0.97, "validations": 5}
 
 
-def recipe(name: str, episodes: int, start: str | None = None, **parameters: Any) -> Recipe:
+def recipe(name: str, episodes: int | None, start: str | None = None, **parameters: Any) -> Recipe:
     return {
         "name": name,
         "instance": name,
@@ -151,11 +151,11 @@ def fourth_pass() -> Iterator[Recipe]:
 
 
 def fifth_pass() -> Iterator[Recipe]:
-    """The same for every open R101 instance, whatever its results so far."""
+    """The same time for every open R101 instance, whatever its results so far."""
     steps = SHARED_LUCK | {"seed": 4, "temperature_start": 0.05, "learning_rate_start": 2e-3}
     for name, entry in BENCHMARKS.items():
         if entry.family == "vrpsd" and not entry.saturated:
-            yield recipe(name, 220_000, name, **FIXED_MAP, **steps)
+            yield recipe(name, None, name, **FIXED_MAP, **steps) | {"minutes": 14}
 
 
 def has_begun(workspace: Workspace, steps: Recipe) -> bool:
