@@ -4,7 +4,7 @@ import csv
 from pathlib import Path
 
 import numpy as np
-from common import authors_workspace, parser_with_data, run_benchmark, verdict
+from common import authors_workspace, parser_with_parts, run_benchmark, verdict
 
 from orbench.harness.results import stored_results
 from orbench.harness.store import Store
@@ -13,7 +13,7 @@ MOST_STANDARD_ERRORS = 3.5  # for 120 comparisons
 
 
 def main() -> None:
-    parser = parser_with_data(__doc__, ["rp", "gp", "ratio"])
+    parser = parser_with_parts(__doc__, ["rp", "gp", "ratio"])
     parser.add_argument(
         "--reference", type=Path, required=True, help="CSV with instance, rp, gp and ratio"
     )

@@ -77,7 +77,7 @@ def paired_gain(workspace: Workspace, name: str, label: str, baseline: str) -> t
     return gain, half
 
 
-def parser_with_data(description: str | None, parts: Sequence[str]) -> argparse.ArgumentParser:
+def parser_with_data(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
         "--data", type=Path, required=True, help="the authors' files, in vcsd/ and vrpsd/"
@@ -85,6 +85,11 @@ def parser_with_data(description: str | None, parts: Sequence[str]) -> argparse.
     parser.add_argument(
         "--workspace", default="runs/authors", help="keeps results, so that a rerun resumes"
     )
+    return parser
+
+
+def parser_with_parts(description: str | None, parts: Sequence[str]) -> argparse.ArgumentParser:
+    parser = parser_with_data(description)
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--part", nargs="+", choices=parts, default=parts)
     return parser
@@ -97,7 +102,7 @@ def run_parts(
 ) -> None:
     """Runs the chosen parts on the authors' data. Each of `sizes` is an option's default."""
     by_name = {part.__name__: part for part in parts}
-    parser = parser_with_data(description, list(by_name))
+    parser = parser_with_parts(description, list(by_name))
     for name, default in sizes.items():
         parser.add_argument(f"--{name.replace('_', '-')}", type=int, default=default)
     arguments = parser.parse_args()

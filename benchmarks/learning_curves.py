@@ -3,13 +3,12 @@
 Both learn from scratch. The authors' days only score the two finished models.
 """
 
-import argparse
 import csv
 import shutil
 from pathlib import Path
 from typing import NamedTuple
 
-from common import authors_workspace, describe
+from common import authors_workspace, describe, parser_with_data
 from matplotlib.figure import Figure
 
 from orbench import Workspace
@@ -72,9 +71,8 @@ def plot(runs: list[Run], path: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, required=True, help="the authors' files")
-    parser.add_argument("--workspace", default="runs/curves", help="keeps checkpoints and models")
+    parser = parser_with_data(__doc__)
+    parser.set_defaults(workspace="runs/curves")
     parser.add_argument("--out", type=Path, default=Path("reports/training"))
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)

@@ -8,7 +8,7 @@ from statistics import fmean
 from common import (
     authors_workspace,
     describe,
-    parser_with_data,
+    parser_with_parts,
     run_benchmark,
     run_orbench,
     verdict,
@@ -107,7 +107,7 @@ def ablations(authors: Workspace, folder: Path, arguments: argparse.Namespace) -
 
 def main() -> None:
     parts = {part.__name__: part for part in (five_minutes, ablations)}
-    parser = parser_with_data(__doc__, list(parts))
+    parser = parser_with_parts(__doc__, list(parts))
     parser.add_argument("--minutes", type=float, default=5)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     arguments = parser.parse_args()

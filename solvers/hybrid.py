@@ -21,7 +21,7 @@ from orbench.solvers.routes.driving import settled
 from orbench.solvers.routes.plan import Plan, put_first
 from orbench.solvers.routes.planning import Routes, RoutesPolicy, routes_of
 from orbench.solvers.routes.replan import ReplanPolicy, plan_day, plan_facts
-from orbench.solvers.routes.search import RouteSearch
+from orbench.solvers.routes.search import FIRST_FREE_BRANCH, RouteSearch
 from orbench.solvers.routes.solver import PlanningSolver
 
 _DAILY_PLAN_EFFORT = 4  # times that of `replan`, whose standing plans get enough already
@@ -29,7 +29,6 @@ _TRIAL_DAYS = 256
 _LEAST_LEAD = 0.01  # over the plan as it is; revising it gains about as much as a rollout does
 _HORIZON = 30
 _DOUBT = 0.15
-_TRIALS = 3  # a branch of the day's seed, after those of `plan_day`
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ class HybridSolver(PlanningSolver):
         plan_effort = effort * (1 if self.standing else _DAILY_PLAN_EFFORT)
         search, plan = plan_day(problem, seed, plan_effort, self.standing)
         uses_network = search.short_of_time and self._network_leads(
-            problem, routes_of(search, plan), derive(seed, _TRIALS)
+            problem, routes_of(search, plan), derive(seed, FIRST_FREE_BRANCH)
         )
         policy: Policy
         if uses_network:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from orbench.parameters import parameter
 from orbench.policy import Policy
 from orbench.problem import Problem
-from orbench.randomness import derive
 from orbench.solvers.routes.driving import RevisingPolicy
 from orbench.solvers.routes.forecast import BLOCKS
 from orbench.solvers.routes.morning import make_plan
@@ -18,7 +17,6 @@ _MOVES_PER_DECISION = 1_000
 _FEW_CUSTOMERS = 15  # with fewer still open, a decision needs fewer moves
 _FOCUSED_SHARE = 0.7  # of the moves, around the deciding vehicle
 _BLOCKS_WHEN_SHORT = 8
-_RESAMPLING = 2  # a branch of the day's seed, after those of the search
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ def plan_day(
     """The morning's plan, and its search with scenarios that the plan was not fitted to."""
     search = RouteSearch(problem, seed, handovers=handovers)
     plan = make_plan(search, effort, standing)
-    search.resample(derive(seed, _RESAMPLING))
+    search.resample()
     return search, plan
 
 

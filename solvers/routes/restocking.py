@@ -39,7 +39,7 @@ from orbench.solvers.routes.restocking_value import (
     label_space,
     mean_restocking,
 )
-from orbench.solvers.routes.search import RouteSearch
+from orbench.solvers.routes.search import FIRST_FREE_BRANCH, RouteSearch
 from orbench.solvers.routes.solver import PlanningSolver
 
 DECOMPOSE_ABOVE = 25
@@ -166,7 +166,7 @@ class RestockingSolver(PlanningSolver):
         search.set_short_of_time(True)
         customers = problem.nodes - 1
         if self.parameters.start == "random":
-            shuffled = np.argsort(uniforms(derive(seed, 3), customers)) + 1
+            shuffled = np.argsort(uniforms(derive(seed, FIRST_FREE_BRANCH), customers)) + 1
             shares = np.array_split(shuffled, problem.vehicles)
             plan = search.plan_of([automatic_stops(share) for share in shares])
         else:
@@ -174,5 +174,5 @@ class RestockingSolver(PlanningSolver):
             moves = (standing_moves if self.standing else daily_moves)(customers)
             for _ in anneal_for_volume(search, plan, self.parameters.effort * moves / 2, FRESH):
                 pass
-        search.resample(derive(seed, 2))
+        search.resample()
         return RestockingPolicy(search, plan, self.parameters)

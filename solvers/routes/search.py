@@ -39,6 +39,8 @@ _MOST_REMAINDER_PRICE = 0.3
 _HEAD_START_PRICE = 1.2  # for a unit of excess that shows a whole day before its deadline
 _PREDICTABLE = 0.2  # up to this variability, a route foresees its own remainders well enough
 _USUAL_ROUTE = 25  # stops; a move on a longer route counts as several
+# Branches of a day's seed. A solver takes its own from FIRST_FREE_BRANCH on.
+_DEMANDS, _MOVES, _FRESH_DEMANDS, FIRST_FREE_BRANCH = range(4)
 
 
 class RouteSearch:
@@ -55,8 +57,9 @@ class RouteSearch:
         self.problem = problem
         self.handovers = handovers and problem.vehicles > 1
         self.promised = promised
-        self.forecast = make_forecast(problem, derive(seed, 0))
-        self.random_state = make_random_state(derive(seed, 1))
+        self.seed = seed
+        self.forecast = make_forecast(problem, derive(seed, _DEMANDS))
+        self.random_state = make_random_state(derive(seed, _MOVES))
         self.values = np.zeros((problem.vehicles + DRAFTS, BLOCKS))
         self.units = units_of(problem, self.forecast.neighbours)
         self.certain = self.units.variability == 0
@@ -84,8 +87,9 @@ class RouteSearch:
             self.problem, self.forecast, state, episode, self.promised, self.driving_price
         )
 
-    def resample(self, key: int) -> None:
-        sample_demands(self.problem, self.forecast, key)
+    def resample(self) -> None:
+        """Swaps in demands that no plan has been fitted to."""
+        sample_demands(self.problem, self.forecast, derive(self.seed, _FRESH_DEMANDS))
 
     def plan_of(self, routes: list[Records]) -> Plan:
         """A plan with these routes, each led by the stop that its vehicle has claimed, if any."""

@@ -41,7 +41,8 @@ def test_shipped_models_are_small_and_say_how_they_were_made():
     assert sum(path.stat().st_size for path in paths) < 10e6
     for training in (read_model(path).training for path in paths):
         assert training["command"].startswith("orbench train ")
-        assert training["episodes"] == training["settings"]["episodes"]
+        settings = training["settings"]
+        assert settings["minutes"] or training["episodes"] == settings["episodes"]
         assert training["cpu_seconds"] > 0
 
 
