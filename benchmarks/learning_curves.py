@@ -20,14 +20,14 @@ VALIDATION = {"validations": 25, "validation_episodes": 4096}
 CHANGES = {"paper": {"round_episodes": 16}, "fast": {}}
 
 
-class Run(NamedTuple):
+class TrainingRun(NamedTuple):
     preset: str
     curve: Path
     kept_after_episodes: int
     served: float  # on the authors' days
 
 
-def train_and_test(workspace: Workspace, preset: str, out: Path) -> Run:
+def train_and_test(workspace: Workspace, preset: str, out: Path) -> TrainingRun:
     name = f"{preset}-preset"
     parameters = VALIDATION | CHANGES[preset]
     (model,) = workspace.train(
@@ -37,10 +37,10 @@ def train_and_test(workspace: Workspace, preset: str, out: Path) -> Run:
     print(describe(summary))
     curve = out / f"{preset}.csv"
     shutil.copyfile(workspace.root / "models" / f"{name}.csv", curve)
-    return Run(preset, curve, model.training["kept_after_episodes"], summary.served)
+    return TrainingRun(preset, curve, model.training["kept_after_episodes"], summary.served)
 
 
-def plot(runs: list[Run], path: Path) -> None:
+def plot(runs: list[TrainingRun], path: Path) -> None:
     figure = Figure(figsize=(7, 4.5), layout="constrained")
     axes = figure.subplots()
     for run in runs:

@@ -20,14 +20,14 @@ SIZES = (10, 25, 50, 100, 200)
 _SHEET_SCENARIOS = 20_000
 
 
-class Outcome(NamedTuple):
+class ShareAndDriving(NamedTuple):
     share: float  # of the demand
     driving: float
 
 
-def _drive(problem: Problem, routes: Routes, demands: np.ndarray) -> Outcome:
+def _drive(problem: Problem, routes: Routes, demands: np.ndarray) -> ShareAndDriving:
     played = play(problem, RoutesPolicy(problem, routes), demands, np.arange(len(demands)))
-    return Outcome(played.served.sum() / demands.sum(), played.driving.mean())
+    return ShareAndDriving(played.served.sum() / demands.sum(), played.driving.mean())
 
 
 def _test_demands(instance: Instance, scenarios: int) -> np.ndarray:
@@ -91,7 +91,7 @@ def filling(workspace: Workspace, arguments: argparse.Namespace) -> None:
         pairs = {
             "sheets": (_drive(problem, plan_routes(problem), many), _drive(problem, routes, many)),
             "solve": (
-                Outcome(solved.served / solved.demand, solved.driving),
+                ShareAndDriving(solved.served / solved.demand, solved.driving),
                 _drive(problem, routes, many[: day.scenarios]),
             ),
         }

@@ -30,7 +30,7 @@ PLACE = np.dtype(
     ],
     align=True,
 )
-OUTLOOK = np.dtype(
+PROJECTION = np.dtype(
     [
         ("node", "i8"),  # where the vehicle's route goes on from
         ("leaves", "f8"),
@@ -47,7 +47,7 @@ class Guide(NamedTuple):
     stops: Records  # (nodes,) of STOP, starting with the routes one after the other
     begins: Ints  # (vehicles + 1,) where each route begins
     places: Records  # (nodes,) of PLACE
-    outlooks: Records  # (vehicles,) of OUTLOOK
+    projections: Records  # (vehicles,) of PROJECTION
 
 
 class ImaginedVisit(NamedTuple):
@@ -72,7 +72,7 @@ def empty_guide(problem: Problem) -> Guide:
         stops=np.zeros(problem.nodes, STOP),
         begins=np.zeros(problem.vehicles + 1, np.int64),
         places=places,
-        outlooks=np.zeros(problem.vehicles, OUTLOOK),
+        projections=np.zeros(problem.vehicles, PROJECTION),
     )
 
 
@@ -143,20 +143,20 @@ def drive(problem: Problem, guide: Guide, start: ImaginedVisit, noting: bool) ->
 
 @inline
 def start_of(guide: Guide, vehicle: int) -> ImaginedVisit:
-    outlook = guide.outlooks[vehicle]
-    return ImaginedVisit(vehicle, outlook["node"], outlook["leaves"], outlook["room"])
+    projection = guide.projections[vehicle]
+    return ImaginedVisit(vehicle, projection["node"], projection["leaves"], projection["room"])
 
 
 @separate
 def project(problem: Problem, guide: Guide, state: State, episode: int) -> None:
-    """Fills the places and the outlooks for the present state."""
+    """Fills the places and the projections for the present state."""
     for customer in range(len(guide.places)):
         place = guide.places[customer]
         done = is_done(state, episode, customer, place["return_above"])
         place["wanted"] = 0.0 if done else state.pending[episode, customer]
         place["fetched"] = 0.0
     for vehicle in range(problem.vehicles):
-        outlook = guide.outlooks[vehicle]
+        projection = guide.projections[vehicle]
         node = state.position[episode, vehicle]
         room = state.room[episode, vehicle]
         if node == DEPOT:
@@ -165,15 +165,15 @@ def project(problem: Problem, guide: Guide, state: State, episode: int) -> None:
             left = state.pending[episode, node] - room
             guide.places[node]["wanted"] = worth_returning_for(guide, node, left)
             room = max(-left, 0.0)
-        outlook["node"] = node
-        outlook["leaves"] = leaves_at(problem, state, episode, vehicle)
-        outlook["room"] = room
+        projection["node"] = node
+        projection["leaves"] = leaves_at(problem, state, episode, vehicle)
+        projection["room"] = room
     for vehicle in range(problem.vehicles):
-        outlook = guide.outlooks[vehicle]
+        projection = guide.projections[vehicle]
         ahead = RouteAhead(0.0, math.inf, 0.0)
         # With no limit, even the infinite time of an ended shift would be in time.
-        if outlook["leaves"] < math.inf:
+        if projection["leaves"] < math.inf:
             ahead = drive(problem, guide, start_of(guide, vehicle), True)
-        outlook["volume"] = ahead.volume
-        outlook["back"] = ahead.back
-        outlook["room_left"] = ahead.room_left
+        projection["volume"] = ahead.volume
+        projection["back"] = ahead.back
+        projection["room_left"] = ahead.room_left

@@ -33,10 +33,10 @@ def add_plan_to_candidates(
         return
     project(problem, guide, state, episode)
     planned = planned_node(problem, guide, state, episode)
-    own_volume = guide.outlooks[state.vehicle[episode]]["volume"]
+    own_volume = guide.projections[state.vehicle[episode]]["volume"]
     fleet_slack = 0.0
     for vehicle in range(problem.vehicles):
-        fleet_slack += _slack(view, vehicle, guide.outlooks[vehicle]["back"])
+        fleet_slack += _slack(view, vehicle, guide.projections[vehicle]["back"])
     for slot in range(len(view.actions)):
         node = view.actions[slot]
         if node != EMPTY:
@@ -54,7 +54,7 @@ def _describe_detour(
     """What changes if the deciding vehicle goes to `node` and all then follow the plan."""
     units = view.units
     vehicle = state.vehicle[episode]
-    own = guide.outlooks[vehicle]
+    own = guide.projections[vehicle]
     place = guide.places[node]
     starts = service_start(problem, own["node"], own["leaves"], node)
     load = min(state.pending[episode, node], own["room"])
@@ -66,7 +66,7 @@ def _describe_detour(
     ahead = drive(problem, guide, visit, False)
     owner = place["owner"]
     if owner not in (UNPLANNED, vehicle) and place["fetched"] > 0:
-        before = guide.outlooks[owner]
+        before = guide.projections[owner]
         after = drive(problem, guide, start_of(guide, owner), False)
         row[Candidate.OWNER_LOSS] = squash((before["volume"] - after.volume) / units.demand)
         row[Candidate.OWNER_TIME_GAINED] = squash(2 * (before["back"] - after.back) / units.time)
@@ -102,9 +102,9 @@ def add_plan_to_fleet(
         left = time_left(view, state, episode, vehicle)
         if left > 0:
             row = out[SUMMARY_FEATURES + vehicle * view.vehicle_features :]
-            outlook = guide.outlooks[vehicle]
-            surplus = outlook["volume"] - units.rate * left
+            projection = guide.projections[vehicle]
+            surplus = projection["volume"] - units.rate * left
             row[FleetRow.PLAN_SURPLUS] = squash(0.5 * surplus / units.demand)
-            row[FleetRow.PLAN_SLACK] = squash(2 * _slack(view, vehicle, outlook["back"]))
-            row[FleetRow.PLAN_ROOM_LEFT] = squash(outlook["room_left"] / units.demand)
+            row[FleetRow.PLAN_SLACK] = squash(2 * _slack(view, vehicle, projection["back"]))
+            row[FleetRow.PLAN_ROOM_LEFT] = squash(projection["room_left"] / units.demand)
             row[FleetRow.UNPLANNED_VOLUME] = squash(unplanned / (problem.vehicles * units.demand))

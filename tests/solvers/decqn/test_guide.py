@@ -40,7 +40,7 @@ def test_a_route_is_projected_with_its_returns_and_without_what_comes_too_late()
     # Full at the second customer at time 3, back there at 9, and too late for the third.
     assert guide.places["fetched"].tolist() == [0, 6, 7, 0]
     assert guide.places["due"][1:3].tolist() == [2, 3]
-    assert guide.outlooks[["volume", "back", "room_left"]].tolist() == [(13, 12, 7)]
+    assert guide.projections[["volume", "back", "room_left"]].tolist() == [(13, 12, 7)]
 
 
 def test_taking_another_vehicles_stop_shows_what_each_gains_and_loses():
@@ -70,7 +70,7 @@ def test_a_guide_foresees_what_the_routes_do_with_the_expected_demands(key):
     simulator = Simulator(problem, problem.expected_demand)
     project(problem, guide, simulator.state, 0)
     driven = play(problem, RoutesPolicy(problem, planned), problem.expected_demand[None], [0])
-    assert guide.outlooks["volume"].sum() == pytest.approx(driven.served[0])
+    assert guide.projections["volume"].sum() == pytest.approx(driven.served[0])
     while not simulator.finished:
         node = next_node(problem, simulator.state, planned)
         assert planned_node(problem, guide, simulator.state, 0) == node
