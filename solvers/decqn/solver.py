@@ -82,7 +82,7 @@ class DecqnSolver(Solver):
         if not self.model.design.reads_plan:
             return ()
         effort = self.parameters.plan_effort * (SINGLE_DAY_EFFORT if self.single_day else 1)
-        return guiding_routes(problem, seed, effort)
+        return guiding_routes(problem, seed, effort, standing=self.single_day)
 
     def prepare(self, problem: Problem, seed: int) -> Policy:
         routes = self.routes_for(problem, seed)
@@ -93,7 +93,7 @@ class UniversalSolver(DecqnSolver):
     name = "decqn-universal"
     summary = "One Q-network for any map, fleet, capacity and limit."
     Parameters = ModelParameters
-    revision = 2  # its own, so that new models for `decqn` do not outdate its results
+    revision = 3  # its own, so that new models for `decqn` do not outdate its results
 
     def _default_model(self, setting: Setting, models: Path | None) -> tuple[Model, str]:
         return universal_model(models), ""
