@@ -10,8 +10,9 @@ from fnmatch import fnmatchcase
 from itertools import chain, product
 from typing import Any
 
+from common import OPEN
+
 from orbench import Workspace
-from orbench.instances.families import BENCHMARKS
 from orbench.solvers.decqn.model import SUFFIX, read_model
 
 Recipe = dict[str, Any]
@@ -153,9 +154,17 @@ def fourth_pass() -> Iterator[Recipe]:
 def fifth_pass() -> Iterator[Recipe]:
     """The same time for every open R101 instance, whatever its results so far."""
     steps = SHARED_LUCK | {"seed": 4, "temperature_start": 0.05, "learning_rate_start": 2e-3}
-    for name, entry in BENCHMARKS.items():
-        if entry.family == "vrpsd" and not entry.saturated:
-            yield recipe(name, None, name, **FIXED_MAP, **steps) | {"minutes": 14}
+    for name in OPEN:
+        yield recipe(name, None, name, **FIXED_MAP, **steps) | {"minutes": 14}
+
+
+def tuned_universal() -> Iterator[Recipe]:
+    """For `hybrid`, on the open R101 instances. At low variability it seldom uses a network."""
+    instances = [name for name in OPEN if not name.endswith("-low")]
+    steps = {"network": "universal", "seed": 1, "validations": 6, "validation_episodes": 2048}
+    steps |= {"learning_rate_start": 1.5e-3, "temperature_start": 0.06, "temperature_end": 0.02}
+    tuning = recipe("universal-r101", None, "universal", **steps)
+    yield tuning | {"instance": instances, "minutes": 30}
 
 
 def has_begun(workspace: Workspace, steps: Recipe) -> bool:
@@ -170,8 +179,9 @@ def main() -> None:
     parser.add_argument("--model", default="*", help="a glob of the models to train")
     arguments = parser.parse_args()
     workspace = Workspace(arguments.workspace)
-    passes = vrpsd, vcsd, universal, generalised, second_pass, third_pass, fourth_pass, fifth_pass
-    for steps in chain.from_iterable(recipes() for recipes in passes):
+    first_pass = vrpsd, vcsd, universal, generalised
+    later_passes = second_pass, third_pass, fourth_pass, fifth_pass, tuned_universal
+    for steps in chain.from_iterable(recipes() for recipes in first_pass + later_passes):
         if fnmatchcase(steps["name"], arguments.model):
             (model,) = workspace.train(**steps, resume=has_begun(workspace, steps))
             print(

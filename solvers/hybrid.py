@@ -7,6 +7,7 @@ import numpy as np
 
 from orbench.errors import InputError
 from orbench.instance import Setting
+from orbench.instances.families import benchmark_with
 from orbench.parameters import parameter
 from orbench.policy import Policy, play
 from orbench.problem import DEPOT, Problem
@@ -36,8 +37,10 @@ class HybridParameters:
     effort: float = parameter(
         1.0, "scales the search, before the shift and during it", minimum=0.001, maximum=250
     )
-    model: str | None = parameter(None, "a universal model's file or name; by default the newest")
-    candidates: int = parameter(4, "of the network's actions are tried", minimum=1, maximum=101)
+    model: str | None = parameter(
+        None, "a universal model's file or name; by default your newest, or the shipped one"
+    )
+    candidates: int = parameter(5, "of the network's actions are tried", minimum=1, maximum=101)
     samples: int = parameter(20, "futures for each, on average", minimum=1, maximum=100_000)
 
 
@@ -58,17 +61,26 @@ class HybridPolicy(ReplanPolicy):
         return node
 
 
+def _shipped_model(setting: Setting) -> str:
+    """The paper's R101 instances have a universal model that was tuned for them."""
+    benchmark = benchmark_with(setting)
+    return "universal-r101" if benchmark and benchmark.family == "vrpsd" else "universal"
+
+
 class HybridSolver(PlanningSolver):
     name = "hybrid"
     summary = "A plan improved at each decision, with a network for loads that change hands."
     Parameters = HybridParameters
+    revision = 2
     chunk_episodes = 10
 
     model: Model
 
     def set_up(self, setting: Setting, models: Path | None) -> Setup:
         name = self.parameters.model
-        self.model = named_model(name, models) if name else universal_model(models)
+        self.model = (
+            named_model(name, models) if name else universal_model(models, _shipped_model(setting))
+        )
         if self.model.design.network != "universal":
             raise InputError(
                 f"hybrid needs a universal model, and {self.model.name} is not one. "

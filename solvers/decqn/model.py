@@ -137,8 +137,9 @@ def model_for(
     return next((model for model in fitting if model.design.generalised == generalised), None)
 
 
-def universal_model(workspace: Path | None) -> Model:
-    for model in _models(workspace, "universal"):
+def universal_model(workspace: Path | None, shipped: str = "universal") -> Model:
+    """The user's newest, or else the shipped one of that name."""
+    for model in _models(workspace, shipped):
         if model.design.network == "universal":
             return model
     raise InputError(

@@ -37,10 +37,10 @@ COMMAND = "python -m tests.solvers.revisions"
 # These use double precision alone, in a fixed order, so they move alike on every processor.
 PORTABLE = ("rp", "gp", "ratio", "exact")
 _MODELS = {
-    "decqn": "*",
-    "rollout-decqn": "*",
-    "decqn-universal": "universal*",
-    "hybrid": "universal*",
+    "decqn": ("universal", "vcsd-*", "vrpsd-*"),
+    "rollout-decqn": ("universal", "vcsd-*", "vrpsd-*"),
+    "decqn-universal": ("universal",),
+    "hybrid": ("universal*",),
 }
 _SCENARIOS = 4
 # A short search ends far from the optimum, so that any change to it shows in the moves.
@@ -122,7 +122,7 @@ def models(name):
     """A digest of the shipped weights that the solver can play, which no processor changes."""
     if name not in _MODELS:
         return None
-    paths = sorted(SHIPPED.glob(f"{_MODELS[name]}.safetensors"))
+    paths = sorted(path for stem in _MODELS[name] for path in SHIPPED.glob(f"{stem}.safetensors"))
     return digest([[path.stem, read_model(path).checksum] for path in paths])[:12]
 
 

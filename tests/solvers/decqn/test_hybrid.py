@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from orbench.instances.families import generate
+from orbench.instances.families import Variation, generate
 from orbench.policy import play
+from orbench.solvers.decqn.solver import UniversalSolver
 from orbench.solvers.hybrid import HybridSolver
 from orbench.solvers.routes.plan import UNPLANNED, automatic_stops, empty_plan, put_first, set_route
 from tests.small import on_a_line
@@ -48,6 +49,20 @@ def test_with_time_to_spare_it_drives_the_shortest_way(workspace):
     assert summary.served == pytest.approx(summary.demand)
     assert summary.driving == pytest.approx(18)
     assert summary.days[0]["uses_network"] is False
+
+
+@pytest.mark.parametrize(
+    ("family", "changes", "model"),
+    [
+        ("vrpsd", {}, "shipped/universal-r101"),
+        ("vrpsd", {"variation": Variation(capacity=30)}, "shipped/universal"),
+        ("vcsd", {"days": 1}, "shipped/universal"),
+    ],
+)
+def test_the_tuned_model_plays_only_the_papers_r101_instances(family, changes, model):
+    instance, *_ = generate(family, ["*-q25*"], **changes)
+    assert HybridSolver().set_up(instance.setting, None).identity["model"] == model
+    assert UniversalSolver().set_up(instance.setting, None).identity["model"] == "shipped/universal"
 
 
 def test_a_model_of_the_papers_network_is_refused(cli, workspace):
