@@ -15,18 +15,18 @@ from typing import NamedTuple
 import numpy as np
 from common import print_machine, run_benchmark, verdict
 
-from orbench.arrays import Floats
 from orbench.cli.output import print_table
-from orbench.instance import Instance
+from orbench.core.instance import Instance
+from orbench.core.policy import play
+from orbench.core.problem import Problem
 from orbench.instances import families
 from orbench.instances.readers.authors import read_scenarios
-from orbench.policy import play
-from orbench.problem import Problem
 from orbench.solvers.bounds.oracle import UpperBound
 from orbench.solvers.bounds.simple import radial_bound, round_trips
 from orbench.solvers.dapp.routing import DappRoutingSolver
 from orbench.solvers.myopic import RatioSolver
 from orbench.solvers.rule_tables import capacities, shift_ends
+from orbench.support.arrays import Floats
 
 TARGETS = {"vrpsd-short-q25-moderate": 689.8, "vrpsd-short-q50-moderate": 950}
 

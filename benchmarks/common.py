@@ -19,8 +19,8 @@ from orbench.harness.store import Store
 from orbench.instances.families import BENCHMARKS, CAPACITIES
 from orbench.instances.vcsd import DENSITIES
 from orbench.instances.vrpsd import VARIABILITIES
-from orbench.machine import describe_machine
 from orbench.report import published
+from orbench.support.machine import describe_machine
 
 TABLE_3 = [
     name

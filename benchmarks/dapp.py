@@ -13,9 +13,9 @@ import numpy as np
 from common import print_machine, run_benchmark, verdict
 
 from orbench.cli.output import print_table
-from orbench.instance import Instance
+from orbench.core.instance import Instance
+from orbench.core.policy import play
 from orbench.instances.readers.importer import read_file
-from orbench.policy import play
 from orbench.solvers.dapp.solver import DappSolver
 
 FILES = ("VeryLow_25", "VeryLow_50", "Low_25", "Low_50")

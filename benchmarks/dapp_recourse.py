@@ -11,14 +11,14 @@ import argparse
 import numpy as np
 from common import print_machine, run_benchmark, verdict
 
-from orbench.arrays import Floats
 from orbench.cli.output import print_table
-from orbench.instance import Instance
+from orbench.core.instance import Instance
+from orbench.core.policy import play
 from orbench.instances import families
-from orbench.policy import play
 from orbench.solvers.dapp.recourse import RecoursePolicy
 from orbench.solvers.dapp.routing import DappRoutingSolver
 from orbench.solvers.myopic import RatioSolver
+from orbench.support.arrays import Floats
 
 
 def served(instance: Instance, day: int, scenarios: int) -> Floats:

@@ -16,8 +16,8 @@ import pyvrp
 from common import print_machine, run_benchmark, verdict
 
 from orbench.cli.output import print_table
+from orbench.core.problem import Problem
 from orbench.instances.readers.importer import read_file
-from orbench.problem import Problem
 from orbench.solvers.dapp.parts import Parts
 from orbench.solvers.dapp.plan import plan_volume
 from orbench.solvers.dapp.routing import DappRoutingSolver

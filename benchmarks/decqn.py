@@ -7,8 +7,8 @@ import numpy as np
 from common import OPEN, TABLE_3, against_published, describe, paired_gain, run_parts, verdict
 
 from orbench import Instance, Solver, Summary, Workspace
-from orbench.policy import play
-from orbench.randomness import derive_keys
+from orbench.core.policy import play
+from orbench.core.randomness import derive_keys
 from orbench.solvers.decqn.solver import DecqnSolver, UniversalSolver
 from orbench.solvers.decqn.training.mix import random_instance, with_rules
 from orbench.solvers.myopic import RatioSolver

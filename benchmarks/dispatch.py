@@ -10,7 +10,7 @@ from common import print_machine, run_benchmark, run_orbench, verdict
 from scipy import stats
 
 from orbench import Dispatcher, Workspace
-from orbench.policy import play
+from orbench.core.policy import play
 from orbench.solvers.routes.planning import RoutesPolicy, plan_routes
 
 CUSTOMERS = 100

@@ -15,15 +15,15 @@ import numpy as np
 from common import print_machine, run_benchmark, verdict
 
 from orbench import Day, DemandModel, Instance, Skip
-from orbench.arrays import Floats
 from orbench.cli.output import print_table
+from orbench.core.policy import play
+from orbench.core.problem import Problem
+from orbench.core.solver import Solver
 from orbench.harness.chunks import prepare
-from orbench.policy import play
-from orbench.problem import Problem
-from orbench.solver import Solver
 from orbench.solvers.bounds.oracle import UpperBound
 from orbench.solvers.exact import ExactSolver
 from orbench.solvers.registry import make_solvers, solver_names
+from orbench.support.arrays import Floats
 
 DEMAND = DemandModel("three outcomes", (0.5, 1, 1.5), (1 / 3, 1 / 3, 1 / 3))
 CUSTOMERS = 5

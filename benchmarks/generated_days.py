@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 from common import print_machine, run_benchmark, verdict
 
-from orbench.arrays import Floats
 from orbench.cli.output import print_table
-from orbench.instance import Day
+from orbench.core.instance import Day
 from orbench.instances import families, vcsd
 from orbench.instances.readers.importer import read_file
+from orbench.support.arrays import Floats
 
 LEVEL = 0.05  # for all tests together
 PERMUTATIONS = 2_000

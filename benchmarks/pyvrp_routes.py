@@ -8,10 +8,10 @@ import numpy as np
 import pyvrp
 from platformdirs import user_cache_path
 
-from orbench.files import digest, write_atomically
-from orbench.problem import DEPOT, Problem
-from orbench.rules import closing_time, opening_time, service_time_at
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.rules import closing_time, opening_time, service_time_at
 from orbench.solvers.routes.planning import Routes, Stop
+from orbench.support.files import digest, write_atomically
 
 CPU_SECONDS = 10
 _TICKS = 10_000  # in a unit of time or volume, since PyVRP counts in whole numbers

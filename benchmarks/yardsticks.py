@@ -12,8 +12,8 @@ from made_days import SHIFT, made_day
 from pyvrp_routes import pyvrp_routes
 
 from orbench import Instance, Workspace
-from orbench.policy import play
-from orbench.problem import Problem
+from orbench.core.policy import play
+from orbench.core.problem import Problem
 from orbench.solvers.routes.planning import Routes, RoutesPolicy, plan_routes
 
 SIZES = (10, 25, 50, 100, 200)

@@ -4,13 +4,15 @@ import gc
 import logging
 import os
 import sys
+from collections import Counter
+from collections.abc import Iterator
 from importlib import import_module
 
 import click
 
 from orbench import __version__
-from orbench.console import escape_what_cannot_be_encoded
-from orbench.errors import OrbenchError
+from orbench.support.errors import OrbenchError
+from orbench.support.progress import escape_what_cannot_be_encoded, notify
 
 COMMANDS = (
     "generate",
@@ -26,6 +28,7 @@ COMMANDS = (
     "dispatch",
     "reproduce",
 )
+_REPEATS = "orbench.repeats"
 
 
 class _Commands(click.Group):
@@ -38,6 +41,35 @@ class _Commands(click.Group):
                 f"Unknown command {cmd_name!r}. Choose from: {', '.join(COMMANDS)}."
             )
         return import_module(f"orbench.cli.{cmd_name}_command").command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        ctx.meta[_REPEATS] = list(_repeats(command, rest, ctx)) if command else []
+        return name, command, rest
+
+    def invoke(self, ctx: click.Context) -> None:
+        super().invoke(ctx)
+        # Last, where it is seen, and not beside an error, which is one line.
+        for warning in ctx.meta[_REPEATS]:
+            notify(warning)
+
+
+def _repeats(command: click.Command, arguments: list[str], parent: click.Context) -> Iterator[str]:
+    """Of an option that takes one value, click keeps the last and says nothing."""
+    context = click.Context(command, parent, resilient_parsing=True, **command.context_settings)
+    _, rest, given = command.make_parser(context).parse_args(list(arguments))
+    options = [each for each in given if isinstance(each, click.Option)]
+    for option, count in Counter(options).items():
+        if count > 1 and not option.multiple and not option.is_flag:
+            yield f"Warning: {option.opts[0]} was given {count} times, and only the last counted."
+    if (
+        isinstance(command, click.Group)
+        and rest
+        and (inner := command.get_command(context, rest[0]))
+    ):
+        yield from _repeats(inner, rest[1:], context)
 
 
 @click.group(

@@ -45,4 +45,4 @@ def command(workspace: Path | None, as_json: bool, **choices: Any) -> None:
         )
     else:
         output.print_summaries(summaries, workspace)
-    output.report_setbacks(summaries)
+    output.report_failures(summaries)

@@ -48,6 +48,7 @@ def _duration(text: str) -> float:
 def command(workspace: Path | None, **choices: Any) -> None:
     """Make the paper's instances, or variations of them."""
     from orbench.api import Workspace
+    from orbench.instances.families import origin_of
 
     space = Workspace(workspace)
     made = space.generate(**choices)
@@ -57,9 +58,6 @@ def command(workspace: Path | None, **choices: Any) -> None:
         else f"{len(made)} instances, {made[0].name} to {made[-1].name},"
     )
     click.echo(f"Stored {what} in {space.root / 'instances'}.")
-    if choices["family"] == "vcsd" and choices["cut_off"]:
-        click.echo(
-            "Days are cut off at 1.2 times the nominal size, as the authors' are; "
-            "--no-cut-off keeps them whole."
-        )
+    if (origin := origin_of(made[0])) and origin.notice:
+        click.echo(origin.notice)
     output.print_next(workspace, "solve", "--solver", "rollout-decqn")

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from orbench.cli.options import PATH
-from orbench.errors import InputError
-from orbench.typed import read_number
+from orbench.support.errors import InputError
+from orbench.support.parsing import read_number
 
 if TYPE_CHECKING:
     from orbench.instances.readers.importer import Imported

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from orbench.cli import options, output
-from orbench.errors import InputError
+from orbench.support.errors import InputError
 
 if TYPE_CHECKING:
     from orbench.harness.store import Store
@@ -17,7 +17,7 @@ _ONLY_IN_JSON = ("training", "unload", "fleet")
 
 
 def _solvers(store: "Store") -> Entries:
-    from orbench.parameters import describe
+    from orbench.core.parameters import describe
     from orbench.solvers.registry import find_solver, solver_names
 
     def entry(name: str) -> dict[str, Any]:
@@ -74,7 +74,7 @@ def _models(store: "Store") -> Entries:
 
 
 def _training(store: "Store") -> Entries:
-    from orbench.parameters import describe
+    from orbench.core.parameters import describe
     from orbench.solvers.decqn.training.settings import TrainingSettings
 
     return describe(TrainingSettings)

@@ -1,9 +1,12 @@
 """Options that several commands share."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import click
+
+from orbench.support.progress import notify
 
 
 class _CountOrAll(click.ParamType):
@@ -23,6 +26,9 @@ def _pairs(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) 
     for value in values:
         if "=" not in value:
             raise click.BadParameter(f"{value!r} is not of the form KEY=VALUE.")
+    for key, count in Counter(value.partition("=")[0] for value in values).items():
+        if count > 1:
+            notify(f"Warning: {param.opts[0]} sets {key} {count} times, and only the last counts.")
     return dict(value.split("=", 1) for value in values)
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from orbench.errors import RunError, Skip
+from orbench.support.errors import RunError, Skip
 
 if TYPE_CHECKING:
     from orbench.harness.runner import Summary
@@ -52,8 +52,8 @@ def print_next(workspace: Path | None, *words: str) -> None:
 
 def print_summaries(summaries: Sequence["Summary"], workspace: Path | None) -> None:
     """A sentence for each solver that played. Tables are left to the report."""
-    from orbench.progress import counted
     from orbench.report.escape import printable
+    from orbench.support.progress import counted, listed
 
     by_label: dict[str, list[Summary]] = {}
     for summary in summaries:
@@ -68,13 +68,15 @@ def print_summaries(summaries: Sequence["Summary"], workspace: Path | None) -> N
             lines.append(f"  It played the model {models.pop()}.")
         if controls := dict.fromkeys(summary.control for summary in own if summary.control):
             lines.append(f"  Its estimates draw on the many episodes of {' and '.join(controls)}.")
+        if seen := [summary.instance for summary in own if summary.seen_in_training]:
+            lines.append(f"  These days were seen in training, which flatters it: {listed(seen)}.")
         click.echo(for_console("\n".join(map(printable, lines))))
     if by_label:
         print_next(workspace, "report")
 
 
 def _outcome(summaries: Sequence["Summary"]) -> str:
-    from orbench.report.table import amount
+    from orbench.report.table import amount, other_measures
 
     first = summaries[0]
     verb = "at most" if first.solver == "bound" else "serves"
@@ -84,11 +86,13 @@ def _outcome(summaries: Sequence["Summary"]) -> str:
     if first.control:
         return f"{verb} an estimated {amount(first.estimate).text}"
     served = amount(first.served, (first.ci[1] - first.ci[0]) / 2 if first.ci else None)
-    driving = "" if first.driving is None else f" and drives {amount(first.driving).text}"
-    return f"{verb} {served.text}{served.interval} of {amount(first.demand).text}{driving}"
+    return (
+        f"{verb} {served.text}{served.interval} of {amount(first.demand).text}"
+        f"{other_measures(first.measures)}"
+    )
 
 
-def report_setbacks(summaries: Sequence["Summary"]) -> None:
+def report_failures(summaries: Sequence["Summary"]) -> None:
     """Says why episodes are missing, once for each reason. Raises on a failure or no episode."""
     instances: dict[tuple[str, str, str], list[str]] = {}
     for summary in summaries:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from orbench.cli import import_options, options, output
-from orbench.limits import MAX_VEHICLES
+from orbench.support.limits import MAX_VEHICLES
 
 if TYPE_CHECKING:
     from orbench.dispatch.sheet import DayPlan

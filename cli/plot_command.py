@@ -35,6 +35,6 @@ def command(workspace: Path | None, instance: tuple[str, ...], **choices: Any) -
     that --solver plays now.
     """
     from orbench.harness.store import Store
-    from orbench.plot.figures import write_plot
+    from orbench.report.plots.figures import write_plot
 
     click.echo(f"Wrote {write_plot(Store(workspace), instance, **choices)}.")

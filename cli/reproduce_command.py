@@ -43,7 +43,7 @@ def command(campaign: str, dry_run: bool, workspace: Path | None, **choices: Any
         written = ", ".join(str(path) for path in run.report.files if path.stem == "report")
         click.echo(f"The campaign has {episodes:,} episodes stored. Wrote {written}.")
         click.echo("`orbench report` prints the verdict.")
-    output.report_setbacks(run.summaries)
+    output.report_failures(run.summaries)
 
 
 def _print_work(run: "CampaignRun") -> None:

@@ -55,4 +55,4 @@ def command(
         output.print_json([asdict(summary) for summary in summaries])
     else:
         output.print_summaries(summaries, workspace)
-    output.report_setbacks(summaries)
+    output.report_failures(summaries)

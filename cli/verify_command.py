@@ -2,14 +2,23 @@ from pathlib import Path
 
 import click
 
-from orbench.cli import options
+from orbench.cli import options, output
 
 
 @click.command("verify")
-@click.argument("trace", type=options.PATH)
+@click.argument("trace", type=options.PATH, required=False)
 @options.workspace
-def command(trace: Path, workspace: Path | None) -> None:
-    """Have the referee check a trace against the rules."""
-    from orbench.api import Workspace
+def command(trace: Path | None, workspace: Path | None) -> None:
+    """Have the referee check the stored results, or a trace.
 
-    click.echo(f"All {Workspace(workspace).verify(trace):,} episodes follow the rules.")
+    Without TRACE, it checks every result's checksum, and replays the moves of its first 1,000
+    episodes against the stored figures. No solver's code runs.
+    """
+    from orbench.harness.store import Store
+    from orbench.harness.traces import verify_trace
+    from orbench.harness.verification import verify_results
+
+    if trace is None:
+        click.echo(output.for_console(str(verify_results(Store(workspace)))))
+    else:
+        click.echo(f"All {verify_trace(Store(workspace), trace):,} episodes follow the rules.")

@@ -7,16 +7,17 @@ that is missing takes its default, so version 1 needs no migration.
 import base64
 import math
 import zlib
-from dataclasses import asdict, fields
+from dataclasses import fields
+from inspect import getattr_static
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from orbench.demand import DemandModel
-from orbench.errors import InputError
-from orbench.files import read_sealed, write_sealed
-from orbench.instance import Day, Instance, Setting, Vehicle
+from orbench.core.demand import DemandModel
+from orbench.core.instance import Day, Instance, Setting, Vehicle
+from orbench.support.errors import InputError
+from orbench.support.files import read_sealed, write_sealed
 
 FORMAT = "orbench-instance"
 VERSION = 2
@@ -36,7 +37,31 @@ def read_instance(path: Path) -> Instance:
         raise InputError(f"{path} is not a valid instance ({error}). {remedy}") from None
 
 
+def _check_storable(instance: Instance) -> None:
+    """A file holds data, so what a subclass does differently would be lost without a word."""
+    parts: list[tuple[Any, type]] = [(instance, Instance), (instance.demand, DemandModel)]
+    parts += [(day, Day) for day in instance.days] + [(each, Vehicle) for each in instance.fleet]
+    for kind, base in {(type(part), base) for part, base in parts if type(part) is not base}:
+        methods = [
+            name
+            for name, member in vars(base).items()
+            if name[0] != "_" and hasattr(member, "__get__")
+        ]
+        for name in methods:
+            if getattr_static(kind, name) is not getattr_static(base, name):
+                raise InputError(
+                    f"{kind.__name__} has its own `{name}`, and code cannot be stored with "
+                    f"{instance.name}. Describe it by the fields of a plain {base.__name__}."
+                )
+
+
+def _data(value: Any, base: type) -> dict[str, Any]:
+    """Without what a subclass has added, which no method that is used can read."""
+    return {field.name: getattr(value, field.name) for field in fields(base)}
+
+
 def encode_instance(instance: Instance) -> dict[str, Any]:
+    _check_storable(instance)
     return encode_setting(instance) | {"days": [_encode_day(day) for day in instance.days]}
 
 
@@ -47,11 +72,11 @@ def decode_instance(content: dict[str, Any]) -> Instance:
 
 
 def encode_setting(setting: Setting | Instance) -> dict[str, Any]:
-    content = {field.name: getattr(setting, field.name) for field in fields(setting)}
+    content = _data(setting, Setting if isinstance(setting, Setting) else Instance)
     return content | {
         "duration_limit": _encode_limit(setting.duration_limit),
-        "demand": asdict(setting.demand),
-        "fleet": [asdict(van) | {"end": _encode_limit(van.end)} for van in setting.fleet],
+        "demand": _data(setting.demand, DemandModel),
+        "fleet": [_data(van, Vehicle) | {"end": _encode_limit(van.end)} for van in setting.fleet],
     }
 
 
@@ -68,7 +93,7 @@ def _decode_fleet_and_demand(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _encode_day(day: Day) -> dict[str, Any]:
-    values = {field.name: getattr(day, field.name) for field in fields(Day)}
+    values = _data(day, Day)
     if day.closes is not None:
         values["closes"] = [_encode_limit(time) for time in day.closes.tolist()]
     return {name: _encode(value) for name, value in values.items() if value is not None}

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from orbench.demand import DemandModel
-from orbench.instance import Day, Instance, Vehicle, distances
-from orbench.randomness import derive, uniforms
+from orbench.core.demand import DemandModel
+from orbench.core.instance import Day, Instance, Vehicle, distances
+from orbench.core.randomness import derive, uniforms
 
 SCENARIOS = 4
 _CAPACITY = 20

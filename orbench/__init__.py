@@ -6,30 +6,31 @@ The names in `__all__` are the public API, with `orbench.gym` and `orbench.confo
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from orbench.checkout import find_sibling_folders
+from orbench.support.checkout import find_sibling_folders
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 find_sibling_folders()
 
 if TYPE_CHECKING:
     from orbench.api import Workspace
-    from orbench.demand import DemandModel
+    from orbench.core.demand import DemandModel
+    from orbench.core.family import Family
+    from orbench.core.fleet import Vehicle
+    from orbench.core.instance import Day, Instance, Setting
+    from orbench.core.parameters import parameter
+    from orbench.core.policy import FunctionPolicy, Policy, Situation
+    from orbench.core.problem import Problem
+    from orbench.core.simulator import Simulator, State, allowed_nodes
+    from orbench.core.solver import Setup, Solver
     from orbench.dispatch.answers import Answer, Instruction
     from orbench.dispatch.dispatcher import Dispatcher
     from orbench.dispatch.evening import DaySummary
-    from orbench.errors import InputError, OrbenchError, RunError, Skip
-    from orbench.fleet import Vehicle
     from orbench.harness.campaign import CampaignRun
     from orbench.harness.runner import Summary
-    from orbench.instance import Day, Instance, Setting
     from orbench.instances.readers.importer import Imported
-    from orbench.parameters import parameter
-    from orbench.policy import FunctionPolicy, Policy, Situation
-    from orbench.problem import Problem
     from orbench.report.build import Report
-    from orbench.simulator import Simulator, State, allowed_nodes
-    from orbench.solver import Setup, Solver
+    from orbench.support.errors import InputError, OrbenchError, RunError, Skip
 
 __all__ = [
     "Answer",
@@ -38,6 +39,7 @@ __all__ = [
     "DaySummary",
     "DemandModel",
     "Dispatcher",
+    "Family",
     "FunctionPolicy",
     "Imported",
     "InputError",
@@ -62,34 +64,32 @@ __all__ = [
     "parameter",
 ]
 
-_MODULES = (
-    "errors",
-    "parameters",
-    "demand",
-    "problem",
-    "instance",
-    "simulator",
-    "policy",
-    "solver",
-)
-_LAZY = {
-    "Workspace": "api",
-    "Dispatcher": "dispatch.dispatcher",
-    "Answer": "dispatch.answers",
-    "Instruction": "dispatch.answers",
-    "DaySummary": "dispatch.evening",
-    "CampaignRun": "harness.campaign",
-    "Imported": "instances.readers.importer",
-    "Report": "report.build",
-    "Summary": "harness.runner",
+_HOMES = {
+    "api": ("Workspace",),
+    "core.day": ("Day",),
+    "core.demand": ("DemandModel",),
+    "core.family": ("Family",),
+    "core.fleet": ("Vehicle",),
+    "core.instance": ("Instance", "Setting"),
+    "core.parameters": ("parameter",),
+    "core.policy": ("FunctionPolicy", "Policy", "Situation"),
+    "core.problem": ("Problem",),
+    "core.simulator": ("Simulator", "State", "allowed_nodes"),
+    "core.solver": ("Setup", "Solver"),
+    "dispatch.answers": ("Answer", "Instruction"),
+    "dispatch.dispatcher": ("Dispatcher",),
+    "dispatch.evening": ("DaySummary",),
+    "harness.campaign": ("CampaignRun",),
+    "harness.runner": ("Summary",),
+    "instances.readers.importer": ("Imported",),
+    "report.build": ("Report",),
+    "support.errors": ("InputError", "OrbenchError", "RunError", "Skip"),
 }
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `orbench --help` does not wait for numba.
-    if name in __all__:
-        for module_name in [_LAZY[name]] if name in _LAZY else _MODULES:
-            module = import_module(f"orbench.{module_name}")
-            if hasattr(module, name):
-                return getattr(module, name)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"orbench.{module}"), name)
     raise AttributeError(f"module 'orbench' has no attribute {name!r}")

@@ -6,18 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from orbench.concerns import concerns
-from orbench.errors import InputError, require_extra
+from orbench.core.concerns import concerns
+from orbench.core.instance import Instance
+from orbench.core.solver import Method
 from orbench.harness.campaign import CampaignRun, run_campaign
 from orbench.harness.jobs import Count, Job, make_job, size_notices
 from orbench.harness.runner import Summary, run_jobs
 from orbench.harness.store import Store
 from orbench.harness.traces import verify_trace
-from orbench.instance import Instance
+from orbench.harness.verification import verify_results
 from orbench.instances import families
-from orbench.progress import notify
-from orbench.solver import Method
 from orbench.solvers.registry import SolverSpec, make_solvers
+from orbench.support.errors import InputError, require_extra
+from orbench.support.patterns import matches, select
+from orbench.support.progress import notify
 
 if TYPE_CHECKING:
     from orbench.instances.readers.importer import Imported
@@ -293,7 +295,7 @@ class Workspace:
             preset, None if config is None else Path(config), overrides, together, name, start
         )
         if patterns := _listed(instance):
-            instances = self._stored_or_paper_instances(patterns)
+            instances = self._stored_or_built_in_instances(patterns)
         else:
             instances = [] if request.settings().network == "universal" else self.instances()
         tasks = assignments(request, instances, self._store.models)
@@ -367,32 +369,37 @@ class Workspace:
             run, report=self.report(run.instances, formats=run.formats, baseline=baseline, out=out)
         )
 
-    def verify(self, trace: PathLike) -> int:
-        """Has the referee replay a trace against the rules and the workspace's instances.
+    def verify(self, trace: PathLike | None = None) -> int:
+        """Has the referee replay episodes against the rules and the workspace's instances.
 
         Args:
-            trace: A file that `solve` wrote.
+            trace: A file that `solve` wrote. Without one, the stored results are checked: all
+                against their checksums, and the first 1,000 episodes of each by their moves.
 
         Returns:
-            The number of episodes, all of which follow the rules.
+            The number of episodes replayed, all of which follow the rules and give their figures.
+            A warning names results that are too old to be checked.
 
         Raises:
-            RunError: At the first episode that breaks a rule.
-            InputError: If the file is no trace, or names an instance that is not stored.
+            RunError: At the first episode that breaks a rule or disagrees with its figures.
+            InputError: If there is nothing to check, or the trace's instance is not stored.
         """
-        return verify_trace(self._store, Path(trace))
+        if trace is not None:
+            return verify_trace(self._store, Path(trace))
+        coverage = verify_results(self._store)
+        if coverage.unchecked.total():
+            notify(str(coverage))
+        return coverage.replayed
 
-    def _stored_or_paper_instances(self, patterns: Sequence[str]) -> list[Instance]:
+    def _stored_or_built_in_instances(self, patterns: Sequence[str]) -> list[Instance]:
         stored = self._store.names()
-        if stored and all(
-            any(families.matches(name, glob) for name in stored) for glob in patterns
-        ):
+        if stored and all(any(matches(name, glob) for name in stored) for glob in patterns):
             return self.instances(patterns)
-        names = families.select(dict.fromkeys([*stored, *families.BENCHMARKS]), patterns)
+        names = select(dict.fromkeys([*stored, *families.benchmarks()]), patterns)
         return [
             self.instances(name)[0]
             if name in stored
-            else families.generate(families.BENCHMARKS[name].family, [name], days=1)[0]
+            else families.benchmarks()[name].instance(days=1)
             for name in names
         ]
 

@@ -14,12 +14,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Bools, Floats, Ints
-from orbench.errors import Skip, require_extra
-from orbench.harness.chunks import Chunk, prepare, run_chunk, setback_from
+from orbench.core.instance import Instance
+from orbench.core.policy import Played, Policy, play
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.randomness import derive_keys
+from orbench.core.referee import Foul, check_episode
+from orbench.core.rules import reachable, shift_start
+from orbench.core.simulator import State
+from orbench.core.solver import Solver
 from orbench.harness.jobs import set_up
 from orbench.harness.pool import run_locally
-from orbench.instance import Instance
+from orbench.harness.tasks import Task, failure_from, prepare, run_task
 from orbench.instances.tiny import (
     SCENARIOS,
     edge_cases,
@@ -27,15 +32,10 @@ from orbench.instances.tiny import (
     random_instance,
     random_instance_with_further_rules,
 )
-from orbench.limits import whole_number
-from orbench.policy import Played, Policy, play
-from orbench.problem import DEPOT, Problem
-from orbench.randomness import derive_keys
-from orbench.referee import Foul, check_episode
-from orbench.rules import reachable, shift_start
-from orbench.simulator import State
-from orbench.solver import Solver
 from orbench.solvers.registry import SolverSpec, is_built_in, make_solvers
+from orbench.support.arrays import Bools, Floats, Ints
+from orbench.support.errors import Skip, require_extra
+from orbench.support.limits import whole_number
 
 __all__ = ["check_solver"]
 
@@ -136,7 +136,7 @@ class _Trial:
         except Foul as foul:
             raise self._failure(instance, str(foul)) from None
         except Exception as error:
-            raise self._failure(instance, setback_from(error).reason) from error
+            raise self._failure(instance, failure_from(error).reason) from error
         else:
             if _someone_in_reach(instance.problem()):
                 self.played.append(_PassedDay(decisions, instance, solver))
@@ -184,14 +184,14 @@ class _Trial:
             # A key that no other call has, so that no policy prepared earlier is reused.
             key = uuid.uuid4().hex
             scenarios = range(min(SCENARIOS, instance.scenarios))
-            whole = Chunk(
-                key,
-                instance.name,
-                solver.label,
-                solver,
-                _SEED,
-                (instance.case(0),),
-                scenarios,
+            whole = Task(
+                run_key=key,
+                instance=instance.name,
+                label=solver.label,
+                method=solver,
+                seed=_SEED,
+                cases=(instance.case(0),),
+                scenarios=scenarios,
                 traced=True,
             )
             wholes[whole] = instance
@@ -204,11 +204,11 @@ class _Trial:
         ) as finished:
             outcomes = dict(finished)
         for whole, instance in wholes.items():
-            here = run_chunk(whole)
+            here = run_task(whole)
             there = [outcomes[part] for part in parts[whole]]
-            for setback in (setback for outcome in (here, *there) for setback in outcome.setbacks):
-                raise self._failure(instance, f"when run by the harness: {setback.reason}")
-            if here.trace != "".join(outcome.trace for outcome in there):
+            for failure in (failure for output in (here, *there) for failure in output.failures):
+                raise self._failure(instance, f"when run by the harness: {failure.reason}")
+            if here.trace != "".join(output.trace for output in there):
                 raise self._failure(
                     instance, "its moves differ between processes, so its results depend on --jobs"
                 )
@@ -257,7 +257,7 @@ def _check_day(solver: Solver, instance: Instance) -> int:
 def _refereed(problem: Problem, policy: Policy, demands: Floats, keys: Ints) -> Played:
     played = play(problem, policy, demands, keys, record=True)
     for episode, routes in enumerate(played.routes):
-        totals = {"served": played.served[episode], "driving": played.driving[episode]}
+        totals = {name: values[episode] for name, values in played.measures.items()}
         check_episode({"routes": routes, "demands": demands[episode, 1:], **totals}, problem)
     return played
 

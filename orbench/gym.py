@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from orbench.arrays import Bools, Floats, Ints, Singles
-from orbench.errors import InputError, Skip, require_extra, unknown_name
+from orbench.core.instance import Instance
+from orbench.core.policy import Policy
+from orbench.core.problem import Problem
+from orbench.core.simulator import NOBODY, State
 from orbench.gym_episodes import AgentDesign as Design
 from orbench.gym_episodes import Observer, TrainingEpisodes, allowed_actions, pick
-from orbench.instance import Instance
-from orbench.instances import families
-from orbench.limits import MAX_SEED, whole_number, zero_or_more
-from orbench.policy import Policy
-from orbench.problem import Problem
-from orbench.simulator import NOBODY, State
+from orbench.instances.families import benchmarks
+from orbench.support.arrays import Bools, Floats, Ints, Singles
+from orbench.support.errors import InputError, Skip, require_extra, unknown_name
+from orbench.support.limits import MAX_SEED, whole_number, zero_or_more
 
 require_extra("gymnasium", "gym")
 
@@ -44,9 +44,9 @@ _MOST_ENVIRONMENTS = 100_000
 
 def _instances(source: Source) -> list[Instance]:
     if isinstance(source, str):
-        if source not in families.BENCHMARKS:
-            raise unknown_name("instance", source, families.BENCHMARKS)
-        return families.generate(families.BENCHMARKS[source].family, [source], days=1)
+        if source not in benchmarks():
+            raise unknown_name("instance", source, benchmarks())
+        return [benchmarks()[source].instance(days=1)]
     instances = [source] if isinstance(source, Instance) else list(source)
     if not instances or not all(isinstance(instance, Instance) for instance in instances):
         raise InputError(
@@ -84,7 +84,10 @@ def _step(
 
 
 class RoutingEnv(gymnasium.Env):
-    """One episode at a time. Days and demands come from the training stream, never from a test.
+    """One episode at a time. Demands are always fresh, and so are the days of a family.
+
+    The days of any other instance are drawn from that instance itself. With several, the
+    environment warns, and an `AgentPolicy`'s results on them are marked as seen in training.
 
     Args:
         instance: The name of one of the paper's instances, an instance, or several with one fleet
@@ -167,7 +170,7 @@ class RoutingVectorEnv(gymnasium.vector.VectorEnv):
         InputError: For an unknown name, differing fleet sizes, or a number out of range.
     """
 
-    metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
+    metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}
 
     def __init__(
         self,
@@ -277,6 +280,8 @@ class AgentPolicy(Policy):
             raise Skip(f"the agent observes {design.vehicles} vehicles, not {problem.vehicles}")
         self._observer = Observer(problem, design)
         self._agent = agent
+        seen_days = getattr(design, "seen_days", ())
+        self.seen_in_training = bool(seen_days) and problem.digest in seen_days
 
     def decide(self, state: State) -> Ints:
         """Asks the agent.

@@ -1,28 +1,29 @@
 """The episodes behind the Gymnasium environments: what an agent sees, and what its actions do."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from enum import IntEnum
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from orbench.arrays import Bools, Floats, Ints, Singles
-from orbench.errors import InputError
-from orbench.instance import Instance
-from orbench.instances.vcsd import density_of
-from orbench.jit import inline, kernel
-from orbench.limits import MAX_SEED
-from orbench.parameters import fill
-from orbench.problem import DEPOT, Problem, sample_scenario
-from orbench.randomness import Stream, derive, stream_key
-from orbench.rules import capacity_of, closing_time, service_start
-from orbench.simulator import NOBODY, State, advance, blank_state, copy_episode, leaves_at
+from orbench.core.instance import Instance
+from orbench.core.parameters import fill
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.randomness import Stream, derive, stream_key
+from orbench.core.rules import capacity_of, closing_time, service_start
+from orbench.core.scenario import Scenario, blank_scenario, redraw
+from orbench.core.simulator import NOBODY, State, advance, blank_state, copy_episode, leaves_at
+from orbench.instances.families import fresh_days_for
 from orbench.solvers.decqn.design import Design
 from orbench.solvers.decqn.observation import observe
-from orbench.solvers.decqn.training.days import days_like, design_for
+from orbench.solvers.decqn.training.days import days_like, design_for, seen_days
 from orbench.solvers.decqn.training.settings import TrainingSettings
 from orbench.solvers.decqn.view import EMPTY, View, choose_targets, make_view
+from orbench.support.arrays import Bools, Ints, Singles
+from orbench.support.errors import InputError
+from orbench.support.jit import inline, kernel
+from orbench.support.limits import MAX_SEED
 
 _DAYS_FOR_SCALES = 32
 # In place of the key of a new episode.
@@ -51,9 +52,15 @@ class AgentDesign(Design):
 
     Attributes:
         rule_features: Whether opening hours, capacity and unloading follow the paper's observation.
+        seen_days: The `digest` of each of the instances' own days that the environment draws. An
+            agent's results on those days are marked as seen in training.
     """
 
     rule_features: bool = False
+    seen_days: tuple[str, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "seen_days", tuple(self.seen_days))  # JSON makes it a list
 
     @property
     def observation_size(self) -> int:
@@ -107,15 +114,15 @@ def _look(
 
 @kernel
 def _move(
-    problem: Problem, state: State, morning: State, demands: Floats, nodes: Ints, keys: Ints
+    problem: Problem, state: State, morning: State, scenario: Scenario, nodes: Ints, keys: Ints
 ) -> None:
     """Starts anew the episodes that have a key, and advances those that go on."""
     for episode in range(len(nodes)):
         if keys[episode] >= 0:
             copy_episode(morning, 0, state, episode)
-            sample_scenario(problem, derive(keys[episode], 1), demands[episode])
+            redraw(problem, scenario, episode, derive(keys[episode], 1))
         elif keys[episode] == _GOES_ON and state.vehicle[episode] != NOBODY:
-            advance(problem, state, episode, nodes[episode], demands[episode])
+            advance(problem, state, episode, nodes[episode], scenario)
 
 
 class Observer:
@@ -162,7 +169,7 @@ class _SharedDay:
         self.observer = Observer(problem, design)
         self.state = blank_state(problem, episodes)
         self.morning = blank_state(problem, 1)
-        self.demands = np.zeros((episodes, problem.nodes))
+        self.scenario = blank_scenario(problem, episodes)
 
 
 class TrainingEpisodes:
@@ -173,7 +180,7 @@ class TrainingEpisodes:
     ) -> None:
         self._draw = days_like(instances)
         one_day = len(instances) == len(instances[0].days) == 1
-        self._fixed = one_day and not density_of(instances[0].layout)
+        self._fixed = one_day and not fresh_days_for(instances[0])
         # The same days give the scales whatever the seed, so that observations keep their meaning.
         days = 1 if self._fixed else _DAYS_FOR_SCALES
         sample = [self._draw(stream_key(0, Stream.TRAINING, day)).problem for day in range(days)]
@@ -185,6 +192,7 @@ class TrainingEpisodes:
             rule_features=any(
                 each.has_hours or each.fleet or each.unload_time for each in settings
             ),
+            seen_days=tuple(seen_days(instances)),
         )
         self._width = count if self._fixed else 1
         self._days = [_SharedDay(sample[0], self.design, self._width)] * (count // self._width)
@@ -210,7 +218,7 @@ class TrainingEpisodes:
         observations = np.empty((count, self.design.observation_size), np.float32)
         for number, day in enumerate(self._days):
             rows = slice(number * self._width, (number + 1) * self._width)
-            _move(day.problem, day.state, day.morning, day.demands, nodes[rows], keys[rows])
+            _move(day.problem, day.state, day.morning, day.scenario, nodes[rows], keys[rows])
             observations[rows], self.nodes[rows] = day.observer.look(day.state)
             self.loaded[rows] = day.state.taken
             self.served[rows] = day.state.served

@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbench.arrays import Ints
-from orbench.errors import Skip
-from orbench.parameters import parameter
-from orbench.policy import Policy
-from orbench.problem import DEPOT, Problem
-from orbench.simulator import NOBODY, State, blank_state
-from orbench.solver import Solver
+from orbench.core.parameters import parameter
+from orbench.core.policy import Policy
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.simulator import NOBODY, State, blank_state
+from orbench.core.solver import Solver
 from orbench.solvers.bounds.simple import shortest_times
 from orbench.solvers.dapp.plan import largest_load
 from orbench.solvers.exact_search import TOO_LARGE, DayTables, SearchStack, ValueTable, best_action
 from orbench.solvers.myopic import RatioSolver
 from orbench.solvers.rule_tables import closing_times, driving_times, last_starts, opening_times
+from orbench.support.arrays import Ints
+from orbench.support.errors import Skip
 
 _FIRST_STATES = 2**12
 _GROWTH = 12

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Floats, Ints
-from orbench.jit import compiled, inline, kernel
-from orbench.problem import DEPOT, Problem
-from orbench.rules import capacity_of, driving_time, fits, in_time, shift_end
-from orbench.simulator import NOBODY, State, allowed, copy_episode, depart, next_vehicle, serve
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.rules import capacity_of, driving_time, fits, in_time, shift_end
+from orbench.core.simulator import NOBODY, State, allowed, copy_episode, depart, next_vehicle, serve
+from orbench.support.arrays import Floats, Ints
+from orbench.support.jit import compiled, inline, kernel
 
 TOO_LARGE = -1
 """Stands for an action where the table or the stack ran out."""

@@ -1,21 +1,21 @@
 """`hybrid`: `replan`, and where it pays, a network that reads the plan and may overrule it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from orbench.errors import InputError
-from orbench.instance import Setting
+from orbench.core.instance import Setting
+from orbench.core.parameters import parameter
+from orbench.core.policy import Policy, play
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.randomness import derive, derive_keys
+from orbench.core.scenario import sample_scenario
+from orbench.core.simulator import State
+from orbench.core.solver import Setup
 from orbench.instances.families import benchmark_with
-from orbench.parameters import parameter
-from orbench.policy import Policy, play
-from orbench.problem import DEPOT, Problem
-from orbench.randomness import derive, derive_keys
-from orbench.simulator import State
-from orbench.solver import Setup
 from orbench.solvers.decqn.guide import set_routes
-from orbench.solvers.decqn.model import Model, named_model, universal_model
+from orbench.solvers.decqn.model import SHIPPED, SUFFIX, Model, named_model, universal_model
 from orbench.solvers.decqn.network import NetworkPolicy
 from orbench.solvers.decqn.rollout import RolloutParameters, RolloutPolicy
 from orbench.solvers.routes.driving import settled
@@ -24,6 +24,7 @@ from orbench.solvers.routes.planning import Routes, RoutesPolicy, routes_of
 from orbench.solvers.routes.replan import ReplanPolicy, plan_day, plan_facts
 from orbench.solvers.routes.search import FIRST_FREE_BRANCH, RouteSearch
 from orbench.solvers.routes.solver import PlanningSolver
+from orbench.support.errors import InputError
 
 _DAILY_PLAN_EFFORT = 4  # times that of `replan`, whose standing plans get enough already
 _TRIAL_DAYS = 256
@@ -62,9 +63,10 @@ class HybridPolicy(ReplanPolicy):
 
 
 def _shipped_model(setting: Setting) -> str:
-    """The paper's R101 instances have a universal model that was tuned for them."""
+    """The universal model that was tuned for the instance's family, if one is shipped."""
     benchmark = benchmark_with(setting)
-    return "universal-r101" if benchmark and benchmark.family == "vrpsd" else "universal"
+    tuned = f"universal-{benchmark.family.title.lower()}" if benchmark else ""
+    return tuned if (SHIPPED / f"{tuned}{SUFFIX}").is_file() else "universal"
 
 
 class HybridSolver(PlanningSolver):
@@ -86,8 +88,8 @@ class HybridSolver(PlanningSolver):
                 f"hybrid needs a universal model, and {self.model.name} is not one. "
                 "Leave out the parameter `model`, or name another."
             )
-        identity = {"model": self.model.name, "checksum": self.model.checksum}
-        return Setup({**super().set_up(setting, models).identity, **identity})
+        setup = self.model.setup()
+        return replace(setup, identity=super().set_up(setting, models).identity | setup.identity)
 
     def prepare(self, problem: Problem, seed: int) -> Policy:
         effort = self.parameters.effort
@@ -107,10 +109,10 @@ class HybridSolver(PlanningSolver):
     def _network_leads(self, problem: Problem, routes: Routes, key: int) -> bool:
         """Whether the network serves more than the routes themselves, on sampled demands."""
         keys = derive_keys(key, range(_TRIAL_DAYS))
-        demands = problem.sample_demands(keys)
+        scenario = sample_scenario(problem, keys)
         network = NetworkPolicy(problem, self.model.design, self.model.weights, routes)
         by_network, by_routes = (
-            np.mean(play(problem, policy, demands, keys).served)
+            np.mean(play(problem, policy, scenario, keys).served)
             for policy in (network, RoutesPolicy(problem, routes))
         )
         return bool(by_network > (1 + _LEAST_LEAD) * by_routes)

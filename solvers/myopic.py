@@ -5,14 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from orbench.arrays import Indices, Ints
-from orbench.jit import inline, kernel
-from orbench.policy import Policy
-from orbench.problem import DEPOT, Problem
-from orbench.randomness import uniform
-from orbench.rules import reachable_by, shift_end
-from orbench.simulator import NOBODY, State, leaves_at
-from orbench.solver import Solver
+from orbench.core.policy import Policy
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.randomness import uniform
+from orbench.core.rules import reachable_by, shift_end
+from orbench.core.simulator import NOBODY, State, leaves_at
+from orbench.core.solver import Solver
+from orbench.support.arrays import Indices, Ints
+from orbench.support.jit import inline, kernel
 
 Rule = Callable[[Problem, State, Indices, Ints], None]
 
@@ -140,12 +140,14 @@ class MyopicSolver(Solver):
 
 class RandomSolver(MyopicSolver):
     name = "rp"
+    reproduces = "RP"
     summary = "Random policy: any reachable customer."
     rule = _any_customer
 
 
 class GreedySolver(MyopicSolver):
     name = "gp"
+    reproduces = "GP"
     summary = "Greedy policy: the largest demand, then the nearest."
     rule = _largest_demand
 

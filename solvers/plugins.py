@@ -14,12 +14,12 @@ from typing import Any
 
 import cloudpickle
 
-from orbench.errors import InputError, OrbenchError, unknown_name
-from orbench.files import digest, read_bytes
-from orbench.limits import MAX_EPISODES, whole_number
-from orbench.policy import FunctionPolicy, Policy, Situation
-from orbench.problem import Problem
-from orbench.solver import Solver
+from orbench.core.policy import FunctionPolicy, Policy, Situation
+from orbench.core.problem import Problem
+from orbench.core.solver import Solver
+from orbench.support.errors import InputError, OrbenchError, unknown_name
+from orbench.support.files import digest, read_bytes
+from orbench.support.limits import MAX_EPISODES, whole_number
 
 _FILE_MODULE = "solver_file_"
 _sources: dict[str, list[bytes]] = {}

@@ -9,9 +9,9 @@ from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from orbench.errors import InputError, unknown_name
-from orbench.solver import Method, Solver
+from orbench.core.solver import Method, Solver
 from orbench.solvers import plugins
+from orbench.support.errors import InputError, unknown_name
 
 ENTRY_POINT_GROUP = "orbench.solvers"
 BUILT_IN = {
@@ -28,8 +28,6 @@ BUILT_IN = {
     "dapp-routing": "dapp.routing:DappRoutingSolver",
     "exact": "exact:ExactSolver",
 }
-BASES = {"rollout-decqn": "decqn"}
-"""The quick solver that a slow one improves on. It takes the slow one's parameters of its names."""
 
 SolverSpec = str | Solver | type[Solver]
 """A name, `path/to/file.py:Name`, a class, or a solver that already has its parameters."""
@@ -94,6 +92,12 @@ def make_solvers(specs: Sequence[SolverSpec], parameters: Mapping[str, Any]) -> 
 
 def is_built_in(method: Method | type[Method]) -> bool:
     return method.__module__.startswith("orbench.")
+
+
+def base_of(method: Method) -> str:
+    """A solver from before this attribute existed may use its name for something else."""
+    base = type(method).base_solver
+    return base if isinstance(base, str) else ""
 
 
 def revision_of(method: Method) -> str:

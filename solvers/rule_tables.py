@@ -5,9 +5,9 @@ from typing import cast
 
 import numpy as np
 
-from orbench import rules
-from orbench.arrays import Bools, Floats
-from orbench.problem import Problem
+from orbench.core import rules
+from orbench.core.problem import Problem
+from orbench.support.arrays import Bools, Floats
 
 # These rules are plain arithmetic, so they work on arrays as they are.
 each_in_time = cast(Callable[[Floats, Floats | float], Bools], rules.in_time)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Floats, Ints
-from orbench.problem import DEPOT, Problem
-from orbench.rules import latest, shift_end
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.rules import latest, shift_end
 from orbench.solvers.rule_tables import shift_starts
+from orbench.support.arrays import Floats, Ints
 
 
 class Units(NamedTuple):

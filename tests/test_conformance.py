@@ -6,7 +6,7 @@ import pytest
 
 from orbench import FunctionPolicy, Policy, Skip, Solver
 from orbench.conformance import check_solver
-from orbench.simulator import allowed_nodes
+from orbench.core.simulator import allowed_nodes
 from orbench.solvers.registry import solver_names
 from tests.small import EXAMPLES, on_a_line
 
@@ -71,7 +71,7 @@ def peeks(now):
     while frame.f_code.co_name != "play":
         frame = frame.f_back
     episode = inspect.currentframe().f_back.f_locals["episode"]
-    return max(now.customers, key=frame.f_locals["demands"][episode].__getitem__, default=0)
+    return max(now.customers, key=frame.f_locals["scenario"][episode].__getitem__, default=0)
 
 
 def stumbles_on_one_way_streets(now):

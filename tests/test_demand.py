@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import chisquare
 
 from orbench import DemandModel, InputError
-from orbench.randomness import derive_keys
+from orbench.core.randomness import derive_keys
 from tests.small import on_a_line
 
 

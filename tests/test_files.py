@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from orbench.files import write_atomically
+from orbench.support.files import write_atomically
 
 
 def test_writing_to_a_link_changes_its_target_and_keeps_the_link(tmp_path):

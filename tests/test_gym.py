@@ -7,8 +7,8 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 from orbench import InputError, Skip, Vehicle
+from orbench.core.policy import play
 from orbench.gym import AgentPolicy, Design, RoutingEnv, RoutingVectorEnv
-from orbench.policy import play
 from tests.small import EXAMPLES, on_a_line
 
 TWO = on_a_line([(3, 8), (-5, 4)], vehicles=2, variability="high", capacity=50, scenarios=20)
@@ -135,7 +135,7 @@ def test_days_without_a_limit_are_finite_and_can_cost_their_driving(instance):
     design = Design(**asdict(env.design))
     policy = AgentPolicy(problem, design, lambda rows, _: seen.append(rows[0]) or [0])
     played = play(problem, policy, problem.expected_demand[None], [0])
-    assert (played.served[0], played.driving[0]) == (info["served"], info["driving"])
+    assert (played.served[0], played.measures["driving"][0]) == (info["served"], info["driving"])
     np.testing.assert_equal(seen, [observation for observation, _ in steps])
 
 

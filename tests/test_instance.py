@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from orbench import Day, InputError
-from orbench.instance import distances
+from orbench.core.instance import distances
 from tests.small import on_a_line
 
 LINE = on_a_line([(3, 8), (-5, 4)], variability="high", days=2, scenarios=50)

@@ -7,9 +7,9 @@ import numba
 import pytest
 from numba.core.caching import FunctionCache
 
-from orbench import kernel_cache
+from orbench.support import kernel_cache
 
-SOURCE = "from orbench.jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
+SOURCE = "from orbench.support.jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
 
 
 @pytest.fixture
@@ -72,4 +72,6 @@ def test_numbas_folder_is_respected(compiles, tmp_path, monkeypatch):
 
 
 def test_both_forms_of_import_count_as_sources():
-    assert {"orbench.rules", "orbench.problem"} <= set(kernel_cache._imports("orbench.concerns"))
+    assert {"orbench.core.rules", "orbench.core.problem"} <= set(
+        kernel_cache._imports("orbench.core.concerns")
+    )

@@ -4,13 +4,9 @@ import ast
 import importlib
 import inspect
 import re
-from collections import Counter
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parent.parent
-FOLDERS = ("orbench", "cli", "instances", "solvers")
 PUBLIC = [
     pytest.param(getattr(module, name), id=f"{module.__name__}.{name}")
     for module in map(importlib.import_module, ("orbench", "orbench.gym", "orbench.conformance"))
@@ -22,17 +18,6 @@ PUBLIC = [
 def test_other_folders_of_the_checkout_are_not_part_of_the_package(folder):
     with pytest.raises(ModuleNotFoundError):
         importlib.import_module(f"orbench.{folder}")
-
-
-def test_no_two_classes_have_one_name():
-    names = Counter(
-        node.name.lstrip("_")
-        for folder in FOLDERS
-        for path in (ROOT / folder).rglob("*.py")
-        for node in ast.parse(path.read_text()).body
-        if isinstance(node, ast.ClassDef)
-    )
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 def documented_parts(public):

@@ -4,7 +4,7 @@ from typing import Literal
 import pytest
 
 from orbench import InputError, parameter
-from orbench.parameters import changed, describe, fill
+from orbench.core.parameters import changed, describe, fill
 
 
 @dataclass(frozen=True)

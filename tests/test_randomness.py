@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import kstest
 
+from orbench.core.randomness import Stream, derive, derive_keys, stream_key, uniforms
 from orbench.instances.families import generate
-from orbench.randomness import Stream, derive, derive_keys, stream_key, uniforms
 
 PINNED = json.loads((Path(__file__).parent / "fixtures" / "streams.json").read_text())
 

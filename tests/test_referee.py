@@ -1,6 +1,6 @@
 import pytest
 
-from orbench.referee import Foul, check_episode
+from orbench.core.referee import Foul, check_episode
 from tests.small import on_a_line
 
 FIRST = [(1, 3, 10), (0, 6, 0)]

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from orbench import Day, DemandModel, InputError, Problem, Simulator, State, Vehicle, allowed_nodes
-from orbench.concerns import concerns
-from orbench.day import distances
-from orbench.referee import Foul, check_episode
-from orbench.rules import rules_in
-from orbench.simulator import IllegalAction
+from orbench.core.concerns import concerns
+from orbench.core.day import distances
+from orbench.core.referee import Foul, check_episode
+from orbench.core.rules import rules_in
+from orbench.core.simulator import IllegalAction
 from tests.small import on_a_line
 
 OPEN = math.inf

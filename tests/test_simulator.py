@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from orbench import InputError, Simulator
-from orbench.simulator import NOBODY, IllegalAction
+from orbench.core.simulator import NOBODY, IllegalAction
 from tests.small import on_a_line
 
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.demand import LEVELS
-from orbench.errors import InputError
-from orbench.files import read_bytes
-from orbench.instance import Day
+from orbench.core.demand import LEVELS
+from orbench.core.instance import Day
 from orbench.instances.readers.draft import Draft, check_customers, check_days, quoted
 from orbench.instances.readers.text import decode_text
-from orbench.limits import (
+from orbench.support.arrays import Floats
+from orbench.support.errors import InputError
+from orbench.support.files import read_bytes
+from orbench.support.limits import (
     MAX_CUSTOMERS,
     MAX_MAGNITUDE,
     MAX_SCENARIOS,

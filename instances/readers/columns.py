@@ -5,7 +5,6 @@ import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from orbench.errors import InputError
 from orbench.instances.readers.draft import quoted, some
 from orbench.instances.readers.sheet import MAX_ROWS, Row, Sheet, check_calculated, tidy
 from orbench.instances.readers.synonyms import (
@@ -14,7 +13,8 @@ from orbench.instances.readers.synonyms import (
     LOAD_UNITS,
     Synonyms,
 )
-from orbench.typed import MINUTES_PER
+from orbench.support.errors import InputError
+from orbench.support.parsing import MINUTES_PER
 
 _UNITS = {
     *MINUTES_PER,

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, timedelta
 
-from orbench.errors import InputError
 from orbench.instances.readers.draft import quoted
+from orbench.support.errors import InputError
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = re.compile(r"(?:t|,? +)\d{1,2}:\d\d.*$")

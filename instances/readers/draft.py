@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from orbench.arrays import Floats
-from orbench.demand import DemandModel
-from orbench.errors import InputError
-from orbench.instance import Day, Metric
+from orbench.core.demand import DemandModel
+from orbench.core.instance import Day, Metric
 from orbench.instances.readers.sheet import Row
-from orbench.limits import MAX_CUSTOMERS, MAX_DAYS
+from orbench.support.arrays import Floats
+from orbench.support.errors import InputError
+from orbench.support.limits import MAX_CUSTOMERS, MAX_DAYS
 
 if TYPE_CHECKING:
     from orbench.instances.readers.columns import Header

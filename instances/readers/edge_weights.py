@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.errors import InputError
-from orbench.instance import distances
+from orbench.core.instance import distances
+from orbench.support.arrays import Floats
+from orbench.support.errors import InputError
 
 # Whether a format fills the lower triangle row by row, and whether it has the diagonal. The matrix
 # is symmetric, so one triangle by columns is the other by rows.

@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from orbench.errors import InputError
-from orbench.files import read_bytes
-from orbench.instance import Vehicle
+from orbench.core.instance import Vehicle
 from orbench.instances.readers.columns import Header, find_header
 from orbench.instances.readers.draft import Draft, quoted, some
 from orbench.instances.readers.hours import TimeCells, closes_next_day, depot_closes, is_night
@@ -16,8 +14,10 @@ from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.sheet import Row
 from orbench.instances.readers.synonyms import FLEET_COLUMNS
 from orbench.instances.readers.workbook import open_sheets
-from orbench.limits import MAX_VEHICLES, positive_number, whole_number
-from orbench.typed import (
+from orbench.support.errors import InputError
+from orbench.support.files import read_bytes
+from orbench.support.limits import MAX_VEHICLES, positive_number, whole_number
+from orbench.support.parsing import (
     HALF_DAY,
     MINUTES_PER,
     MINUTES_PER_DAY,

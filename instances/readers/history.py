@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from orbench.errors import InputError
-from orbench.files import read_bytes
 from orbench.instances.readers.columns import find_header
 from orbench.instances.readers.numerals import NOT_RECORDED, Numerals, marks_in
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.synonyms import CUSTOMER_COLUMNS
 from orbench.instances.readers.workbook import open_sheets
+from orbench.support.errors import InputError
+from orbench.support.files import read_bytes
 
 _ROLES = ("demand", "actual")
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")

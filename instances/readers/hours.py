@@ -7,15 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.errors import InputError
 from orbench.instances.readers.columns import Header
 from orbench.instances.readers.draft import Draft, check_window, quoted, some
 from orbench.instances.readers.numerals import Numerals, is_number, marks_in
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.sheet import Exact, Row, check_calculated
-from orbench.progress import counted
-from orbench.typed import HALF_DAY, MINUTES_PER, MINUTES_PER_DAY, clock_text, time_of_day
+from orbench.support.arrays import Floats
+from orbench.support.errors import InputError
+from orbench.support.parsing import HALF_DAY, MINUTES_PER, MINUTES_PER_DAY, clock_text, time_of_day
+from orbench.support.progress import counted
 
 _ROLES = ("opens", "closes", "hours")
 _NO_LIMIT = ("", "-", "\u2013", "na", "n/a", "none", "null", "nan", "any", "anytime", "inf")

@@ -4,17 +4,15 @@ import math
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.concerns import concerns
-from orbench.errors import InputError
-from orbench.files import read_bytes
-from orbench.instance import Instance, Vehicle
-from orbench.instances import vcsd, vrpsd
+from orbench.core.concerns import concerns
+from orbench.core.instance import Instance, Vehicle
+from orbench.core.rules import latest
+from orbench.instances.families import layout_of
 from orbench.instances.readers.authors import read_days
 from orbench.instances.readers.draft import Draft, quoted
 from orbench.instances.readers.fleet import equal_fleet, read_fleet, settle_shifts
@@ -32,8 +30,10 @@ from orbench.instances.readers.travel import round_trips, settle_service, settle
 from orbench.instances.readers.uncertainty import choose_demand
 from orbench.instances.readers.vrplib import is_vrplib, read_vrplib
 from orbench.instances.readers.workbook import is_workbook, workbook_sheets
-from orbench.progress import counted
-from orbench.rules import latest
+from orbench.support.arrays import Floats
+from orbench.support.errors import InputError
+from orbench.support.files import read_bytes
+from orbench.support.progress import counted
 
 __all__ = ["ImportOptions", "Imported", "Place", "read_file"]
 
@@ -95,11 +95,11 @@ def read_file(path: str | os.PathLike[str], options: ImportOptions | None = None
         seed=options.seed,
         metric=draft.metric,
         speed=speed,
-        layout=_layout(draft, speed),
         source=source | ({"start": options.start} if options.start else {}),
         fleet=fleet if options.fleet is not None or fleet[0].start else (),
         unload_time=options.unload or 0.0,
     )
+    instance = replace(instance, layout=layout_of(instance))
     check_loads(draft, instance.capacity)
     far_off = check_places(draft)
     places = list_places(draft, far_off[0])
@@ -193,28 +193,6 @@ def _settle_fleet_and_hours(draft: Draft, options: ImportOptions, trips: Floats)
         if getattr(options, name) is None and options.fleet is None
     }
     return settle_shifts(fleet, draft, options)
-
-
-def _layout(draft: Draft, speed: float) -> str:
-    """The name of the paper's distribution that the days come from, or nothing."""
-    days = draft.days
-    points = [day.coordinates for day in days if day.coordinates is not None]
-    altered = any(
-        day.travel_time is not None or day.service_time is not None or day.has_hours for day in days
-    )
-    if altered or draft.metric != "euclidean" or speed != 1:
-        return ""
-    if len(days) == 1 and days[0].customers == vrpsd.CUSTOMERS:
-        r101 = vrpsd.day()
-        if (points[0] == r101.coordinates).all() and (
-            days[0].expected_demand == r101.expected_demand
-        ).all():
-            return vrpsd.layout()
-    for density in vcsd.DENSITIES.values():
-        same_fleet = (density.vehicles, density.duration_limit) == (draft.vehicles, draft.duration)
-        if same_fleet and density.could_have_drawn(days):
-            return density.layout
-    return ""
 
 
 def _too_far(

@@ -9,9 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.errors import InputError
-from orbench.files import read_bytes
 from orbench.instances.readers.columns import Header, find_header, words_of
 from orbench.instances.readers.draft import Draft, quoted
 from orbench.instances.readers.numerals import Numerals, marks_in
@@ -23,9 +20,12 @@ from orbench.instances.readers.square import LEFT_OUT, NO_WAY, PlaceNumbers, Squ
 from orbench.instances.readers.synonyms import KILOMETRES_PER, LINK_COLUMNS
 from orbench.instances.readers.text import decode_text, is_json
 from orbench.instances.readers.workbook import is_workbook, workbook_sheets
-from orbench.limits import MAX_CUSTOMERS
-from orbench.progress import counted
-from orbench.typed import MINUTES_PER
+from orbench.support.arrays import Floats
+from orbench.support.errors import InputError
+from orbench.support.files import read_bytes
+from orbench.support.limits import MAX_CUSTOMERS
+from orbench.support.parsing import MINUTES_PER
+from orbench.support.progress import counted
 
 _UNIT_NAMES = {MINUTES_PER[name]: name for name in ("seconds", "minutes", "hours")}
 _UNIT_IN_TITLE = re.compile(r"(?:^|\bin |\bunits?:? |[(\[])([a-z]+)\b(?!')")

@@ -9,8 +9,6 @@ from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 
-from orbench.errors import InputError
-from orbench.files import read_bytes
 from orbench.instances.readers.columns import Header, find_header
 from orbench.instances.readers.draft import quoted
 from orbench.instances.readers.numerals import Numerals, marks_in
@@ -19,8 +17,10 @@ from orbench.instances.readers.sheet import Row, Sheet, text_sheets
 from orbench.instances.readers.synonyms import KILOMETRES_PER, LINK_COLUMNS
 from orbench.instances.readers.text import decode_text
 from orbench.instances.readers.workbook import is_workbook, workbook_sheets
-from orbench.progress import counted
-from orbench.typed import MINUTES_PER
+from orbench.support.errors import InputError
+from orbench.support.files import read_bytes
+from orbench.support.parsing import MINUTES_PER
+from orbench.support.progress import counted
 
 _ONE_WAY = ("yes", "y", "true", "t", "1", "1.0", "x")
 _TWO_WAY = ("no", "n", "false", "f", "0", "0.0", "")

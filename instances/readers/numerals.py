@@ -7,12 +7,12 @@ from itertools import islice
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.errors import InputError
 from orbench.instances.readers.draft import quoted
 from orbench.instances.readers.sheet import Exact, check_calculated
-from orbench.limits import MAX_MAGNITUDE
-from orbench.typed import number_readings
+from orbench.support.arrays import Floats
+from orbench.support.errors import InputError
+from orbench.support.limits import MAX_MAGNITUDE
+from orbench.support.parsing import number_readings
 
 NOT_RECORDED = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
 _MARKS = {"point": ".", "comma": ","}

@@ -6,10 +6,16 @@ from dataclasses import dataclass, field
 from os import PathLike
 from typing import Literal
 
-from orbench import limits
-from orbench.demand import DemandModel
-from orbench.errors import InputError, unknown_name
-from orbench.typed import MINUTES_PER, clock_text, read_duration, read_number, read_time_of_day
+from orbench.core.demand import DemandModel
+from orbench.support import limits
+from orbench.support.errors import InputError, unknown_name
+from orbench.support.parsing import (
+    MINUTES_PER,
+    clock_text,
+    read_duration,
+    read_number,
+    read_time_of_day,
+)
 
 _CHOICES = {
     "rounding": ("none", "nearest", "dimacs"),

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.instance import EARTH_RADIUS_KM, Day
+from orbench.core.instance import EARTH_RADIUS_KM, Day
 from orbench.instances.readers.draft import Draft, quoted
+from orbench.support.arrays import Floats
 
 _MANY_LOADS = 10  # for the usual customer
 _VERY_MANY_LOADS = 50  # for a single one

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.errors import InputError
 from orbench.instances.readers.draft import quoted
-from orbench.limits import MAX_MAGNITUDE
+from orbench.support.arrays import Floats
+from orbench.support.errors import InputError
+from orbench.support.limits import MAX_MAGNITUDE
 
 
 class Reply(NamedTuple):

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from orbench.arrays import Floats
-from orbench.errors import InputError
 from orbench.instances.readers.draft import Draft, quoted
 from orbench.instances.readers.network import read_network
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.plausibility import chord_kilometres, on_unit_sphere
-from orbench.progress import counted
+from orbench.support.arrays import Floats
+from orbench.support.errors import InputError
+from orbench.support.progress import counted
 
 FARTHEST_FROM_ROAD_KM = 2.0
 _SOURCES_AT_ONCE = 32

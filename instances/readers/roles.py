@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from itertools import islice
 
-from orbench.errors import InputError, unknown_name
 from orbench.instances.readers.columns import (
     Header,
     check_chosen,
@@ -26,6 +25,7 @@ from orbench.instances.readers.synonyms import (
     WINDOW_COLUMNS,
     Synonyms,
 )
+from orbench.support.errors import InputError, unknown_name
 
 PLANE = ("x", "y")
 GLOBE = ("longitude", "latitude")

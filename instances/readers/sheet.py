@@ -10,8 +10,8 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from orbench.errors import InputError
 from orbench.instances.readers.text import numbered_lines
+from orbench.support.errors import InputError
 
 MAX_ROWS = 1_000_000
 ROWS_ABOVE_HEADER = 50

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from orbench.errors import InputError
-from orbench.instance import Day
+from orbench.core.instance import Day
 from orbench.instances.readers.draft import (
     Draft,
     check_customers,
@@ -17,6 +16,7 @@ from orbench.instances.readers.draft import (
 from orbench.instances.readers.numerals import Numerals, is_number
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.text import numbered_lines
+from orbench.support.errors import InputError
 
 _COLUMNS = ("x", "y", "demand", "ready time", "due date", "service time")
 _WINDOW = slice(_COLUMNS.index("ready time"), _COLUMNS.index("service time"))

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.errors import InputError
-from orbench.instance import Day
+from orbench.core.instance import Day
 from orbench.instances.readers.draft import quoted, some
 from orbench.instances.readers.numerals import is_number
 from orbench.instances.readers.sheet import Row, Sheet, Uncalculated
+from orbench.support.arrays import Floats
+from orbench.support.errors import InputError
 
 LEFT_OUT = ("", "-")
 NO_WAY = ("null", "none", "na", "n/a", "#n/a", "nan", "inf", "infinity", "\u221e")

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from orbench.instance import Instance, Vehicle
+from orbench.core.instance import Instance, Vehicle
 from orbench.instances.readers.draft import Draft, quoted
 from orbench.instances.readers.options import ImportOptions
-from orbench.progress import counted
-from orbench.typed import clock_text, read_time_of_day
+from orbench.support.parsing import clock_text, read_time_of_day
+from orbench.support.progress import counted
 
 _VEHICLES_SHOWN = 8
 

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.errors import InputError
-from orbench.instance import Day
+from orbench.core.instance import Day
 from orbench.instances.readers.dates import day_labels
 from orbench.instances.readers.draft import Draft, check_customers, check_days, quoted, some
 from orbench.instances.readers.numerals import NOT_RECORDED, Numerals, marks_in
@@ -17,8 +16,9 @@ from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.roles import GLOBE, customer_header
 from orbench.instances.readers.sheet import Row, Sheet, Uncalculated, tidy
 from orbench.instances.readers.synonyms import WINDOW_COLUMNS
-from orbench.progress import counted
-from orbench.typed import MINUTES_PER, spelled_duration
+from orbench.support.errors import InputError
+from orbench.support.parsing import MINUTES_PER, spelled_duration
+from orbench.support.progress import counted
 
 _DEGREES = {"longitude": 180, "latitude": 90}
 _UNLIKELY_SERVICE_MINUTES = 120

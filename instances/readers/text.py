@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from orbench.errors import InputError
+from orbench.support.errors import InputError
 
 # UTF-32 comes first, because its little-endian mark begins like that of UTF-16.
 _MARKS = (

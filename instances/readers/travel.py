@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.errors import InputError
-from orbench.instance import Day, Metric, distances
+from orbench.core.instance import Day, Metric, distances
 from orbench.instances.readers.draft import Draft
 from orbench.instances.readers.matrix import matrix_times
 from orbench.instances.readers.options import ImportOptions
+from orbench.support.arrays import Floats
+from orbench.support.errors import InputError
 
 # Over all days. They are stored, and must fit the limit on a file's size.
 MAX_TRAVEL_TIMES = 30_000_000

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.demand import LEVELS, DemandModel
+from orbench.core.demand import LEVELS, DemandModel
 from orbench.instances.readers.draft import Draft
 from orbench.instances.readers.options import ImportOptions
-from orbench.progress import counted
+from orbench.support.arrays import Floats
+from orbench.support.progress import counted
 
 _SPREAD_OUTCOMES = 11
 _FITTED_OUTCOMES = 20

@@ -8,9 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.errors import InputError
-from orbench.instance import Day
+from orbench.core.instance import Day
 from orbench.instances.readers.draft import (
     Draft,
     check_customers,
@@ -23,6 +21,8 @@ from orbench.instances.readers.edge_weights import EUCLIDEAN, FORMATS, FORMULAS,
 from orbench.instances.readers.numerals import Numerals
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.text import numbered_lines
+from orbench.support.arrays import Floats
+from orbench.support.errors import InputError
 
 _SIGNS = re.compile(
     r"^[^\S\n]*((NODE_COORD|EDGE_WEIGHT|DEMAND|DEPOT)_SECTION\b"

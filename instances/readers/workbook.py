@@ -16,10 +16,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from orbench.errors import InputError, unknown_name
 from orbench.instances.readers.sheet import Exact, Row, Sheet, Uncalculated, text_sheets, tidy
 from orbench.instances.readers.text import decode_text
-from orbench.limits import MAX_FILE_BYTES
+from orbench.support.errors import InputError, unknown_name
+from orbench.support.limits import MAX_FILE_BYTES
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"

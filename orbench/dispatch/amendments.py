@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.instance import Instance, Vehicle, distances
+from orbench.core.instance import Instance, Vehicle, distances
+from orbench.support.arrays import Floats
 
 _UNSET = {"expected_demand": 0.0, "service_time": 0.0, "opens": 0.0, "closes": math.inf}
 

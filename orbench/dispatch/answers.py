@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from orbench import rules
+from orbench.core import rules
+from orbench.core.problem import DEPOT
 from orbench.dispatch.events import Event, SpareAdded
 from orbench.dispatch.live_day import LiveDay
 from orbench.dispatch.misses import why_unplanned
 from orbench.dispatch.wording import listed, vehicle_name
-from orbench.problem import DEPOT
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,13 @@ import math
 import re
 from dataclasses import dataclass
 
-from orbench.typed import MINUTES_PER_DAY, clock_text, read_moment, read_time_of_day, time_of_day
+from orbench.support.parsing import (
+    MINUTES_PER_DAY,
+    clock_text,
+    read_moment,
+    read_time_of_day,
+    time_of_day,
+)
 
 _EARLY_OPENING = 3 * 60
 

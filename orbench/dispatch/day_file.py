@@ -13,10 +13,10 @@ from orbench.dispatch.events import KINDS, LogEntry
 from orbench.dispatch.live_day import LiveDay
 from orbench.dispatch.morning import Morning
 from orbench.dispatch.version_1 import migrate
-from orbench.errors import InputError, RunError
-from orbench.files import read_sealed, write_sealed
 from orbench.instances.storage import decode_instance, encode_instance
 from orbench.solvers.routes.planning import Stop
+from orbench.support.errors import InputError, RunError
+from orbench.support.files import read_sealed, write_sealed
 
 FORMAT = "orbench-dispatch"
 VERSION = 2

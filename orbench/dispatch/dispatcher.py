@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from orbench.core.instance import Instance
 from orbench.dispatch import answers, day_file, entries, orders
 from orbench.dispatch.answers import Answer, Instruction
 from orbench.dispatch.clock import Clock
@@ -16,9 +17,8 @@ from orbench.dispatch.live_day import LiveDay
 from orbench.dispatch.morning import make_morning
 from orbench.dispatch.naming import Location
 from orbench.dispatch.wording import entry_sentence, instruction_sentence
-from orbench.errors import InputError
-from orbench.files import read_bytes, write_atomically
-from orbench.instance import Instance
+from orbench.support.errors import InputError
+from orbench.support.files import read_bytes, write_atomically
 
 if TYPE_CHECKING:
     from orbench.dispatch.evening import DaySummary

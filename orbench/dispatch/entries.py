@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from orbench import rules
+from orbench.core import rules
+from orbench.core.problem import DEPOT
 from orbench.dispatch import events, naming
 from orbench.dispatch.amendments import fleet_of
 from orbench.dispatch.live_day import LiveDay
 from orbench.dispatch.morning import USUAL_DETAILS
 from orbench.dispatch.wording import vehicle_name
-from orbench.errors import InputError, unknown_name
-from orbench.limits import positive_number
-from orbench.problem import DEPOT
-from orbench.typed import read_duration, read_number
+from orbench.support.errors import InputError, unknown_name
+from orbench.support.limits import positive_number
+from orbench.support.parsing import read_duration, read_number
 
 Typed = float | str
 """A number, or a number or time as people type it."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from orbench.core.problem import DEPOT
 from orbench.dispatch.answers import instructions
 from orbench.dispatch.clock import exactly
 from orbench.dispatch.events import Arrived
@@ -10,9 +11,8 @@ from orbench.dispatch.live_day import LiveDay
 from orbench.dispatch.misses import why_unplanned
 from orbench.dispatch.printing import csv_text
 from orbench.dispatch.wording import vehicle_name
-from orbench.errors import InputError
-from orbench.files import read_bytes, write_atomically
-from orbench.problem import DEPOT
+from orbench.support.errors import InputError
+from orbench.support.files import read_bytes, write_atomically
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Floats
+from orbench.core.randomness import Stream, derive_keys, stream_key
+from orbench.core.simulator import NOBODY, Simulator, State, next_vehicle, serve
 from orbench.dispatch.live_day import LiveDay
 from orbench.dispatch.orders import planning_state
-from orbench.randomness import Stream, derive_keys, stream_key
-from orbench.simulator import NOBODY, Simulator, State, next_vehicle, serve
 from orbench.solvers.routes.planning import RoutesPolicy
+from orbench.support.arrays import Floats
 
 SCENARIOS = 200
 

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from orbench import rules
+from orbench.core import rules
+from orbench.core.instance import Instance, Vehicle
+from orbench.core.problem import DEPOT, Problem
 from orbench.dispatch import events
 from orbench.dispatch.amendments import fleet_of, with_place, with_values, with_vehicle
 from orbench.dispatch.clock import Clock
 from orbench.dispatch.morning import Details, Morning
-from orbench.instance import Instance, Vehicle
-from orbench.problem import DEPOT, Problem
 from orbench.solvers.routes.planning import Stop
 
 

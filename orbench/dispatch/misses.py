@@ -1,8 +1,8 @@
 """Why a pickup is on no route."""
 
-from orbench import rules
+from orbench.core import rules
+from orbench.core.problem import DEPOT
 from orbench.dispatch.live_day import LiveDay
-from orbench.problem import DEPOT
 
 
 def why_unplanned(day: LiveDay, node: int) -> str:

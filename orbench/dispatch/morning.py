@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import TYPE_CHECKING
 
+from orbench.core.instance import Instance
 from orbench.dispatch.clock import Clock
-from orbench.errors import InputError, unknown_name
-from orbench.files import file_stem
-from orbench.instance import Instance
-from orbench.limits import MAX_SEED, whole_number
+from orbench.support.errors import InputError, unknown_name
+from orbench.support.files import file_stem
+from orbench.support.limits import MAX_SEED, whole_number
 
 if TYPE_CHECKING:
     from orbench.instances.readers.importer import Imported

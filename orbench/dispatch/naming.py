@@ -4,12 +4,12 @@ import re
 from difflib import get_close_matches
 from typing import Any
 
+from orbench.core.problem import DEPOT
 from orbench.dispatch.live_day import LiveDay
 from orbench.dispatch.wording import vehicle_name
-from orbench.errors import InputError, unknown_name
-from orbench.limits import whole_number
-from orbench.problem import DEPOT
-from orbench.typed import read_number
+from orbench.support.errors import InputError, unknown_name
+from orbench.support.limits import whole_number
+from orbench.support.parsing import read_number
 
 Location = str | tuple[float, float]
 """The id of a place, or its two coordinates with the latitude first."""

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from orbench.core.problem import DEPOT
+from orbench.core.simulator import NOBODY, State, blank_state
 from orbench.dispatch.events import Event, LogEntry, Started
 from orbench.dispatch.live_day import LiveDay
 from orbench.dispatch.morning import Morning
-from orbench.errors import InputError
-from orbench.limits import positive_number
-from orbench.problem import DEPOT
-from orbench.simulator import NOBODY, State, blank_state
 from orbench.solvers.routes.planning import Routes, next_node, plan_routes
+from orbench.support.errors import InputError
+from orbench.support.limits import positive_number
 
 _EFFORT_OF_AN_ENTRY = 0.01  # about a tenth of a second for 100 customers
 _MOST_EFFORT = 1_000

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from orbench import rules
+from orbench.core import rules
 from orbench.dispatch.clock import amount
 from orbench.dispatch.misses import why_unplanned
 from orbench.dispatch.sheet import LIKELY, DayPlan, RouteSheet

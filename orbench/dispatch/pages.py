@@ -5,8 +5,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from orbench import rules
-from orbench.arrays import Floats
+from orbench.core import rules
+from orbench.core.problem import DEPOT
 from orbench.dispatch import overview
 from orbench.dispatch.clock import amount
 from orbench.dispatch.morning import USUAL_DETAILS
@@ -14,8 +14,8 @@ from orbench.dispatch.printing import RULES, idle_sentence, plan_table, sheet_ro
 from orbench.dispatch.sheet import DayPlan, RouteSheet
 from orbench.dispatch.sketch import LABEL_RADIUS, flat_points, sketch
 from orbench.dispatch.wording import vehicle_name
-from orbench.files import file_stem, write_atomically
-from orbench.problem import DEPOT
+from orbench.support.arrays import Floats
+from orbench.support.files import file_stem, write_atomically
 
 # Dark enough to carry white digits.
 _COLOURS = ("#0072b2", "#c24e00", "#007a5a", "#a2427d", "#6a3d9a", "#8c564b", "#6b7a00", "#264653")

@@ -6,14 +6,14 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from orbench import rules
+from orbench.core import rules
+from orbench.core.problem import DEPOT
 from orbench.dispatch.clock import amount
 from orbench.dispatch.live_day import LiveDay
 from orbench.dispatch.morning import USUAL_DETAILS, Details
 from orbench.dispatch.overview import why_missed
 from orbench.dispatch.sheet import DayPlan, RouteSheet, SheetLine
 from orbench.dispatch.wording import vehicle_name
-from orbench.problem import DEPOT
 from orbench.report.escape import csv_cell
 
 RULES = (

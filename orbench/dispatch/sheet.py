@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench import rules
+from orbench.core import rules
+from orbench.core.problem import DEPOT
 from orbench.dispatch.clock import amount
 from orbench.dispatch.forecast import SCENARIOS, Halt, SampledOutcome, forecast
 from orbench.dispatch.live_day import LiveDay
-from orbench.problem import DEPOT
 from orbench.solvers.routes.planning import Stop
 
 LIKELY = 0.5

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.instance import EARTH_RADIUS_KM, Day
-from orbench.problem import DEPOT
+from orbench.core.instance import EARTH_RADIUS_KM, Day
+from orbench.core.problem import DEPOT
+from orbench.support.arrays import Floats
 
 LABEL_RADIUS = 9.0
 _WIDTH = 360.0
@@ -55,7 +55,7 @@ class Sketch:
 def flat_points(day: Day, geographic: bool) -> Floats:
     """Where the nodes lie on a plane, (nodes, 2). Degrees become kilometres from the depot."""
     if day.coordinates is None:
-        from orbench.plot.maps import positions  # slow to import
+        from orbench.report.plots.maps import positions  # slow to import
 
         return positions(day)
     if not geographic:

@@ -8,9 +8,9 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
+from orbench.core.instance import Instance
 from orbench.dispatch.events import Arrived, LogEntry, Started
 from orbench.dispatch.morning import Morning, make_morning
-from orbench.instance import Instance
 from orbench.instances.storage import decode_instance
 from orbench.solvers.routes.planning import Stop
 

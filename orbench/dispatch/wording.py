@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from orbench import rules
+from orbench.core import rules
+from orbench.core.problem import DEPOT
 from orbench.dispatch import events
 from orbench.dispatch.clock import amount, exactly
 from orbench.dispatch.live_day import Call, LiveDay
-from orbench.problem import DEPOT
 
 if TYPE_CHECKING:
     from orbench.dispatch.answers import Instruction

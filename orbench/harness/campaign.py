@@ -6,16 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from orbench.errors import InputError, unknown_name
+from orbench.core.instance import Instance
+from orbench.core.solver import Method
 from orbench.harness.campaign_file import Campaign, Solve, read_campaign
 from orbench.harness.jobs import Job, make_job
 from orbench.harness.runner import Summary, distinct, run_jobs, worker_count
 from orbench.harness.store import Store
-from orbench.instance import Instance
 from orbench.instances import families
-from orbench.progress import notify
-from orbench.solver import Method
 from orbench.solvers.registry import make_solvers
+from orbench.support.errors import InputError, unknown_name
+from orbench.support.patterns import select
+from orbench.support.progress import notify
 
 if TYPE_CHECKING:
     from orbench.report.build import Report
@@ -138,7 +139,7 @@ def _plan(campaign: Campaign, store: Store, instances: dict[str, Instance]) -> d
     for index, entry in enumerate(campaign.solve):
         with campaign.blaming("solve", index):
             methods = _methods(entry, campaign.path.parent)
-            for name in families.select(instances, entry.instance):
+            for name in select(instances, entry.instance):
                 for method in methods:
                     size = entry.days, entry.scenarios
                     entries[make_job(store, instances[name], method, *size, entry.seed)] = entry
@@ -159,22 +160,22 @@ def _methods(entry: Solve, folder: Path) -> Sequence[Method]:
 
 
 def _work_left(job: Job, entry: Solve) -> Work:
-    missing = ~job.result.played(job.size)
-    episodes, days = (0, 0) if job.setback else (int(missing.sum()), int(missing.any(axis=1).sum()))
+    played, _ = job.result.played(job.size)
+    missing = ~played
+    episodes, days = (0, 0) if job.failure else (int(missing.sum()), int(missing.any(axis=1).sum()))
     seconds: float | None = None
     basis: Literal["measured", "stated", ""] = ""
     if not episodes:
         seconds = 0.0
-    elif (past := job.result.totals()).served:
+    elif (past := job.result.totals()).episodes:
         seconds = (
-            days * past.prepare_seconds / past.days
-            + episodes * past.play_seconds / past.served.episodes
+            days * past.prepare_seconds / past.days + episodes * past.play_seconds / past.episodes
         )
         basis = "measured"
     elif entry.seconds_per_day is not None or entry.seconds_per_episode is not None:
         seconds = days * (entry.seconds_per_day or 0) + episodes * (entry.seconds_per_episode or 0)
         basis = "stated"
-    obstacle = job.setback.reason if job.setback else ""
+    obstacle = job.failure.reason if job.failure else ""
     return Work(
         job.instance.name, job.result.run.label, missing.size, episodes, seconds, basis, obstacle
     )

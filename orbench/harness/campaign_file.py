@@ -9,10 +9,10 @@ from pathlib import Path
 from types import UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
-from orbench.errors import InputError, unknown_name
-from orbench.files import read_toml
+from orbench.core.parameters import fill, parameter
 from orbench.harness.jobs import Count
-from orbench.parameters import fill, parameter
+from orbench.support.errors import InputError, unknown_name
+from orbench.support.files import read_toml
 
 SHIPPED = Path(__file__).parent / "campaigns"
 _REPORT_FORMATS = ("md", "html", "csv", "latex", "json")

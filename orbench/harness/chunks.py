@@ -1,270 +1,147 @@
-"""A chunk of work, and what a worker does with it. Workers read and write no files."""
+"""The chunk file: some days of a run, each with the same scenarios, sealed by a checksum."""
 
+import errno
+import io
 import json
-import threading
-import time
-from collections.abc import Sequence
-from contextlib import suppress
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core.event import Event, Listener, install_listener
 
-from orbench.arrays import Floats, Ints
-from orbench.errors import OrbenchError, Skip
-from orbench.harness.results import Block, Setback
-from orbench.instance import Case
-from orbench.machine import describe_machine
-from orbench.policy import FunctionPolicy, Policy, play
-from orbench.problem import Problem
-from orbench.progress import notify
-from orbench.randomness import Stream, derive_keys, stream_key
-from orbench.simulator import IllegalAction, State
-from orbench.solver import Method, Oracle, Solver
-from orbench.solvers.plugins import describe_error
-from orbench.solvers.registry import is_built_in
+from orbench.core.measures import COLUMNS, DEMAND, SERVED
+from orbench.support.arrays import Floats, Ints
+from orbench.support.errors import InputError
+from orbench.support.files import digest, write_atomically
 
-_BATCH_EPISODES = 512
+_NAME = re.compile(r"d(\d+)-(\d+)_s(\d+)-(\d+)\.npz")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Chunk:
-    run_key: str
-    instance: str
-    label: str
-    method: Method
-    seed: int
-    cases: tuple[Case, ...]  # consecutive days
+    days: range
     scenarios: range
-    traced: bool
+    measures: Mapping[str, Floats]  # (days, scenarios) each; a bound has only served and demand
+    prepare_seconds: Floats  # (days,) CPU
+    play_seconds: Floats  # (days,) CPU
+    facts: Sequence[dict[str, Any]]  # for each day
+    machine: dict[str, str]
+    moves: Sequence[Ints] = ()  # the decisions of each of its first episodes, day by day
+    seen_in_training: bool = False  # whether the policy of one of the days says so
+    has_checksum: bool = True  # format 1 had neither that nor moves
 
     @property
-    def days(self) -> range:
-        return range(self.cases[0].number, self.cases[-1].number + 1)
-
-    @property
-    def episodes(self) -> int:
-        return len(self.cases) * len(self.scenarios)
-
-
-class Outcome(NamedTuple):
-    blocks: list[Block]  # one for each stretch of days that were played
-    trace: str  # JSON Lines, if asked for
-    setbacks: list[Setback]  # why the other days were not
-
-    @classmethod
-    def of(cls, setback: Setback) -> "Outcome":
-        return cls([], "", [setback])
-
-
-class _PlayedDay(NamedTuple):
-    number: int
-    served: Floats  # (scenarios,)
-    demand: Floats  # (scenarios,)
-    driving: Floats  # (scenarios,)
-    prepare_seconds: float
-    play_seconds: float
-    facts: dict[str, Any]
-    trace: str
-
-
-class _Prepared(NamedTuple):
-    problem: Problem
-    policy: Policy | None  # None for an oracle
-    seconds: float
-
-
-class _Memory(threading.local):
-    """Keeps the latest day, since its next chunk usually comes to the same worker."""
-
-    key: tuple[str, int] | None = None
-    prepared: _Prepared
-
-
-_memory = _Memory()
-_warm: set[str] = set()
-
-
-class _Sheltered(Policy):
-    """Hands an outside policy copies of the state, so that a stray write changes no episode."""
-
-    def __init__(self, policy: Policy) -> None:
-        self.policy = policy
-        self.facts = policy.facts
-
-    def start(self, state: State) -> None:
-        self.policy.start(State._make(map(np.copy, state)))
-
-    def decide(self, state: State) -> Ints:
-        return self.policy.decide(State._make(map(np.copy, state)))
-
-
-class _CompilationNotice(Listener):
-    """Says once why nothing seems to happen. Code from the cache does not set it off."""
-
-    def __init__(self, name: str) -> None:
-        self._name = name
-        self._is_due = True
-
-    def on_start(self, event: Event) -> None:
-        if self._is_due:
-            self._is_due = False
-            notify(f"Compiling {self._name}, which can take a minute. Later runs reuse the code.")
-
-    def on_end(self, event: Event) -> None:
-        pass
-
-
-def run_chunk(chunk: Chunk) -> Outcome:
-    """Plays a chunk. What the solver raises becomes a setback for that day, and work goes on."""
-    days = []
-    setbacks = []
-    for case in chunk.cases:
-        try:
-            days.append(_play_day(chunk, case))
-        except (Exception, SystemExit) as error:
-            _memory.key = None
-            setbacks.append(setback_from(error))
-    stretches = groupby(enumerate(days), key=lambda entry: entry[1].number - entry[0])
-    blocks = [_block([day for _, day in stretch], chunk.scenarios) for _, stretch in stretches]
-    return Outcome(blocks, "".join(day.trace for day in days), setbacks)
-
-
-def setback_from(error: BaseException) -> Setback:
-    if isinstance(error, IllegalAction):
-        return Setback(f"illegal action: {error}")
-    if isinstance(error, OrbenchError):
-        return Setback(str(error), skipped=isinstance(error, Skip))
-    return Setback(describe_error(error))
-
-
-def _block(days: list[_PlayedDay], scenarios: range) -> Block:
-    return Block(
-        days=range(days[0].number, days[-1].number + 1),
-        scenarios=scenarios,
-        served=np.array([day.served for day in days]),
-        demand=np.array([day.demand for day in days]),
-        driving=np.array([day.driving for day in days]),
-        prepare_seconds=np.array([day.prepare_seconds for day in days]),
-        play_seconds=np.array([day.play_seconds for day in days]),
-        facts=[day.facts for day in days],
-        machine=describe_machine(),
-    )
-
-
-def _play_day(chunk: Chunk, case: Case) -> _PlayedDay:
-    prepared = _prepared(chunk, case)
-    facts = _plain(dict(prepared.policy.facts)) if prepared.policy else {}
-    served, demand, driving = np.zeros((3, len(chunk.scenarios)))
-    lines = []
-    started = time.process_time()
-    for first in range(0, len(chunk.scenarios), _BATCH_EPISODES):
-        batch = slice(first, first + _BATCH_EPISODES)
-        demands = case.demands(prepared.problem, chunk.scenarios[batch])
-        demand[batch] = demands.sum(axis=1)
-        served[batch], driving[batch], trace = _play_batch(
-            chunk, case, prepared, chunk.scenarios[batch], demands
+    def place(self) -> tuple[slice, slice]:
+        """In an array (days, scenarios) of the whole instance."""
+        return (
+            slice(self.days.start, self.days.stop),
+            slice(self.scenarios.start, self.scenarios.stop),
         )
-        lines += trace
-    if not np.isfinite(served).all():
-        raise OrbenchError(f"it gave a value that is not finite on day {case.number}")
-    seconds = time.process_time() - started
-    return _PlayedDay(
-        case.number, served, demand, driving, prepared.seconds, seconds, facts, "".join(lines)
-    )
 
 
-def _play_batch(
-    chunk: Chunk, case: Case, prepared: _Prepared, scenarios: range, demands: Floats
-) -> tuple[Floats, Floats, list[str]]:
-    """Served volume and driving, (scenarios,) each, and the lines of the trace."""
-    if prepared.policy is None:
-        assert isinstance(chunk.method, Oracle)
-        return chunk.method.evaluate(prepared.problem, demands), np.full(len(demands), np.nan), []
-    keys = derive_keys(stream_key(chunk.seed, Stream.PLAY, case.number), scenarios)
-    played = play(prepared.problem, prepared.policy, demands, keys, record=chunk.traced)
-    heading = {
-        "instance": chunk.instance,
-        "solver": chunk.method.name,
-        "label": chunk.label,
-        "day": case.number,
+class ChunkFile(NamedTuple):
+    path: Path
+    days: range
+    scenarios: range
+
+
+class Damaged(Exception):
+    """A chunk file is not as it was written."""
+
+
+def chunk_files(folder: Path) -> list[ChunkFile]:
+    """In the order of their names."""
+    files = []
+    for path in sorted(folder.glob("*.npz")):
+        if name := _NAME.fullmatch(path.name):
+            first_day, end_day, first, end = map(int, name.groups())
+            files.append(ChunkFile(path, range(first_day, end_day), range(first, end)))
+    return files
+
+
+def file_name(chunk: Chunk) -> str:
+    days = chunk.days
+    scenarios = chunk.scenarios
+    return f"d{days.start}-{days.stop}_s{scenarios.start}-{scenarios.stop}.npz"
+
+
+def write_chunk(chunk: Chunk, folder: Path, run_key: str) -> None:
+    moves = np.concatenate([np.empty(0, np.int64), *chunk.moves])
+    arrays: dict[str, Any] = {
+        **{name: np.asarray(values, np.float64) for name, values in chunk.measures.items()},
+        "seconds": np.stack([chunk.prepare_seconds, chunk.play_seconds]),
+        "moves": moves.astype(np.min_scalar_type(moves.max(initial=0))),
+        "move_counts": np.array(list(map(len, chunk.moves)), np.int32),
     }
-    lines = [
-        heading
-        | {
-            "scenario": scenarios[episode],
-            "served": float(played.served[episode]),
-            "driving": float(played.driving[episode]),
-            "demands": demands[episode, 1:].tolist(),
-            "routes": routes,
-            "ids": case.day.ids,
-        }
-        for episode, routes in enumerate(played.routes)
-    ]
-    return played.served, played.driving, [json.dumps(line) + "\n" for line in lines]
+    notes = {
+        "facts": list(chunk.facts),
+        "machine": chunk.machine,
+        "seen_in_training": chunk.seen_in_training,
+    }
+    checksum = _checksum(run_key, file_name(chunk), arrays, notes)
+    content = io.BytesIO()
+    np.savez(content, **arrays, notes=np.bytes_(json.dumps(notes | {"checksum": checksum})))
+    write_atomically(folder / file_name(chunk), content.getvalue())
 
 
-def _prepared(chunk: Chunk, case: Case) -> _Prepared:
-    if _memory.key != (chunk.run_key, case.number):
-        problem = case.problem()
-        method = chunk.method
-        policy = None
-        _warm_up(chunk, problem)
-        seed = stream_key(chunk.seed, Stream.PREPARATION, case.number)
-        started = time.process_time()
-        if isinstance(method, Solver):
-            policy = prepare(method, problem, seed)
-        _memory.prepared = _Prepared(problem, policy, time.process_time() - started)
-        _memory.key = chunk.run_key, case.number
-    return _memory.prepared
-
-
-def prepare(solver: Solver, problem: Problem, seed: int) -> Policy:
-    """The solver's policy. A solver from outside works on copies of the problem and the state."""
-    if is_built_in(solver):
-        return solver.prepare(problem, seed)
-    policy = solver.prepare(
-        Problem._make(np.copy(part) if np.ndim(part) else part for part in problem), seed
-    )
-    if not isinstance(policy, Policy):
-        raise OrbenchError(
-            f"prepare returned {type(policy).__name__}; return a Policy, such as a FunctionPolicy"
-        )
-    return _Sheltered(policy)
-
-
-def warm_up(chunks: Sequence[Chunk]) -> None:
-    """Compiles the methods of the chunks, so that other workers find their code in the cache."""
-    for chunk in chunks:
-        with suppress(Exception):  # it happens again when the chunk is played, and is stored then
-            _warm_up(chunk, chunk.cases[0].problem())
-
-
-def _warm_up(chunk: Chunk, problem: Problem) -> None:
-    """Plays a tiny day once in each process, so that compilation and imports are not timed."""
-    if chunk.label in _warm:
-        return
-    method = chunk.method
-    tiny = problem.first_customers(3)
-    keys = derive_keys(0, range(1))
-    with suppress(Skip), install_listener("numba:compile", _CompilationNotice(method.name)):
-        demands = tiny.sample_demands(keys)
-        if not method.needs_warm_up:
-            play(tiny, FunctionPolicy(tiny, lambda _: 0), demands, keys)
-        elif isinstance(method, Solver):
-            play(tiny, prepare(method, tiny, 0), demands, keys)
-        elif isinstance(method, Oracle):
-            method.evaluate(tiny, demands)
-    _warm.add(chunk.label)
-
-
-def _plain(facts: dict[str, Any]) -> dict[str, Any]:
-    """Fails here, where it counts against the solver, if facts are not JSON."""
+def read_chunk(file: ChunkFile, run_key: str) -> Chunk | None:
+    """None if another run has just cleared it away."""
     try:
-        return json.loads(json.dumps(facts, default=lambda value: value.tolist(), allow_nan=False))
-    except (AttributeError, TypeError, ValueError):
-        raise OrbenchError(
-            "the facts of its policy must be text, finite numbers, lists or dictionaries"
+        with file.path.open("rb") as opened, np.load(opened) as stored:
+            return _decode(file, run_key, dict(stored))
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        # A wrong offset in the archive shows as an invalid seek. Other errors say nothing about
+        # the content.
+        if error.errno == errno.EINVAL:
+            raise Damaged from None
+        raise InputError(
+            f"Cannot read {file.path}: {error.strerror}. Check its permissions."
         ) from None
+    except MemoryError:
+        raise
+    except Exception:  # zipfile and NumPy have a dozen kinds, depending on which byte is wrong
+        raise Damaged from None
+
+
+def _decode(file: ChunkFile, run_key: str, arrays: dict[str, Any]) -> Chunk:
+    notes = json.loads(arrays.pop("notes").item())
+    checksum = notes.pop("checksum", None)
+    is_format_1 = checksum is None and "moves" not in arrays and "seen_in_training" not in notes
+    if not is_format_1 and checksum != _checksum(run_key, file.path.name, arrays, notes):
+        raise Damaged
+    # Format 1 wrote NaN for what a bound does not have.
+    measures = {
+        name: arrays[name] for name in COLUMNS if name in arrays and np.isfinite(arrays[name]).all()
+    }
+    days = len(file.days)
+    if (
+        not {SERVED, DEMAND} <= measures.keys()
+        or {values.shape for values in measures.values()} != {(days, len(file.scenarios))}
+        or arrays["seconds"].shape != (2, days)
+        or len(notes["facts"]) != days
+    ):
+        raise Damaged
+    prepare_seconds, play_seconds = arrays["seconds"]
+    ends = np.cumsum(arrays.get("move_counts", [])).tolist()
+    return Chunk(
+        file.days,
+        file.scenarios,
+        measures,
+        prepare_seconds,
+        play_seconds,
+        facts=notes["facts"],
+        machine=notes["machine"],
+        moves=[arrays["moves"][start:end] for start, end in zip([0, *ends], ends, strict=False)],
+        seen_in_training=notes.get("seen_in_training", False),
+        has_checksum=not is_format_1,
+    )
+
+
+def _checksum(run_key: str, name: str, arrays: Mapping[str, Any], notes: Mapping[str, Any]) -> str:
+    """It covers the run and the file's name too, so that no chunk can pass for another."""
+    hashes = {key: [array.dtype.str, digest(array.tobytes())] for key, array in arrays.items()}
+    return digest([run_key, name, hashes, notes])

@@ -4,27 +4,30 @@ import copy
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, fields, replace
-from itertools import groupby
+from itertools import groupby, product
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
-from orbench.arrays import Bools
-from orbench.errors import InputError, OrbenchError
-from orbench.harness.chunks import Chunk, setback_from
-from orbench.harness.estimates import QUICK_SOLVERS
-from orbench.harness.results import Result, Run, Setback, Size
+from orbench.core.instance import Instance
+from orbench.core.solver import Method, Oracle, Setup
+from orbench.harness.evaluation import QUICK_SOLVERS
+from orbench.harness.results import Failure, Result, Run, Size
 from orbench.harness.store import Store
-from orbench.instance import Instance
-from orbench.instances.families import benchmark_with
-from orbench.limits import MAX_DAYS, MAX_SCENARIOS, MAX_SEED, whole_number
-from orbench.progress import span
-from orbench.solver import Method, Oracle, Setup
-from orbench.solvers.registry import BASES, find_solver, is_built_in, revision_of
+from orbench.harness.tasks import Task, failure_from
+from orbench.instances.families import benchmark_with, fresh_days_for, setting_of
+from orbench.solvers.registry import base_of, find_solver, is_built_in, revision_of
+from orbench.support.arrays import Bools
+from orbench.support.errors import InputError, OrbenchError
+from orbench.support.limits import MAX_DAYS, MAX_SCENARIOS, MAX_SEED, whole_number
+from orbench.support.progress import span
 
 Count = int | Literal["all"] | None
 """How many days or scenarios to play. None leaves it to the solver."""
+
+EPISODES_WITH_MOVES = 1000
+"""So many of the first episodes of a result keep their moves, for the referee to replay."""
 
 _MOST_DAYS_IN_A_CHUNK = 100
 _MOST_TRACED_EPISODES = 1000
@@ -47,40 +50,50 @@ class Job:
     size: Size
     result: Result
     notice: str = ""
-    setback: Setback | None = None
+    failure: Failure | None = None
     is_control: bool = False  # nobody asked for it, so it is in no trace and no summary
 
-    def chunks(self, traced: bool = False) -> list[Chunk]:
+    def tasks(self, traced: bool = False) -> list[Task]:
         """The episodes that are not stored yet. A trace needs all of them played."""
-        if self.setback:
+        if self.failure:
             return []
         traced = traced and not self.is_control
-        missing = np.ones(self.size, np.bool_) if traced else ~self.result.played(self.size)
-        run = self.result.run
+        played, with_moves = self.result.played(self.size)
+        missing = np.ones(self.size, np.bool_) if traced else ~played
+        moves_left = EPISODES_WITH_MOVES - (0 if traced else with_moves)
         most = self._chunk_episodes(traced)
-        chunks = []
+        tasks = []
         for gaps, group in groupby(
             range(self.size.days), key=lambda day: list(_gaps(missing[day], most))
         ):
             days = list(group)
-            # Days share a chunk only where they are quick to prepare and are played whole.
+            # Days share a task only where they are quick to prepare and are played whole.
             together = len(gaps) == 1 and self.method.default_days is None
             step = min(most // len(gaps[0]), _MOST_DAYS_IN_A_CHUNK) if together else 1
-            for first in range(0, len(days), step):
-                cases = tuple(map(self.instance.case, days[first : first + step]))
-                chunks += [
-                    Chunk(
-                        run.key, run.instance, run.label, self.method, run.seed, cases, gap, traced
-                    )
-                    for gap in gaps
-                ]
-        return chunks
+            for first, gap in product(range(0, len(days), step), gaps):
+                tasks.append(self.task(days[first : first + step], gap, traced, max(moves_left, 0)))
+                moves_left -= tasks[-1].episodes
+        return tasks
+
+    def task(self, days: Sequence[int], scenarios: range, traced: bool, with_moves: int) -> Task:
+        run = self.result.run
+        return Task(
+            run_key=run.key,
+            instance=run.instance,
+            label=run.label,
+            method=self.method,
+            seed=run.seed,
+            cases=tuple(map(self.instance.case, days)),
+            scenarios=scenarios,
+            traced=traced,
+            with_moves=with_moves,
+        )
 
     def _chunk_episodes(self, traced: bool) -> int:
         most = self.method.chunk_episodes
         if not is_built_in(self.method):
             # Its speed is unknown, so even a few episodes are shared out and stored as they end.
-            most = min(most, math.ceil(self.size.days * self.size.scenarios / _FEWEST_CHUNKS))
+            most = min(most, math.ceil(self.size.episodes / _FEWEST_CHUNKS))
         return min(most, _MOST_TRACED_EPISODES) if traced else most
 
 
@@ -101,13 +114,13 @@ def make_job(
     revision = revision_of(method)
     method = copy.copy(method)
     setup = Setup()
-    setback = None
+    failure = None
     try:
         setup = set_up(method, instance, store.models)
     except InputError:
         raise
     except (Exception, SystemExit) as error:
-        setback = setback_from(error)
+        failure = failure_from(error)
     run = Run(
         instance=instance.name,
         fingerprint=instance.fingerprint,
@@ -118,10 +131,23 @@ def make_job(
         identity=setup.identity,
         seed=seed,
         is_bound=isinstance(method, Oracle),
+        base_solver=base_of(method),
+        reproduces=str(method.reproduces),
+        seen_days=_seen_days(instance, setup),
     )
     return Job(
-        store, instance, method, size, Result.of(store, instance, run), setup.notice, setback
+        store, instance, method, size, Result.of(store, instance, run), setup.notice, failure
     )
+
+
+def _seen_days(instance: Instance, setup: Setup) -> list[int]:
+    if not setup.seen_days or instance.has_fixed_customers:
+        return []
+    days = range(len(instance.days))
+    # The models of earlier releases know only the names and layouts of their instances.
+    if {instance.name, instance.setting.layout} & set(setup.seen_days):
+        return [] if fresh_days_for(instance) else list(days)
+    return [day for day in days if instance.problem(day).digest in setup.seen_days]
 
 
 def control_jobs(slow: Sequence[Job], planned: Sequence[Job]) -> list[Job]:
@@ -134,11 +160,10 @@ def control_jobs(slow: Sequence[Job], planned: Sequence[Job]) -> list[Job]:
         is_slow = method.default_days or method.default_episodes
         if not is_slow or job.size == (days, job.instance.scenarios):
             continue
-        kind = find_solver(BASES.get(method.name, QUICK_SOLVERS[0]))
-        shared = {
-            each.name: getattr(method.parameters, each.name) for each in fields(kind.Parameters)
-        }
-        most = _MOST_BASE_EPISODES if method.name in BASES else _MOST_QUICK_EPISODES
+        kind = find_solver(base_of(method) or QUICK_SOLVERS[0])
+        own = asdict(method.parameters)
+        shared = {each.name: own[each.name] for each in fields(kind.Parameters) if each.name in own}
+        most = _MOST_BASE_EPISODES if base_of(method) else _MOST_QUICK_EPISODES
         control = make_job(job.store, job.instance, kind(**shared), "all", max(most // days, 1), 0)
         key = job.instance.name, control.result.run.key
         if sizes.get(key, job.size) <= job.size < control.size:
@@ -147,13 +172,13 @@ def control_jobs(slow: Sequence[Job], planned: Sequence[Job]) -> list[Job]:
 
 
 def set_up(method: Method, instance: Instance, models: Path | None) -> Setup:
-    setup = method.set_up(instance.setting, models) or Setup()
+    setup = method.set_up(setting_of(instance), models) or Setup()
     if not (
         isinstance(setup, Setup)
         and all(isinstance(value, str) for value in setup.identity.values())
     ):
         raise OrbenchError(
-            "set_up must return an orbench.solver.Setup, with text for the values of its identity"
+            "set_up must return an orbench.Setup, with text for the values of its identity"
         )
     return setup
 
@@ -167,7 +192,7 @@ def evaluation_size(instance: Instance, method: Method, days: Count, scenarios: 
     usual = instance.scenarios
     if method.default_episodes:
         episodes = method.default_episodes
-        if method.name in BASES and len(instance.days) == 1:
+        if base_of(method) and len(instance.days) == 1:
             episodes = max(round(episodes * _scenario_share(instance)), 1)
         usual = episodes // min(day_count, usual_days)
     return Size(day_count, _count("scenarios", scenarios, usual, instance.scenarios, MAX_SCENARIOS))
@@ -179,7 +204,7 @@ def _scenario_share(instance: Instance) -> float:
     It depends on the instance alone. Stopping once the differences look steady would favour
     the samples that understate their spread, and the intervals would be too narrow.
     """
-    benchmark = benchmark_with(instance.setting)
+    benchmark = benchmark_with(setting_of(instance))
     if benchmark and benchmark.saturated:
         return _SATURATED_SHARE
     outcomes, probabilities = instance.demand.table(instance.days[0].expected_demand)
@@ -202,7 +227,7 @@ def size_notices(jobs: Sequence[Job], days: Count, scenarios: Count) -> list[str
     notices = []
     short: dict[str, dict[str, list[tuple[int, int]]]] = {}
     for job in jobs:
-        whole = Size(len(job.instance.days), job.instance.scenarios)
+        whole = Size.of(job.instance)
         for name, asked, played, present in zip(
             Size._fields, (days, scenarios), job.size, whole, strict=True
         ):

@@ -1,4 +1,4 @@
-"""Runs chunks on this machine, in processes that can crash without taking the others along."""
+"""Runs tasks on this machine, in processes that can crash without taking the others along."""
 
 import os
 import warnings
@@ -10,18 +10,18 @@ from typing import Any
 from loky import ProcessPoolExecutor
 from loky.process_executor import TerminatedWorkerError
 
-from orbench.harness.chunks import Chunk, Outcome, run_chunk, setback_from, warm_up
-from orbench.harness.results import Setback
+from orbench.harness.results import Failure
+from orbench.harness.tasks import Output, Task, failure_from, run_task, warm_up
 from orbench.harness.worker import start_worker
 from orbench.solvers.registry import is_built_in
 
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
-CRASHED = Setback("its process crashed or was killed, perhaps for lack of memory")
+CRASHED = Failure("its process crashed or was killed, perhaps for lack of memory")
 
-Finished = Generator[tuple[Chunk, Outcome], None, None]
-Wanted = Callable[[Chunk], bool]
+Finished = Generator[tuple[Task, Output], None, None]
+Wanted = Callable[[Task], bool]
 
 
 def new_worker() -> ProcessPoolExecutor:
@@ -32,37 +32,35 @@ def new_worker() -> ProcessPoolExecutor:
 
 
 class _Queue:
-    """Keeps the chunks of a day with one worker, which then prepares that day once.
+    """Keeps the tasks of a day with one worker, which then prepares that day once.
 
-    One worker compiles the built-in solvers of a module, and their chunks wait until it is done.
+    One worker compiles the built-in solvers of a module, and their tasks wait until it is done.
     """
 
-    def __init__(self, chunks: Sequence[Chunk], wanted: Wanted) -> None:
-        days: dict[tuple[str, str, int], deque[Chunk]] = {}
-        for chunk in chunks:
-            days.setdefault((chunk.instance, chunk.run_key, chunk.days.start), deque()).append(
-                chunk
-            )
+    def __init__(self, tasks: Sequence[Task], wanted: Wanted) -> None:
+        days: dict[tuple[str, str, int], deque[Task]] = {}
+        for task in tasks:
+            days.setdefault((task.instance, task.run_key, task.days.start), deque()).append(task)
         self._untouched = deque(days.values())
         self._wanted = wanted
-        self._current: dict[int, deque[Chunk]] = {}
-        self.uncompiled: dict[str, dict[str, Chunk]] = {}  # by module, a chunk of each solver
-        for chunk in chunks:
-            if is_built_in(chunk.method):
-                solvers = self.uncompiled.setdefault(chunk.method.__module__, {})
-                solvers.setdefault(chunk.method.name, chunk)
+        self._current: dict[int, deque[Task]] = {}
+        self.uncompiled: dict[str, dict[str, Task]] = {}  # by module, a task of each solver
+        for task in tasks:
+            if is_built_in(task.method):
+                solvers = self.uncompiled.setdefault(task.method.__module__, {})
+                solvers.setdefault(task.method.name, task)
 
-    def next_for(self, worker: int) -> Chunk | None:
+    def next_for(self, worker: int) -> Task | None:
         while True:
             if not self._current.get(worker):
                 longest = max(self._current.values(), key=len, default=deque())
                 self._current[worker] = self._take_compiled_day() or longest
             if not self._current[worker]:
                 return None
-            if self._wanted(chunk := self._current[worker].popleft()):
-                return chunk
+            if self._wanted(task := self._current[worker].popleft()):
+                return task
 
-    def _take_compiled_day(self) -> deque[Chunk] | None:
+    def _take_compiled_day(self) -> deque[Task] | None:
         for place, day in enumerate(self._untouched):
             if day[0].method.__module__ not in self.uncompiled:
                 del self._untouched[place]
@@ -70,16 +68,16 @@ class _Queue:
         return None
 
 
-def run_locally(chunks: Sequence[Chunk], wanted: Wanted, jobs: int) -> Finished:
-    """Yields each chunk as it ends. Those no longer `wanted` when their turn comes are dropped."""
-    jobs = min(jobs, len(chunks))
-    if jobs == 1 and all(is_built_in(chunk.method) for chunk in chunks):
-        yield from ((chunk, run_chunk(chunk)) for chunk in chunks if wanted(chunk))
+def run_locally(tasks: Sequence[Task], wanted: Wanted, jobs: int) -> Finished:
+    """Yields each task as it ends. Those no longer `wanted` when their turn comes are dropped."""
+    jobs = min(jobs, len(tasks))
+    if jobs == 1 and all(is_built_in(task.method) for task in tasks):
+        yield from ((task, run_task(task)) for task in tasks if wanted(task))
         return
-    queue = _Queue(chunks, wanted)
+    queue = _Queue(tasks, wanted)
     workers = [new_worker() for _ in range(jobs)]
-    # Each worker's task: a chunk, or the name of the module that it compiles.
-    running: dict[Future[Any], tuple[int, Chunk | str]] = {}
+    # What each worker is busy with: a task, or the name of the module that it compiles.
+    running: dict[Future[Any], tuple[int, Task | str]] = {}
     to_compile = deque(queue.uncompiled)
 
     def submit(worker: int, function: Callable[..., Any], argument: Any) -> Future[Any]:
@@ -96,8 +94,8 @@ def run_locally(chunks: Sequence[Chunk], wanted: Wanted, jobs: int) -> Finished:
                 module = to_compile.popleft()
                 examples = list(queue.uncompiled[module].values())
                 running[submit(worker, warm_up, examples)] = worker, module
-            elif chunk := queue.next_for(worker):
-                running[submit(worker, run_chunk, chunk)] = worker, chunk
+            elif task := queue.next_for(worker):
+                running[submit(worker, run_task, task)] = worker, task
 
     try:
         for worker in range(jobs):
@@ -110,26 +108,26 @@ def run_locally(chunks: Sequence[Chunk], wanted: Wanted, jobs: int) -> Finished:
                     del queue.uncompiled[task]
                     feed_idle_workers()
                     continue
-                outcome = _outcome(future)
-                # Work goes on while an outcome is stored, but a setback may make chunks unwanted.
-                if outcome.setbacks:
-                    yield task, outcome
+                output = _output(future)
+                # Work goes on while an output is stored, but a failure may make tasks unwanted.
+                if output.failures:
+                    yield task, output
                     feed_idle_workers()
                 else:
                     feed_idle_workers()
-                    yield task, outcome
+                    yield task, output
     finally:
         for executor in workers:
             executor.shutdown(kill_workers=True)
 
 
-def _outcome(future: Future[Outcome]) -> Outcome:
+def _output(future: Future[Output]) -> Output:
     if (error := future.exception()) is None:
         return future.result()
     if isinstance(error, TerminatedWorkerError):
-        return Outcome.of(CRASHED)
+        return Output.of(CRASHED)
     # What could not be sent to the worker or loaded there has its reason in a traceback's text.
     lines = str(error.__cause__ or "").strip('"\n').splitlines()
-    return Outcome.of(
-        Setback(f"it cannot be sent to a worker: {lines[-1]}") if lines else setback_from(error)
+    return Output.of(
+        Failure(f"it cannot be sent to a worker: {lines[-1]}") if lines else failure_from(error)
     )

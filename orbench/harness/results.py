@@ -1,9 +1,7 @@
 """Stored results: a folder for each run of a solver on an instance, filled chunk by chunk."""
 
-import errno
-import io
 import json
-import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
@@ -13,17 +11,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Bools, Floats
-from orbench.errors import InputError
-from orbench.files import check_format, digest, file_stem, read_bytes, write_atomically
-from orbench.harness.statistics import Estimate, Tally
+from orbench.core.instance import Instance
+from orbench.core.measures import SERVED
+from orbench.harness.chunks import Chunk, Damaged, chunk_files, file_name, read_chunk, write_chunk
+from orbench.harness.statistics import ROUNDING, Estimate
 from orbench.harness.store import Store
-from orbench.instance import Instance
-from orbench.progress import notify
+from orbench.support.arrays import Bools, Floats
+from orbench.support.errors import InputError, RunError
+from orbench.support.files import (
+    check_format,
+    digest,
+    file_stem,
+    read_bytes,
+    read_sealed,
+    write_atomically,
+    write_sealed,
+)
+from orbench.support.progress import notify
 
 FORMAT = "orbench-result"
-VERSION = 1
-_CHUNK_NAME = re.compile(r"d(\d+)-(\d+)_s(\d+)-(\d+)\.npz")
+VERSION = 2
+_REMEDY = "Solve again to restore it, or delete its folder."
 
 
 class Size(NamedTuple):
@@ -32,10 +40,18 @@ class Size(NamedTuple):
     days: int
     scenarios: int
 
+    @classmethod
+    def of(cls, instance: Instance) -> "Size":
+        return cls(len(instance.days), instance.scenarios)
+
+    @property
+    def episodes(self) -> int:
+        return self.days * self.scenarios
+
 
 @dataclass(frozen=True)
 class Run:
-    """What was run. All but the names are part of the key."""
+    """What was run, and what its solver says of itself, so that a report needs no solver's code."""
 
     instance: str
     fingerprint: str
@@ -46,19 +62,15 @@ class Run:
     identity: dict[str, str]  # such as the model and its hash
     seed: int
     is_bound: bool
+    base_solver: str = ""
+    reproduces: str = ""  # a published method
+    seen_days: list[int] = field(default_factory=list)  # on which it was trained
 
-    @property
+    @cached_property
     def key(self) -> str:
-        return digest(
-            [
-                self.fingerprint,
-                self.solver,
-                self.revision,
-                self.parameters,
-                self.identity,
-                self.seed,
-            ]
-        )
+        """Of all that decides the episodes."""
+        solver = [self.solver, self.revision, self.parameters, self.identity, self.seed]
+        return digest([self.fingerprint, *solver])
 
     @property
     def revision_number(self) -> int:
@@ -66,81 +78,98 @@ class Run:
         return int(self.revision) if self.revision.isdecimal() else 0
 
 
-@dataclass(frozen=True)
-class Block:
-    """The outcome of a chunk: some days, each with the same scenarios."""
-
-    days: range
-    scenarios: range
-    served: Floats  # (days, scenarios)
-    demand: Floats  # (days, scenarios) the realised totals
-    driving: Floats  # (days, scenarios) NaN for a bound, and where it was not recorded
-    prepare_seconds: Floats  # (days,) CPU
-    play_seconds: Floats  # (days,) CPU
-    facts: list[dict[str, Any]]  # for each day
-    machine: dict[str, str]
-
-
-class Setback(NamedTuple):
-    """Why a chunk has no outcome."""
+class Failure(NamedTuple):
+    """Why episodes are missing."""
 
     reason: str
-    skipped: bool = False  # the solver declined; otherwise it failed
+    skipped: bool = False  # the solver declined them
 
 
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """The episodes of a result, (days, scenarios) each, with NaN for what was not played."""
-
-    served: Floats
-    demand: Floats
-    driving: Floats
+class Episodes(dict[str, Floats]):
+    """By measure, (days, scenarios) with NaN for what was not played."""
 
     @cached_property
     def played(self) -> Bools:
-        return np.isfinite(self.served)
+        return np.isfinite(self[SERVED])
 
     @cached_property
-    def episodes(self) -> int:
+    def count(self) -> int:
         return int(self.played.sum())
 
     @cached_property
     def days(self) -> set[int]:
         return set(np.flatnonzero(self.played.any(axis=1)).tolist())
 
-    @property
-    def has_driving(self) -> bool:
-        return bool(np.isfinite(self.driving).sum() == self.episodes)
+    @cached_property
+    def complete(self) -> list[str]:
+        """The measures that every episode has."""
+        return [name for name, values in self.items() if np.isfinite(values).sum() == self.count]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Totals:
-    """The episodes of a result, summed up."""
+    """The stored episodes of a result, summed up."""
 
-    served: Estimate | None
-    demand: Estimate | None
-    driving: Estimate | None  # None unless every episode has it
-    size: Size  # the smallest that holds every episode
-    days: int  # with at least one episode
-    prepare_seconds: float  # each day counts once, however many workers prepared it
-    play_seconds: float
-    facts: list[dict[str, Any]]
+    means: dict[str, Estimate] = field(default_factory=dict)  # of the measures that all have
+    episodes: int = 0
+    size: Size = Size(0, 0)  # noqa: RUF009 (the smallest that holds every episode)
+    days: int = 0  # with at least one episode
+    prepare_seconds: float = 0.0  # each day counts once, however many workers prepared it
+    play_seconds: float = 0.0
+    facts: list[dict[str, Any]] = field(default_factory=list)
     machines: list[dict[str, str]] = field(default_factory=list)
+    seen_in_training: bool = False
+    unchecked: int = 0  # episodes without a checksum
+
+    @property
+    def seconds(self) -> float:
+        return self.prepare_seconds + self.play_seconds
+
+    def mean(self, measure: str) -> float | None:
+        return self.means[measure].mean if measure in self.means else None
+
+
+class _Moments:
+    """Of one measure on each day, so that episodes need not be held in memory together."""
+
+    def __init__(self, days: int) -> None:
+        self.count, self._mean, self._squares = np.zeros((3, days))
+
+    def add(self, first_day: int, values: Floats) -> None:
+        """Adds `values` (days, scenarios)."""
+        days = slice(first_day, first_day + len(values))
+        count = np.isfinite(values).sum(axis=1)
+        mean = np.nansum(values, axis=1) / np.maximum(count, 1)
+        shift = mean - self._mean[days]
+        weight = count / np.maximum(self.count[days] + count, 1)
+        self._squares[days] += np.nansum((values - mean[:, None]) ** 2, axis=1)
+        self._squares[days] += shift**2 * weight * self.count[days]
+        self._mean[days] += shift * weight
+        self.count[days] += count
+
+    def estimate(self) -> Estimate:
+        means = self._mean[self.count > 0]
+        if len(means) > 1:
+            return Estimate.of(means)
+        scenarios = int(self.count.sum())
+        variance = self._squares.sum() / max(scenarios - 1, 1)
+        return Estimate.unpaired(float(means[0]), (variance / scenarios) ** 0.5, scenarios)
 
 
 class Result:
-    def __init__(self, folder: Path, run: Run, size: Size, updated: str = "") -> None:
+    """The episodes of a run on an instance, whether or not any are stored yet."""
+
+    def __init__(self, folder: Path, instance: Instance, run: Run, updated: str = "") -> None:
         self.folder = folder
+        self.instance = instance
         self.run = run
-        self.size = size
         self.updated = updated
-        self._damaged: set[Path] = set()
+        self.damaged: set[Path] = set()  # chunk files, as far as they have been read
 
     @classmethod
     def of(cls, store: Store, instance: Instance, run: Run) -> "Result":
-        """The place of a run's results, whether or not there are any."""
         folder = store.results(instance) / f"{file_stem(run.solver)}-{run.key[:12]}"
-        return cls(folder, run, Size(len(instance.days), instance.scenarios))
+        return cls(folder, instance, run)
 
     def begin(self) -> None:
         """Marks this as its label's latest run, and forgets the failures that it will retry."""
@@ -148,172 +177,146 @@ class Result:
         if (stored := _read_json(path)) is not None:
             check_format(stored, FORMAT, VERSION, path)
         self.updated = datetime.now(UTC).isoformat()
-        header = {"format": FORMAT, "version": VERSION, "updated": self.updated}
-        write_atomically(path, json.dumps(header | asdict(self.run), indent=1) + "\n")
-        for obsolete in (self.folder / "setback.json", *self._damaged):
+        write_sealed(path, FORMAT, VERSION, {"updated": self.updated} | asdict(self.run))
+        for obsolete in (self._failure_file, *self.damaged):
             obsolete.unlink(missing_ok=True)
 
-    def write(self, block: Block) -> None:
-        days = block.days
-        scenarios = block.scenarios
-        name = f"d{days.start}-{days.stop}_s{scenarios.start}-{scenarios.stop}.npz"
-        notes = json.dumps({"facts": block.facts, "machine": block.machine})
-        seconds = np.stack([block.prepare_seconds, block.play_seconds])
-        content = io.BytesIO()
-        np.savez(
-            content,
-            served=block.served,
-            demand=block.demand,
-            driving=block.driving,
-            seconds=seconds,
-            notes=np.bytes_(notes),
-        )
-        write_atomically(self.folder / name, content.getvalue())
+    def write(self, chunk: Chunk, is_replay: bool = False) -> None:
+        if is_replay or (self.folder / file_name(chunk)).exists():
+            self._check_agreement(chunk)
+        write_chunk(chunk, self.folder, self.run.key)
 
-    def write_setback(self, setback: Setback) -> None:
-        write_atomically(self.folder / "setback.json", json.dumps(setback._asdict()) + "\n")
+    @property
+    def _failure_file(self) -> Path:
+        return self.folder / "setback.json"
 
-    def setback(self) -> Setback | None:
+    def write_failure(self, failure: Failure) -> None:
+        write_atomically(self._failure_file, json.dumps(failure._asdict()) + "\n")
+
+    def failure(self) -> Failure | None:
         """Why the latest attempt left episodes out, if it did."""
-        stored = _read_json(self.folder / "setback.json")
-        return (
-            Setback(str(stored.get("reason")), bool(stored.get("skipped")))
-            if isinstance(stored, dict)
-            else None
-        )
+        stored = _read_json(self._failure_file)
+        if not isinstance(stored, dict):
+            return None
+        return Failure(str(stored.get("reason")), bool(stored.get("skipped")))
 
-    def played(self, size: Size) -> Bools:
-        """Which episodes are stored, (days, scenarios)."""
-        played = np.zeros(size, np.bool_)
-        for _ in self._fresh_parts(played):
-            pass
-        return played
+    def chunks(self, days: range | None = None, scenarios: range | None = None) -> Iterator[Chunk]:
+        """Those that are whole, and hold any of the given episodes."""
+        for file in chunk_files(self.folder):
+            if _overlap(days, file.days) and _overlap(scenarios, file.scenarios):
+                try:
+                    yield from filter(None, [read_chunk(file, self.run.key)])
+                except Damaged:
+                    self._note_damage(file.path)
 
     def extent(self) -> Size:
         """The smallest size that holds every stored chunk."""
-        chunks = self._chunks()
+        files = chunk_files(self.folder)
+        whole = Size.of(self.instance)
         return Size(
-            min(max((days.stop for days, _, _ in chunks), default=0), self.size.days),
-            min(
-                max((scenarios.stop for _, scenarios, _ in chunks), default=0), self.size.scenarios
-            ),
+            min(max((file.days.stop for file in files), default=0), whole.days),
+            min(max((file.scenarios.stop for file in files), default=0), whole.scenarios),
         )
 
-    def sample(self, size: Size | None = None) -> Sample:
-        """The episodes within `size`, by default all that are stored."""
-        size = size or self.extent()
-        values = np.full((3, *size), np.nan)
-        for block, where, fresh in self._fresh_parts(np.zeros(size, np.bool_)):
-            inside = tuple(map(slice, fresh.shape))
-            for whole, part in zip(
-                values, (block.served, block.demand, block.driving), strict=True
-            ):
-                whole[where][fresh] = part[inside][fresh]
-        return Sample(*values)
+    def played(self, size: Size) -> tuple[Bools, int]:
+        """Which episodes are stored, (days, scenarios), and how many of them with their moves."""
+        played = np.zeros(size, np.bool_)
+        return played, sum(len(chunk.moves) for chunk, _ in self._fresh_parts(played))
 
-    def episodes(self, size: Size | None = None) -> tuple[Floats, Floats]:
-        """Served volume and total demand as in `sample`, by default in the instance's size."""
-        sample = self.sample(size or self.size)
-        return sample.served, sample.demand
+    def episodes(self, size: Size | None = None) -> Episodes:
+        """Those within `size`, by default all that are stored."""
+        size = size or self.extent()
+        columns = Episodes({SERVED: np.full(size, np.nan)})
+        for chunk, fresh in self._fresh_parts(np.zeros(size, np.bool_)):
+            for name, values in chunk.measures.items():
+                if name not in columns:
+                    columns[name] = np.full(size, np.nan)
+                columns[name][chunk.place][fresh] = values[_corner(fresh)][fresh]
+        return columns
 
     def totals(self, size: Size | None = None) -> Totals:
-        size = size or self.size
-        tallies = [Tally(size.days) for _ in range(3)]
+        size = size or Size.of(self.instance)
+        totals = Totals()
+        moments: dict[str, _Moments] = defaultdict(lambda: _Moments(size.days))
         prepared: dict[int, tuple[float, dict[str, Any]]] = {}
-        play_seconds = 0.0
         scenarios = 0
-        machines = []
-        for block, _, fresh in self._fresh_parts(np.zeros(size, np.bool_)):
-            rows, columns = map(slice, fresh.shape)
-            for tally, part in zip(
-                tallies, (block.served, block.demand, block.driving), strict=True
-            ):
-                tally.add(block.days.start, np.where(fresh, part[rows, columns], np.nan))
-            fresh_shares = fresh.sum(axis=1) / len(block.scenarios)
-            play_seconds += float(block.play_seconds[rows] @ fresh_shares)
-            for row, day in enumerate(block.days[rows]):
-                prepared.setdefault(day, (float(block.prepare_seconds[row]), block.facts[row]))
-            scenarios = max(scenarios, min(block.scenarios.stop, size.scenarios))
-            if block.machine not in machines:
-                machines.append(block.machine)
-        served, demand, driving = (tally.estimate() for tally in tallies)
-        return Totals(
-            served,
-            demand,
-            driving if served and driving and driving.episodes == served.episodes else None,
-            size=Size(max(prepared, default=-1) + 1, scenarios),
-            days=len(prepared),
-            prepare_seconds=sum(seconds for seconds, _ in prepared.values()),
-            play_seconds=play_seconds,
-            facts=[{"day": day} | facts for day, (_, facts) in sorted(prepared.items()) if facts],
-            machines=machines,
-        )
+        for chunk, fresh in self._fresh_parts(np.zeros(size, np.bool_)):
+            days = len(fresh)
+            for name, values in chunk.measures.items():
+                moments[name].add(chunk.days.start, np.where(fresh, values[_corner(fresh)], np.nan))
+            for row, day in enumerate(chunk.days[:days]):
+                prepared.setdefault(day, (float(chunk.prepare_seconds[row]), chunk.facts[row]))
+            fresh_shares = fresh.sum(axis=1) / len(chunk.scenarios)
+            totals.play_seconds += float(chunk.play_seconds[:days] @ fresh_shares)
+            totals.episodes += int(fresh.sum())
+            totals.unchecked += 0 if chunk.has_checksum else int(fresh.sum())
+            totals.seen_in_training |= chunk.seen_in_training
+            if chunk.machine not in totals.machines:
+                totals.machines.append(chunk.machine)
+            scenarios = max(scenarios, min(chunk.scenarios.stop, size.scenarios))
+        totals.means = {
+            name: each.estimate()
+            for name, each in moments.items()
+            if each.count.sum() == totals.episodes
+        }
+        totals.size = Size(max(prepared, default=-1) + 1, scenarios)
+        totals.days = len(prepared)
+        totals.prepare_seconds = sum(seconds for seconds, _ in prepared.values())
+        totals.facts = [{"day": day} | own for day, (_, own) in sorted(prepared.items()) if own]
+        is_seen = totals.seen_in_training or not prepared.keys().isdisjoint(self.run.seen_days)
+        # Fresh demands at the same customers are the very test of such an instance.
+        totals.seen_in_training = is_seen and not self.instance.has_fixed_customers
+        return totals
 
-    def _chunks(self) -> list[tuple[range, range, Path]]:
-        """The days and scenarios of each chunk file, in the order of their names."""
-        names = (_CHUNK_NAME.fullmatch(path.name) for path in self.folder.glob("*.npz"))
-        chunks = []
-        for match in filter(None, names):
-            first_day, end_day, first, end = map(int, match.groups())
-            chunks.append((range(first_day, end_day), range(first, end), self.folder / match[0]))
-        return sorted(chunks, key=lambda chunk: chunk[-1])
+    def _fresh_parts(self, played: Bools) -> Iterator[tuple[Chunk, Bools]]:
+        """Each chunk within `played`, and which of its episodes no earlier chunk had.
 
-    def _fresh_parts(self, played: Bools) -> Iterator[tuple[Block, tuple[slice, slice], Bools]]:
-        """Each block within `played`, its place there, and which episodes no earlier block had.
-
-        Blocks overlap after two runs at once, or after merging workspaces.
+        Chunks overlap after two runs at once, or after merging workspaces.
         """
-        for days, scenarios, path in self._chunks():
-            where = slice(days.start, days.stop), slice(scenarios.start, scenarios.stop)
-            fresh = ~played[where]
-            if fresh.any() and (block := self._read(path, days, scenarios)):
-                played[where] = True
-                yield block, where, fresh
+        for chunk in self.chunks(*map(range, played.shape)):
+            fresh = ~played[chunk.place]
+            if fresh.any():
+                played[chunk.place] = True
+                yield chunk, fresh
 
-    def _read(self, path: Path, days: range, scenarios: range) -> Block | None:
-        try:
-            with path.open("rb") as file, np.load(file) as stored:
-                served = stored["served"]
-                demand = stored["demand"]
-                seconds = stored["seconds"]
-                notes = json.loads(stored["notes"].item())
-                # The first release did not record it.
-                driving = stored["driving"] if "driving" in stored else served * np.nan
-            if (
-                served.shape == demand.shape == driving.shape == (len(days), len(scenarios))
-                and seconds.shape == (2, len(days))
-                and len(notes["facts"]) == len(days)
-                and np.isfinite(served + demand).all()
-            ):
-                prepare_seconds, play_seconds = seconds
-                return Block(
-                    days,
-                    scenarios,
-                    served,
-                    demand,
-                    driving,
-                    prepare_seconds,
-                    play_seconds,
-                    notes["facts"],
-                    notes["machine"],
-                )
-        except FileNotFoundError:
-            return None  # another run has just cleared it away
-        except OSError as error:
-            # A wrong offset in the archive shows as an invalid seek. Other errors say nothing
-            # about the content.
-            if error.errno != errno.EINVAL:
-                raise InputError(
-                    f"Cannot read {path}: {error.strerror}. Check its permissions."
-                ) from None
-        except MemoryError:
-            raise
-        except Exception:  # zipfile and NumPy have a dozen kinds, depending on which byte is wrong
-            pass
-        if path not in self._damaged:
-            self._damaged.add(path)
-            notify(f"{path} is damaged and left out. Solving again replaces it.")
-        return None
+    def _check_agreement(self, new: Chunk) -> None:
+        for old in self.chunks(new.days, new.scenarios):
+            days = _shared(old.days, new.days)
+            scenarios = _shared(old.scenarios, new.scenarios)
+            for name in filter(old.measures.__contains__, new.measures):
+                stored, replayed = (_part(each, name, days, scenarios) for each in (old, new))
+                for row, column in np.argwhere(~np.isclose(stored, replayed, ROUNDING, 0)):
+                    raise RunError(
+                        f"{self.run.label} does not repeat its stored result on "
+                        f"{self.run.instance}, day {days[row]}, scenario {scenarios[column]}: "
+                        f"{name} was {stored[row, column]:.10g}, and is now "
+                        f"{replayed[row, column]:.10g}. Either the solver draws on more than its "
+                        "seed, or this processor rounds differently, or the store was changed. The "
+                        f"stored result is kept; to replace it, delete {self.folder}."
+                    )
+
+    def _note_damage(self, path: Path) -> None:
+        if path not in self.damaged:
+            self.damaged.add(path)
+            notify(f"{path} is damaged or edited, and left out. Solving again replaces it.")
+
+
+def _shared(first: range, second: range) -> range:
+    return range(max(first.start, second.start), min(first.stop, second.stop))
+
+
+def _overlap(wanted: range | None, present: range) -> bool:
+    return wanted is None or bool(_shared(wanted, present))
+
+
+def _corner(array: Bools) -> tuple[slice, ...]:
+    """Cuts a larger array to this one's shape."""
+    return tuple(map(slice, array.shape))
+
+
+def _part(chunk: Chunk, measure: str, days: range, scenarios: range) -> Floats:
+    rest = chunk.measures[measure][days.start - chunk.days.start :]
+    return rest[: len(days), scenarios.start - chunk.scenarios.start :][:, : len(scenarios)]
 
 
 def stored_results(store: Store, instance: Instance) -> list[Result]:
@@ -329,19 +332,38 @@ def newest_results(results: Sequence[Result]) -> list[Result]:
 def all_results(store: Store, instance: Instance) -> list[Result]:
     """On the instance as it is now, those of older revisions included."""
     results = []
-    for path in store.results(instance).glob("*/run.json"):
-        stored = _read_json(path)
+    for path in sorted(store.results(instance).glob("*/run.json")):
         try:
-            if stored is not None:
-                check_format(stored, FORMAT, VERSION, path)
+            stored = _read_run(path)
             run = Run(**{name: stored[name] for name in Run.__dataclass_fields__})
-            size = Size(len(instance.days), instance.scenarios)
-            results.append(Result(path.parent, run, size, str(stored["updated"])))
-        except (KeyError, TypeError):
-            raise InputError(
-                f"{path} is damaged. Solve again to restore it, or delete its folder."
-            ) from None
+            results.append(Result(path.parent, instance, run, str(stored["updated"])))
+        except (KeyError, TypeError, AttributeError):
+            raise InputError(f"{path} is damaged. {_REMEDY}") from None
     return [result for result in results if result.run.fingerprint == instance.fingerprint]
+
+
+def _read_run(path: Path) -> dict[str, Any]:
+    stored = _read_json(path)
+    if isinstance(stored, dict) and (stored.get("format"), stored.get("version")) == (FORMAT, 1):
+        return stored | _added_since_format_1(stored)
+    return read_sealed(path, FORMAT, VERSION, _REMEDY)
+
+
+def _added_since_format_1(run: dict[str, Any]) -> dict[str, Any]:
+    """What the solvers of that format would have said of themselves."""
+    solver = run["solver"]
+    parameters = run["parameters"]
+    reproduces = {"rp": "RP", "gp": "GP", "dapp": "DAPP"}.get(solver, "")
+    if solver == "rollout-restocking":
+        reproduces = "GLQ" if parameters.get("start") == "random" else "GHQ"
+    elif solver == "decqn":
+        model = Path(run["identity"].get("model", "")).stem
+        # Of a model that the user picked, only its name can tell what it was trained for.
+        is_fitting = model == run["instance"] if parameters.get("model") else model != "universal"
+        generalised = {"limit": "DecQN-L", "variability": "DecQN-U", "both": "DecQN-All"}
+        reproduces = generalised.get(parameters.get("generalised"), "DecQN") if is_fitting else ""
+    base_solver = "decqn" if solver == "rollout-decqn" else ""
+    return {"base_solver": base_solver, "reproduces": reproduces, "seen_days": []}
 
 
 def _read_json(path: Path) -> Any:

@@ -9,17 +9,17 @@ from typing import Any
 
 from loky import cpu_count
 
-from orbench.errors import InputError
-from orbench.harness.chunks import Chunk, Outcome
+from orbench.core.measures import COLUMNS, DEMAND, SERVED
 from orbench.harness.cluster import connect, run_on_cluster
-from orbench.harness.estimates import Estimator
+from orbench.harness.evaluation import Evaluation
 from orbench.harness.jobs import Job, control_jobs
 from orbench.harness.pool import run_locally
-from orbench.harness.results import Setback, stored_results
+from orbench.harness.results import Failure, Size, stored_results
+from orbench.harness.tasks import Output, Task
 from orbench.harness.traces import TraceWriter
-from orbench.limits import whole_number
-from orbench.progress import notify, progress_bar
-from orbench.solvers.registry import BASES
+from orbench.support.errors import InputError
+from orbench.support.limits import whole_number
+from orbench.support.progress import notify, progress_bar
 
 _FAILURES_BEFORE_GIVING_UP = 3
 
@@ -51,6 +51,9 @@ class Summary:
         estimate_ci: Its 95% interval, which has no width once all are played. None if only one
             day, or one scenario of the only day, was played.
         control: The label of the solver whose further episodes corrected the estimate, if any.
+        seen_in_training: Whether the solver was trained on days that it played here, which
+            flatters it. Fresh demands at one fixed set of customers do not count.
+        measures: The mean of every measure, by name.
     """
 
     instance: str
@@ -71,36 +74,38 @@ class Summary:
     estimate: float | None = None
     estimate_ci: tuple[float, float] | None = None
     control: str | None = None
+    seen_in_training: bool = False
+    measures: dict[str, float] = field(default_factory=dict)
 
 
-class _Patience:
-    """Drops chunks that would only repeat a setback."""
+class _FailureFilter:
+    """Drops tasks that would only fail again."""
 
-    def __init__(self, owners: dict[Chunk, Job]) -> None:
+    def __init__(self, owners: dict[Task, Job]) -> None:
         self._owners = owners
         self._failures: Counter[Job] = Counter()
         self._skipped: set[tuple[Job, range]] = set()
         self._proven: set[Job] = set()
 
-    def note(self, chunk: Chunk, outcome: Outcome) -> None:
-        job = self._owners[chunk]
-        if outcome.blocks:
+    def note(self, task: Task, output: Output) -> None:
+        job = self._owners[task]
+        if output.chunks:
             self._proven.add(job)
-        elif all(setback.skipped for setback in outcome.setbacks):
-            self._skipped.add((job, chunk.days))
+        elif all(failure.skipped for failure in output.failures):
+            self._skipped.add((job, task.days))
         else:
             self._failures[job] += 1
             if (
                 self._failures[job] == _FAILURES_BEFORE_GIVING_UP
-                and job.result.played(job.size).any()
+                and job.result.totals(job.size).episodes
             ):
                 self._proven.add(job)
 
-    def wanted(self, chunk: Chunk) -> bool:
-        """Only a job that has never worked is given up, so that a few bad days block no other."""
-        job = self._owners[chunk]
+    def wanted(self, task: Task) -> bool:
+        """Only a job that has never worked is given up, so that a few bad days chunk no other."""
+        job = self._owners[task]
         hopeless = self._failures[job] >= _FAILURES_BEFORE_GIVING_UP and job not in self._proven
-        return not hopeless and (job, chunk.days) not in self._skipped
+        return not hopeless and (job, task.days) not in self._skipped
 
 
 def worker_count(asked: int | None) -> int:
@@ -135,46 +140,46 @@ def run_jobs(
     # A base is played while its solver compiles. The other controls wait until there is
     # something to correct, since a slow solver may well skip an instance.
     bases = control_jobs(
-        [job for job in jobs if job.method.name in BASES and not job.setback], jobs
+        [job for job in jobs if job.result.run.base_solver and not job.failure], jobs
     )
     _play([*bases, *jobs], workers, scheduler, trace)
-    others = [job for job in jobs if job.method.name not in BASES and all(job.result.extent())]
+    others = [job for job in jobs if not job.result.run.base_solver and all(job.result.extent())]
     if controls := control_jobs(others, jobs):
         _play(controls, workers, scheduler, None)
     return [_summarise(job) for job in jobs]
 
 
 def _play(jobs: Sequence[Job], workers: int, scheduler: str | None, trace: Path | None) -> None:
-    owners = {chunk: job for job in jobs for chunk in job.chunks(traced=trace is not None)}
-    chunks = list(owners)
-    patience = _Patience(owners)
+    owners = {task: job for job in jobs for task in job.tasks(traced=trace is not None)}
+    tasks = list(owners)
+    failures = _FailureFilter(owners)
     done = 0.0
     with ExitStack() as stack:
         if scheduler:
             finished = run_on_cluster(
-                chunks, patience.wanted, stack.enter_context(connect(scheduler))
+                tasks, failures.wanted, stack.enter_context(connect(scheduler))
             )
         else:
-            finished = run_locally(chunks, patience.wanted, workers)
-        traced = [chunk for chunk in chunks if chunk.traced]
+            finished = run_locally(tasks, failures.wanted, workers)
+        traced = [task for task in tasks if task.traced]
         writer = stack.enter_context(TraceWriter(trace, traced)) if trace else None
         _begin(jobs)
-        show = stack.enter_context(progress_bar(sum(map(_effort, chunks))))
-        for chunk, outcome in stack.enter_context(closing(finished)):
-            for block in outcome.blocks:
-                owners[chunk].result.write(block)
-            for setback in outcome.setbacks:
-                _record(owners[chunk], setback)
-            patience.note(chunk, outcome)
-            if writer and chunk.traced:
-                writer.add(chunk, outcome.trace)
-            done += _effort(chunk)
-            show(done, f"{chunk.label} on {chunk.instance}")
+        show = stack.enter_context(progress_bar(sum(map(_effort, tasks))))
+        for task, output in stack.enter_context(closing(finished)):
+            for chunk in output.chunks:
+                owners[task].result.write(chunk, is_replay=task.traced)
+            for failure in output.failures:
+                _record(owners[task], failure)
+            failures.note(task, output)
+            if writer and task.traced:
+                writer.add(task, output.trace)
+            done += _effort(task)
+            show(done, f"{task.label} on {task.instance}")
 
 
-def _effort(chunk: Chunk) -> float:
-    """For the progress bar. A full chunk of any solver is a few seconds of work."""
-    return chunk.episodes / chunk.method.chunk_episodes
+def _effort(task: Task) -> float:
+    """For the progress bar. A full task of any solver is a few seconds of work."""
+    return task.episodes / task.method.chunk_episodes
 
 
 def _begin(jobs: Sequence[Job]) -> None:
@@ -182,51 +187,52 @@ def _begin(jobs: Sequence[Job]) -> None:
         notify(notice)
     for job in jobs:
         job.result.begin()
-        if job.setback:
-            job.result.write_setback(job.setback)
+        if job.failure:
+            job.result.write_failure(job.failure)
 
 
-def _record(job: Job, setback: Setback) -> None:
+def _record(job: Job, failure: Failure) -> None:
     """Keeps the first reason, unless a failure follows a skip."""
-    if job.setback is None or (job.setback.skipped and not setback.skipped):
-        job.setback = setback
-        job.result.write_setback(setback)
+    if job.failure is None or (job.failure.skipped and not failure.skipped):
+        job.failure = failure
+        job.result.write_failure(failure)
 
 
 def _summarise(job: Job) -> Summary:
     totals = job.result.totals(job.size)
     run = job.result.run
-    setback = job.setback
+    failure = job.failure
     summary = Summary(
         instance=run.instance,
         solver=run.solver,
         label=run.label,
-        episodes=totals.served.episodes if totals.served else 0,
-        served=totals.served.mean if totals.served else None,
-        ci=totals.served.interval if totals.served else None,
-        demand=totals.demand.mean if totals.demand else None,
-        seconds=totals.prepare_seconds + totals.play_seconds,
+        episodes=totals.episodes,
+        served=totals.mean(SERVED),
+        ci=totals.means[SERVED].interval if totals.episodes else None,
+        demand=totals.mean(DEMAND),
+        seconds=totals.seconds,
         prepare_seconds=totals.prepare_seconds,
         play_seconds=totals.play_seconds,
         days=totals.facts,
         model=run.identity.get("model"),
-        skipped=setback.reason if setback and setback.skipped else None,
-        failed=setback.reason if setback and not setback.skipped else None,
-        driving=totals.driving.mean if totals.driving else None,
+        skipped=failure.reason if failure and failure.skipped else None,
+        failed=failure.reason if failure and not failure.skipped else None,
+        driving=totals.mean("driving"),
+        seen_in_training=totals.seen_in_training,
+        measures={name: totals.means[name].mean for name in COLUMNS if name in totals.means},
     )
     if summary.served is None:
         return summary
-    if summary.episodes == len(job.instance.days) * job.instance.scenarios:
+    if summary.episodes == Size.of(job.instance).episodes:
         # Nothing is left to estimate, so the episodes need not be in memory together.
         return replace(summary, estimate=summary.served, estimate_ci=(summary.served,) * 2)
     others = []
     with suppress(InputError):  # the report names another solver's damaged result
         others = stored_results(job.store, job.instance)
-    performance = Estimator(job.instance, others).performance(job.result, job.size)
-    assert performance is not None
+    evaluation = Evaluation(job.result, Evaluation.of_each(others), job.size)
     return replace(
         summary,
-        estimate=performance.served.mean,
-        estimate_ci=performance.test_set_interval,
-        control=performance.control,
+        estimate=evaluation.estimates[SERVED].mean,
+        estimate_ci=evaluation.test_set_interval,
+        control=evaluation.control.run.label if evaluation.control else None,
     )

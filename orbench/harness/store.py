@@ -5,11 +5,12 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from orbench.errors import InputError
-from orbench.files import file_stem
-from orbench.instance import Instance
-from orbench.instances.families import BENCHMARKS, select
+from orbench.core.instance import Instance
+from orbench.instances.families import benchmarks
 from orbench.instances.storage import read_instance, write_instance
+from orbench.support.errors import InputError
+from orbench.support.files import file_stem
+from orbench.support.patterns import select
 
 
 class Store:
@@ -48,14 +49,14 @@ class Store:
         return None
 
     def names(self) -> list[str]:
-        """Of the stored instances: the paper's in its order, then the others."""
+        """Of the stored instances: the built-in ones in their order, then the others."""
         # Only a name that is no plain file name has to be looked up inside its file.
         paths = (self.root / "instances").glob("[!.]*.json")
         names = {
             read_instance(path).name if re.search(r"(^|-)[0-9a-f]{8}$", path.stem) else path.stem
             for path in paths
         }
-        return [name for name in BENCHMARKS if name in names] + sorted(names - set(BENCHMARKS))
+        return [name for name in benchmarks() if name in names] + sorted(names - set(benchmarks()))
 
     def instances(self, patterns: Sequence[str] = ()) -> list[Instance]:
         """The stored instances that match any of the globs, or all."""

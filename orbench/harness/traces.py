@@ -9,34 +9,34 @@ from typing import Any
 
 import numpy as np
 
-from orbench.errors import InputError, RunError, unknown_name
-from orbench.files import atomic_file, encoding_of
-from orbench.harness.chunks import Chunk
+from orbench.core.instance import Instance
+from orbench.core.referee import Foul, check_episode
 from orbench.harness.store import Store
-from orbench.instance import Instance
-from orbench.referee import Foul, check_episode
+from orbench.harness.tasks import Task
+from orbench.support.errors import InputError, RunError, unknown_name
+from orbench.support.files import atomic_file, encoding_of
 
 
 class TraceWriter(ExitStack):
-    """Writes chunks in the order planned, whichever ends first, so that the file repeats."""
+    """Writes tasks in the order planned, whichever ends first, so that the file repeats."""
 
-    def __init__(self, path: Path, chunks: Sequence[Chunk]) -> None:
+    def __init__(self, path: Path, tasks: Sequence[Task]) -> None:
         super().__init__()
         self._file = self.enter_context(atomic_file(path))
-        self._due = list(reversed(chunks))
-        self._early: dict[Chunk, str] = {}
+        self._due = list(reversed(tasks))
+        self._early: dict[Task, str] = {}
         self.push(self._write_rest)
 
-    def add(self, chunk: Chunk, lines: str) -> None:
-        self._early[chunk] = lines
+    def add(self, task: Task, lines: str) -> None:
+        self._early[task] = lines
         while self._due and self._due[-1] in self._early:
             self._file.write(self._early.pop(self._due.pop()).encode())
 
     def _write_rest(self, error_type: Any, error: Any, traceback: Any) -> None:
-        """What was held up behind a chunk that was dropped."""
+        """What was held up behind a task that was dropped."""
         if error is None:
             self._file.writelines(
-                self._early.get(chunk, "").encode() for chunk in reversed(self._due)
+                self._early.get(task, "").encode() for task in reversed(self._due)
             )
 
 
@@ -106,7 +106,7 @@ class TraceChecker:
             check_episode(episode, problem)
         except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError(
-                f"{place} is malformed. Demands and driving are numbers, "
+                f"{place} is malformed. Demands and measures are numbers, "
                 "and each stop has a node, time and served."
             ) from None
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import psutil
 
-from orbench.console import escape_what_cannot_be_encoded
+from orbench.support.progress import escape_what_cannot_be_encoded
 
 
 def start_worker(parent: int) -> None:

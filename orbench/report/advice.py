@@ -8,7 +8,8 @@ from typing import NamedTuple
 from orbench.harness.results import Run
 from orbench.harness.store import Store
 from orbench.report.escape import shorten
-from orbench.report.findings import Findings, InstanceResults
+from orbench.report.findings import Findings
+from orbench.report.instance_results import InstanceResults
 from orbench.report.provenance import outdated
 from orbench.report.table import duration
 from orbench.report.verdict import groups
@@ -40,18 +41,18 @@ def advise(findings: Findings, store: Store) -> Advice:
 
     stale = outdated(findings)
     for label in findings.labels:
-        present = [each for each in findings.instances if label in each.entries]
-        broken = [each for each in present if each.entries[label].status in _BROKEN]
+        present = [each for each in findings.instances if label in each.evaluations]
+        broken = [each for each in present if each.evaluations[label].status in _BROKEN]
         if label in stale or broken:
             purpose = f"To {'refresh' if label in stale else 'finish'} {shorten(label)}"
             return Advice(purpose, _solve(findings.runs[label]) + on(broken or present))
     if not (found := groups(findings)):
         return Advice("For a first result", ["solve", "--solver", "gp", *on(findings.instances)])
     group = found[0]
-    top = group.contenders[:2]
+    top = group.standings.order[:2]
     unplayed = {label: _unplayed_variance(group.standings.played_by(label), label) for label in top}
     label = max(top, key=unplayed.__getitem__)
-    alike = [other.standings for other in found if other.paper is group.paper]
+    alike = [other.standings for other in found if other.table is group.table]
     everywhere = [each for standings in alike for each in standings.instances]
     if unplayed[label]:
         played = [each for each in everywhere if label in each.solvers]
@@ -59,11 +60,11 @@ def advise(findings: Findings, store: Store) -> Advice:
         cost = duration(seconds).text
         purpose = f"To narrow the intervals of {shorten(label)}, in about {cost} of CPU time"
         return Advice(purpose, _solve(findings.runs[label]) + flags + on(played))
-    shares = [each.entries[top[0]].share for each in group.standings.played_by(top[0])]
+    shares = [each.evaluations[top[0]].share for each in group.standings.played_by(top[0])]
     leaves_demand = any(share and share < _NEARLY_ALL for share in shares)
     if len(top) > 1 and leaves_demand and not any(each.bounds for each in everywhere):
         return Advice("To see how much any solver could still gain", ["bound", *on(everywhere)])
-    if missing := [name for name in _WORTH_ADDING if name not in group.contenders]:
+    if missing := [name for name in _WORTH_ADDING if name not in group.standings.solvers]:
         words = ["solve", "--solver", missing[0], *on(everywhere)]
         return Advice("To compare with another solver", words)
     return Advice("Every test episode is played. For all the tables", ["report", "--full"])
@@ -71,30 +72,32 @@ def advise(findings: Findings, store: Store) -> Advice:
 
 def _unplayed_variance(instances: Sequence[InstanceResults], label: str) -> float:
     """Infinite if too few episodes were played to tell."""
-    entries = [each.entries[label] for each in instances]
-    found = [entry.performance for entry in entries if entry.performance and not entry.setback]
-    total = sum(performance.unplayed_variance for performance in found)
+    evaluations = [each.evaluations[label] for each in instances]
+    total = sum(each.unplayed_variance for each in evaluations if not each.failure)
     return math.inf if math.isnan(total) else total
 
 
 def _more_episodes(instances: Sequence[InstanceResults], label: str) -> tuple[list[str], float]:
     """Flags for more days, or for more scenarios once all days are played, and their CPU time."""
-    entries = {each.instance: each.entries[label] for each in instances}
-    days = max(entry.totals.size.days for entry in entries.values())
-    scenarios = max(entry.totals.size.scenarios for entry in entries.values())
-    most_days = max(len(instance.days) for instance in entries)
-    if any(entry.totals.days < len(instance.days) for instance, entry in entries.items()):
+    evaluations = {each.instance: each.evaluations[label] for each in instances}
+    days = max(evaluation.totals.size.days for evaluation in evaluations.values())
+    scenarios = max(evaluation.totals.size.scenarios for evaluation in evaluations.values())
+    most_days = max(len(instance.days) for instance in evaluations)
+    if any(
+        evaluation.totals.days < len(instance.days) for instance, evaluation in evaluations.items()
+    ):
         days = min(_GROWTH * days, most_days)
     else:
-        scenarios = min(_GROWTH * scenarios, max(instance.scenarios for instance in entries))
+        scenarios = min(_GROWTH * scenarios, max(instance.scenarios for instance in evaluations))
     seconds = 0.0
-    for instance, entry in entries.items():
-        totals = entry.totals
+    for instance, evaluation in evaluations.items():
+        totals = evaluation.totals
         own_days = min(days, len(instance.days))
         seconds += totals.prepare_seconds / totals.days * own_days
         episodes = own_days * min(scenarios, instance.scenarios)
-        seconds += totals.play_seconds * max(episodes / entry.episodes - 1, 0.0)
-    return ["--days", str(days)] * (most_days > 1) + ["--scenarios", str(scenarios)], seconds
+        seconds += totals.play_seconds * max(episodes / evaluation.totals.episodes - 1, 0.0)
+    flags = ["--days", str(days)] if most_days > 1 else []
+    return [*flags, "--scenarios", str(scenarios)], seconds
 
 
 def _solve(run: Run) -> list[str]:
@@ -107,4 +110,4 @@ def _solve(run: Run) -> list[str]:
     for name, value in run.parameters.items():
         if any(f"{start}{name}={value}{end}" in run.label for start in "[," for end in ",]"):
             words += ["--param", f"{name}={value}"]
-    return words + ["--seed", str(run.seed)] * bool(run.seed)
+    return [*words, "--seed", str(run.seed)] if run.seed else words

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from orbench.harness.store import Store
-from orbench.progress import counted, span
 from orbench.report import provenance
 from orbench.report.advice import Advice
 from orbench.report.document import Document
@@ -14,9 +13,10 @@ from orbench.report.escape import printable, shorten
 from orbench.report.findings import Findings
 from orbench.report.instance_tables import by_instance, published_columns, solver_columns
 from orbench.report.layout import fit
-from orbench.report.table import ReportTable
+from orbench.report.table import Table
 from orbench.report.terminal import paragraph, table_text
 from orbench.report.verdict import Group, groups
+from orbench.support.progress import counted, span
 
 _MOST_LINES = 60
 _MOST_COLUMNS = 100
@@ -26,7 +26,8 @@ _MOST_WARNINGS = 3
 def brief_text(findings: Findings, document: Document, last_lines: str, width: int) -> str:
     """Rows of single instances give way, if the text would be too long with all of them."""
     width = min(width, _MOST_COLUMNS)
-    warnings = provenance.revisions(findings) + provenance.setbacks(findings)
+    warnings = provenance.checks(findings) + provenance.revisions(findings)
+    warnings += provenance.failures(findings)
     if len(warnings) > _MOST_WARNINGS:
         warnings[_MOST_WARNINGS - 1 :] = ["More such notes are in `orbench report --full`."]
     opening = [*document.verdict, *(shorten(warning, 2 * width - 20) for warning in warnings)]
@@ -40,19 +41,21 @@ def brief_text(findings: Findings, document: Document, last_lines: str, width: i
     return f"{head}\n\n{last_lines}"
 
 
-def _table(findings: Findings, group: Group, most_rows: int, width: int) -> ReportTable:
+def _table(findings: Findings, group: Group, most_rows: int, width: int) -> Table:
     """The leader beside the published figures, then as many of the others as fit."""
-    paper = group.paper
-    instances = paper.instances(findings) if paper else group.standings.instances
+    paper = group.table
+    instances = group.standings.instances
+    if group.family and paper:
+        instances = findings.instances_of(group.family, paper.where)
     caption = f"Table {paper.number}" if paper else ""
-    leader, *others = group.contenders
+    leader, *others = group.standings.order
     others += sorted({label for each in instances for label in each.bounds})
     quoted = published_columns(paper.printed if paper else ())
 
-    def table(labels: Sequence[str], note: str = "") -> ReportTable:
-        columns = solver_columns(leader, group.published, driving=not group.published)
+    def table(labels: Sequence[str], note: str = "") -> Table:
+        columns = solver_columns(leader, group.against, secondary=not group.against)
         for label in labels:
-            columns |= solver_columns(label, driving=not group.published)
+            columns |= solver_columns(label, secondary=not group.against)
         return by_instance("brief", caption, instances, paper, columns | quoted, note, most_rows)
 
     shown = 0
@@ -63,7 +66,9 @@ def _table(findings: Findings, group: Group, most_rows: int, width: int) -> Repo
         "solver": len(findings.labels) - 1 - shown,
     }
     more = " and ".join(counted(count, f"more {noun}") for noun, count in left_out.items() if count)
-    played = span([each.entries[leader].episodes for each in instances if leader in each.solvers])
+    played = span(
+        [each.evaluations[leader].totals.episodes for each in instances if leader in each.solvers]
+    )
     note = f"{provenance.method(findings)} {shorten(leader)} played {played} episodes of each."
     if more:
         note += f" `orbench report --full` shows {more}."

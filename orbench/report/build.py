@@ -5,8 +5,6 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from orbench.errors import InputError
-from orbench.files import write_atomically
 from orbench.harness.campaign_file import check_report_formats
 from orbench.harness.store import Store
 from orbench.report import data
@@ -15,6 +13,8 @@ from orbench.report.brief import brief_text, ending
 from orbench.report.document import Document, compose
 from orbench.report.findings import Findings
 from orbench.report.terminal import full_text
+from orbench.support.errors import InputError
+from orbench.support.files import write_atomically
 
 _USUAL_FORMATS = ("html", "md", "csv", "json")
 _USUAL_WIDTH = 100
@@ -99,7 +99,7 @@ def _pages(
 
 def _remove_outdated_tables(folder: Path, written: Collection[str]) -> None:
     """A table left by an earlier report would pass for a part of this one."""
-    for pattern in ("table-[2-9].csv", "table-[235]-others.csv", "pairs.csv"):
+    for pattern in ("table-[0-9].csv", "table-[0-9]-others.csv", "pairs.csv"):
         for path in folder.glob(pattern):
             if path.name not in written:
                 path.unlink()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import cycle
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -11,12 +12,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from orbench.instances import vrpsd
-from orbench.report import published
+from orbench.core.family import Family, benchmarks_of
+from orbench.core.publication import LineChart
+from orbench.harness.evaluation import Evaluation
 from orbench.report.drawing import GREY, INK, PALE, colour, styled
 from orbench.report.escape import shorten
-from orbench.report.findings import Entry, Findings, InstanceResults
-from orbench.report.instance_tables import TABLE_5, benchmark
+from orbench.report.findings import Findings, publications
+from orbench.report.instance_results import InstanceResults
 from orbench.report.standings import Standings
 from orbench.report.table import significance_mark
 
@@ -24,14 +26,13 @@ Look = dict[str, Any]
 """How a line and its marks are drawn, in matplotlib's keywords."""
 
 _WIDTH = 7.2  # inches: the text width of a page
-_FAMILIES = {"vcsd": "VRP-VCSD", "vrpsd": "R101", None: "Other instances"}
 _DOT: Look = {"linestyle": "", "markersize": 6.5}
 _MARKERS = "osD^vPX<>h"
 _LEGEND_COLUMNS = 3
 _LEGEND_LETTERS_PER_INCH = 16
-_MOST_IN_FIGURE_2 = 5
+_MOST_LINES = 5
 _MOST_IN_MATRIX = 20
-_DASHES = {"DecQN": (0, (4, 2)), "GLQ": (0, (1, 1.5)), "GHQ": (0, (5, 1.5, 1, 1.5))}
+_DASHES = ((0, (4, 2)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5)))
 
 
 class Chart(NamedTuple):
@@ -44,13 +45,18 @@ class Chart(NamedTuple):
 @styled()
 def draw_charts(findings: Findings) -> list[Chart]:
     """Those for which there are results."""
-    charts = (draw(findings) for draw in (_time_chart, _profile, _figure_2, _matrix))
+    published = [
+        _line_chart(findings, family, chart)
+        for family, publication in publications().items()
+        for chart in publication.charts
+    ]
+    charts = [_time_chart(findings), _profile(findings), *published, _matrix(findings)]
     return [chart for chart in charts if chart]
 
 
 def _look(findings: Findings, label: str) -> Look:
     """The same in every chart."""
-    rank = findings.ranking.index(label)
+    rank = findings.solvers.index(label)
     return {
         "color": colour(rank),
         "marker": _MARKERS[rank % len(_MARKERS)],
@@ -83,20 +89,22 @@ def _family_panels(
     findings: Findings, instances: Sequence[InstanceResults], share_y: bool = False, **look: Any
 ) -> tuple[Figure, dict[Axes, list[InstanceResults]]]:
     """A titled panel for each family of instances, above a legend of the solvers."""
-    families: dict[str | None, list[InstanceResults]] = {family: [] for family in _FAMILIES}
-    for each in instances:
-        families[each.benchmark.family if each.benchmark else None].append(each)
-    families = {family: members for family, members in families.items() if members}
+    families: dict[str, list[InstanceResults]] = {}
+    for each in Standings(instances).played_by():
+        family = each.benchmark and each.benchmark.family
+        families.setdefault(
+            family.title or family.name if family else "Other instances", []
+        ).append(each)
     labels = _solvers_of(findings, instances)
     figure, panels = _panels(len(families), len(labels), share_y)
-    for axes, (family, members) in zip(panels, families.items(), strict=True):
-        axes.set_title(f"{_FAMILIES[family]} ({len(members)})")
+    for axes, (title, members) in zip(panels, families.items(), strict=True):
+        axes.set_title(f"{title} ({len(members)})")
     _add_legend(figure, {label: look | _look(findings, label) for label in labels})
     return figure, dict(zip(panels, families.values(), strict=True))
 
 
 def _solvers_of(findings: Findings, instances: Sequence[InstanceResults]) -> list[str]:
-    return [label for label in findings.ranking if any(label in each.solvers for each in instances)]
+    return [label for label in findings.solvers if any(label in each.solvers for each in instances)]
 
 
 def _compared(findings: Findings) -> list[InstanceResults]:
@@ -131,7 +139,7 @@ def _mark_solvers(axes: Axes, findings: Findings, instances: Sequence[InstanceRe
     points = []
     for label in _solvers_of(findings, instances):
         played = [each for each in instances if label in each.solvers]
-        seconds = median(_seconds(each.entries[label]) for each in played)
+        seconds = median(_seconds(each.evaluations[label]) for each in played)
         height = 100 - (Standings(played).gap_to_best(label) or 0.0)
         look = _look(findings, label)
         if len(played) < len(instances):
@@ -144,15 +152,17 @@ def _mark_solvers(axes: Axes, findings: Findings, instances: Sequence[InstanceRe
 
 def _mark_instances(axes: Axes, findings: Findings, instances: Sequence[InstanceResults]) -> None:
     for label in _solvers_of(findings, instances):
-        entries = [each.entries[label] for each in instances if label in each.solvers]
+        evaluations = [each.evaluations[label] for each in instances if label in each.solvers]
         # Without any demand, there is no share.
-        shares = [100.0 if entry.share is None else entry.share for entry in entries]
-        axes.plot(list(map(_seconds, entries)), shares, **_DOT, **_look(findings, label))
+        shares = [
+            100.0 if evaluation.share is None else evaluation.share for evaluation in evaluations
+        ]
+        axes.plot(list(map(_seconds, evaluations)), shares, **_DOT, **_look(findings, label))
 
 
-def _seconds(entry: Entry) -> float:
+def _seconds(evaluation: Evaluation) -> float:
     """Above zero, as a logarithmic axis needs, even where the clock was too coarse."""
-    return max(entry.seconds_per_day or 0.0, 1e-7)
+    return max(evaluation.seconds_per_day or 0.0, 1e-7)
 
 
 def _power_of_ten(seconds: float, _: object) -> str:
@@ -185,48 +195,58 @@ def _profile(findings: Findings) -> Chart | None:
     return Chart("performance-profile", "summary", caption, figure)
 
 
-def _figure_2(findings: Findings) -> Chart | None:
-    solved = [each for each in TABLE_5.instances(findings) if each.solvers]
-    if not (instances := [each for each in solved if each.instance.capacity == 50]):
+def _line_chart(findings: Findings, family: Family, paper: LineChart) -> Chart | None:
+    if not (
+        instances := [each for each in findings.instances_of(family, paper.where) if each.solvers]
+    ):
         return None
-    own = {method: findings.counterpart(method, instances) for method in _DASHES}
+    own = {method: findings.counterpart(method, instances) for method in paper.methods}
     labels = dict.fromkeys([*filter(None, own.values()), *_solvers_of(findings, instances)])
-    ours = {label: _look(findings, label) for label in list(labels)[:_MOST_IN_FIGURE_2]}
+    ours = {label: _look(findings, label) for label in list(labels)[:_MOST_LINES]}
     printed: dict[str, Look] = {
-        method: {"linestyle": _DASHES[method], "color": ours[label]["color"] if label else GREY}
-        for method, label in own.items()
+        method: {"linestyle": dashes, "color": ours[label]["color"] if label else GREY}
+        for (method, label), dashes in zip(own.items(), cycle(_DASHES))
     }
-    levels = list(dict.fromkeys(benchmark(each).level for each in instances))
+    levels = dict.fromkeys(
+        each.benchmark.levels[paper.panels] for each in instances if each.benchmark
+    )
     figure, panels = _panels(len(levels), len(ours) + len(printed))
     for axes, level in zip(panels, levels, strict=True):
-        names = [f"vrpsd-{level}-q50-{variability}" for variability in vrpsd.VARIABILITIES]
+        where = {**paper.where, paper.panels: [level]}
+        points = [each for each in benchmarks_of(family) if each.is_in(where)]
         for method, look in printed.items():
-            axes.plot([published.served(name)[method] for name in names], **look)
+            axes.plot([each.published[method].served for each in points], **look)
         for number, (label, look) in enumerate(ours.items()):
-            means, half_widths = np.array([_served(instances, name, label) for name in names]).T
-            places = np.arange(len(names)) + 0.05 * (number - (len(ours) - 1) / 2)
+            means, half_widths = np.array(
+                [_served(instances, each.name, label) for each in points]
+            ).T
+            places = np.arange(len(points)) + 0.05 * (number - (len(ours) - 1) / 2)
             axes.errorbar(places, means, half_widths, elinewidth=0.6, **look)
-        axes.set_xticks(range(len(names)), vrpsd.VARIABILITIES)
-        axes.set(title=f"{level} duration limit", xlabel="variability", xlim=(-0.3, 2.3))
+        axes.set_xticks(range(len(points)), [each.levels[paper.along] for each in points])
+        axes.set(
+            title=paper.panel_title.format(level),
+            xlabel=paper.along,
+            xlim=(-0.3, len(points) - 0.7),
+        )
     panels[0].set_ylabel("served demand")
     _add_legend(figure, {f"published {method}": look for method, look in printed.items()} | ours)
     caption = (
-        "Figure 2. Served demand against variability on R101 at Q = 50. Solid lines are ours, with "
-        "their 95% intervals; broken lines are the published figures."
+        f"Figure {paper.number}. Served demand against {paper.along} on {paper.subject}. Solid "
+        "lines are ours, with their 95% intervals; broken lines are the published figures. Each is "
+        "on its own sample, and not at equal demand."
     )
-    return Chart("figure-2", "paper", caption, figure)
+    return Chart(f"figure-{paper.number}", "paper", caption, figure)
 
 
 def _served(instances: Sequence[InstanceResults], name: str, label: str) -> tuple[float, float]:
     for each in instances:
-        if benchmark(each).name == name and label in each.solvers:
-            served = each.served[label].estimate
-            return served.mean, served.half_width or 0.0
+        if each.content == name and label in each.solvers:
+            return each.served[label].mean, each.served[label].half_width or 0.0
     return np.nan, np.nan
 
 
 def _matrix(findings: Findings) -> Chart | None:
-    labels = list(filter(findings.standings.rivals, findings.ranking))[:_MOST_IN_MATRIX]
+    labels = list(filter(findings.standings.rivals, findings.solvers))[:_MOST_IN_MATRIX]
     if len(labels) < 3:
         return None
     figure = Figure(figsize=(_WIDTH, 0.1 + 0.27 * len(labels)))

@@ -6,17 +6,19 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from orbench.harness.quantity import Quantity
+from orbench.core.measures import DEMAND, SECONDARY, SERVED
+from orbench.core.publication import InstanceTable
+from orbench.harness.evaluation import Evaluation
 from orbench.harness.statistics import Estimate
-from orbench.report import published
-from orbench.report.document import Document
+from orbench.report.document import Document, citations
 from orbench.report.escape import csv_cell
-from orbench.report.findings import Entry, Findings, InstanceResults
-from orbench.report.table import ReportTable
+from orbench.report.findings import SEEN, Findings, publications
+from orbench.report.instance_results import InstanceResults
+from orbench.report.standings import Standings
+from orbench.report.table import Table
 
 FORMAT = "orbench-report"
 VERSION = 1
-_PUBLISHED_METHODS = ("DecQN", "RP", "GP", "GLQ", "GHQ")
 
 Record = dict[str, Any]
 
@@ -36,8 +38,8 @@ def json_text(findings: Findings, document: Document) -> str:
     content = {
         "format": FORMAT,
         "version": VERSION,
-        "published": published.CITATION,
-        "baseline": findings.baseline,
+        "published": citations(),
+        "baseline": _plain(findings.baseline),
         "verdict": document.verdict,
         "results": _results(findings, nested=True),
         "pairs": _pairs(findings),
@@ -47,40 +49,41 @@ def json_text(findings: Findings, document: Document) -> str:
 
 
 def _results(findings: Findings, nested: bool) -> list[Record]:
-    return [
-        _result(findings, each, label) | (_details(each.entries[label]) if nested else {})
-        for each in findings.instances
-        for label in findings.labels
-        if label in each.entries
-    ]
+    records = []
+    for each in findings.instances:
+        ranking = Standings([each]).ranking
+        for label in filter(each.evaluations.__contains__, findings.labels):
+            record = _result(findings, each, label, ranking)
+            records.append(record | _details(each.evaluations[label]) if nested else record)
+    return records
 
 
-def _result(findings: Findings, each: InstanceResults, label: str) -> Record:
-    """In the order of the columns. `served`, `demand` and `driving` are of the played episodes."""
-    entry = each.entries[label]
-    run = entry.run
-    served = entry.totals.served
-    demand = entry.totals.demand.mean if entry.totals.demand else None
+def _result(findings: Findings, each: InstanceResults, label: str, ranking: list[str]) -> Record:
+    """In the order of the columns. A measure's plain name stands for the played episodes."""
+    evaluation = each.evaluations[label]
+    run = evaluation.run
+    totals = evaluation.totals
+    served = totals.means.get(SERVED)
+    demand = totals.mean(DEMAND)
     is_paired = label != findings.baseline and {label, findings.baseline} <= set(each.solvers)
     baseline = findings.baseline if is_paired else None
     difference = each.served[label].minus(each.served[baseline]) if baseline else None
-    method = published.method_of(findings.runs[label])
-    to_published = each.gap_to_published(label, method)
-    return {
+    to_published = each.gap_to_published(label, run.reproduces)
+    record = {
         "instance": each.instance.name,
         "solver": run.solver,
         "label": run.label,
         "model": run.identity.get("model"),
         "is_bound": run.is_bound,
-        "status": entry.status,
-        "episodes": entry.episodes,
-        **_with_interval("served", served),
-        "demand": demand,
+        "status": evaluation.status,
+        "episodes": totals.episodes,
+        **_with_interval(SERVED, served),
+        DEMAND: demand,
         "share_percent": 100 * served.mean / demand if served and demand else None,
-        "seconds": entry.seconds if entry.episodes else None,
-        "seconds_per_day": entry.seconds_per_day,
-        "reason": entry.setback.reason if entry.setback else None,
-        "baseline": baseline,
+        "seconds": totals.seconds if totals.episodes else None,
+        "seconds_per_day": evaluation.seconds_per_day,
+        "reason": evaluation.failure.reason if evaluation.failure else None,
+        "baseline": _plain(baseline),
         "paired_episodes": each.shared_episodes(label, baseline) if baseline else None,
         **_with_interval("difference", difference),
         **_with_interval("gap_percent", each.gap(label, baseline)),
@@ -88,47 +91,77 @@ def _result(findings: Findings, each: InstanceResults, label: str) -> Record:
         "gap_to_best_percent": each.gap_to_best(label),
         "gap_to_bound_percent": each.gap_to_bound(label),
         "benchmark": each.benchmark.name if each.benchmark else None,
-        **{f"published_{name.lower()}": each.published.get(name) for name in _PUBLISHED_METHODS},
-        "reproduces": method if to_published else None,
+        **_published(each),
+        "reproduces": run.reproduces if to_published else None,
         "gap_to_published_percent": to_published.mean if to_published else None,
         **_with_interval("estimate", each.served.get(label)),
-        "control": entry.performance.control if entry.performance else None,
-        "driving": entry.totals.driving.mean if entry.totals.driving else None,
-        **_with_interval("driving_estimate", each.driving.get(label)),
-        "rank": each.ranking.index(label) + 1 if label in each.solvers else None,
+        "control": evaluation.control.run.label if evaluation.control else None,
+    }
+    for name in SECONDARY:
+        record[name] = totals.mean(name)
+        record |= _with_interval(f"{name}_estimate", each.estimates[name].get(label))
+    return record | {
+        "rank": ranking.index(label) + 1 if label in ranking else None,
         "revision": run.revision,
+        **_with_interval("gap_to_published_percent", to_published),
+        "seen_in_training": totals.seen_in_training,
+        "unchecked_episodes": totals.unchecked,
     }
 
 
-def _details(entry: Entry) -> Record:
+def _published(each: InstanceResults) -> Record:
+    tables = [table for paper in publications().values() for table in paper.tables]
+    methods = [
+        name for table in tables if isinstance(table, InstanceTable) for name in table.printed
+    ]
+    found = {name: result.served for name, result in each.published.items()}
+    return {f"published_{name.lower()}": found.get(name) for name in methods}
+
+
+def _plain(label: str | None) -> str | None:
+    """As `solve` gives it. Whether days were seen in training has a column of its own."""
+    return label and label.removesuffix(SEEN)
+
+
+def _details(evaluation: Evaluation) -> Record:
     return {
-        "parameters": entry.run.parameters,
-        "seed": entry.run.seed,
-        "identity": entry.run.identity,
-        "fingerprint": entry.run.fingerprint,
-        "days": entry.totals.facts,
-        "machines": entry.totals.machines,
+        "parameters": evaluation.run.parameters,
+        "seed": evaluation.run.seed,
+        "identity": evaluation.run.identity,
+        "fingerprint": evaluation.run.fingerprint,
+        "days": evaluation.totals.facts,
+        "machines": evaluation.totals.machines,
     }
 
 
 def _pairs(findings: Findings) -> list[Record]:
-    return [
-        {"label": pair.solver, "over": pair.other}
-        | {"instances": pair.instances, "episodes": pair.episodes}
-        | _with_interval("gap_percent", pair.gap)
-        | {"holm_p": pair.p_value, "won": pair.wins, "lost": pair.losses}
-        | _with_interval("driving_gap_percent", pair.driving)
-        for pair in findings.standings.pairs
-    ]
+    standings = findings.standings
+    records = []
+    for pair in standings.pairs:
+        record = {
+            "label": _plain(pair.solver),
+            "over": _plain(pair.other),
+            "instances": pair.record.instances,
+            "episodes": pair.episodes,
+            **_with_interval("gap_percent", pair.gap),
+            "holm_p": pair.p_value,
+            "won": pair.record.wins,
+            "lost": pair.record.losses,
+        }
+        for name in SECONDARY:
+            gap = standings.gap(pair.solver, pair.other, name)
+            record |= _with_interval(f"{name}_gap_percent", gap)
+        is_seen = pair.solver.endswith(SEEN) or pair.other.endswith(SEEN)
+        records.append(record | {"seen_in_training": is_seen})
+    return records
 
 
-def _with_interval(name: str, value: Estimate | Quantity | None) -> Record:
-    estimate = value.estimate if isinstance(value, Quantity) else value
+def _with_interval(name: str, estimate: Estimate | None) -> Record:
     low, high = (estimate and estimate.interval) or (None, None)
     return {name: estimate.mean if estimate else None, f"{name}_low": low, f"{name}_high": high}
 
 
-def _rows(table: ReportTable) -> list[Record]:
+def _rows(table: Table) -> list[Record]:
     rows: list[Record] = [{} for _ in range(table.length)]
     for at, column in enumerate(table.columns):
         title = f"{column.heading} {column.title}".strip()

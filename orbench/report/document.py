@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from orbench.report import level_tables, provenance, solver_tables
-from orbench.report.findings import Findings
-from orbench.report.instance_tables import TABLE_2, TABLE_3, TABLE_5, paper_tables
-from orbench.report.published import CITATION
-from orbench.report.table import ReportTable
+from orbench.core.publication import InstanceTable
+from orbench.report import provenance, solver_tables
+from orbench.report.findings import Findings, publications
+from orbench.report.instance_tables import instance_tables
+from orbench.report.means_tables import means_table
+from orbench.report.table import Table
 from orbench.report.verdict import verdict
 
 
@@ -16,7 +17,7 @@ from orbench.report.verdict import verdict
 class Section:
     name: str
     title: str
-    tables: Sequence[ReportTable]
+    tables: Sequence[Table]
     introduction: str = ""
     remarks: Sequence[str] = ()  # a list after the tables
 
@@ -29,23 +30,31 @@ class Document(NamedTuple):
     overview: str
     sections: Sequence[Section]
 
-    def tables(self, *sections: str) -> list[ReportTable]:
+    def tables(self, *sections: str) -> list[Table]:
         return [table for each in self.sections if each.name in sections for table in each.tables]
 
 
+def citations() -> str:
+    return "; ".join(dict.fromkeys(each.citation for each in publications().values()))
+
+
 def compose(findings: Findings) -> Document:
-    summary = [solver_tables.leaderboard(findings), solver_tables.against_published(findings)]
-    paper = [
-        *paper_tables(findings, TABLE_2),
-        *paper_tables(findings, TABLE_3),
-        level_tables.table_4(findings),
-        *paper_tables(findings, TABLE_5),
-        *level_tables.gain_tables(findings),
+    summary = [
+        solver_tables.leaderboard(findings),
+        solver_tables.unranked(findings),
+        solver_tables.against_published(findings),
     ]
+    paper = []
+    for family, publication in publications().items():
+        for table in publication.tables:
+            if isinstance(table, InstanceTable):
+                paper += instance_tables(findings, family, table)
+            else:
+                paper.append(means_table(findings, family, table))
     credit = (
-        f"Tables are numbered as in {CITATION}. Whatever is marked as published is quoted from "
-        "there, and has a sampling error of its own that our intervals leave out. It stands only "
-        "beside instances with the paper's settings. Everything else was measured here."
+        f"Tables are numbered as in {citations()}. Whatever is marked as published is quoted from "
+        "there, and stands only beside instances with the paper's customers and settings. "
+        "Everything else was measured here."
     )
     origins = [
         provenance.solver_table(findings),
@@ -54,7 +63,8 @@ def compose(findings: Findings) -> Document:
     ]
     sections = [
         Section("summary", "Summary", summary),
-        Section("setbacks", "Missing episodes", [], remarks=provenance.setbacks(findings)),
+        Section("checks", "Checks", [], remarks=provenance.checks(findings)),
+        Section("failures", "Missing episodes", [], remarks=provenance.failures(findings)),
         Section("revisions", "Revisions", [], remarks=provenance.revisions(findings)),
         Section("paper", "The paper's tables", paper, credit),
         Section("pairs", "Solver against solver", [solver_tables.pair_table(findings)]),

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import matplotlib
 from matplotlib.figure import Figure
 
-from orbench.files import digest
+from orbench.support.files import digest
 
 INK = "#1f2933"
 GREY = "#7b8794"

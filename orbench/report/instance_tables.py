@@ -1,81 +1,29 @@
-"""Tables with a row for each instance: the paper's Tables 2, 3 and 5, and the terminal's one."""
+"""Tables with a row for each instance: those of a family's publication, and the terminal's one."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
-from orbench.instances.families import BENCHMARKS, Benchmark
-from orbench.report import published
+from orbench.core.family import Family, benchmarks_of
+from orbench.core.measures import SECONDARY
+from orbench.core.publication import ALL, InstanceTable
 from orbench.report import table as cells
-from orbench.report.findings import Findings, InstanceResults
+from orbench.report.findings import Findings, publications
+from orbench.report.instance_results import InstanceResults
 from orbench.report.standings import Standings
-from orbench.report.table import EMPTY, PUBLISHED, SATURATED, STYLE, Cell, ReportTable, Row, Title
+from orbench.report.table import EMPTY, PUBLISHED, SATURATED, STYLE, Cell, Row, Table, Title
 
 Columns = dict[Title, Callable[[Standings], Cell]]
 """How each column fills the row of one instance, or of the mean over several."""
 
 
-class PaperTable(NamedTuple):
-    """What one of the paper's tables covers."""
-
-    number: int
-    subject: str
-    levels: tuple[str, ...]
-    printed: tuple[str, ...]  # the methods whose served demand it prints
-    rivals: tuple[str, ...]  # those over which it gives DecQN's gain
-    headline: tuple[str, ...]  # those with which solvers from outside the paper are compared
-    caveat: str = ""
-    level_title: str = "density"
-
-    @property
-    def benchmarks(self) -> list[Benchmark]:
-        return [benchmark for benchmark in BENCHMARKS.values() if benchmark.level in self.levels]
-
-    def instances(self, findings: Findings) -> list[InstanceResults]:
-        """In the paper's order, whatever the instances are called."""
-        found = findings.instances
-        return [each for entry in self.benchmarks for each in found if each.benchmark == entry]
-
-
-TABLE_2 = PaperTable(
-    number=2,
-    subject="small VRP-VCSD days, by density and capacity Q",
-    levels=("very-low", "low"),
-    printed=("DecQN",),
-    rivals=("DAPP", "RP", "GP"),
-    headline=("DecQN",),
-    caveat="The published figures cover only the days that CPLEX solved to optimality, counted "
-    "over both capacities, and ours cover all. Means over so few days depend more on the days "
-    "than on the method, so only the paired gains compare.",
-)
-TABLE_3 = PaperTable(
-    number=3,
-    subject="VRP-VCSD, by density and capacity Q",
-    levels=("moderate", "high", "very-high"),
-    printed=("DecQN", "RP", "GP"),
-    rivals=("RP", "GP"),
-    headline=("DecQN",),
-    caveat="Published RP and GP do not follow from the paper's description of them. Ours do.",
-)
-TABLE_5 = PaperTable(
-    number=5,
-    subject="R101, by duration limit L, capacity Q and variability U",
-    levels=("short", "medium", "long"),
-    printed=("DecQN", "GLQ", "GHQ"),
-    rivals=(),
-    headline=("DecQN", "GHQ"),
-    level_title="L",
-)
-
-
-def paper_tables(findings: Findings, paper: PaperTable) -> list[ReportTable]:
+def instance_tables(findings: Findings, family: Family, paper: InstanceTable) -> list[Table]:
     """The paper's own methods in its table, and the other solvers in a second one if need be."""
-    instances = paper.instances(findings)
+    instances = findings.instances_of(family, paper.where)
     methods = dict.fromkeys([*paper.printed, *paper.rivals])
     present = {
         label
         for each in instances
-        for label, entry in each.entries.items()
-        if entry.episodes or entry.status == "failed"
+        for label, evaluation in each.evaluations.items()
+        if evaluation.totals.episodes or evaluation.status == "failed"
     }
     own = {
         label: method
@@ -83,21 +31,20 @@ def paper_tables(findings: Findings, paper: PaperTable) -> list[ReportTable]:
         for label in findings.counterparts(method)
         if label in present
     }
-    # The generalised models have Tables 7 to 9.
-    present = present.difference(*map(findings.counterparts, published.GENERALISED.values()))
-    others = [label for label in findings.ranking if label in present and label not in own]
+    present = present.difference(*map(findings.counterparts, publications()[family].set_apart))
+    others = [label for label in findings.solvers if label in present and label not in own]
     name = f"table-{paper.number}"
     title = f"Table {paper.number}"
     tables = []
     if own:
         columns: Columns = {}
         for label, method in own.items():
-            columns |= _reproduction(paper, label, method)
+            columns |= _reproduction(family, paper, label, method)
         columns |= published_columns([each for each in paper.printed if each not in own.values()])
-        subject = findings.counterpart("DecQN", instances)
+        subject = findings.counterpart(paper.own_method, instances)
         for method in paper.rivals:
             if subject and (rival := findings.counterpart(method, instances)):
-                columns |= _gain(paper, subject, rival, method)
+                columns |= _gain(family, paper, subject, rival, method)
         tables.append(by_instance(name, title, instances, paper, columns, paper.caveat))
         name += "-others"
         title += ", other solvers"
@@ -115,12 +62,12 @@ def by_instance(
     name: str,
     caption: str,
     instances: Sequence[InstanceResults],
-    paper: PaperTable | None,
+    paper: InstanceTable | None,
     columns: Columns,
     note: str = "",
     most: int | None = None,
-) -> ReportTable:
-    """The paper's instances get rows of means at the end, over more than the `most` shown."""
+) -> Table:
+    """A paper's instances get rows of means at the end, over more than the `most` shown."""
 
     def row(keys: Row, members: Sequence[InstanceResults]) -> Row:
         standings = Standings(members)
@@ -129,38 +76,36 @@ def by_instance(
     shown = instances[:most]
     if paper is None:
         rows = [row({"instance": each.instance.name}, [each]) for each in shown]
-        return ReportTable(name, "Served demand", rows, note)
-    is_renamed = any(each.instance.name != benchmark(each).name for each in shown)
+        return Table(name, "Served demand", rows, note)
+    is_renamed = any(each.instance.name != each.content for each in shown)
     keys = [_keys(paper, each, is_renamed) for each in shown]
     rows = [row(own, [each]) for own, each in zip(keys, shown, strict=True)]
-    legend = "A gap, or %X, is how far ours lies above the published X."
+    legend = "A gap, or %X, is how far ours lies above the published X at equal demand."
     quoted = [each for each in instances if each.published]
     unsaturated = [each for each in quoted if not each.saturated]
+    first_key = next(iter(paper.keys))
     if 1 < len(unsaturated) < len(quoted):
-        rows.append(row({paper.level_title: "open", STYLE: "average"}, unsaturated))
-        legend += " The row open leaves out those marked °."
+        rows.append(row({first_key: "open", STYLE: "average"}, unsaturated))
+        legend += f" The row open leaves out those marked {SATURATED}."
     if len(quoted) > 1:
-        rows.append(row({paper.level_title: "mean", STYLE: "average"}, quoted))
+        rows.append(row({first_key: "mean", STYLE: "average"}, quoted))
     title = f"{caption}. Served demand on {paper.subject}"
-    return ReportTable(name, title, rows, legend, note, keys=len(keys[0]), grouped=most is None)
+    return Table(name, title, rows, legend, note, keys=len(paper.keys) + 1, grouped=most is None)
 
 
-def _keys(paper: PaperTable, each: InstanceResults, with_name: bool) -> Row:
-    instance = each.instance
-    return {
-        paper.level_title: benchmark(each).level,
-        "Q": f"{instance.capacity:g}",
-        "U": Cell(instance.demand.name, mark=SATURATED * each.saturated)
-        if paper is TABLE_5
-        else "",
-        "instance": instance.name if with_name else "",
-    }
+def _keys(paper: InstanceTable, each: InstanceResults, with_name: bool) -> Row:
+    assert each.benchmark is not None
+    keys: Row = {title: str(each.benchmark.levels[factor]) for title, factor in paper.keys.items()}
+    if each.saturated:
+        last = list(keys)[-1]
+        keys[last] = Cell(str(keys[last]), mark=SATURATED)
+    return keys | {"instance": each.instance.name if with_name else ""}
 
 
-def solver_columns(label: str, against: Sequence[str] = (), driving: bool = False) -> Columns:
+def solver_columns(label: str, against: Sequence[str] = (), secondary: bool = False) -> Columns:
     columns: Columns = {(label, "served"): _single(lambda each: cells.served(each, label))}
-    if driving:
-        columns[label, "driving"] = _single(lambda each: cells.measured(each.driving.get(label)))
+    for measure in SECONDARY if secondary else ():
+        columns[label, measure] = _measured(label, measure)
     for method in against:
         columns[label, f"%{method}"] = _gap(label, method)
     return columns
@@ -170,29 +115,34 @@ def published_columns(methods: Sequence[str]) -> Columns:
     return {(PUBLISHED, method): _figure(method) for method in methods}
 
 
-def _reproduction(paper: PaperTable, label: str, method: str) -> Columns:
+def _reproduction(family: Family, paper: InstanceTable, label: str, method: str) -> Columns:
     columns = solver_columns(label)
     if method in paper.printed:
         columns[label, f"published {method}"] = _figure(method)
         columns[label, "gap"] = _gap(label, method, is_own=True)
-    if method == "DecQN" and not paper.rivals:
-        columns |= solver_columns(label, paper.printed[1:])
-    if method == "DAPP":
+    if method == paper.own_method and not paper.rivals:
+        columns |= solver_columns(label, [each for each in paper.printed if each != method])
+    if method == paper.proving:
         columns[label, "days optimal"] = _single(lambda each: _days_optimal(each, label))
-        columns[label, "published optimal"] = _single(_published_days_optimal)
+        columns[label, "published optimal"] = _single(
+            lambda each: _published_days_optimal(family, paper, each)
+        )
     return columns
 
 
-def _gain(paper: PaperTable, subject: str, rival: str, method: str) -> Columns:
-    """Our DecQN over our run of a method, beside the gain that the paper found."""
-    whole = {each.name for each in paper.benchmarks if published.served(each.name)}
+def _gain(family: Family, paper: InstanceTable, subject: str, rival: str, method: str) -> Columns:
+    """Our run of the paper's own method over our run of another, beside the gain that it found."""
+    whole = {
+        each.name for each in benchmarks_of(family) if each.is_in(paper.where) and each.published
+    }
 
     def theirs(row: Standings) -> Cell:
-        names = {benchmark(each).name for each in row.played_by(subject, rival)}
+        names = {each.content for each in row.played_by(subject, rival)}
         if not names or (len(row.instances) > 1 and names != whole):
             return EMPTY
-        where = published.ALL if len(names) > 1 else names.pop()
-        return cells.signed(published.figure(paper.number, "DecQN", f"%{method}", where))
+        place = ALL if len(names) > 1 else names.pop()
+        figures = publications()[family].figures
+        return cells.signed(figures.get((paper.number, paper.own_method, f"%{method}", place)))
 
     heading = f"{subject} over {rival}"
     return {
@@ -206,8 +156,15 @@ def _single(cell: Callable[[InstanceResults], Cell]) -> Callable[[Standings], Ce
     return lambda row: cell(*row.instances) if len(row.instances) == 1 else EMPTY
 
 
+def _measured(label: str, measure: str) -> Callable[[Standings], Cell]:
+    return _single(lambda each: cells.measured(each.estimates[measure].get(label)))
+
+
 def _figure(method: str) -> Callable[[Standings], Cell]:
-    return _single(lambda each: cells.amount(each.published.get(method)))
+    def cell(each: InstanceResults) -> Cell:
+        return cells.amount(each.published[method].served) if method in each.published else EMPTY
+
+    return _single(cell)
 
 
 def _gap(label: str, method: str, is_own: bool = False) -> Callable[[Standings], Cell]:
@@ -219,16 +176,14 @@ def _gap(label: str, method: str, is_own: bool = False) -> Callable[[Standings],
 
 
 def _days_optimal(each: InstanceResults, label: str) -> Cell:
-    facts = each.entries[label].totals.facts if label in each.entries else []
+    facts = each.evaluations[label].totals.facts if label in each.evaluations else []
     return cells.fraction(sum(bool(day.get("optimal")) for day in facts), len(facts))
 
 
-def _published_days_optimal(each: InstanceResults) -> Cell:
-    proved = published.figure(2, "DAPP", "optimal of 20", benchmark(each).level)
-    return cells.fraction(int(proved), 20) if proved and each.published else EMPTY
-
-
-def benchmark(each: InstanceResults) -> Benchmark:
-    """Of an instance that is known to have the paper's settings."""
-    assert each.benchmark is not None
-    return each.benchmark
+def _published_days_optimal(family: Family, paper: InstanceTable, each: InstanceResults) -> Cell:
+    figures = publications()[family].figures
+    optimal, attempted = (
+        int(figures.get((paper.number, paper.proving, count, each.content), 0))
+        for count in ("optimal", "attempted")
+    )
+    return cells.fraction(optimal, attempted)

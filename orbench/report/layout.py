@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rich.cells import cell_len, chop_cells
 
-from orbench.report.table import EMPTY, Block, Cell, Column, ReportTable
+from orbench.report.table import EMPTY, Block, Cell, Column, Table
 
 _WIDEST_TEXT = 44
 _NARROW_TEXT = 18
@@ -38,7 +38,7 @@ class Panel(NamedTuple):
         return any(column.heading for column in self.columns)
 
 
-def fit(table: ReportTable, width: int, gaps: Sequence[int]) -> list[Panel]:
+def fit(table: Table, width: int, gaps: Sequence[int]) -> list[Panel]:
     """The roomiest layout with the fewest panels, with one of `gaps` (widest first) in between."""
     # To save room, the first key can become a heading above each group of rows.
     can_stack = table.grouped and len(table.keys) > 1 and table.keys[0].text_width > _SHORT_TEXT
@@ -89,7 +89,7 @@ def _split(blocks: Sequence[Block], width: int) -> list[Panel]:
     return panels
 
 
-def _lines(table: ReportTable, panel: Panel) -> list[Line]:
+def _lines(table: Table, panel: Panel) -> list[Line]:
     """Leaves out the rows that have nothing in this panel."""
     lines = []
     group = None

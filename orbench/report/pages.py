@@ -11,7 +11,7 @@ from orbench.report.charts import Chart
 from orbench.report.document import Document
 from orbench.report.drawing import inline_svg
 from orbench.report.layout import Line, Panel, fit, paginate, span, wrap
-from orbench.report.table import MISS, NEAR_MISS, PUBLISHED, Block, Cell, ReportTable
+from orbench.report.table import MISS, NEAR_MISS, PUBLISHED, Block, Cell, Table
 
 _TITLE = "orbench report"
 _LONG_TABLE = 60  # rows, above which a table is folded
@@ -76,7 +76,7 @@ def _cell_count(columns: Block) -> int:
     return sum(1 if column.is_text else 2 for column in columns)
 
 
-def _latex_panels(table: ReportTable) -> list[Panel]:
+def _latex_panels(table: Table) -> list[Panel]:
     """Unlike a longtable, a tabular that fits on a page lines up after one run of LaTeX."""
     panels = fit(table, _LATEX_WIDTH, gaps=(2,))
     return [page for panel in panels for page in paginate(panel, _LATEX_HEIGHT)]
@@ -121,7 +121,7 @@ def markdown_text(document: Document, charts: Sequence[Chart]) -> str:
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
-def _markdown_table(table: ReportTable) -> list[str]:
+def _markdown_table(table: Table) -> list[str]:
     parts = [
         *map(_markdown_panel, fit(table, _MARKDOWN_WIDTH, gaps=(3,))),
         *map(escape.markdown, table.footnotes),

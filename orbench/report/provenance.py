@@ -2,21 +2,25 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 
-from orbench.instance import Instance
-from orbench.progress import counted
+from orbench.core.instance import Instance
+from orbench.core.rules import rules_in
+from orbench.harness.evaluation import Evaluation
 from orbench.report import table as cells
-from orbench.report.findings import Entry, Findings
-from orbench.report.table import Cell, ReportTable, Row
-from orbench.rules import rules_in
+from orbench.report.findings import Findings
+from orbench.report.table import Cell, Row, Table
 from orbench.solvers.registry import installed_revision
+from orbench.support.progress import counted, listed
 
 
 def overview(findings: Findings) -> str:
-    solvers = counted(len(findings.ranking), "solver")
-    instances = counted(len(findings.instances), "instance")
-    episodes = counted(sum(map(findings.episodes, findings.ranking)), "episode")
-    time = cells.duration(sum(entry.seconds for entry in _entries(findings))).text
+    solvers = counted(len(findings.solvers), "solver")
+    instances = counted(len({each.content for each in findings.instances}), "instance")
+    episodes = counted(sum(map(findings.episodes, findings.solvers)), "episode")
+    time = cells.duration(
+        sum(evaluation.totals.seconds for evaluation in findings.evaluations())
+    ).text
     text = f"{solvers} on {instances}: {episodes} in {time} of CPU time."
     if findings.unsolved:
         text += f" Left out for having no results: {counted(findings.unsolved, 'instance')}."
@@ -25,17 +29,50 @@ def overview(findings: Findings) -> str:
 
 def method(findings: Findings) -> str:
     """How the figures are made, which is said once for all tables and charts."""
-    text = "Figures are means over all test episodes of an instance, ± their 95% interval."
-    performances = [entry.performance for entry in _entries(findings) if entry.performance]
-    if controls := sorted({each.control for each in performances if each.control}):
+    sentences = ["Figures are means over all test episodes of an instance, ± their 95% interval."]
+    evaluations = findings.evaluations()
+    if controls := sorted({each.control.run.label for each in evaluations if each.control}):
         named = f", here {controls[0]}," if len(controls) == 1 else ""
-        return (
-            f"{text} Where a solver played only some, the figure is that of a quicker one{named} "
-            "plus their mean difference on the episodes that both played."
+        sentences.append(
+            f"Where a solver played only some, the figure is that of a quicker one{named} plus "
+            "their mean difference on the episodes that both played, capped at the mean demand."
         )
-    if any(each.unplayed_variance for each in performances):
-        text += " Where only some were played, their mean stands for all."
-    return text
+    if any(each.unplayed_variance and not each.control for each in evaluations):
+        sentences.append("Where only some were played, their mean stands for all.")
+    if any(each.bounds for each in findings.instances) and any(
+        each.unplayed_variance for each in evaluations
+    ):
+        sentences.append("A bound that is estimated below a solver is raised to it.")
+    if any(each.published and each.solvers for each in findings.instances):
+        sentences.append(
+            "At equal demand, ours is moved by regression to the published sample's total demand, "
+            "and the ± has the sampling error of both."
+        )
+    return " ".join(sentences)
+
+
+def checks(findings: Findings) -> list[str]:
+    """What was left out or cannot be vouched for, and what counts once."""
+    evaluations = findings.evaluations()
+    lines = []
+    if damaged := sorted({each.run.label for each in evaluations if each.result.damaged}):
+        lines.append(
+            f"Stored episodes of {listed(damaged)} are damaged or edited, and left out. "
+            "Solve again to replace them."
+        )
+    if unchecked := sorted({each.run.label for each in evaluations if each.totals.unchecked}):
+        lines.append(
+            f"Results of {listed(unchecked)} are unchecked: an earlier release stored them without "
+            "a checksum or moves."
+        )
+    names: dict[str, list[str]] = {}
+    for each in findings.instances:
+        names.setdefault(each.content, []).append(each.instance.name)
+    if twins := [" = ".join(own) for own in names.values() if len(own) > 1]:
+        lines.append(
+            f"An instance with several names counts once in every mean: {listed(twins, 2)}."
+        )
+    return lines
 
 
 def outdated(findings: Findings) -> dict[str, str]:
@@ -62,30 +99,36 @@ def revisions(findings: Findings) -> list[str]:
     return lines
 
 
-def setbacks(findings: Findings) -> list[str]:
+def failures(findings: Findings) -> list[str]:
     """A line for each reason of a failure, and one for what a solver skipped or left undone."""
-    groups: dict[tuple[str, str, str], list[Entry]] = {}
-    for entry in _entries(findings):
-        if entry.status != "ok":
-            reason = entry.setback.reason if entry.setback and entry.status == "failed" else ""
-            groups.setdefault((entry.status, entry.run.label, reason), []).append(entry)
+    groups: dict[tuple[str, str, str], list[Evaluation]] = {}
+    for evaluation in findings.evaluations():
+        if evaluation.status != "ok":
+            reason = (
+                evaluation.failure.reason
+                if evaluation.failure and evaluation.status == "failed"
+                else ""
+            )
+            groups.setdefault((evaluation.status, evaluation.run.label, reason), []).append(
+                evaluation
+            )
     lines = []
     for (status, label, _), (first, *others) in sorted(groups.items()):
-        skipped = "skipped days of" if first.episodes else "skipped"
+        skipped = "skipped days of" if first.totals.episodes else "skipped"
         verb = {"failed": "failed on", "skipped": skipped}.get(status, "has finished no episode of")
         more = f" and {len(others)} more" if others else ""
-        reason = first.setback.reason.rstrip(".") if first.setback else "solve again to go on"
+        reason = first.failure.reason.rstrip(".") if first.failure else "solve again to go on"
         lines.append(f"{label} {verb} {first.run.instance}{more}: {reason}.")
     return lines
 
 
 def machines(findings: Findings) -> list[str]:
-    entries = _entries(findings)
-    dates = sorted({entry.updated[:10] for entry in entries})
+    evaluations = findings.evaluations()
+    dates = sorted({evaluation.result.updated[:10] for evaluation in evaluations})
     described = (
         ", ".join(f"{name} {value}" for name, value in machine.items())
-        for entry in entries
-        for machine in entry.totals.machines
+        for evaluation in evaluations
+        for machine in evaluation.totals.machines
     )
     period = f"on {dates[0]}" if len(dates) == 1 else f"from {dates[0]} to {dates[-1]}"
     return [
@@ -94,10 +137,10 @@ def machines(findings: Findings) -> list[str]:
     ]
 
 
-def solver_table(findings: Findings) -> ReportTable:
+def solver_table(findings: Findings) -> Table:
     def row(label: str) -> Row:
         run = findings.runs[label]
-        seconds = sum(entry.seconds for entry in findings.entries(label))
+        seconds = sum(evaluation.totals.seconds for evaluation in findings.evaluations(label))
         return {
             "solver": label,
             "parameters": ", ".join(f"{name}={value}" for name, value in run.parameters.items()),
@@ -107,24 +150,33 @@ def solver_table(findings: Findings) -> ReportTable:
             "CPU in all": cells.duration(seconds or None),
         }
 
-    return ReportTable("solvers", "Solvers", map(row, findings.labels))
+    return Table("solvers", "Solvers", map(row, findings.labels))
 
 
-def model_table(findings: Findings) -> ReportTable:
+def model_table(findings: Findings) -> Table:
     uses = Counter(
-        (label, entry.run.identity["model"], entry.run.identity.get("checksum", "")[:12])
+        (label, evaluation.run.identity["model"], _checksum(evaluation.run.identity))
         for label in findings.labels
-        for entry in findings.entries(label)
-        if "model" in entry.run.identity
+        for evaluation in findings.evaluations(label)
+        if "model" in evaluation.run.identity
     )
     rows: list[Row] = [
         {"solver": label, "model": model, "checksum": checksum, "instances": cells.count(count)}
         for (label, model, checksum), count in uses.items()
     ]
-    return ReportTable("models", "Models", rows, keys=2, grouped=True)
+    return Table("models", "Models", rows, keys=2, grouped=True)
 
 
-def instance_table(findings: Findings) -> ReportTable:
+def _checksum(identity: Mapping[str, str]) -> str:
+    """Whatever else the solver gave to tell its model by, under any key."""
+    if "checksum" in identity:
+        return identity["checksum"][:12]
+    return (
+        ", ".join(value[:12] for key, value in identity.items() if key != "model") or "none given"
+    )
+
+
+def instance_table(findings: Findings) -> Table:
     def row(instance: Instance) -> Row:
         limit = instance.duration_limit
         return {
@@ -140,13 +192,7 @@ def instance_table(findings: Findings) -> ReportTable:
             "fingerprint": instance.fingerprint[:12],
         }
 
-    return ReportTable(
-        "instances", "Instances", (row(each.instance) for each in findings.instances)
-    )
-
-
-def _entries(findings: Findings) -> list[Entry]:
-    return [entry for each in findings.instances for entry in each.entries.values()]
+    return Table("instances", "Instances", (row(each.instance) for each in findings.instances))
 
 
 def rules_of(instance: Instance) -> list[str]:

@@ -2,76 +2,105 @@
 
 from statistics import median
 
+from orbench.core.measures import SECONDARY, TIE_BREAKER
+from orbench.harness.statistics import SIGNIFICANCE
 from orbench.report import table as cells
-from orbench.report.findings import Findings, InstanceResults
-from orbench.report.instance_tables import TABLE_3, TABLE_5
-from orbench.report.standings import SIGNIFICANCE, Pair, Standings, mean
-from orbench.report.table import EMPTY, Cell, ReportTable, Row
+from orbench.report.findings import Findings
+from orbench.report.instance_results import InstanceResults
+from orbench.report.standings import MARGIN, Pair, Record, Standings, mean
+from orbench.report.table import EMPTY, Cell, Row, Table
+from orbench.report.verdict import groups
+from orbench.support.progress import counted
 
 _CPU_NOTE = "CPU per day is the time to prepare a day and play it once."
+_MEDIAN_CPU_NOTE = f"{_CPU_NOTE} It is the median over the instances."
+_HOLM_NOTE = (
+    f"An instance is won or lost if the difference is significant at {SIGNIFICANCE:.0%}, "
+    "after Holm's correction over the instances."
+)
 
 
-def leaderboard(findings: Findings) -> ReportTable:
-    labels = findings.ranking
-    baseline = findings.baseline
-    standings = findings.standings
+def leaderboard(findings: Findings) -> Table:
+    ranking = findings.standings.ranking
+    common = findings.standings.common
 
     def row(rank: int, label: str) -> Row:
-        entries = findings.entries(label)
-        played = [entry for entry in entries if entry.episodes]
-        rivals = standings.rivals(label)
-        times = [entry.seconds_per_day or 0.0 for entry in played]
-        return {
-            "#": str(rank) if rivals else "",
-            "solver": label,
-            "instances": cells.count(len(played)) if played else Cell(entries[0].status),
-            "failed on": cells.count(sum(entry.status == "failed" for entry in entries) or None),
-            # Solvers can have played different instances, and their shares would not compare.
-            "of demand": EMPTY if rivals else cells.percent(mean(each.share for each in played)),
-            "leads": cells.fraction(
-                sum(standings.leads(label, each) for each in rivals), len(rivals)
-            ),
-            "gap to best": cells.percent(standings.gap_to_best(label)),
-            f"over {baseline}": cells.gap(standings.gap(label, baseline)),
-            f"driving over {baseline}": cells.gap(standings.gap(label, baseline, True)),
-            "gap to bound": cells.percent(standings.gap_to_bound(label)),
-            "CPU per day": cells.duration(median(times) if times else None),
-        }
+        rivals = [other for other in ranking if other != label]
+        leads = cells.fraction(sum(common.leads(label, other) for other in rivals), len(rivals))
+        return {"#": str(rank) if rivals else ""} | _solver_row(findings, common, label, leads)
 
+    instances = counted(len(common.played_by(*ranking)), "instance")
     order = (
-        "Solvers are ranked by what they serve, and by driving where they serve the same. A lead "
-        "counts only beyond its interval. Gaps are means over a solver's own instances, so they "
-        "compare only where those are the same."
+        f"Over the {instances} that all of these solvers played. "
+        f"They are ranked by what they serve, and by {TIE_BREAKER} where that is level: a "
+        f"gap of at most {MARGIN}% that lies inside its interval, or is on saturated instances. A "
+        "lead counts only beyond its interval, which is not corrected for the number of pairs."
     )
-    notes = [order if standings.pairs else "", f"{_CPU_NOTE} It is the median over the instances."]
-    rows = (row(rank, label) for rank, label in enumerate(labels, start=1))
-    return ReportTable("leaderboard", "Leaderboard", rows, *notes, keys=2)
+    rows = (row(rank, label) for rank, label in enumerate(ranking, start=1))
+    notes = [order if len(ranking) > 1 else "", _MEDIAN_CPU_NOTE]
+    return Table("leaderboard", "Leaderboard", rows, *notes, keys=2)
 
 
-def against_published(findings: Findings) -> ReportTable:
-    """With DecQN on the instances of Table 3, and with DecQN and GHQ where R101 is open."""
-    changing = Standings(TABLE_3.instances(findings))
-    fixed = Standings([each for each in TABLE_5.instances(findings) if not each.saturated])
-    compared = [("VRP-VCSD", changing, "DecQN"), ("R101", fixed, "DecQN"), ("R101", fixed, "GHQ")]
+def unranked(findings: Findings) -> Table:
+    standings = findings.standings
+    labels = [label for label in findings.solvers if label not in standings.ranking]
+    note = (
+        "These did not play all of the leaderboard's instances. Each row is over the solver's own "
+        "instances, so it compares with no other."
+    )
+    rows = (_solver_row(findings, standings, label) for label in labels)
+    return Table("unranked", "Not ranked", rows, note, _MEDIAN_CPU_NOTE)
+
+
+def _solver_row(findings: Findings, standings: Standings, label: str, leads: Cell = EMPTY) -> Row:
+    baseline = findings.baseline
+    everywhere = findings.evaluations(label)
+    played = [each.evaluations[label] for each in standings.played_by(label)]
+    times = [each.seconds_per_day or 0.0 for each in played]
+    share = None if standings.rivals(label) else mean(each.share for each in played)
+    return {
+        "solver": label,
+        "instances": cells.count(len(played)) if played else Cell(everywhere[0].status),
+        "failed on": cells.count(sum(each.status == "failed" for each in everywhere) or None),
+        "of demand": cells.percent(share),
+        "leads": leads,
+        "gap to best": cells.percent(standings.gap_to_best(label)),
+        f"over {baseline}": cells.gap(standings.gap(label, baseline)),
+        **{
+            f"{measure} over {baseline}": cells.gap(standings.gap(label, baseline, measure))
+            for measure in SECONDARY
+        },
+        "gap to bound": cells.percent(standings.gap_to_bound(label)),
+        "CPU per day": cells.duration(median(times) if times else None),
+    }
+
+
+def against_published(findings: Findings) -> Table:
+    compared = [group for group in groups(findings) if group.against]
 
     def row(label: str) -> Row:
         found: Row = {"solver": label}
-        for family, standings, method in compared:
-            heading = f"{family} over published {method}"
-            gap = standings.gap_to_published(label, method)
-            mark = cells.miss_mark(gap) if label in findings.counterparts(method) else ""
-            on_each = (each.gap_to_published(label, method) for each in standings.instances)
-            below = [each.mean < 0 for each in on_each if each]
-            found[heading, "mean gap"] = cells.gap(gap, mark)
-            found[heading, "below on"] = cells.fraction(sum(below), len(below))
+        for group in compared:
+            assert group.family is not None
+            for method in group.against:
+                heading = f"{group.family.title} over published {method}"
+                gap = group.standings.gap_to_published(label, method)
+                mark = cells.miss_mark(gap) if findings.method_of(label) == method else ""
+                record = Record.of(group.standings.gaps_to_published(label, method))
+                found[heading, "mean gap"] = cells.gap(gap, mark)
+                found[heading, "below on"] = cells.fraction(record.below, record.instances)
+                found[heading, "won"] = cells.count(record.wins if gap else None)
+                found[heading, "lost"] = cells.count(record.losses if gap else None)
         return found
 
-    note = "Over the instances of Table 3 and the open instances of Table 5."
-    rows = map(row, findings.ranking)
-    return ReportTable("published", "Against the published figures", rows, note)
+    covered = " and ".join(f"the {group.noun}s" for group in compared)
+    note = f"At equal demand, over those of {covered} that a solver played. {_HOLM_NOTE}"
+    return Table("published", "Against the published figures", map(row, findings.solvers), note)
 
 
-def pair_table(findings: Findings) -> ReportTable:
+def pair_table(findings: Findings) -> Table:
+    standings = findings.standings
+
     def row(pair: Pair) -> Row:
         p_value = f"{pair.p_value:.3f}" if pair.p_value >= 0.001 else "< 0.001"
         return {
@@ -79,27 +108,26 @@ def pair_table(findings: Findings) -> ReportTable:
             "over": pair.other,
             "mean gap": cells.gap(pair.gap, cells.significance_mark(pair.p_value)),
             "Holm p": Cell(p_value, pair.p_value),
-            "driving": cells.gap(pair.driving),
-            ("instances", "won"): cells.count(pair.wins),
-            ("instances", "unclear"): cells.count(pair.unclear),
-            ("instances", "lost"): cells.count(pair.losses),
+            **{name: cells.gap(standings.gap(pair.solver, pair.other, name)) for name in SECONDARY},
+            ("instances", "won"): cells.count(pair.record.wins),
+            ("instances", "unclear"): cells.count(pair.record.unclear),
+            ("instances", "lost"): cells.count(pair.record.losses),
         }
 
     note = (
         "Gaps are over the instances that both played, and the p-value is corrected over all "
-        "pairs. An instance is won or lost if the difference is significant at "
-        f"{SIGNIFICANCE:.0%}, corrected over the instances of the pair."
+        f"pairs. {_HOLM_NOTE}"
     )
-    rows = map(row, findings.standings.pairs)
-    return ReportTable("pairs", "Paired differences", rows, note, keys=2, grouped=True)
+    rows = map(row, standings.pairs)
+    return Table("pairs", "Paired differences", rows, note, keys=2, grouped=True)
 
 
-def results(findings: Findings) -> ReportTable:
+def results(findings: Findings) -> Table:
     """On each instance the bounds, and then the solvers by their rank there."""
     baseline = findings.baseline
 
     def row(each: InstanceResults, label: str) -> Row:
-        entry = each.entries[label]
+        evaluation = each.evaluations[label]
         over_baseline = EMPTY
         if baseline and label in each.solvers and (gap := each.gap(label, baseline)):
             p_value = findings.standings.p_values(label, baseline)[each]
@@ -108,18 +136,18 @@ def results(findings: Findings) -> ReportTable:
             "instance": each.instance.name,
             "solver": label,
             "served": cells.served(each, label),
-            "driving": cells.measured(each.driving.get(label)),
-            "episodes": cells.count(entry.episodes or None),
-            "of demand": cells.percent(entry.share),
+            **{name: cells.measured(each.estimates[name].get(label)) for name in SECONDARY},
+            "episodes": cells.count(evaluation.totals.episodes or None),
+            "of demand": cells.percent(evaluation.share),
             f"over {baseline}": over_baseline,
             "gap to bound": cells.percent(each.gap_to_bound(label)),
-            "CPU per day": cells.duration(entry.seconds_per_day),
+            "CPU per day": cells.duration(evaluation.seconds_per_day),
         }
 
     rows = (
         row(each, label)
         for each in findings.instances
-        for label in dict.fromkeys([*each.bounds, *each.ranking, *each.entries])
+        for label in dict.fromkeys([*each.bounds, *Standings([each]).ranking, *each.evaluations])
     )
     note = f"Solvers stand in the order of their rank on the instance. {_CPU_NOTE}"
-    return ReportTable("results", "Results by instance", rows, note, keys=2, grouped=True)
+    return Table("results", "Results by instance", rows, note, keys=2, grouped=True)

@@ -1,16 +1,16 @@
 """Tables, apart from any output format, and the ways in which numbers are written in them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rich.cells import cell_len
 
-from orbench.harness.quantity import Quantity
+from orbench.core.measures import MEASURES, SECONDARY
+from orbench.harness.statistics import SIGNIFICANCE, Estimate
 from orbench.report.escape import printable
-from orbench.report.findings import InstanceResults
-from orbench.report.standings import SIGNIFICANCE
+from orbench.report.instance_results import InstanceResults
 
 MISS = "▼"
 NEAR_MISS = "▽"
@@ -18,12 +18,11 @@ SIGNIFICANT = "*"
 PARTIAL = "†"
 SATURATED = "°"
 _MARKS = {
-    MISS: "Below the published figure of the same method, by more than our 95% interval.",
-    NEAR_MISS: "Below the published figure of the same method, but within our 95% interval.",
+    MISS: "Below the published figure of the same method, by more than the 95% interval.",
+    NEAR_MISS: "Below the published figure of the same method, but within the 95% interval.",
     SIGNIFICANT: "Significant at 5% after Holm's correction.",
     PARTIAL: "Some episodes failed or were skipped; the estimate rests on the others.",
-    SATURATED: "Saturated: any good method serves nearly everything. Published GLQ and GHQ come "
-    "from draws with up to 0.7% less demand, so a lead over them here is no lead.",
+    SATURATED: "Saturated: any good method serves nearly everything.",
 }
 
 
@@ -74,7 +73,7 @@ Block = Sequence[Column]
 """Columns that stay together: the keys, those under one heading, or one that has none."""
 
 
-class ReportTable:
+class Table:
     """Empty columns are dropped, so that builders need not ask what has been solved.
 
     The first `keys` columns name the rows, and repeat when the table is split. In a `grouped`
@@ -143,16 +142,22 @@ def amount(value: float | None, half_width: float | None = None) -> Cell:
     )
 
 
-def measured(quantity: Quantity | None) -> Cell:
-    return amount(quantity.mean, quantity.estimate.half_width) if quantity else EMPTY
+def measured(estimate: Estimate | None) -> Cell:
+    return amount(estimate.mean, estimate.half_width) if estimate else EMPTY
+
+
+def other_measures(values: Mapping[str, Any]) -> str:
+    """What follows the served demand in a sentence, such as ` and drives 310.5`."""
+    present = [name for name in SECONDARY if values.get(name) is not None]
+    return "".join(f" and {MEASURES[name].verb} {amount(values[name]).text}" for name in present)
 
 
 def served(results: InstanceResults, label: str) -> Cell:
     """The estimate with its interval, or why there is none."""
-    entry = results.entries.get(label)
-    if entry is None or not entry.episodes:
-        return Cell(entry.status) if entry else EMPTY
-    return measured(results.served[label])._replace(mark=PARTIAL if entry.setback else "")
+    evaluation = results.evaluations.get(label)
+    if evaluation is None or not evaluation.totals.episodes:
+        return Cell(evaluation.status) if evaluation else EMPTY
+    return measured(results.served[label])._replace(mark=PARTIAL if evaluation.failure else "")
 
 
 def percent(value: float | None) -> Cell:
@@ -163,15 +168,15 @@ def signed(value: float | None) -> Cell:
     return Cell(f"{value:+.1f}%", value) if value else percent(value)
 
 
-def gap(found: Quantity | None, mark: str = "") -> Cell:
+def gap(found: Estimate | None, mark: str = "") -> Cell:
     if found is None:
         return EMPTY
-    half_width = found.estimate.half_width
+    half_width = found.half_width
     interval = "" if half_width is None else f" ± {half_width:.1f}"
     return signed(found.mean)._replace(half_width=half_width, interval=interval, mark=mark)
 
 
-def miss_mark(found: Quantity | None) -> str:
+def miss_mark(found: Estimate | None) -> str:
     """For the gap between a reproduction and its published figure."""
     if found is None or found.mean >= 0:
         return ""

@@ -8,10 +8,10 @@ from rich.cells import cell_len
 from orbench.report.document import Document
 from orbench.report.escape import printable
 from orbench.report.layout import Panel, fit, span, wrap
-from orbench.report.table import Block, ReportTable
+from orbench.report.table import Block, Table
 
 # The end of the output is what stays on the screen, so the summary and verdict come last.
-_ORDER = ("results", "pairs", "paper", "summary", "setbacks", "revisions")
+_ORDER = ("results", "pairs", "paper", "summary", "checks", "failures", "revisions")
 _MOST_ROWS = 300
 
 
@@ -34,7 +34,7 @@ def paragraph(text: str, width: int, indent: str = "") -> str:
     return lines.replace("\0", " ")
 
 
-def table_text(table: ReportTable, width: int) -> str:
+def table_text(table: Table, width: int) -> str:
     if table.length > _MOST_ROWS:
         where = f"{table.length:,} rows are in the written report. Pick some with --instance."
         return paragraph(f"{table.title}: {where}", width)

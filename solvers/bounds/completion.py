@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Floats, Ints
-from orbench.jit import inline, kernel
-from orbench.problem import DEPOT
+from orbench.core.problem import DEPOT
+from orbench.support.arrays import Floats, Ints
+from orbench.support.jit import inline, kernel
 
 _NO_NODE = -1
 

@@ -6,11 +6,11 @@ made so much dearer that no trip has a profit (Farley 1990). Only a complete sea
 
 import numpy as np
 
-from orbench.arrays import Bools, Floats
-from orbench.problem import DEPOT
+from orbench.core.problem import DEPOT
 from orbench.solvers.bounds.completion import WeightedDay
 from orbench.solvers.bounds.pricing import BestTrips, Pricer
 from orbench.solvers.dapp.relaxation import DualPrices, Relaxation
+from orbench.support.arrays import Bools, Floats
 
 _LEVELS = 100  # steps of room, where the demands have no coarse common unit
 _MOST_LEVELS = 160

@@ -5,11 +5,11 @@ Whatever a fleet can do on the real day, it can do on the easier one.
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.problem import DEPOT, NOT_SET, Problem
-from orbench.rules import latest
+from orbench.core.problem import DEPOT, NOT_SET, Problem
+from orbench.core.rules import latest
 from orbench.solvers import rule_tables
 from orbench.solvers.bounds.simple import round_trips, times_from_depot
+from orbench.support.arrays import Floats
 
 
 class LoosenedDay:

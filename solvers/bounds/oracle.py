@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbench.arrays import Bools, Floats
-from orbench.parameters import parameter
-from orbench.problem import DEPOT, Problem
-from orbench.rules import VOLUME_TOLERANCE
-from orbench.solver import Oracle
+from orbench.core.parameters import parameter
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.rules import VOLUME_TOLERANCE
+from orbench.core.solver import Oracle
 from orbench.solvers.bounds.lagrangian import TripBound
 from orbench.solvers.bounds.loosening import LoosenedDay
 from orbench.solvers.bounds.simple import approach_bound, radial_bound, round_trips, shortest_times
@@ -18,6 +17,7 @@ from orbench.solvers.dapp.packing import MilpEffort
 from orbench.solvers.dapp.plan import largest_load, latest_return, round_down, volume_unit
 from orbench.solvers.dapp.trips import TooManyTrips
 from orbench.solvers.rule_tables import capacities, each_in_time, shift_ends, shift_starts
+from orbench.support.arrays import Bools, Floats
 
 _NEGLIGIBLE_TRIP = 1e-4  # of a shift: such a round trip counts as free
 _MOST_KINDS = 4  # of vehicle, for a bound on each kind apart

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Bools, Floats, Ints
-from orbench.jit import compiled, inline, kernel
-from orbench.problem import DEPOT
+from orbench.core.problem import DEPOT
 from orbench.solvers.bounds.completion import WeightedDay, completion_gains, whole_levels
 from orbench.solvers.dapp.relaxation import CELLS, CELLS_IN_A_SHIFT
+from orbench.support.arrays import Bools, Floats, Ints
+from orbench.support.jit import compiled, inline, kernel
 
 # Of the steps' mean rise, for each line: no single line fits both short and long trips.
 _SHARES = (1.0, 0.4)

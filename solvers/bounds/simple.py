@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.problem import DEPOT
+from orbench.core.problem import DEPOT
+from orbench.support.arrays import Floats
 
 
 def shortest_times(travel_time: Floats) -> Floats:

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Ints
-from orbench.jit import inline, kernel
-from orbench.policy import Policy
-from orbench.problem import DEPOT, Problem
-from orbench.simulator import NOBODY, State, allowed, leaves_at
+from orbench.core.policy import Policy
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.simulator import NOBODY, State, allowed, leaves_at
 from orbench.solvers.dapp.plan import Plan
 from orbench.solvers.dapp.recourse import route_table
 from orbench.solvers.myopic import rho, time_until_service
+from orbench.support.arrays import Ints
+from orbench.support.jit import inline, kernel
 
 
 class ExtraStops(NamedTuple):

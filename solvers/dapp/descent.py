@@ -4,9 +4,9 @@ import numpy as np
 from ortools.constraint_solver import pywrapcp
 from ortools.util.optional_boolean_pb2 import BOOL_FALSE
 
-from orbench.arrays import Ints
-from orbench.problem import DEPOT
+from orbench.core.problem import DEPOT
 from orbench.solvers.dapp.parts import Parts, StopLists
+from orbench.support.arrays import Ints
 
 _SLOW_OPERATORS = ("lin_kernighan", "relocate_expensive_chain", "swap_active_chain")
 

@@ -11,10 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from orbench.arrays import Bools, Floats
-from orbench.policy import play
-from orbench.problem import Problem
-from orbench.rules import fits
+from orbench.core.policy import play
+from orbench.core.problem import Problem
+from orbench.core.rules import fits
 from orbench.solvers.dapp.packing import MilpEffort, Packing
 from orbench.solvers.dapp.plan import (
     Plan,
@@ -30,6 +29,7 @@ from orbench.solvers.dapp.plan import (
 from orbench.solvers.dapp.relaxation import Relaxation
 from orbench.solvers.dapp.trips import Trips
 from orbench.solvers.myopic import RatioSolver
+from orbench.support.arrays import Bools, Floats
 
 SOLVER_PRECISION = 1e-6  # of the LP and MILP solvers, in loads or shifts
 _NEW_COLUMNS = 30

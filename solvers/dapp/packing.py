@@ -9,10 +9,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from ortools.math_opt.python import mathopt
 
-from orbench.arrays import Floats
-from orbench.problem import Problem
+from orbench.core.problem import Problem
 from orbench.solvers.dapp.plan import Plan, Trip, largest_load, latest_return, trip_duration
 from orbench.solvers.dapp.relaxation import cells_of
+from orbench.support.arrays import Floats
 
 Backend = Literal["scip", "cp-sat"]
 

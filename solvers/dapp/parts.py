@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from orbench.arrays import Bools, Floats, Ints
-from orbench.problem import DEPOT, Problem
+from orbench.core.problem import DEPOT, Problem
 from orbench.solvers import rule_tables
 from orbench.solvers.dapp.plan import Plan, split_at_depot, volume_unit
+from orbench.support.arrays import Bools, Floats, Ints
 
 StopLists = dict[int, list[int]]
 """The stops of some of the vehicles, with 0 after each trip."""

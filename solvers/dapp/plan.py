@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from ortools.graph.python.max_flow import SimpleMaxFlow
 
-from orbench.problem import DEPOT, Problem
-from orbench.rules import capacity_of, driving_time, latest
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.rules import capacity_of, driving_time, latest
 from orbench.solvers.rule_tables import capacities
 
 Trip = tuple[int, ...]

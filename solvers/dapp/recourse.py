@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orbench.arrays import Ints
-from orbench.jit import inline, kernel
-from orbench.policy import Policy, play
-from orbench.problem import DEPOT, Problem
-from orbench.rules import capacity_of, fits, in_time
-from orbench.simulator import NOBODY, State, allowed
+from orbench.core.policy import Policy, play
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.rules import capacity_of, fits, in_time
+from orbench.core.simulator import NOBODY, State, allowed
 from orbench.solvers.dapp.plan import Plan, Trip, count_stops, plan_volume, trip_duration
+from orbench.support.arrays import Ints
+from orbench.support.jit import inline, kernel
 
 _STOPS_TO_DRIVE = 20_000  # over all arrangements tried
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from ortools.linear_solver import pywraplp
 
-from orbench.arrays import Floats, Ints
+from orbench.support.arrays import Floats, Ints
 
 CELLS = 1024
 # A little less, so that the cells of a shift's trips add up to less than CELLS.

@@ -11,13 +11,11 @@ from typing import Literal
 
 import numpy as np
 
-from orbench.arrays import Ints
-from orbench.errors import Skip
-from orbench.parameters import parameter
-from orbench.policy import Policy
-from orbench.problem import DEPOT, Problem
-from orbench.rules import fits, rules_in
-from orbench.solver import Solver
+from orbench.core.parameters import parameter
+from orbench.core.policy import Policy
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.rules import fits, rules_in
+from orbench.core.solver import Solver
 from orbench.solvers.dapp.descent import descend
 from orbench.solvers.dapp.packing import MilpEffort, Packing
 from orbench.solvers.dapp.parts import Parts, StopLists
@@ -33,6 +31,8 @@ from orbench.solvers.dapp.plan import (
 )
 from orbench.solvers.dapp.recourse import RecoursePolicy, arrange
 from orbench.solvers.dapp.tuning import tuned_policy
+from orbench.support.arrays import Ints
+from orbench.support.errors import Skip
 
 _MOST_PARTS = 20_000
 _MOST_STOPS_IN_A_ROUTE = 500

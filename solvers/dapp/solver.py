@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 
-from orbench.errors import Skip
-from orbench.parameters import parameter
-from orbench.policy import Policy
-from orbench.problem import Problem
-from orbench.rules import rules_in
-from orbench.solver import Solver
+from orbench.core.parameters import parameter
+from orbench.core.policy import Policy
+from orbench.core.problem import Problem
+from orbench.core.rules import rules_in
+from orbench.core.solver import Solver
 from orbench.solvers.dapp.optimum import Optimiser
 from orbench.solvers.dapp.packing import Backend, MilpEffort
 from orbench.solvers.dapp.plan import plan_duration
 from orbench.solvers.dapp.recourse import RecoursePolicy, arrange
 from orbench.solvers.dapp.trips import MOST_CUSTOMERS, TooManyTrips
+from orbench.support.errors import Skip
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class DappParameters:
 
 class DappSolver(Solver):
     name = "dapp"
+    reproduces = "DAPP"
     summary = (
         "Optimal routes for the expected demands, driven with classical recourse. Small days only."
     )

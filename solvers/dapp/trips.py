@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Bools, Floats, Ints
-from orbench.problem import DEPOT, Problem
+from orbench.core.problem import DEPOT, Problem
 from orbench.solvers.dapp.plan import Trip, largest_load
 from orbench.solvers.rule_tables import each_in_time
+from orbench.support.arrays import Bools, Floats, Ints
 
 MOST_CUSTOMERS = 62  # a set of customers is the bits of one integer
 _PATHS_FOR_EACH_TRIP = 12

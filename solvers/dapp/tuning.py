@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from orbench.policy import Policy, play
-from orbench.problem import Problem
-from orbench.randomness import derive_keys
-from orbench.rules import fits
+from orbench.core.policy import Policy, play
+from orbench.core.problem import Problem
+from orbench.core.randomness import derive_keys
+from orbench.core.rules import fits
+from orbench.core.scenario import sample_scenario
 from orbench.solvers.dapp.adaptive import AdaptivePolicy, ExtraStops
 from orbench.solvers.dapp.plan import (
     Plan,
@@ -33,15 +34,15 @@ class _Selection:
         self._problem = problem
         certain = (problem.probabilities.max(axis=1) == 1).all()
         self._keys = derive_keys(seed, range(1 if certain else _SAMPLES))
-        self._demands = problem.sample_demands(self._keys)
+        self._scenario = sample_scenario(problem, self._keys)
         self._served = -np.inf
         self._driving = np.inf
 
     def improves(self, policy: Policy) -> bool:
         """Whether the policy beats all that came before it."""
-        played = play(self._problem, policy, self._demands, self._keys)
+        played = play(self._problem, policy, self._scenario, self._keys)
         served = float(played.served.mean())
-        driving = float(played.driving.mean())
+        driving = float(played.measures["driving"].mean())
         if not fits(self._served, served, served):
             return False
         if fits(served, self._served, served) and driving >= self._driving:

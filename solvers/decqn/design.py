@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from orbench.arrays import Singles
-from orbench.parameters import parameter
+from orbench.core.parameters import parameter
 from orbench.solvers.decqn.feature_names import (
     RINGS,
     Candidate,
@@ -14,6 +13,7 @@ from orbench.solvers.decqn.feature_names import (
     Pooled,
     Target,
 )
+from orbench.support.arrays import Singles
 
 NetworkKind = Literal["paper", "universal"]
 VehicleOrder = Literal["arrival", "fixed", "marked"]

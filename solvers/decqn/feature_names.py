@@ -6,7 +6,7 @@ demands.
 
 from enum import IntEnum
 
-from orbench.jit import inline
+from orbench.support.jit import inline
 
 RINGS = 6
 

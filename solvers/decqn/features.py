@@ -4,11 +4,9 @@ Both read a summary of the state followed by rows: one for each candidate, or on
 The constant factors bring each feature to a size of about 1.
 """
 
-from orbench.arrays import Singles
-from orbench.jit import compiled, inline, separate
-from orbench.problem import DEPOT, Problem
-from orbench.rules import capacity_of, closing_time, departure, in_time
-from orbench.simulator import State, leaves_at
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.rules import capacity_of, closing_time, departure, in_time
+from orbench.core.simulator import State, leaves_at
 from orbench.solvers.decqn.design import SUMMARY_FEATURES
 from orbench.solvers.decqn.feature_names import RINGS, Candidate, FleetRow, Pooled, squash
 from orbench.solvers.decqn.guide import ImaginedVisit
@@ -21,6 +19,8 @@ from orbench.solvers.decqn.surroundings import (
 )
 from orbench.solvers.decqn.view import EMPTY, View, expected_load, fleet_time_left, time_left
 from orbench.solvers.myopic import time_until_service
+from orbench.support.arrays import Singles
+from orbench.support.jit import compiled, inline, separate
 
 
 @compiled

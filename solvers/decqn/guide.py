@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Ints
-from orbench.jit import compiled, inline, separate
-from orbench.problem import DEPOT, Problem
-from orbench.rules import capacity_of, departure, reachable, service_start
-from orbench.simulator import NOBODY, State, leaves_at
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.rules import capacity_of, departure, reachable, service_start
+from orbench.core.simulator import NOBODY, State, leaves_at
 from orbench.solvers.routes.driving import heading, is_done
 from orbench.solvers.routes.plan import STOP, UNPLANNED, Records
+from orbench.support.arrays import Ints
+from orbench.support.jit import compiled, inline, separate
 
 _MOST_RETURNS = 4  # to one stop; keeps a huge demand from slowing each decision
 

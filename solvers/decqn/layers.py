@@ -13,8 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from orbench.arrays import Ints, Singles
-from orbench.jit import compiled
+from orbench.support.arrays import Ints, Singles
+from orbench.support.jit import compiled
 
 BLOCK = 32
 

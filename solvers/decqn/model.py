@@ -11,12 +11,14 @@ import numpy as np
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from orbench.errors import InputError
-from orbench.files import check_format, digest, write_atomically
-from orbench.instance import Setting
+from orbench.core.instance import Setting
+from orbench.core.parameters import fill
+from orbench.core.solver import Setup
+from orbench.instances.families import benchmark_with, benchmarks
 from orbench.instances.storage import decode_setting, encode_setting
-from orbench.parameters import fill
 from orbench.solvers.decqn.design import Design, Generalised, Weights
+from orbench.support.errors import InputError
+from orbench.support.files import check_format, digest, write_atomically
 
 FORMAT = "orbench-model"
 VERSION = 3
@@ -43,6 +45,26 @@ class Model:
         if self.design.candidate_features == Design.candidate_features:
             del design["candidate_features"]
         return digest([design, tensors])
+
+    @cached_property
+    def seen_days(self) -> frozenset[str]:
+        """What it was trained on, and the model that it started from, as `Setup` takes it."""
+        seen: set[str] = set()
+        training = self.training
+        while training:
+            if "seen_days" in training:
+                seen.update(training["seen_days"])
+            else:  # earlier releases recorded only the instances
+                seen.update(
+                    name for name in training.get("instances", ()) if name not in benchmarks()
+                )
+            training = (training.get("warm_start") or {}).get("training") or {}
+        if "seen_days" not in self.training:
+            seen.update(each.layout for each in self.fits if not benchmark_with(each))
+        return frozenset(seen)
+
+    def setup(self, notice: str = "") -> Setup:
+        return Setup({"model": self.name, "checksum": self.checksum}, notice, self.seen_days)
 
 
 def write_model(model: Model, path: Path) -> None:

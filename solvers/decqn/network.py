@@ -4,11 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Ints, Singles
-from orbench.jit import compiled, inline, kernel, separate
-from orbench.policy import Policy
-from orbench.problem import DEPOT, Problem
-from orbench.simulator import NOBODY, State
+from orbench.core.policy import Policy
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.simulator import NOBODY, State
 from orbench.solvers.decqn.design import SUMMARY_FEATURES, Design, Weights, fleet_inputs
 from orbench.solvers.decqn.feature_names import FleetRow
 from orbench.solvers.decqn.features import describe_candidates, describe_fleet
@@ -17,6 +15,8 @@ from orbench.solvers.decqn.layers import Layer, LayerMemory, apply_layer, fill_l
 from orbench.solvers.decqn.observation import observe
 from orbench.solvers.decqn.view import EMPTY, View, choose_targets, fleet_time_left, make_view
 from orbench.solvers.routes.planning import Routes, stop_records
+from orbench.support.arrays import Ints, Singles
+from orbench.support.jit import compiled, inline, kernel, separate
 
 
 class Perceptron(NamedTuple):

@@ -1,13 +1,13 @@
 """The paper's observation (section 4.2): targets, heatmap, vehicles, time, each of size about 1."""
 
-from orbench.arrays import Singles
-from orbench.jit import inline
-from orbench.problem import Problem
-from orbench.simulator import State, leaves_at
+from orbench.core.problem import Problem
+from orbench.core.simulator import State, leaves_at
 from orbench.solvers.decqn.design import TARGET_FEATURES, VAN_FEATURES
 from orbench.solvers.decqn.feature_names import PaperVehicle, Target
 from orbench.solvers.decqn.view import EMPTY, View, time_left
 from orbench.solvers.myopic import time_until_service
+from orbench.support.arrays import Singles
+from orbench.support.jit import inline
 
 
 @inline

@@ -1,10 +1,8 @@
 """The features that come from a plan. Without a guide, these functions compile to nothing."""
 
-from orbench.arrays import Singles
-from orbench.jit import compiled, inline
-from orbench.problem import DEPOT, Problem
-from orbench.rules import capacity_of, departure, service_start
-from orbench.simulator import State
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.rules import capacity_of, departure, service_start
+from orbench.core.simulator import State
 from orbench.solvers.decqn.design import SUMMARY_FEATURES
 from orbench.solvers.decqn.feature_names import Candidate, FleetRow, squash
 from orbench.solvers.decqn.guide import (
@@ -18,6 +16,8 @@ from orbench.solvers.decqn.guide import (
 )
 from orbench.solvers.decqn.view import EMPTY, View, time_left
 from orbench.solvers.routes.plan import UNPLANNED
+from orbench.support.arrays import Singles
+from orbench.support.jit import compiled, inline
 
 
 @inline

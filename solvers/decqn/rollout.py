@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Floats, Ints
-from orbench.jit import inline, kernel, separate
-from orbench.parameters import parameter
-from orbench.policy import Policy
-from orbench.problem import DEPOT, Problem, sample_scenario
-from orbench.randomness import derive
-from orbench.simulator import NOBODY, State, advance, blank_state, copy_episode
+from orbench.core.parameters import parameter
+from orbench.core.policy import Policy
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.randomness import derive
+from orbench.core.scenario import Scenario, blank_scenario, redraw
+from orbench.core.simulator import NOBODY, State, advance, blank_state, copy_episode
 from orbench.solvers.decqn.model import Model
 from orbench.solvers.decqn.network import (
     Network,
@@ -24,6 +23,8 @@ from orbench.solvers.decqn.network import (
 from orbench.solvers.decqn.solver import DecqnParameters, DecqnSolver
 from orbench.solvers.decqn.view import View, choose_targets, expected_load
 from orbench.solvers.routes.planning import Routes
+from orbench.support.arrays import Floats, Ints
+from orbench.support.jit import inline, kernel, separate
 
 _LUCK = 0.5  # about how much of an unexpected unit of demand ends up served
 _TO_THE_END = 0
@@ -59,7 +60,7 @@ class Trials(NamedTuple):
     doubt: float
     # Working space. Gains are relative to the network's own choice.
     future: State
-    demands: Floats  # (nodes,)
+    scenario: Scenario  # of that future
     nodes: Ints  # (candidates,)
     prior: Floats  # (candidates,) the gain according to the network
     total: Floats  # (candidates,) of the sampled gains
@@ -91,15 +92,15 @@ def _outcome(
     future = trials.future
     steps = 0
     while True:
-        advance(problem, future, _FUTURE, node, trials.demands)
+        advance(problem, future, _FUTURE, node, trials.scenario)
         steps += 1
         if future.vehicle[_FUTURE] == NOBODY or steps == horizon:
             break
         node = best_node(problem, view, network, future, _FUTURE)
     served = future.served[_FUTURE]
     # A control variate with mean zero: meeting larger demands than expected is luck, not merit.
-    for customer in range(len(trials.demands)):
-        surprise = trials.demands[customer] - problem.expected_demand[customer]
+    for customer in range(len(problem.expected_demand)):
+        surprise = trials.scenario.demands[_FUTURE, customer] - problem.expected_demand[customer]
         served -= future.revealed[_FUTURE, customer] * _LUCK * surprise
     if future.vehicle[_FUTURE] != NOBODY:
         served += volume_to_come(problem, view, network, future, _FUTURE)
@@ -179,7 +180,7 @@ def _decide(
         # Little can be gained where the network's own choice serves everybody in a few futures.
         budget = 0.0
         for sample in range(_FEWEST_FUTURES):
-            sample_scenario(problem, derive(key, -1 - sample), trials.demands)
+            redraw(problem, trials.scenario, _FUTURE, derive(key, -1 - sample))
             copy_episode(state, episode, future, _FUTURE)
             _outcome(problem, view, network, trials, own_node, _TO_THE_END)
             if future.available[_FUTURE].any():
@@ -192,7 +193,7 @@ def _decide(
             if candidate == _OWN:
                 break
             sample = trials.tried[candidate]
-            sample_scenario(problem, derive(key, sample), trials.demands)
+            redraw(problem, trials.scenario, _FUTURE, derive(key, sample))
             if np.isnan(trials.own[sample]):
                 copy_episode(state, episode, future, _FUTURE)
                 trials.own[sample] = _outcome(
@@ -224,7 +225,7 @@ class RolloutPolicy(NetworkPolicy):
             horizon=parameters.horizon,
             doubt=parameters.doubt,
             future=blank_state(problem, 1),
-            demands=np.zeros(problem.nodes),
+            scenario=blank_scenario(problem, 1),
             nodes=np.zeros(candidates, np.int64),
             prior=np.zeros(candidates),
             total=np.zeros(candidates),
@@ -243,6 +244,7 @@ class RolloutSolver(DecqnSolver):
     name = "rollout-decqn"
     summary = "DecQN, with its best few actions tried on sampled futures."
     Parameters = RolloutParameters
+    base_solver = "decqn"
     default_episodes = 11
     chunk_episodes = 5
 

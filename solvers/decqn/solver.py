@@ -4,18 +4,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
-from orbench.errors import InputError, Skip
-from orbench.instance import Setting
+from orbench.core.instance import Setting
+from orbench.core.parameters import parameter
+from orbench.core.policy import Policy
+from orbench.core.problem import Problem
+from orbench.core.solver import Setup, Solver
 from orbench.instances.families import benchmark_with
-from orbench.parameters import parameter
-from orbench.policy import Policy
-from orbench.problem import Problem
-from orbench.solver import Setup, Solver
 from orbench.solvers.decqn.design import Generalised
 from orbench.solvers.decqn.model import Model, model_for, named_model, universal_model
 from orbench.solvers.decqn.network import NetworkPolicy
 from orbench.solvers.routes.planning import Routes, guiding_routes
+from orbench.support.errors import InputError, Skip
 
+_PUBLISHED_AS = {"none": "DecQN", "limit": "DecQN-L", "variability": "DecQN-U", "both": "DecQN-All"}
 SINGLE_DAY_EFFORT = 5  # one plan serves every episode, and so deserves more work
 
 
@@ -64,7 +65,10 @@ class DecqnSolver(Solver):
                 )
         else:
             self.model, notice = self._default_model(setting, models)
-        return Setup({"model": self.model.name, "checksum": self.model.checksum}, notice)
+        # Only the paper's network fits a setting, and a subclass plays it in another way.
+        if self.name == DecqnSolver.name and setting in self.model.fits:
+            self.reproduces = _PUBLISHED_AS[self.model.design.generalised]
+        return self.model.setup(notice)
 
     def _default_model(self, setting: Setting, models: Path | None) -> tuple[Model, str]:
         generalised = self.parameters.generalised

@@ -3,13 +3,13 @@
 import math
 from typing import NamedTuple
 
-from orbench.jit import compiled, inline
-from orbench.problem import DEPOT, Problem
-from orbench.rules import reachable
-from orbench.simulator import State, leaves_at
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.rules import reachable
+from orbench.core.simulator import State, leaves_at
 from orbench.solvers.decqn.guide import ImaginedVisit
 from orbench.solvers.decqn.view import View
 from orbench.solvers.myopic import time_until_service
+from orbench.support.jit import compiled, inline
 
 _TRIP_STOPS = 6
 

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Bools, Floats, Indices, Ints
-from orbench.jit import compiled, inline
-from orbench.problem import DEPOT, Problem
-from orbench.simulator import State, leaves_at
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.simulator import State, leaves_at
 from orbench.solvers.decqn.design import Design
 from orbench.solvers.decqn.guide import Guide, empty_guide, planned_node
 from orbench.solvers.myopic import list_choices, rho, time_until_service
 from orbench.solvers.scales import Units, finite_shift_ends, nearest_customers, units_of
+from orbench.support.arrays import Bools, Floats, Indices, Ints
+from orbench.support.jit import compiled, inline
 
 EMPTY = -1
 NEIGHBOURS = 8

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from orbench.arrays import Ints
-from orbench.jit import inline
-from orbench.randomness import uniform
+from orbench.core.randomness import uniform
+from orbench.support.arrays import Ints
+from orbench.support.jit import inline
 
 _KEY, _POSITION = range(2)
 

@@ -4,18 +4,18 @@ from abc import abstractmethod
 
 import numpy as np
 
-from orbench.arrays import Ints
-from orbench.jit import inline, kernel
-from orbench.policy import Policy
-from orbench.problem import DEPOT, Problem
-from orbench.randomness import derive
-from orbench.rules import capacity_of, departure, reachable
-from orbench.simulator import NOBODY, State, allowed
+from orbench.core.policy import Policy
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.randomness import derive
+from orbench.core.rules import capacity_of, departure, reachable
+from orbench.core.simulator import NOBODY, State, allowed
 from orbench.solvers.routes.draws import make_random_state
 from orbench.solvers.routes.forecast import ROUNDING, Forecast
 from orbench.solvers.routes.lanes import return_threshold, unload_threshold
 from orbench.solvers.routes.plan import WHEN_FULL, Plan, Records, set_route
 from orbench.solvers.routes.search import RouteSearch
+from orbench.support.arrays import Ints
+from orbench.support.jit import inline, kernel
 
 
 @inline

@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Floats, Ints, Singles
-from orbench.jit import kernel
-from orbench.problem import DEPOT, Problem, demand_quantile
-from orbench.randomness import derive, uniform
-from orbench.rules import (
+from orbench.core.problem import DEPOT, Problem, demand_quantile
+from orbench.core.randomness import derive, uniform
+from orbench.core.rules import (
     capacity_of,
     closing_time,
     opening_time,
@@ -17,9 +15,11 @@ from orbench.rules import (
     shift_end,
     shift_start,
 )
-from orbench.simulator import State, leaves_at
+from orbench.core.simulator import State, leaves_at
 from orbench.solvers.routes.plan import Records
 from orbench.solvers.scales import nearest_customers
+from orbench.support.arrays import Floats, Ints, Singles
+from orbench.support.jit import kernel
 
 LANES = 32  # scenarios in a block, driven side by side
 BLOCKS = 32

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Floats, Ints
-from orbench.jit import inline, kernel, separate
 from orbench.solvers.routes.draws import draw, draw_below, one_in, tolerated_loss
 from orbench.solvers.routes.forecast import BLOCKS, Forecast
 from orbench.solvers.routes.lanes import RoutePrices, route_value
 from orbench.solvers.routes.moves import propose
 from orbench.solvers.routes.plan import DRAFTS, UNPLANNED, Plan, adopt_drafts, draft_row
+from orbench.support.arrays import Floats, Ints
+from orbench.support.jit import inline, kernel, separate
 
 EVERYONE = -1
 _NEIGHBOURS_TRIED = 12

@@ -1,6 +1,6 @@
 """Drives one route through a block of scenarios at once, a scenario to a vector lane.
 
-This is the one place where the route solvers restate the rules of `orbench.rules`, without
+This is the one place where the route solvers restate the rules of `orbench.core.rules`, without
 branches and in single precision. A property test holds it to the simulator.
 """
 
@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.jit import inline, separate, vectorised
-from orbench.problem import DEPOT
+from orbench.core.problem import DEPOT
 from orbench.solvers.routes.forecast import LANE_FIELDS, LANES, ROUNDING, UNKNOWN, Forecast
 from orbench.solvers.routes.plan import AUTOMATIC, Records
+from orbench.support.jit import inline, separate, vectorised
 
 # Offsets into the working space. Constant ones tell the compiler that its parts do not overlap.
 _TIME, _ROOM, _NODE, _BACK, _HOP, _MISSED, _DRIVING = range(0, LANE_FIELDS * LANES, LANES)

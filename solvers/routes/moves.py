@@ -4,8 +4,6 @@ from enum import IntEnum
 
 import numpy as np
 
-from orbench.arrays import Ints
-from orbench.jit import inline, separate
 from orbench.solvers.routes.draws import draw_below, one_in
 from orbench.solvers.routes.forecast import Forecast
 from orbench.solvers.routes.lanes import return_cost
@@ -24,6 +22,8 @@ from orbench.solvers.routes.plan import (
     splice,
     unplanned_row,
 )
+from orbench.support.arrays import Ints
+from orbench.support.jit import inline, separate
 
 
 class Move(IntEnum):

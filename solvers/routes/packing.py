@@ -7,9 +7,9 @@ from ortools.sat.python import cp_model
 from scipy.optimize import linprog
 from scipy.sparse import csc_array
 
-from orbench.arrays import Floats
 from orbench.solvers.routes.plan import STOP, Plan, Records
 from orbench.solvers.routes.search import RouteSearch
+from orbench.support.arrays import Floats
 
 _MOST_COLUMNS = 700
 _DETERMINISTIC_SECONDS = 0.4

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Ints
-from orbench.jit import inline, separate
-from orbench.problem import Problem
+from orbench.core.problem import Problem
+from orbench.support.arrays import Ints
+from orbench.support.jit import inline, separate
 
 Records = np.ndarray  # a structured array, whose fields stand beside its definition
 

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Ints
-from orbench.jit import kernel
-from orbench.policy import Policy
-from orbench.problem import DEPOT, Problem
-from orbench.simulator import NOBODY, State
+from orbench.core.policy import Policy
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.simulator import NOBODY, State
 from orbench.solvers.routes.driving import follow, heading, is_done, settled
 from orbench.solvers.routes.forecast import BLOCKS
 from orbench.solvers.routes.morning import daily_moves, make_plan, tour_work
 from orbench.solvers.routes.plan import ALWAYS, STOP, Plan, Records
 from orbench.solvers.routes.search import RouteSearch
 from orbench.solvers.routes.touring import TourSearch
+from orbench.support.arrays import Ints
+from orbench.support.jit import kernel
 
 # Drivers hold printed sheets, so a stop changes hands only for a gain of at least this much.
 _HANDOVER_ROUND_TRIPS = 0.1

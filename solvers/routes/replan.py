@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from orbench.parameters import parameter
-from orbench.policy import Policy
-from orbench.problem import Problem
+from orbench.core.parameters import parameter
+from orbench.core.policy import Policy
+from orbench.core.problem import Problem
 from orbench.solvers.routes.driving import RevisingPolicy
 from orbench.solvers.routes.forecast import BLOCKS
 from orbench.solvers.routes.morning import make_plan

@@ -4,18 +4,18 @@ Their paper is in Transportation Science 50(2).
 """
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Floats, Ints
-from orbench.errors import Skip
-from orbench.jit import inline, kernel
-from orbench.parameters import parameter
-from orbench.policy import Policy
-from orbench.problem import DEPOT, Problem
-from orbench.randomness import derive, uniforms
-from orbench.rules import rules_in
+from orbench.core.instance import Setting
+from orbench.core.parameters import parameter
+from orbench.core.policy import Policy
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.randomness import derive, uniforms
+from orbench.core.rules import rules_in
+from orbench.core.solver import Setup
 from orbench.solvers.routes.annealing import FRESH, anneal_for_volume
 from orbench.solvers.routes.draws import draw_below
 from orbench.solvers.routes.driving import RevisingPolicy
@@ -41,6 +41,9 @@ from orbench.solvers.routes.restocking_value import (
 )
 from orbench.solvers.routes.search import FIRST_FREE_BRANCH, RouteSearch
 from orbench.solvers.routes.solver import PlanningSolver
+from orbench.support.arrays import Floats, Ints
+from orbench.support.errors import Skip
+from orbench.support.jit import inline, kernel
 
 DECOMPOSE_ABOVE = 25
 _MOVES_PER_DECISION = 400
@@ -158,6 +161,10 @@ class RestockingSolver(PlanningSolver):
     summary = "Fixed routes valued by optimal restocking (Goodson, Thomas and Ohlmann)."
     Parameters = RestockingParameters
     revision = 2
+
+    def set_up(self, setting: Setting, models: Path | None) -> Setup:
+        self.reproduces = "GLQ" if self.parameters.start == "random" else "GHQ"
+        return super().set_up(setting, models)
 
     def prepare(self, problem: Problem, seed: int) -> Policy:
         if rules := rules_in(problem):

@@ -7,11 +7,11 @@ choices reach is passed over. A label is one way to leave a stop.
 
 import numpy as np
 
-from orbench.jit import compiled, inline, kernel
-from orbench.problem import DEPOT, Problem
-from orbench.rules import capacity_of, load, reachable, service_start
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.rules import capacity_of, load, reachable, service_start
 from orbench.solvers.routes.forecast import BLOCKS, LANES, UNKNOWN, Forecast
 from orbench.solvers.routes.plan import Records
+from orbench.support.jit import compiled, inline, kernel
 
 LABEL = np.dtype([("time", "f8"), ("room", "f8"), ("served", "f8")], align=True)
 MOST_LABELS = 32

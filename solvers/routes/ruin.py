@@ -9,9 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Floats, Ints
-from orbench.jit import inline, kernel, separate
-from orbench.problem import DEPOT, Problem
+from orbench.core.problem import DEPOT, Problem
 from orbench.solvers.routes.draws import draw, draw_below, one_in, tolerated_loss
 from orbench.solvers.routes.forecast import Forecast
 from orbench.solvers.routes.plan import UNPLANNED, Records
@@ -26,6 +24,8 @@ from orbench.solvers.routes.tours import (
     refresh,
     tours_value,
 )
+from orbench.support.arrays import Floats, Ints
+from orbench.support.jit import inline, kernel, separate
 
 _LONGEST_STRING = 10
 _MEAN_REMOVED = 10

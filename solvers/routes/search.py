@@ -4,11 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from orbench.arrays import Floats, Ints
-from orbench.problem import DEPOT, Problem
-from orbench.randomness import derive
-from orbench.rules import reachable
-from orbench.simulator import State, blank_state
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.randomness import derive
+from orbench.core.rules import reachable
+from orbench.core.simulator import State, blank_state
 from orbench.solvers.routes.draws import make_random_state
 from orbench.solvers.routes.forecast import BLOCKS, make_forecast, observe, sample_demands
 from orbench.solvers.routes.improving import Pass, improve, value_routes
@@ -25,6 +24,7 @@ from orbench.solvers.routes.plan import (
     set_route,
 )
 from orbench.solvers.scales import units_of
+from orbench.support.arrays import Floats, Ints
 
 # Volume comes before driving: a typical demand is worth so many typical round trips. With
 # uncertain demands a higher figure would only buy volume in one lucky sample.

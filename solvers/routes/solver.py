@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from orbench.instance import Setting
-from orbench.solver import Setup, Solver
+from orbench.core.instance import Setting
+from orbench.core.solver import Setup, Solver
 
 
 class PlanningSolver(Solver):

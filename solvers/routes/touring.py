@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orbench.problem import DEPOT
+from orbench.core.problem import DEPOT
 from orbench.solvers.routes.annealing import Span, geometric
 from orbench.solvers.routes.forecast import ROUNDING
 from orbench.solvers.routes.plan import (

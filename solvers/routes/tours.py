@@ -9,10 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Floats, Ints
-from orbench.jit import inline, separate
-from orbench.problem import DEPOT, Problem
-from orbench.rules import (
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.rules import (
     VOLUME_TOLERANCE,
     capacity_of,
     departure,
@@ -24,6 +22,8 @@ from orbench.rules import (
 from orbench.solvers.routes.draws import draw_below, one_in
 from orbench.solvers.routes.forecast import Forecast
 from orbench.solvers.routes.plan import UNPLANNED, Records
+from orbench.support.arrays import Floats, Ints
+from orbench.support.jit import inline, separate
 
 VISIT = np.dtype(
     [

@@ -46,7 +46,7 @@ def refusal(cli):
         ((*SOLVE, "--instance", NAME, "--instance", "x*"), "No instance matches 'x*'"),
         ((*SOLVE, "--trace", "runs"), "name of a file"),
         (("generate", "--family", "vrpsd", "--instance", "vcsd-*"), "No instance matches"),
-        (("generate", "--family", "cvrp"), "Choose from: vrpsd, vcsd"),
+        (("generate", "--family", "cvrp"), "Choose from: vcsd, vrpsd"),
         (("generate", "--family", "vrpsd", "--days", 2), "single day"),
         ((*GENERATE, "--seed", 1), "Replace it with --force"),
         ((*GENERATE, "--days", 10_000, "--scenarios", 1_000_000), "must not exceed"),

@@ -3,7 +3,7 @@ from pathlib import Path
 
 from orbench.cli.import_command import command
 from orbench.instances.readers.importer import ImportOptions
-from orbench.limits import MAX_FILE_BYTES
+from orbench.support.limits import MAX_FILE_BYTES
 
 TABLE = "id,x,y,Boxes,opens\nnear,3,4,7,9:00\ndepot,0,0,,\nfar,300,400,5,9:30\n"
 FLAGS = ("--vehicles", 1, "--capacity", 10, "--duration", 20, "--column", "demand=boxes")

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from orbench import Dispatcher, InputError
+from orbench.core.referee import check_episode
 from orbench.instances.families import generate
-from orbench.referee import check_episode
 from tests.small import on_a_line
 
 

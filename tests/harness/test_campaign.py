@@ -6,8 +6,9 @@ from orbench import InputError
 from orbench.harness.campaign import run_campaign
 from orbench.harness.campaign_file import read_campaign
 from orbench.harness.store import Store
-from orbench.instances.families import BENCHMARKS, select
+from orbench.instances.families import benchmarks
 from orbench.solvers.registry import BUILT_IN, make_solvers
+from orbench.support.patterns import select
 from tests.small import contents, growing_days, write_solver
 
 GENERATE = '[[generate]]\nfamily = "vcsd"\ninstance = "vcsd-low-q?5"\ndays = 3\nscenarios = 10\n'
@@ -136,5 +137,5 @@ def test_shipped_campaigns_play_every_solver_and_state_every_cost(name):
     assert {solver for entry in entries for solver in entry.solver} == {*BUILT_IN, "bound"}
     for entry in entries:
         assert entry.seconds_per_episode is not None
-        assert select([*BENCHMARKS, "vcsd-very-low-q25-n5-m1"], entry.instance)
+        assert select([*benchmarks(), "vcsd-very-low-q25-n5-m1"], entry.instance)
         assert entry.solver == ("bound",) or make_solvers(entry.solver, entry.parameters)

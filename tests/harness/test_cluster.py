@@ -13,7 +13,7 @@ import pytest
 
 from orbench import InputError, RunError, Workspace
 from orbench.harness import cluster as cluster_module
-from orbench.harness.cluster_versions import check_scheduler
+from orbench.harness.cluster import check_scheduler
 from tests.small import contents, growing_days, write_solver
 
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
@@ -163,7 +163,7 @@ def test_a_malformed_address_is_refused_without_connecting(address):
 
 
 def test_a_worker_that_joins_with_another_release_refuses_the_work():
-    assert "install 0.9 there" in cluster_module._task()(cloudpickle.dumps(None), "0.9")
+    assert "install 0.9 there" in cluster_module._remote_function()(cloudpickle.dumps(None), "0.9")
 
 
 def test_a_scheduler_with_other_software_is_named():

@@ -47,7 +47,7 @@ def test_chunks_hold_each_missing_episode_once(tmp_path, most):
     instance = growing_days(5, scenarios=7)
     solver = greedy(chunk_episodes=most)
     run_jobs([make_job(store, instance, solver, 2, 4, 0)], workers=1)
-    chunks = make_job(store, instance, solver, None, None, 0).chunks()
+    chunks = make_job(store, instance, solver, None, None, 0).tasks()
     assert episodes_of(chunks) == [
         (day, k) for day in range(5) for k in range(7) if day >= 2 or k >= 4
     ]
@@ -56,7 +56,7 @@ def test_chunks_hold_each_missing_episode_once(tmp_path, most):
 
 def test_a_few_episodes_of_an_outside_solver_are_still_shared_out(workspace):
     (solver,) = make_solvers([write_solver()], {})
-    assert len(make_job(Store(), growing_days(1, scenarios=8), solver, None, None, 0).chunks()) == 8
+    assert len(make_job(Store(), growing_days(1, scenarios=8), solver, None, None, 0).tasks()) == 8
 
 
 def test_the_rollout_spends_its_scenarios_where_differences_are_noisy():

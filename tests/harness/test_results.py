@@ -51,14 +51,14 @@ def test_a_workspace_of_format_version_1_opens_whole():
     result = only_result(Workspace(FIXTURE))
     assert (result.run.label, result.run.seed, result.run.revision) == ("gp seed 4", 4, "1")
     assert result.folder.name == f"gp-{result.run.key[:12]}"
-    served, demand = result.episodes()
+    served, demand = map(result.episodes().get, ("served", "demand"))
     # A round trip takes 11 on the first day, so there is one. On the second, all is served.
     assert (served[0].tolist(), demand[0].tolist()) == ([4, 10], [4, 12])
     assert (
         served[1].tolist() == instance.case(1).demands(instance.problem(1), range(2))[:, 1].tolist()
     )
     assert result.totals().machines[0]["orbench"] == "1.0.0"
-    assert result.totals().driving is None
+    assert result.totals().mean("driving") is None
 
 
 @pytest.mark.parametrize("days", [1, 5])
@@ -66,7 +66,7 @@ def test_a_summary_agrees_with_scipy_on_the_stored_episodes(workspace, days):
     workspace.add(growing_days(days, scenarios=30))
     workspace.solve("rp", scenarios=11, jobs=1)
     (summary,) = workspace.solve("rp", jobs=1)
-    served, demand = only_result(workspace).episodes()
+    served, demand = map(only_result(workspace).episodes().get, ("served", "demand"))
     units = served[0] if days == 1 else served.mean(axis=1)
     assert summary.ci == pytest.approx(tuple(stats.ttest_1samp(units, 0).confidence_interval()))
     assert (summary.served, summary.demand) == pytest.approx((served.mean(), demand.mean()))
@@ -79,7 +79,7 @@ def test_workspaces_merge_by_copying_and_no_episode_counts_twice(tmp_path):
         workspace.solve("rp", days=days, scenarios=scenarios, jobs=1)
     shutil.copytree(second.root, first.root, dirs_exist_ok=True)
     totals = only_result(first).totals()
-    assert (totals.served.episodes, totals.size) == (18, (4, 6))
+    assert (totals.episodes, totals.size) == (18, (4, 6))
     first.solve("rp", jobs=1)
     np.testing.assert_equal(only_result(first).episodes(), only_result(whole).episodes())
 
@@ -97,13 +97,13 @@ def test_a_damaged_chunk_is_played_again(workspace, caplog, damage):
     workspace.add(growing_days(2))
     workspace.solve("rp", scenarios=2, jobs=1)
     (chunk,) = workspace.root.rglob("*.npz")
-    served = only_result(workspace).episodes()[0][:, :2]
+    served = only_result(workspace).episodes()["served"][:, :2]
     chunk.write_bytes(damage(chunk.read_bytes()))
-    assert only_result(workspace).totals().served is None
+    assert only_result(workspace).totals().episodes == 0
     assert "is damaged" in caplog.text
     workspace.solve("rp", jobs=1)
     caplog.clear()
-    assert (only_result(workspace).episodes()[0][:, :2] == served).all()
+    assert (only_result(workspace).episodes()["served"][:, :2] == served).all()
     assert not caplog.text
 
 
@@ -111,10 +111,10 @@ def test_a_result_of_a_newer_format_is_refused_and_left_alone(workspace):
     workspace.add(growing_days(1))
     workspace.solve("gp", jobs=1)
     (header,) = workspace.root.rglob("run.json")
-    header.write_text(json.dumps(json.loads(header.read_text()) | {"version": 2}))
+    header.write_text(json.dumps(json.loads(header.read_text()) | {"version": 3}))
     before = contents(workspace.root)
     for use in (lambda: workspace.solve("gp", jobs=1), lambda: only_result(workspace)):
-        with pytest.raises(InputError, match="orbench-result version 2"):
+        with pytest.raises(InputError, match="orbench-result version 3"):
             use()
     assert contents(workspace.root) == before
 

@@ -1,11 +1,20 @@
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.stats import chisquare
 
 from orbench import InputError
-from orbench.instances.families import BENCHMARKS, Variation, benchmark_of, generate, select
+from orbench.instances.families import (
+    Variation,
+    benchmark_of,
+    benchmarks,
+    fresh_days_for,
+    generate,
+    setting_of,
+)
+from orbench.support.patterns import select
 
 ACTIVE = {
     (x, y)
@@ -17,13 +26,13 @@ ACTIVE = {
 
 def test_the_papers_instances_and_test_sizes():
     assert Counter(
-        (entry.family, entry.days, entry.scenarios) for entry in BENCHMARKS.values()
+        (entry.family.name, *entry.family.size(**entry.levels)) for entry in benchmarks().values()
     ) == {
         ("vcsd", 10, 100): 6,
         ("vcsd", 500, 500): 9,
         ("vrpsd", 1, 500): 27,
     }
-    assert sum(entry.saturated for entry in BENCHMARKS.values()) == 9
+    assert sum(entry.saturated for entry in benchmarks().values()) == 9
 
 
 def test_vrpsd_is_the_first_75_customers_of_r101():
@@ -119,3 +128,46 @@ def test_globs_keep_the_order_and_an_exact_name_wins():
     names = ["b1", "a[1]", "a1"]
     assert select(names, ["a1", "b*", "?1"]) == ["b1", "a1"]
     assert select(names, ["a[1]"]) == ["a[1]"]
+
+
+def with_days(instance, change):
+    return replace(instance, days=[replace(day, **change(day)) for day in instance.days])
+
+
+@pytest.mark.parametrize("name", ["vrpsd-short-q50-low", "vcsd-moderate-q50"])
+@pytest.mark.parametrize(
+    "alter",
+    [
+        lambda each: with_days(each, lambda day: {"expected_demand": 2 * day.expected_demand}),
+        lambda each: with_days(
+            each, lambda day: {"expected_demand": 15.0 * (day.expected_demand > 0)}
+        ),
+        lambda each: with_days(each, lambda day: {"coordinates": 50 + (day.coordinates - 50) // 2}),
+        lambda each: with_days(each, lambda day: {"service_time": day.expected_demand / 5}),
+        lambda each: with_days(each, lambda day: {"travel_time": np.ones((len(day.ids),) * 2)}),
+        lambda each: replace(each, speed=2),
+        lambda each: replace(each, metric="rounded"),
+    ],
+    ids=["doubled", "all large", "closer", "service", "matrix", "speed", "metric"],
+)
+def test_a_label_that_the_days_do_not_bear_out_counts_for_nothing(name, alter):
+    paper = benchmarks()[name].instance(days=20 if name.startswith("vcsd") else 1)
+    altered = alter(paper)
+    assert (benchmark_of(paper).name, setting_of(paper)) == (name, paper.setting)
+    assert altered.layout == paper.layout != setting_of(altered).layout
+    assert (benchmark_of(altered), fresh_days_for(altered)) == (None, None)
+
+
+@pytest.mark.parametrize("layout", ["", "my own label"])
+def test_the_papers_content_is_recognised_under_any_label(layout):
+    (paper,) = generate("vrpsd", ["vrpsd-short-q50-low"])
+    assert benchmark_of(replace(paper, name="mine", layout=layout, source={})).name == paper.name
+
+
+def test_scenarios_that_are_all_on_the_high_side_get_no_published_figures():
+    (paper,) = generate("vrpsd", ["vrpsd-short-q50-high"])
+    expected = paper.days[0].expected_demand
+    fair = paper.case(0).demands(paper.problem(), range(500))
+    for scenarios, is_papers in ((fair, True), (expected + abs(fair - expected), False)):
+        given = replace(paper, days=[replace(paper.days[0], scenarios=scenarios)])
+        assert bool(benchmark_of(given)) == is_papers

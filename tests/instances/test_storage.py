@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from orbench import Day, DemandModel, InputError, Instance, Vehicle
-from orbench.files import digest
 from orbench.instances.storage import read_instance, write_instance
+from orbench.support.files import digest
 from tests.small import on_a_line
 
 

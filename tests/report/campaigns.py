@@ -1,18 +1,36 @@
 """Stores made-up results, so that reports can be tested without playing."""
 
+import zlib
 from itertools import product
 
 import numpy as np
 
 from orbench import Day, DemandModel, Instance
-from orbench.harness.results import Block, Result, Run
+from orbench.harness.chunks import Chunk
+from orbench.harness.results import Result, Run
 from orbench.harness.store import Store
-from orbench.report import published
+from orbench.instances.families import benchmark_of
 
 
 def own_instance(name, days=1, scenarios=4):
+    """Its seed follows from its name, so that no two are twins."""
     day = Day(np.array([0.0, 4, 6]), np.array([[0.0, 0], [3, 0], [0, 4]]))
-    return Instance(name, [day] * days, 1, 10, 20, DemandModel.named("none"), scenarios)
+    seed = zlib.crc32(name.encode())
+    return Instance(name, [day] * days, 1, 10, 20, DemandModel.named("none"), scenarios, seed)
+
+
+def published(instance):
+    benchmark = benchmark_of(instance)
+    return benchmark and benchmark.published.get("DecQN")
+
+
+def reproduced(solver, parameters):
+    if solver == "decqn":
+        suffixes = {"limit": "-L", "variability": "-U", "both": "-All"}
+        return "DecQN" + suffixes.get(parameters.get("generalised"), "")
+    if solver == "rollout-restocking":
+        return "GLQ" if parameters.get("start") == "random" else "GHQ"
+    return solver.upper() if solver in ("rp", "gp", "dapp") else ""
 
 
 def store_result(
@@ -22,14 +40,17 @@ def store_result(
     served=None,
     *,
     parameters=None,
-    setback=None,
+    failure=None,
     facts=None,
     seconds=1.0,
-    driving=np.nan,
-    demand=2000.0,
+    driving=None,
+    demand=None,
     revision="1",
 ):
-    """`served` is (days, scenarios), or one day's. A day takes `seconds` to prepare and to play."""
+    """`served` is (days, scenarios), or one day's. A day takes `seconds` to prepare and to play.
+
+    The demand is by default that behind published DecQN, so that no gap to it is adjusted.
+    """
     parameters = parameters or {}
     settings = ",".join(f"{name}={value}" for name, value in parameters.items())
     label = f"{solver}[{settings}]" if settings else solver
@@ -46,30 +67,28 @@ def store_result(
         identity,
         0,
         solver == "bound",
+        reproduces=reproduced(solver, parameters),
     )
     result = Result.of(Store(workspace.root), instance, run)
     result.begin()
     if served is not None:
         served = np.atleast_2d(np.array(served, float))
         days, scenarios = map(range, served.shape)
-        demand, driving = (np.broadcast_to(each, served.shape) for each in (demand, driving))
+        if demand is None:
+            demand = published(instance).demand if published(instance) else 2000.0
+        given = {"served": served, "demand": demand, "driving": driving}
+        measures = {
+            name: np.broadcast_to(each, served.shape)
+            for name, each in given.items()
+            if each is not None
+        }
         times = np.full(len(days), seconds)
         machine = {"processor": "Test processor", "cores": "2"}
         result.write(
-            Block(
-                days,
-                scenarios,
-                served,
-                demand,
-                driving,
-                times,
-                times,
-                facts or [{}] * len(days),
-                machine,
-            )
+            Chunk(days, scenarios, measures, times, times, facts or [{}] * len(days), machine)
         )
-    if setback:
-        result.write_setback(setback)
+    if failure:
+        result.write_failure(failure)
 
 
 # Solver, parameters, served relative to a common level, seconds, and the instances that it plays.
@@ -104,7 +123,7 @@ def store_campaign(workspace, instances):
         if where in instance.name:
             days, scenarios = len(instance.days), instance.scenarios
             size = (min(days, 10), min(scenarios, 10)) if seconds > 0.1 else (days, scenarios)
-            level = published.served(instance.name).get("DecQN", 100.0)
+            level = published(instance).served if published(instance) else 100.0
             noise = random.normal(random.normal(1, 0.012), 0.02, size)
             facts = (
                 [{"optimal": day % 5 > 0} for day in range(size[0])] if solver == "dapp" else None

@@ -12,7 +12,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 from orbench import Workspace
-from orbench.harness.results import Setback
+from orbench.harness.results import Failure
 from orbench.report.escape import csv_cell
 from tests.report.campaigns import own_instance, store_result
 
@@ -37,7 +37,7 @@ def folder(tmp_path_factory):
         workspace.add(instance := own_instance(name))
         store_result(workspace, instance, "gp", [5, 6, 7])
         store_result(workspace, paper, name, [900 + number, 910, 920])
-        store_result(workspace, instance, "broken", setback=Setback(f"{name}\n\x1b[2J"))
+        store_result(workspace, instance, "broken", failure=Failure(f"{name}\n\x1b[2J"))
     report = workspace.report(
         formats=["md", "html", "csv", "latex", "json"], out=root / "out", full=True
     )

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from orbench.harness.results import Setback
+from orbench.harness.results import Failure
 from orbench.instances import families
 from tests.report.campaigns import own_instance, store_campaign, store_result
 
@@ -97,9 +97,9 @@ def test_significance_is_corrected_for_the_number_of_instances(workspace):
 
 def test_missing_episodes_are_named_and_never_count_as_zero(workspace, town):
     store_result(workspace, town, "gp", [10, 10, 10, 10])
-    store_result(workspace, town, "broken", setback=Setback("ValueError: boom"))
-    store_result(workspace, town, "picky", setback=Setback("Too large.", skipped=True))
-    store_result(workspace, town, "flaky", [20, 20], setback=Setback("crashed"))
+    store_result(workspace, town, "broken", failure=Failure("ValueError: boom"))
+    store_result(workspace, town, "picky", failure=Failure("Too large.", skipped=True))
+    store_result(workspace, town, "flaky", [20, 20], failure=Failure("crashed"))
     store_result(workspace, town, "killed")
     report = Written(workspace)
     assert {
@@ -130,7 +130,7 @@ def test_reports_with_next_to_nothing_hold_no_undefined_number(workspace, solver
     (instance,) = workspace.generate("vrpsd", "*short-q50-low")
     for solver in solvers.split():
         store_result(
-            workspace, instance, solver, served, setback=None if served else Setback("boom")
+            workspace, instance, solver, served, failure=None if served else Failure("boom")
         )
     files = workspace.report(formats=["html", "csv", "json"]).files
     assert not any(re.search(r"\b(nan|inf)\b", path.read_text(), re.IGNORECASE) for path in files)
@@ -163,8 +163,9 @@ def test_each_reproduction_stands_beside_its_figure_and_misses_are_marked(worksp
     )
     text = " ".join(Written(workspace).text.split())
     assert "781.0 ± 2.5 799.7 -2.3% ± 0.3▼" in text
-    assert "830.0 ± 74.5 834.0 -0.5% ± 8.9▽" in text
-    assert "741.0 ± 2.5 738.3 +0.4% ± 0.3 " in text
+    # GLQ and GHQ met a demand of 1078.4 instead of 1079.7, which takes 0.12% off ours.
+    assert "830.0 ± 74.5 834.0 -0.6% ± 9.0▽" in text
+    assert "741.0 ± 2.5 738.3 +0.2% ± 0.3 " in text
     assert "Where only some were played, their mean stands for all." in text
 
 
@@ -201,7 +202,7 @@ def test_tables_6_to_9_average_the_gains_of_each_level(workspace):
     ):
         assert [row[column] for column in columns] == pytest.approx([15, -10, 0, 20, 20 / 3])
     assert report.row("table-8", over="published GHQ")["variability U high"] == pytest.approx(
-        100 * (960 / 760.4 - 1)
+        100 * (960 * (1075.6 / 1083.05) / 760.4 - 1)
     )
     assert report.row("table-8", solver="published DecQN-U", over="GHQ")["all"] == -2.2
     assert not {"table-7", "table-9"} & set(report.tables)

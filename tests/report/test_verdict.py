@@ -52,14 +52,14 @@ def test_the_verdict_names_the_published_methods(workspace):
     store_result(workspace, instance, "mine", 799.7 * 1.02 + NOISE)
     text = said(workspace)
     assert "mine leads published DecQN by 2.0% ± 0.1." in text
-    assert "mine trails published GHQ by 2.2% ± 0.1." in text
+    assert "mine trails published GHQ by 2.3% ± 0.1." in text
 
 
 def test_a_lead_over_a_published_figure_must_clear_its_luck_too(workspace):
     (instance,) = workspace.generate("vrpsd", "*short-q50-low")
     # Our interval is ±3.5, and that of the difference of two such means is ±5.
     store_result(workspace, instance, "mine", 799.7 + 4 + np.tile([-40, 40], 250))
-    assert "cannot tell mine from published DecQN (+0.5% ± 0.4), whose" in said(workspace)
+    assert "cannot tell mine from published DecQN (+0.5% ± 0.6)." in said(workspace)
 
 
 def test_solvers_that_serve_the_same_are_ranked_by_driving(workspace, town):

@@ -8,8 +8,8 @@ from itertools import combinations, combinations_with_replacement, pairwise, per
 import numpy as np
 
 from orbench import Day, DemandModel, Instance, Vehicle
-from orbench.instance import distances
-from orbench.policy import play
+from orbench.core.instance import distances
+from orbench.core.policy import play
 
 RULES = ("hours", "fleet", "unloading")
 Van = namedtuple("Van", "time place room has_left")
@@ -93,7 +93,7 @@ def expected_outcome(problem, policy):
     """Volume and driving."""
     demands, chances = all_scenarios(problem)
     played = play(problem, policy, demands, np.zeros(len(demands), np.int64))
-    return chances @ played.served, chances @ played.driving
+    return chances @ played.served, chances @ played.measures["driving"]
 
 
 def best_plan(problem):

@@ -19,16 +19,16 @@ import numpy as np
 from llvmlite.binding import get_host_cpu_name
 
 from orbench import Day, DemandModel, Instance, Vehicle
-from orbench.files import digest
-from orbench.harness.chunks import run_chunk
+from orbench.core.randomness import uniform
 from orbench.harness.jobs import make_job
 from orbench.harness.store import Store
+from orbench.harness.tasks import run_task
 from orbench.instances import families
-from orbench.machine import describe_machine
-from orbench.randomness import uniform
 from orbench.solvers.bounds.oracle import UpperBound
 from orbench.solvers.decqn.model import SHIPPED, read_model
 from orbench.solvers.registry import BUILT_IN, find_solver, installed_revision
+from orbench.support.files import digest
+from orbench.support.machine import describe_machine
 
 ROOT = Path(__file__).parents[2]
 RECORD = Path(__file__).with_suffix(".json")
@@ -104,15 +104,15 @@ def moves(name):
                 continue
             job = make_job(Store(empty), instance, method, "all", "all", seed=0)
             played = []
-            for outcome in map(run_chunk, job.chunks(traced=True)):
-                assert all(setback.skipped for setback in outcome.setbacks), outcome.setbacks
-                episodes = map(json.loads, outcome.trace.splitlines())
+            for output in map(run_task, job.tasks(traced=True)):
+                assert all(failure.skipped for failure in output.failures), output.failures
+                episodes = map(json.loads, output.trace.splitlines())
                 played += [
                     [[stop["node"] for stop in route] for route in episode["routes"]]
                     for episode in episodes
                 ]
-                for block in outcome.blocks:
-                    played += [f"{value:.4f}" for value in block.served.flat]
+                for chunk in output.chunks:
+                    played += [f"{value:.4f}" for value in chunk.measures["served"].flat]
             checksum = job.result.run.identity.get("checksum")
             found[instance.name] = digest([played, checksum])[:12] if played else "skipped"
     return found

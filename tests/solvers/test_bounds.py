@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from orbench import Day, DemandModel, Instance, Vehicle
-from orbench.instance import distances
+from orbench.core.instance import distances
+from orbench.core.policy import play
 from orbench.instances import families
-from orbench.policy import play
 from orbench.solvers.bounds.completion import WeightedDay
 from orbench.solvers.bounds.oracle import UpperBound
 from orbench.solvers.bounds.pricing import Pricer

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from orbench import Day, DemandModel, Instance, Skip
+from orbench.core.policy import play
 from orbench.instances import families
-from orbench.policy import play
 from orbench.solvers.dapp.adaptive import AdaptivePolicy, ExtraStops
 from orbench.solvers.dapp.packing import MilpEffort, Packing
 from orbench.solvers.dapp.parts import Parts
@@ -191,9 +191,9 @@ def test_routing_values_a_fixed_plan_as_the_simulator_does():
         assert verdicts[-1] == (driven == parts.nodes[route].tolist())
         if verdicts[-1]:
             assert plan_volume(problem, plan) == played.served[0]
-            assert plan_driving(problem, plan) == pytest.approx(played.driving[0])
+            assert plan_driving(problem, plan) == pytest.approx(played.measures["driving"][0])
             driving = parts.driving(route) * parts.driving_step
-            assert driving == pytest.approx(played.driving[0], abs=1e-4)
+            assert driving == pytest.approx(played.measures["driving"][0], abs=1e-4)
     assert 40 < sum(verdicts) < 360
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from orbench import Skip
+from orbench.core.policy import play
+from orbench.core.referee import check_episode
 from orbench.harness.jobs import set_up
-from orbench.policy import play
-from orbench.referee import check_episode
 from orbench.solvers.bounds.oracle import UpperBound
 from orbench.solvers.exact import ExactSolver
 from orbench.solvers.registry import make_solvers, solver_names
@@ -49,10 +49,13 @@ def test_a_solver_is_legal_and_beats_neither_the_optimum_nor_the_bound(name):
         # One key for all scenarios makes a solver that draws random numbers one fixed policy.
         played = play(problem, policy, demands, np.zeros(len(demands), np.int64), record=True)
         for episode, routes in enumerate(played.routes):
-            totals = {"served": played.served[episode], "driving": played.driving[episode]}
+            totals = {
+                "served": played.served[episode],
+                "driving": played.measures["driving"][episode],
+            }
             check_episode({"routes": routes, "demands": demands[episode, 1:], **totals}, problem)
         assert (played.served <= bounds).all()
         lead = chances @ played.served - optimum["expected"]
         assert lead <= 1e-7
         if lead > -1e-10:
-            assert chances @ played.driving >= optimum["expected_driving"] - 1e-6
+            assert chances @ played.measures["driving"] >= optimum["expected_driving"] - 1e-6

@@ -3,10 +3,10 @@ import pytest
 from scipy.stats import chisquare
 
 from orbench import FunctionPolicy
+from orbench.core.policy import play
+from orbench.core.randomness import derive_keys
+from orbench.core.simulator import initial_state
 from orbench.instances.families import generate
-from orbench.policy import play
-from orbench.randomness import derive_keys
-from orbench.simulator import initial_state
 from orbench.solvers.registry import find_solver
 from tests.small import on_a_line
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from orbench import InputError, Policy, Solver
-from orbench.harness.chunks import prepare
-from orbench.policy import play
+from orbench.core.policy import play
+from orbench.harness.tasks import prepare
 from orbench.solvers.registry import make_solvers, revision_of, solver_names
 from tests.small import EXAMPLES, on_a_line, write_solver
 

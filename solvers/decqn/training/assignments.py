@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from orbench.errors import InputError
-from orbench.instance import Instance
-from orbench.instances.vcsd import density_of
+from orbench.core.instance import Instance
+from orbench.instances.families import fresh_days_for
 from orbench.solvers.decqn.model import named_model
 from orbench.solvers.decqn.training.loop import Assignment
 from orbench.solvers.decqn.training.settings import TrainingSettings, changes, make_settings
+from orbench.support.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Request:
     warm_start: str | None = None
 
     def settings(self, instances: Sequence[Instance] = ()) -> TrainingSettings:
-        fixed_customers = not any(density_of(instance.layout) for instance in instances)
+        fixed_customers = not any(map(fresh_days_for, instances))
         return make_settings(self.preset, self.config, self.overrides, fixed_customers)
 
 

@@ -9,9 +9,9 @@ import torch
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import load_file, save
 
-from orbench.errors import InputError
-from orbench.files import check_format, write_atomically
 from orbench.solvers.decqn.training.learner import Learner
+from orbench.support.errors import InputError
+from orbench.support.files import check_format, write_atomically
 
 FORMAT = "orbench-checkpoint"
 VERSION = 3

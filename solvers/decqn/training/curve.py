@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from orbench.files import atomic_file, write_atomically
+from orbench.support.files import atomic_file, write_atomically
 
 Curve = Sequence[Mapping[str, float]]
 

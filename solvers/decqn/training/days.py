@@ -6,18 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.errors import InputError
-from orbench.instance import Instance
-from orbench.instances.vcsd import density_of
-from orbench.problem import Problem
-from orbench.randomness import derive, uniform
-from orbench.simulator import blank_state
+from orbench.core.instance import Instance
+from orbench.core.problem import Problem
+from orbench.core.randomness import derive, uniform
+from orbench.core.scenario import blank_scenario
+from orbench.core.simulator import blank_state
+from orbench.instances.families import fresh_days_for
 from orbench.solvers.decqn.design import Design
 from orbench.solvers.decqn.network import guided_view
 from orbench.solvers.decqn.training.experience import EpisodeSpace
 from orbench.solvers.decqn.training.settings import TrainingSettings
 from orbench.solvers.decqn.view import View, make_view
 from orbench.solvers.routes.planning import Routes
+from orbench.support.errors import InputError
+from orbench.support.progress import notify
 
 
 class DrawnDay(NamedTuple):
@@ -37,7 +39,7 @@ class TrainingDay(NamedTuple):
 
 def training_day(problem: Problem, design: Design, routes: Routes = ()) -> TrainingDay:
     space = EpisodeSpace(
-        blank_state(problem, 2), np.zeros(problem.nodes), np.zeros(problem.vehicles)
+        blank_state(problem, 2), blank_scenario(problem, 2), np.zeros(problem.vehicles)
     )
     return TrainingDay(problem, guided_view(problem, design, routes), space)
 
@@ -48,11 +50,26 @@ def days_like(instances: Sequence[Instance]) -> DaySource:
     def draw(key: int) -> DrawnDay:
         instance = instances[int(uniform(key, 0) * len(instances))]
         case = instance.case(int(uniform(key, 1) * len(instance.days)))
-        if density := density_of(instance.layout):
-            return DrawnDay(replace(case, day=density.day(derive(key, 0))).problem())
+        if origin := fresh_days_for(instance):
+            return DrawnDay(replace(case, day=origin.day(derive(key, 0))).problem())
         return DrawnDay(case.problem(), instance.name if len(instance.days) == 1 else "")
 
     return draw
+
+
+def seen_days(instances: Sequence[Instance]) -> list[str]:
+    """The digests of the instances' own days that `days_like` draws. Warns if those are tests."""
+    digests = set()
+    for instance in instances:
+        if not fresh_days_for(instance):
+            digests |= {instance.problem(day).digest for day in range(len(instance.days))}
+            if not instance.has_fixed_customers:
+                notify(
+                    f"Warning: training draws the {len(instance.days)} days of {instance.name} "
+                    "themselves, so results on them flatter, and are marked as seen in training. "
+                    "Train on one set of days, and test on another."
+                )
+    return sorted(digests)
 
 
 def design_for(settings: TrainingSettings, problems: Sequence[Problem]) -> Design:

@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Bools, Floats, Ints, Singles
-from orbench.jit import compiled, inline, kernel
-from orbench.problem import Problem, sample_scenario
-from orbench.randomness import derive, uniform
-from orbench.simulator import NOBODY, State, advance, copy_episode
+from orbench.core.problem import Problem
+from orbench.core.randomness import derive, uniform
+from orbench.core.scenario import Scenario, redraw
+from orbench.core.simulator import NOBODY, State, advance, copy_episode
 from orbench.solvers.decqn.design import Design, fleet_inputs
 from orbench.solvers.decqn.features import describe_fleet
 from orbench.solvers.decqn.network import Network, only_action, score_actions
 from orbench.solvers.decqn.view import EMPTY, View, choose_targets, expected_load, fleet_time_left
+from orbench.support.arrays import Bools, Floats, Ints, Singles
+from orbench.support.jit import compiled, inline, kernel
 
 # The two episodes of the working state.
 _PLAYED = 0
@@ -60,7 +61,7 @@ class EpisodeSpace(NamedTuple):
     """Working space for the episodes of one day."""
 
     state: State  # one episode is played, and one stays at the start of the day
-    demands: Floats  # (nodes,)
+    scenario: Scenario
     expected: Floats  # (vehicles,) the expected load at each vehicle's destination
 
 
@@ -111,8 +112,8 @@ def _rewarded_step(
     reward, _ = expected_load(problem, state, _PLAYED, node, room)
     space.expected[vehicle] = reward
     if behaviour.realised and not state.revealed[_PLAYED, node]:
-        reward = min(space.demands[node], room)
-    advance(problem, state, _PLAYED, node, space.demands)
+        reward = min(space.scenario.demands[_PLAYED, node], room)
+    advance(problem, state, _PLAYED, node, space.scenario)
     arriving = state.vehicle[_PLAYED]
     if arriving != NOBODY:
         reward += behaviour.surprise * (state.taken[_PLAYED] - space.expected[arriving])
@@ -135,7 +136,7 @@ def collect(
     rate = view.units.rate if network.has_value_stream else 0.0
     for key in keys:
         copy_episode(state, _MORNING, state, _PLAYED)
-        sample_scenario(problem, keys[0] if behaviour.same_demands else key, space.demands)
+        redraw(problem, space.scenario, _PLAYED, keys[0] if behaviour.same_demands else key)
         space.expected[:] = 0.0
         row = EMPTY
         while state.vehicle[_PLAYED] != NOBODY:

@@ -8,8 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from orbench.arrays import Ints
-from orbench.randomness import derive, derive_keys, uniforms
+from orbench.core.randomness import derive, derive_keys, uniforms
 from orbench.solvers.decqn.design import Design, Weights
 from orbench.solvers.decqn.network import load_weights, make_network
 from orbench.solvers.decqn.training.days import TrainingDay
@@ -32,6 +31,7 @@ from orbench.solvers.decqn.training.q_network import (
 )
 from orbench.solvers.decqn.training.settings import TrainingSettings, linear
 from orbench.solvers.decqn.training.ties import make_ties, start_tied
+from orbench.support.arrays import Ints
 
 _SLICE = 512  # decisions evaluated at once; more fall out of the processor's cache
 _WARM_UP_UPDATES = 50

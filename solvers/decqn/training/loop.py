@@ -8,12 +8,9 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from orbench.errors import InputError
-from orbench.files import file_stem, set_aside
-from orbench.instance import Instance
-from orbench.machine import describe_machine
-from orbench.progress import notify, progress_bar
-from orbench.randomness import Stream, stream_key
+from orbench.core.instance import Instance
+from orbench.core.randomness import Stream, stream_key
+from orbench.instances.families import setting_of
 from orbench.solvers.decqn.design import Design
 from orbench.solvers.decqn.model import SUFFIX, Model, read_model, write_model
 from orbench.solvers.decqn.training.checkpoint import (
@@ -23,13 +20,17 @@ from orbench.solvers.decqn.training.checkpoint import (
     write_checkpoint,
 )
 from orbench.solvers.decqn.training.curve import plot_curve, write_curve
-from orbench.solvers.decqn.training.days import DaySource, days_like, design_for
+from orbench.solvers.decqn.training.days import DaySource, days_like, design_for, seen_days
 from orbench.solvers.decqn.training.learner import Learner
 from orbench.solvers.decqn.training.mix import MOST_VEHICLES, mixed_day
 from orbench.solvers.decqn.training.pool import EPISODES, SAMPLE_DAYS, DayPool
 from orbench.solvers.decqn.training.settings import TrainingSettings
 from orbench.solvers.decqn.training.validation import Validation
 from orbench.solvers.decqn.training.warm_start import adapt
+from orbench.support.errors import InputError
+from orbench.support.files import file_stem, set_aside
+from orbench.support.machine import describe_machine
+from orbench.support.progress import notify, progress_bar
 
 _FILES = (SUFFIX, ".csv", ".png", ".checkpoint")
 _SECONDS_PER_CHECKPOINT = 60
@@ -74,6 +75,8 @@ def train(task: Assignment, *, resume: bool = False, device: str = "cpu") -> Mod
     elif task.warm_start:
         design, start = adapt(task.warm_start, design)
     history.origin["design"] = asdict(design)
+    seen_before = history.origin.get("seen_days", ())
+    history.origin["seen_days"] = sorted({*seen_before, *seen_days(task.instances)})
     vehicles = max((instance.vehicles for instance in task.instances), default=MOST_VEHICLES)
     learner = Learner(design, settings, vehicles, device, start)
     if resuming:
@@ -146,7 +149,7 @@ def _keep_if_best(
     if sound and all(share >= point["share"] for point in history.comparable_curve):
         paper_network = learner.design.network == "paper"
         fits = tuple(
-            dict.fromkeys(instance.setting for instance in task.instances if paper_network)
+            dict.fromkeys(setting_of(instance) for instance in task.instances if paper_network)
         )
         record = {key: value for key, value in history.origin.items() if key != "design"}
         record |= {"episodes": learner.episodes, "cpu_seconds": round(history.cpu_seconds, 1)}

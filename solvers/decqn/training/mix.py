@@ -4,18 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from orbench.arrays import Floats
-from orbench.demand import LEVELS
-from orbench.instance import Case, Day, Instance, Setting, Vehicle, distances
-from orbench.instances import vcsd, vrpsd
-from orbench.instances.families import BENCHMARKS
-from orbench.problem import DEPOT, Problem
+from orbench.core.demand import LEVELS
+from orbench.core.family import benchmarks_of
+from orbench.core.instance import Case, Day, Instance, Setting, Vehicle, distances
+from orbench.core.problem import DEPOT, Problem
+from orbench.instances.families import vcsd, vrpsd
 from orbench.solvers.decqn.training.days import DrawnDay
+from orbench.support.arrays import Floats
 
 MOST_VEHICLES = 12
-_VCSD = [entry.setting for entry in BENCHMARKS.values() if entry.family == "vcsd"]
-_VRPSD = [entry for entry in BENCHMARKS.values() if entry.family == "vrpsd" and not entry.saturated]
-_SHARES = {"vcsd": 0.25, "vrpsd": 0.35, "random": 0.2, "rules": 0.2}
+_BENCHMARKS = {
+    "changing": benchmarks_of(vcsd.FAMILY),
+    "fixed": [each for each in benchmarks_of(vrpsd.FAMILY) if not each.saturated],
+}
+_SHARES = {"changing": 0.25, "fixed": 0.35, "random": 0.2, "rules": 0.2}
 _VARIED_SHARE = 0.25  # of the paper's settings, which get another capacity and limit
 
 
@@ -23,17 +25,13 @@ def mixed_day(key: int) -> DrawnDay:
     """A VRP-VCSD day, an open VRPSD one, a random day, or a random day with further rules."""
     rng = np.random.default_rng(key)
     kind = rng.choice(list(_SHARES), p=list(_SHARES.values()))
-    if kind == "vcsd":
-        setting = _VCSD[rng.integers(len(_VCSD))]
-        density = vcsd.density_of(setting.layout)
-        assert density is not None
-        varied = rng.random() < _VARIED_SHARE
-        return DrawnDay(_problem(density.day(key), _vary(setting, rng) if varied else setting))
-    if kind == "vrpsd":
-        benchmark = _VRPSD[rng.integers(len(_VRPSD))]
+    if kind in _BENCHMARKS:
+        benchmark = _BENCHMARKS[kind][rng.integers(len(_BENCHMARKS[kind]))]
+        day = benchmark.day(key)
         if rng.random() < _VARIED_SHARE:
-            return DrawnDay(_problem(vrpsd.day(), _vary(benchmark.setting, rng)))
-        return DrawnDay(_problem(vrpsd.day(), benchmark.setting), benchmark.name)
+            return DrawnDay(_problem(day, _vary(benchmark.setting, rng)))
+        recurs_as = benchmark.name if benchmark.family.fixed_customers else ""
+        return DrawnDay(_problem(day, benchmark.setting), recurs_as)
     instance = random_instance(rng)
     return DrawnDay((with_rules(instance, rng) if kind == "rules" else instance).problem())
 

@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.arrays import Bools, Ints, Singles
-from orbench.jit import compiled, inline, kernel, vectorised
 from orbench.solvers.decqn.layers import (
     BLOCK,
     Layer,
@@ -23,6 +21,8 @@ from orbench.solvers.decqn.network import Perceptron, forward
 from orbench.solvers.decqn.training.experience import Experience
 from orbench.solvers.decqn.training.moments import ADAM_MEMORY, MOMENTUM, SMALLEST_SPREAD
 from orbench.solvers.decqn.training.settings import TrainingSettings
+from orbench.support.arrays import Bools, Ints, Singles
+from orbench.support.jit import compiled, inline, kernel, vectorised
 
 Layers = tuple[Singles, ...]
 """A matrix (outputs, inputs + 1) for each layer, in order. The last column is the bias."""

@@ -3,7 +3,7 @@
 from functools import lru_cache
 from math import exp, log
 
-from orbench.randomness import Stream, derive, stream_key, uniform
+from orbench.core.randomness import Stream, derive, stream_key, uniform
 from orbench.solvers.decqn.design import Design
 from orbench.solvers.decqn.solver import SINGLE_DAY_EFFORT
 from orbench.solvers.decqn.training.days import DaySource, DrawnDay, TrainingDay, training_day

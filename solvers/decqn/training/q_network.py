@@ -8,8 +8,8 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor
 
-from orbench.arrays import Singles
 from orbench.solvers.decqn.design import SUMMARY_FEATURES, Design, Weights
+from orbench.support.arrays import Singles
 
 Matrices = Mapping[str, Tensor]
 

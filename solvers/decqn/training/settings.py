@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from orbench.errors import unknown_name
-from orbench.files import read_toml
-from orbench.limits import MAX_SEED
-from orbench.parameters import changed, fill, parameter
+from orbench.core.parameters import changed, fill, parameter
 from orbench.solvers.decqn.design import Generalised, NetworkKind, VehicleOrder
+from orbench.support.errors import unknown_name
+from orbench.support.files import read_toml
+from orbench.support.limits import MAX_SEED
 
 PRESETS = ("fast", "paper")
 _UNIVERSAL_DEFAULTS = {

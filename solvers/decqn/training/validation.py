@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.policy import play
-from orbench.randomness import Stream, derive_keys, stream_key
+from orbench.core.policy import play
+from orbench.core.randomness import Stream, derive_keys, stream_key
+from orbench.core.scenario import sample_scenario
 from orbench.solvers.decqn.design import Design, Weights
 from orbench.solvers.decqn.network import NetworkPolicy
 from orbench.solvers.decqn.training.days import DaySource
@@ -49,5 +50,5 @@ class Validation:
                 stream_key(_SEED, Stream.VALIDATION, EPISODES, number), range(_EPISODES_PER_DAY)
             )
             policy = NetworkPolicy(problem, self._design, weights, self._routes(key))
-            served = play(problem, policy, problem.sample_demands(keys), keys).served.mean()
+            served = play(problem, policy, sample_scenario(problem, keys), keys).served.mean()
             yield Score(served, served / (problem.expected_demand.sum() or 1.0))

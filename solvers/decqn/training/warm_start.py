@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from orbench.errors import InputError
-from orbench.progress import notify
 from orbench.solvers.decqn.design import Design, Weights
 from orbench.solvers.decqn.model import Model
+from orbench.support.errors import InputError
+from orbench.support.progress import notify
 
 _SHAPE = ("network", "targets", "heatmap", "vehicle_order", "value_stream", "vehicles")
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from orbench import Simulator
-from orbench.policy import play
+from orbench.core.policy import play
 from orbench.solvers.decqn.design import SUMMARY_FEATURES, Design
 from orbench.solvers.decqn.feature_names import Candidate, squash
 from orbench.solvers.decqn.features import describe_candidates

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from orbench.core.policy import play
 from orbench.instances.families import Variation, generate
-from orbench.policy import play
 from orbench.solvers.decqn.solver import UniversalSolver
 from orbench.solvers.hybrid import HybridSolver
 from orbench.solvers.routes.plan import UNPLANNED, automatic_stops, empty_plan, put_first, set_route

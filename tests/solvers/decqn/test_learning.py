@@ -8,8 +8,8 @@ import pytest
 import torch
 
 from orbench import Simulator
+from orbench.core.policy import play
 from orbench.instances.families import generate
-from orbench.policy import play
 from orbench.solvers.decqn.model import named_model, read_model
 from orbench.solvers.decqn.network import NetworkPolicy
 from orbench.solvers.decqn.training import loop

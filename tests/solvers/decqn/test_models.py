@@ -8,7 +8,7 @@ import pytest
 from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
 
-from orbench.instances.families import BENCHMARKS
+from orbench.instances.families import benchmarks
 from orbench.solvers.decqn.model import (
     SHIPPED,
     VERSION,
@@ -28,7 +28,7 @@ def test_every_instance_has_a_model_of_its_own_that_beats_gp(workspace):
     workspace.generate("vcsd", days=20, scenarios=2)
     summaries = workspace.solve(["decqn", "gp"], jobs=1)
     assert [summary.model for summary in summaries[::2]] == [
-        f"shipped/{name}" for name in BENCHMARKS
+        f"shipped/{name}" for name in benchmarks()
     ]
     assert all(
         ours.served > greedy.served

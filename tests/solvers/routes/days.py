@@ -1,8 +1,8 @@
 import numpy as np
 
 from orbench import DemandModel
-from orbench.instance import distances
-from orbench.problem import make_problem
+from orbench.core.instance import distances
+from orbench.core.problem import make_problem
 from orbench.solvers.routes.plan import ALWAYS, AUTOMATIC, STOP, WHEN_FULL
 
 

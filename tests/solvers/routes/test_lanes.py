@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from orbench.policy import play
-from orbench.referee import check_episode
-from orbench.simulator import Simulator
+from orbench.core.policy import play
+from orbench.core.referee import check_episode
+from orbench.core.simulator import Simulator
 from orbench.solvers.routes.forecast import make_forecast
 from orbench.solvers.routes.morning import unplanned
 from orbench.solvers.routes.planning import RoutesPolicy, routes_of
@@ -32,7 +32,7 @@ def drive(simulator, policy, decisions=np.inf):
 def assert_legal(problem, policy, demands):
     played = play(problem, policy, demands, np.arange(len(demands)), record=True)
     for episode, routes in enumerate(played.routes):
-        totals = {"served": played.served[episode], "driving": played.driving[episode]}
+        totals = {"served": played.served[episode], "driving": played.measures["driving"][episode]}
         check_episode(
             {"routes": routes, "demands": demands[episode, 1:].tolist(), **totals}, problem
         )

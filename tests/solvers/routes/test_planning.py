@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from orbench import Day, DemandModel, Instance
-from orbench.policy import play
-from orbench.rules import driving_time
-from orbench.simulator import NOBODY, Simulator, blank_state
+from orbench.core.policy import play
+from orbench.core.rules import driving_time
+from orbench.core.simulator import NOBODY, Simulator, blank_state
 from orbench.solvers.routes.planning import RoutesPolicy, Stop, next_node, plan_routes
 from tests.small import on_a_line
 from tests.solvers.routes.days import day_with_every_rule
@@ -15,7 +15,7 @@ from tests.solvers.routes.days import day_with_every_rule
 def driven(problem, routes, scenarios=1):
     keys = np.arange(scenarios)
     played = play(problem, RoutesPolicy(problem, routes), problem.sample_demands(keys), keys)
-    return played.served.mean(), played.driving.mean()
+    return played.served.mean(), played.measures["driving"].mean()
 
 
 def customers(routes):

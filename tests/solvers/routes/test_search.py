@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from orbench.simulator import Simulator
+from orbench.core.simulator import Simulator
 from orbench.solvers.routes.improving import EVERYONE, Pass
 from orbench.solvers.routes.lanes import RoutePrices
 from orbench.solvers.routes.packing import RoutePool

@@ -1,0 +1,1 @@
+"""The problem, its rules, the simulator and the referee, and what solvers and families are."""

@@ -1,0 +1,47 @@
+"""Warnings about an instance that is valid, but probably not what its author meant."""
+
+from orbench.core import rules
+from orbench.core.instance import Instance
+from orbench.core.problem import DEPOT, Problem
+
+_MOST_NAMED = 8
+
+
+def concerns(instance: Instance) -> list[str]:
+    """A sentence for each thing that the user should know before solving."""
+    found = []
+    if names := _outside_their_hours(instance):
+        shown = ", ".join(map(repr, names[:_MOST_NAMED]))
+        rest = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+        found.append(
+            f"No vehicle can reach {shown}{rest} within the opening hours and be back in time. "
+            "Check the hours and the shifts."
+        )
+    at_depot = [day.service_time[DEPOT] for day in instance.days if day.service_time is not None]
+    if any(at_depot) and not instance.unload_time:
+        found.append(
+            f"The depot's service time of {max(at_depot):g} is not used. To spend it between "
+            f"trips, give it as the unloading time: --unload {max(at_depot):g}."
+        )
+    return found
+
+
+def out_of_reach(problem: Problem) -> list[int]:
+    """The customers to whom no vehicle may drive straight from the depot as its shift starts."""
+    unequal_vehicles = range(max(len(problem.shift_ends), 1))
+    return [
+        customer
+        for customer in range(1, problem.nodes)
+        if not any(
+            rules.reachable(problem, vehicle, DEPOT, rules.shift_start(problem, vehicle), customer)
+            for vehicle in unequal_vehicles
+        )
+    ]
+
+
+def _outside_their_hours(instance: Instance) -> list[str]:
+    names: dict[str, None] = {}
+    for number, day in enumerate(instance.days):
+        if day.has_hours:
+            names |= dict.fromkeys(day.ids[node] for node in out_of_reach(instance.problem(number)))
+    return list(names)

@@ -1,0 +1,148 @@
+"""The customers of one day, and the distances between them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from orbench.core.problem import DEPOT
+from orbench.support import limits
+from orbench.support.arrays import Floats
+from orbench.support.errors import InputError
+
+Metric = Literal["euclidean", "rounded", "dimacs", "haversine"]
+METRICS = ("euclidean", "rounded", "dimacs", "haversine")
+EARTH_RADIUS_KM = 6371.0088
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """The customers of one day. Every array starts with the depot.
+
+    Attributes:
+        expected_demand: (nodes,) the estimate of each volume.
+        coordinates: (nodes, 2) x and y, or longitude and latitude.
+        travel_time: (nodes, nodes) from row to column; by default from the coordinates.
+        service_time: (nodes,) spent on each visit to a customer.
+        scenarios: (scenarios, nodes) actual demands; by default drawn from the instance's seed.
+        ids: (nodes,) the user's names; by default "depot", "1", "2", ...
+        label: What people call the day.
+        opens: (nodes,) a vehicle that comes earlier waits. The depot's hours are the shifts.
+        closes: (nodes,) service must start by then; infinite for no limit.
+
+    Raises:
+        InputError: If an array has another shape or an impossible value.
+    """
+
+    expected_demand: Floats
+    coordinates: Floats | None = None
+    travel_time: Floats | None = None
+    service_time: Floats | None = None
+    scenarios: Floats | None = None
+    ids: Sequence[str] = ()
+    label: str = ""
+    opens: Floats | None = None
+    closes: Floats | None = None
+
+    def __post_init__(self) -> None:
+        nodes = int(np.size(self.expected_demand))
+        limits.whole_number("number of customers in a day", nodes - 1, 0, limits.MAX_CUSTOMERS)
+        self._check_array("expected_demand", (nodes,))
+        self._check_array("coordinates", (nodes, 2), lowest=-limits.MAX_MAGNITUDE)
+        self._check_array("travel_time", (nodes, nodes))
+        self._check_array("service_time", (nodes,))
+        self._check_array("opens", (nodes,))
+        self._check_array("closes", (nodes,), may_be_infinite=True)
+        if self.scenarios is not None:
+            self._check_array("scenarios", (len(self.scenarios), nodes))
+        if self.coordinates is None and self.travel_time is None:
+            raise InputError("A day needs coordinates or travel times.")
+        depot_in_scenarios = self.scenarios is not None and self.scenarios[:, DEPOT].any()
+        if self.expected_demand[DEPOT] or depot_in_scenarios:
+            raise InputError("The depot comes first in a day's arrays, and its demand must be 0.")
+        ids = tuple(map(str, self.ids)) or ("depot", *map(str, range(1, nodes)))
+        object.__setattr__(self, "ids", ids)
+        if not len(ids) == len(set(ids)) == nodes:
+            raise InputError(
+                f"A day with {nodes} nodes needs {nodes} different ids, the depot's first."
+            )
+        self._check_hours(nodes)
+
+    def _check_array(
+        self, name: str, shape: tuple[int, ...], lowest: float = 0.0, may_be_infinite: bool = False
+    ) -> None:
+        if getattr(self, name) is None:
+            return
+        values = np.asarray(getattr(self, name), np.float64)
+        if values.shape != shape:
+            raise InputError(f"A day's {name} must have shape {shape}, not {values.shape}.")
+        in_range = (values >= lowest) & (values <= limits.MAX_MAGNITUDE)
+        wrong = values[~(in_range | (may_be_infinite & (values == math.inf)))]
+        if wrong.size:
+            raise InputError(
+                f"A day's {name} must lie between {lowest:g} and {limits.MAX_MAGNITUDE:g}, "
+                f"not at {wrong[0]}."
+            )
+        object.__setattr__(self, name, values)
+
+    def _check_hours(self, nodes: int) -> None:
+        """Leaves both `opens` and `closes` set, or neither if they limit nobody."""
+        opens = np.zeros(nodes) if self.opens is None else self.opens
+        closes = np.full(nodes, math.inf) if self.closes is None else self.closes
+        if opens[DEPOT] or closes[DEPOT] < math.inf:
+            raise InputError(
+                "The depot opens at 0 and closes at infinity. Give its hours as the shifts."
+            )
+        for node in np.flatnonzero(closes < opens).tolist():
+            raise InputError(
+                f"Customer {self.ids[node]!r} closes at {closes[node]:g}, before it opens at "
+                f"{opens[node]:g}. Correct its hours."
+            )
+        has_hours = opens.any() or np.isfinite(closes).any()
+        object.__setattr__(self, "opens", opens if has_hours else None)
+        object.__setattr__(self, "closes", closes if has_hours else None)
+
+    @property
+    def customers(self) -> int:
+        """How many there are, without the depot."""
+        return len(self.expected_demand) - 1
+
+    @property
+    def has_hours(self) -> bool:
+        """Whether any customer has opening hours."""
+        return self.opens is not None
+
+    def has_customers_of(self, other: "Day") -> bool:
+        """Compares all that a solver is told, so neither names nor scenarios.
+
+        Args:
+            other: Another day.
+
+        Returns:
+            Whether the two are the same in that.
+        """
+        told = ("expected_demand", "coordinates", "travel_time", "service_time", "opens", "closes")
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in told)
+
+
+def distances(points: Floats, metric: Metric) -> Floats:
+    """Distances between all pairs of `points` (nodes, 2).
+
+    `rounded` is TSPLIB's nearest integer, and `dimacs` cuts to one decimal.
+    """
+    x, y = np.radians(points).T if metric == "haversine" else points.T
+    across = x[:, None] - x
+    along = y[:, None] - y
+    if metric == "haversine":
+        chord = np.sin(along / 2) ** 2 + np.outer(np.cos(y), np.cos(y)) * np.sin(across / 2) ** 2
+        return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.clip(chord, 0, 1)))
+    # Unlike hypot, these operations are rounded the same way on every platform.
+    across *= across
+    along *= along
+    straight = np.sqrt(np.add(across, along, out=across), out=across)
+    if metric == "dimacs":
+        # Rounding first keeps a distance of exactly 0.3 from being cut to 0.2.
+        return np.floor(np.round(10 * straight, 9)) / 10
+    return np.floor(straight + 0.5) if metric == "rounded" else straight

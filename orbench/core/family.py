@@ -1,0 +1,209 @@
+"""A family is all that the framework knows of a benchmark: how to make its instances and days."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import Any, ClassVar
+
+import numpy as np
+
+from orbench.core.day import Day
+from orbench.core.instance import Instance, Setting, check_size
+from orbench.core.publication import Publication, PublishedResult, Where
+from orbench.core.randomness import Stream, stream_key
+
+Levels = Mapping[str, Any]
+"""A value for each factor, and for each option that is changed."""
+
+_MARKS = {"capacity": "q", "duration_limit": "l", "vehicles": "m"}
+
+
+class Family(ABC):
+    """A set of instances: one for each combination of the levels of its factors.
+
+    A subclass sets `name` and `factors`, and writes `rules` and `day`. These two and the other
+    methods get an instance's levels as keyword arguments.
+    """
+
+    name: ClassVar[str] = ""
+    factors: ClassVar[Mapping[str, Sequence[Any]]] = {}
+    """The levels of each factor, which are numbers or text."""
+    options: ClassVar[Mapping[str, Any]] = {}
+    """Further arguments that the flags of `generate` can change, with their usual values."""
+    fixed_customers: ClassVar[bool] = False
+    """Whether an instance has one day, on which only the demands vary."""
+    title: ClassVar[str] = ""
+    """What reports call it; by default its name."""
+    publication: ClassVar[Publication | None] = None
+    """A paper's figures and tables, which reports then show beside yours."""
+
+    @abstractmethod
+    def rules(self, *args: Any, **levels: Any) -> dict[str, Any]:
+        """The fleet and the demand model.
+
+        Args:
+            *args: Not used.
+            **levels: Of the instance.
+
+        Returns:
+            Keyword arguments of `Instance`: `vehicles`, `capacity`, `duration_limit` and `demand`,
+            and any of `fleet`, `unload_time`, `metric` and `speed`.
+        """
+
+    @abstractmethod
+    def day(self, rng: np.random.Generator, *args: Any, **levels: Any) -> Day:
+        """Draws the customers of one day, for a test or for training.
+
+        Args:
+            rng: The only source of randomness.
+            *args: Not used.
+            **levels: Of the instance.
+
+        Returns:
+            The day.
+        """
+
+    def size(self, **levels: Any) -> tuple[int, int]:
+        """How large a test is, unless `--days` and `--scenarios` say otherwise.
+
+        Args:
+            **levels: Of the instance.
+
+        Returns:
+            The number of days, and of scenarios of each.
+        """
+        return (1, 500) if self.fixed_customers else (100, 100)
+
+    def is_saturated(self, **levels: Any) -> bool:
+        """Tells the instances on which any good method serves nearly everything.
+
+        Args:
+            **levels: Of the instance.
+
+        Returns:
+            Whether this is one.
+        """
+        return False
+
+    # What follows is for the built-in families, whose days and names predate this class.
+
+    def _day_of_key(self, key: int, levels: Levels) -> Day:
+        return self.day(np.random.default_rng(key), **levels)
+
+    def _layout(self, levels: Levels) -> str:
+        """Names the distribution of the days. Models match an instance by it."""
+        return "-".join([self.name, *(level_name(*each) for each in levels.items())])
+
+    def _names_layout(self, layout: str) -> bool:
+        return layout == self.name or layout.startswith(f"{self.name}-")
+
+    def _instance_name(self, levels: Levels, marks: Mapping[str, str]) -> str:
+        """`marks` has a short text for each changed rule."""
+        return "-".join([self._layout(levels), *marks.values()])
+
+    def _levels_of(self, instance: Instance) -> Levels | None:
+        """The levels at which it draws days like the instance's. No label is taken on trust."""
+        levels = instance.source.get("factors")
+        if instance.source.get("family") != self.name or levels is None:
+            return None
+        return levels if Benchmark(self, levels).drew(instance) else None
+
+    def _notice(self, levels: Levels) -> str:
+        """What `generate` tells the user."""
+        return ""
+
+
+def level_name(factor: str, level: Any) -> str:
+    return level if isinstance(level, str) else f"{factor}{level:g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Benchmark:
+    """One instance of a family, before its days are drawn."""
+
+    family: Family
+    levels: Levels
+    changes: Mapping[str, Any] = field(default_factory=dict)  # to the family's rules
+
+    @cached_property
+    def name(self) -> str:
+        usual = self.family.rules(**self.levels)
+        marks = {
+            rule: f"{mark}{self.changes[rule]:g}"
+            for rule, mark in _MARKS.items()
+            if self.changes.get(rule, usual.get(rule)) != usual.get(rule)
+        }
+        return self.family._instance_name(self.levels, marks)
+
+    @property
+    def layout(self) -> str:
+        return self.family._layout(self.levels)
+
+    @property
+    def notice(self) -> str:
+        return self.family._notice(self.levels)
+
+    @property
+    def saturated(self) -> bool:
+        return self.family.is_saturated(**self.levels)
+
+    @property
+    def published(self) -> Mapping[str, PublishedResult]:
+        publication = self.family.publication
+        return publication.results.get(self.name, {}) if publication else {}
+
+    @cached_property
+    def setting(self) -> Setting:
+        return self.instance(days=1).setting
+
+    def is_in(self, where: Where) -> bool:
+        return all(self.levels[factor] in levels for factor, levels in where.items())
+
+    def day(self, key: int) -> Day:
+        return self.family._day_of_key(key, self.levels)
+
+    def test_day(self, seed: int, number: int) -> Day:
+        return self.day(stream_key(seed, Stream.TEST_DAYS, number))
+
+    def drew(self, instance: Instance) -> bool:
+        """Whether the instance has the very days that its seed gives."""
+        return all(
+            day.has_customers_of(self.test_day(instance.seed, number))
+            for number, day in enumerate(instance.days)
+        )
+
+    def instance(
+        self, seed: int = 0, days: int | None = None, scenarios: int | None = None
+    ) -> Instance:
+        usual_days, usual_scenarios = self.family.size(**self.levels)
+        days = usual_days if days is None else days
+        scenarios = usual_scenarios if scenarios is None else scenarios
+        check_size(days, scenarios)
+        return Instance(
+            self.name,
+            [self.test_day(seed, number) for number in range(days)],
+            scenarios=scenarios,
+            seed=seed,
+            layout=self.layout,
+            source={"family": self.family.name, "factors": dict(self.levels)},
+            **self.family.rules(**self.levels) | dict(self.changes),
+        )
+
+
+def origin_in(family: Family, instance: Instance) -> Benchmark | None:
+    """What draws days like the instance's. Only its days and layout apply, and not its rules."""
+    levels = family._levels_of(instance)
+    return None if levels is None else Benchmark(family, levels)
+
+
+def is_layout_of(family: Family, layout: str) -> bool:
+    return family._names_layout(layout)
+
+
+def benchmarks_of(family: Family) -> list[Benchmark]:
+    return [
+        Benchmark(family, dict(zip(family.factors, levels, strict=True)))
+        for levels in product(*family.factors.values())
+    ]

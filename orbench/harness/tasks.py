@@ -1,0 +1,289 @@
+"""A task is some episodes to play, which a worker does without reading or writing a file."""
+
+import json
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.core.event import Event, Listener, install_listener
+
+from orbench.core.instance import Case
+from orbench.core.measures import DEMAND, MEASURES, SERVED
+from orbench.core.policy import FunctionPolicy, Played, Policy, play
+from orbench.core.problem import Problem
+from orbench.core.randomness import Stream, derive_keys, stream_key
+from orbench.core.scenario import Scenario
+from orbench.core.simulator import IllegalAction, State
+from orbench.core.solver import Method, Oracle, Solver
+from orbench.harness.chunks import Chunk
+from orbench.harness.results import Failure
+from orbench.solvers.plugins import describe_error
+from orbench.solvers.registry import is_built_in
+from orbench.support.arrays import Ints
+from orbench.support.errors import OrbenchError, Skip
+from orbench.support.machine import describe_machine
+from orbench.support.progress import notify
+
+_BATCH_EPISODES = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    run_key: str
+    instance: str
+    label: str
+    method: Method
+    seed: int
+    cases: tuple[Case, ...]  # consecutive days
+    scenarios: range
+    traced: bool = False
+    with_moves: int = 0  # how many of its first episodes keep their moves
+    revision: str = field(init=False)  # of the method where the task was made
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "revision", str(self.method.revision))
+
+    @property
+    def days(self) -> range:
+        return range(self.cases[0].number, self.cases[-1].number + 1)
+
+    @property
+    def episodes(self) -> int:
+        return len(self.cases) * len(self.scenarios)
+
+
+class Output(NamedTuple):
+    """What a worker sends back."""
+
+    chunks: list[Chunk]  # one for each stretch of days that were played
+    trace: str  # JSON Lines, if asked for
+    failures: list[Failure]  # why the other days were not
+
+    @classmethod
+    def of(cls, failure: Failure) -> "Output":
+        return cls([], "", [failure])
+
+
+class _Prepared(NamedTuple):
+    problem: Problem
+    policy: Policy | None  # None for an oracle
+    seconds: float
+
+
+class _Memory(threading.local):
+    """Keeps the latest day, since its next task usually comes to the same worker."""
+
+    key: tuple[str, int] | None = None
+    prepared: _Prepared
+
+
+_memory = _Memory()
+_warm: set[str] = set()
+
+
+class _Sheltered(Policy):
+    """Hands an outside policy copies of the state, so that a stray write changes no episode."""
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
+        self.facts = policy.facts
+        self.seen_in_training = policy.seen_in_training
+
+    def start(self, state: State) -> None:
+        self.policy.start(State._make(map(np.copy, state)))
+
+    def decide(self, state: State) -> Ints:
+        return self.policy.decide(State._make(map(np.copy, state)))
+
+
+class _CompilationNotice(Listener):
+    """Says once why nothing seems to happen. Code from the cache does not set it off."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._is_due = True
+
+    def on_start(self, event: Event) -> None:
+        if self._is_due:
+            self._is_due = False
+            notify(f"Compiling {self._name}, which can take a minute. Later runs reuse the code.")
+
+    def on_end(self, event: Event) -> None:
+        pass
+
+
+def run_task(task: Task) -> Output:
+    """What the solver raises becomes a failure for that day, and work goes on."""
+    if str(task.method.revision) != task.revision:
+        return Output.of(
+            Failure(
+                f"a worker has revision {task.method.revision} of it, and not {task.revision}; "
+                "install the same code on every machine"
+            )
+        )
+    days: list[Chunk] = []
+    lines: list[str] = []
+    failures = []
+    for case in task.cases:
+        try:
+            day, trace = _play_day(task, case)
+        except (Exception, SystemExit) as error:
+            _memory.key = None
+            failures.append(failure_from(error))
+        else:
+            days.append(day)
+            lines += trace
+    stretches = groupby(enumerate(days), key=lambda entry: entry[1].days.start - entry[0])
+    chunks = [_joined([day for _, day in stretch]) for _, stretch in stretches]
+    return Output(chunks, "".join(lines), failures)
+
+
+def failure_from(error: BaseException) -> Failure:
+    if isinstance(error, IllegalAction):
+        return Failure(f"illegal action: {error}")
+    if isinstance(error, OrbenchError):
+        return Failure(str(error), skipped=isinstance(error, Skip))
+    return Failure(describe_error(error))
+
+
+def _joined(days: Sequence[Chunk]) -> Chunk:
+    """Of chunks with one day each, which follow each other."""
+    first = days[0]
+    return replace(
+        first,
+        days=range(first.days.start, days[-1].days.stop),
+        measures={name: np.vstack([day.measures[name] for day in days]) for name in first.measures},
+        prepare_seconds=np.concatenate([day.prepare_seconds for day in days]),
+        play_seconds=np.concatenate([day.play_seconds for day in days]),
+        facts=[facts for day in days for facts in day.facts],
+        moves=[moves for day in days for moves in day.moves],
+        seen_in_training=any(day.seen_in_training for day in days),
+    )
+
+
+def _play_day(task: Task, case: Case) -> tuple[Chunk, list[str]]:
+    """With the lines of its trace."""
+    problem, policy, prepare_seconds = _prepared(task, case)
+    facts = _plain(dict(policy.facts)) if policy else {}
+    with_moves = task.with_moves - task.days.index(case.number) * len(task.scenarios)
+    batches = []
+    moves: list[Ints] = []
+    lines: list[str] = []
+    started = time.process_time()
+    for first in range(0, len(task.scenarios), _BATCH_EPISODES):
+        scenarios = task.scenarios[first : first + _BATCH_EPISODES]
+        scenario = case.scenario(problem, scenarios)
+        if policy is None:
+            assert isinstance(task.method, Oracle)
+            measures = {SERVED: task.method.evaluate(problem, scenario.demands)}
+        else:
+            keys = derive_keys(stream_key(task.seed, Stream.PLAY, case.number), scenarios)
+            kept = max(with_moves - first, 0)
+            played = play(problem, policy, scenario, keys, record=task.traced, with_moves=kept)
+            measures = played.measures
+            moves += played.moves
+            lines += _trace(task, case, scenarios, scenario, played)
+        batches.append(measures | {DEMAND: scenario.demands.sum(axis=1)})
+    play_seconds = time.process_time() - started
+    columns = {name: np.hstack([batch[name] for batch in batches])[None] for name in batches[0]}
+    if not np.isfinite(columns[SERVED]).all():
+        raise OrbenchError(f"it gave a value that is not finite on day {case.number}")
+    day = Chunk(
+        days=range(case.number, case.number + 1),
+        scenarios=task.scenarios,
+        measures=columns,
+        prepare_seconds=np.array([prepare_seconds]),
+        play_seconds=np.array([play_seconds]),
+        facts=[facts],
+        machine=describe_machine(),
+        moves=moves,
+        seen_in_training=bool(policy and policy.seen_in_training),
+    )
+    return day, lines
+
+
+def _trace(
+    task: Task, case: Case, scenarios: range, scenario: Scenario, played: Played
+) -> Iterator[str]:
+    for episode, routes in enumerate(played.routes):
+        line = {
+            "instance": task.instance,
+            "solver": task.method.name,
+            "label": task.label,
+            "day": case.number,
+            "scenario": scenarios[episode],
+            **{name: float(played.measures[name][episode]) for name in MEASURES},
+            "demands": scenario.demands[episode, 1:].tolist(),
+            "routes": routes,
+            "ids": case.day.ids,
+        }
+        yield json.dumps(line) + "\n"
+
+
+def _prepared(task: Task, case: Case) -> _Prepared:
+    if _memory.key != (task.run_key, case.number):
+        problem = case.problem()
+        method = task.method
+        policy = None
+        _warm_up(task, problem)
+        seed = stream_key(task.seed, Stream.PREPARATION, case.number)
+        started = time.process_time()
+        if isinstance(method, Solver):
+            policy = prepare(method, problem, seed)
+        _memory.prepared = _Prepared(problem, policy, time.process_time() - started)
+        _memory.key = task.run_key, case.number
+    return _memory.prepared
+
+
+def prepare(solver: Solver, problem: Problem, seed: int) -> Policy:
+    """The solver's policy. A solver from outside works on copies of the problem and the state."""
+    if is_built_in(solver):
+        return solver.prepare(problem, seed)
+    policy = solver.prepare(
+        Problem._make(np.copy(part) if np.ndim(part) else part for part in problem), seed
+    )
+    if not isinstance(policy, Policy):
+        raise OrbenchError(
+            f"prepare returned {type(policy).__name__}; return a Policy, such as a FunctionPolicy"
+        )
+    return _Sheltered(policy)
+
+
+def warm_up(tasks: Sequence[Task]) -> None:
+    """Compiles the methods of the tasks, so that other workers find their code in the cache."""
+    for task in tasks:
+        with suppress(Exception):  # it happens again when the task is played, and is stored then
+            _warm_up(task, task.cases[0].problem())
+
+
+def _warm_up(task: Task, problem: Problem) -> None:
+    """Plays a tiny day once in each process, so that compilation and imports are not timed."""
+    if task.label in _warm:
+        return
+    method = task.method
+    tiny = problem.first_customers(3)
+    keys = derive_keys(0, range(1))
+    with suppress(Skip), install_listener("numba:compile", _CompilationNotice(method.name)):
+        demands = tiny.sample_demands(keys)
+        if not method.needs_warm_up:
+            play(tiny, FunctionPolicy(tiny, lambda _: 0), demands, keys)
+        elif isinstance(method, Solver):
+            play(tiny, prepare(method, tiny, 0), demands, keys)
+        elif isinstance(method, Oracle):
+            method.evaluate(tiny, demands)
+    _warm.add(task.label)
+
+
+def _plain(facts: dict[str, Any]) -> dict[str, Any]:
+    """Fails here, where it counts against the solver, if facts are not JSON."""
+    try:
+        return json.loads(json.dumps(facts, default=lambda value: value.tolist(), allow_nan=False))
+    except (AttributeError, TypeError, ValueError):
+        raise OrbenchError(
+            "the facts of its policy must be text, finite numbers, lists or dictionaries"
+        ) from None

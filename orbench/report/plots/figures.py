@@ -1,0 +1,150 @@
+"""`orbench plot`: a day's customers, or an episode as a route map above a timeline of loads."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from orbench.core.instance import Instance
+from orbench.harness.store import Store
+from orbench.report.drawing import GREY, IMAGE_FORMATS, image_bytes, styled
+from orbench.report.escape import shorten
+from orbench.report.plots.episodes import Episode, find_episode, play_episode
+from orbench.report.plots.maps import Routes, draw_map, positions
+from orbench.report.plots.timeline import draw_timeline
+from orbench.report.provenance import rules_of
+from orbench.report.table import amount, other_measures
+from orbench.solvers.registry import SolverSpec, make_solvers
+from orbench.support.arrays import Floats
+from orbench.support.errors import InputError
+from orbench.support.files import file_stem, write_atomically
+from orbench.support.limits import whole_number
+
+# In inches.
+_WIDTH = 7.2
+_MAP_HEIGHT = 5.6
+
+
+def write_plot(
+    store: Store,
+    patterns: Sequence[str] = (),
+    *,
+    trace: Path | None = None,
+    solver: SolverSpec | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    day: int | None = None,
+    scenario: int | None = None,
+    seed: int = 0,
+    out: Path | None = None,
+) -> Path:
+    """Draws an episode of `trace`, one that `solver` plays now, or the day. Returns the file."""
+    if out is not None and (out.is_dir() or out.suffix[1:].lower() not in IMAGE_FORMATS):
+        raise InputError(
+            f"Cannot draw to {out}. Give --out a file that ends in .png, .pdf or .svg."
+        )
+    if (parameters or seed) and (trace is not None or solver is None):
+        raise InputError(
+            "--param and --seed apply to an episode that is played now. Give --solver and no trace."
+        )
+    episode = None
+    if trace is not None:
+        instance, episode = find_episode(
+            store, trace, patterns, None if solver is None else str(solver), day, scenario
+        )
+        day = episode["day"]
+    else:
+        instance = _only_instance(store, patterns)
+        day = whole_number(f"day of {instance.name}", day or 0, 0, len(instance.days) - 1)
+        if solver is not None:
+            episode = play_episode(
+                store,
+                instance,
+                make_solvers([solver], parameters or {})[0],
+                day,
+                scenario or 0,
+                seed,
+            )
+        elif scenario is not None:
+            raise InputError("--scenario picks an episode. Add --solver, or name a trace file.")
+    figure = day_figure(instance, day) if episode is None else episode_figure(instance, episode)
+    name = f"{file_stem(instance.name)}-day-{day}"
+    if episode is not None:
+        name += f"-scenario-{episode['scenario']}-{file_stem(_label(episode))}"
+    path = out or store.report / "plots" / f"{name}.png"
+    write_atomically(path, image_bytes(figure, path.suffix[1:].lower()))
+    return path
+
+
+def _only_instance(store: Store, patterns: Sequence[str]) -> Instance:
+    first, *others = store.instances(patterns)
+    if others:
+        raise InputError(
+            f"A plot shows one instance, not {len(others) + 1}. "
+            f"Name one, as in --instance {first.name}."
+        )
+    return first
+
+
+@styled()
+def day_figure(instance: Instance, day: int) -> Figure:
+    figure = Figure(figsize=(_WIDTH, _MAP_HEIGHT + 0.8))
+    demands = instance.demand.mean(instance.days[day].expected_demand)
+    facts = [
+        f"customers {len(demands) - 1}",
+        f"expected demand {demands.sum():g}",
+        f"vehicles {instance.vehicles}",
+    ]
+    largest = "up to " if instance.setting.fleet else ""
+    facts.append(f"capacity {largest}{instance.capacity:g}")
+    if np.isfinite(instance.duration_limit):
+        facts.append(f"duration limit {largest}{instance.duration_limit:g}")
+    lines = [
+        f"{shorten(instance.name, 70)}, day {day}",
+        ", ".join(facts),
+        ", ".join(rules_of(instance)),
+    ]
+    axes = figure.add_subplot(title="\n".join(filter(None, lines)))
+    _map(axes, instance, day, demands, "Dots grow with the expected demand.")
+    return figure
+
+
+@styled()
+def episode_figure(instance: Instance, episode: Episode) -> Figure:
+    timeline_height = min(0.7 + 0.22 * instance.vehicles, 5.0)
+    figure = Figure(figsize=(_WIDTH, _MAP_HEIGHT + timeline_height + 0.8))
+    above, below = figure.subplots(2, height_ratios=(_MAP_HEIGHT, timeline_height))
+    demands = np.array([0.0, *episode["demands"]])
+    routes = [[stop["node"] for stop in route] for route in episode["routes"]]
+    share = f" ({episode['served'] / demands.sum():.1%})" if demands.sum() else ""
+    outcome = f"serves {amount(episode['served']).text} of {amount(demands.sum()).text}{share}"
+    outcome += other_measures(episode)
+    above.set_title(
+        f"{shorten(instance.name, 60)}, day {episode['day']}, scenario {episode['scenario']}\n"
+        f"{shorten(_label(episode))} {outcome}"
+    )
+    key = (
+        "Dots grow with the actual demand; grey ones are not visited. Dashed legs touch the depot."
+    )
+    _map(above, instance, episode["day"], demands, key, routes)
+    draw_timeline(below, instance, episode["day"], episode["routes"])
+    return figure
+
+
+def _label(episode: Episode) -> str:
+    return str(episode.get("label") or episode.get("solver") or "a solver")
+
+
+def _map(
+    axes: Axes, instance: Instance, number: int, demands: Floats, key: str, routes: Routes = ()
+) -> None:
+    day = instance.days[number]
+    unvisited = set(range(1, len(demands))).difference(*routes) if routes else ()
+    geographic = instance.metric == "haversine" and day.coordinates is not None
+    draw_map(axes, positions(day), day.ids, demands, routes, geographic=geographic, faded=unvisited)
+    if day.coordinates is None:
+        axes.set(xticks=[], yticks=[])
+        key += "\nThis day has no coordinates, so the places are inferred from the travel times."
+    axes.set_xlabel(f"{axes.get_xlabel()}\n{key}".strip(), color=GREY)

@@ -1,0 +1,154 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from scipy.spatial.distance import pdist, squareform
+
+from orbench import Day, DemandModel, Instance, Vehicle
+from orbench.report.drawing import inline_svg
+from orbench.report.plots.figures import day_figure
+from orbench.report.plots.maps import draw_map, embed
+from orbench.report.plots.timeline import idle_times, load_steps
+from tests.report.campaigns import own_instance
+
+
+def test_a_played_episode_is_the_one_in_the_trace_and_is_not_stored(cli, workspace):
+    workspace.generate("vcsd", "vcsd-very-low-q25", days=3, scenarios=3)
+    choice = ["--solver", "rp", "--day", 2, "--scenario", 1]
+    cli("plot", *choice, "--seed", 5, "--out", "played.svg")
+    assert not (workspace.root / "results").exists()
+
+    workspace.solve(["gp", "rp"], seed=5, jobs=1, trace="trace.jsonl")
+    cli("plot", "trace.jsonl", *choice, "--out", "traced.svg")
+    assert Path("played.svg").read_text() == Path("traced.svg").read_text()
+    episodes = map(json.loads, Path("trace.jsonl").read_text().splitlines())
+    (served,) = [
+        each["served"]
+        for each in episodes
+        if (each["solver"], each["day"], each["scenario"]) == ("rp", 2, 1)
+    ]
+    assert f"rp seed 5 serves {served:.1f} of" in Path("played.svg").read_text()
+
+
+def test_a_day_without_coordinates_is_drawn_inside_the_workspace(cli, workspace):
+    day = Day(np.array([0.0, 1, 2]), travel_time=np.array([[0, 3, 4], [4, 0, 5], [4, 9, 0]]))
+    workspace.add(Instance("../$x^$", [day], 2, 10, 20, DemandModel.named("none")))
+    cli("plot")
+    (path,) = Path().rglob("*.png")
+    assert path.parent == workspace.root / "report/plots"
+    assert path.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_day_without_customers_is_drawn():
+    instance = Instance(
+        "empty",
+        [Day(np.zeros(1), travel_time=np.zeros((1, 1)))],
+        1,
+        1,
+        1,
+        DemandModel.named("none"),
+    )
+    assert "customers 0" in inline_svg(day_figure(instance, 0))
+
+
+def test_the_load_rises_at_customers_and_empties_at_the_depot():
+    route = [
+        dict(zip(("node", "time", "served"), stop, strict=True))
+        for stop in [(1, 3, 4), (2, 8, 6), (0, 12, 0)]
+    ]
+    assert load_steps(route) == ([0, 3, 8, 12], [0, 4, 10, 0])
+
+
+def test_an_episode_with_every_rule_shows_ids_waiting_and_unloading(cli, workspace):
+    day = Day([0, 10, 10], [[0, 0], [3, 0], [4, 0]], opens=[0, 9, 30], service_time=[0, 1, 1])
+    fleet = [Vehicle("<van>", 10, start=2)]
+    instance = Instance(
+        "town", [day], 1, 1, 1, DemandModel.named("none"), 1, fleet=fleet, unload_time=5
+    )
+    workspace.add(instance)
+    cli("solve", "--solver", "gp", "--jobs", 1, "--trace", "trace.jsonl")
+    episode = json.loads(Path("trace.jsonl").read_text())
+    # It is at the first door at 5, back at 13, unloaded at 18, and at the second door at 22.
+    assert idle_times(instance.problem(), 0, episode["routes"][0]) == ([(5, 4), (22, 8)], [(13, 5)])
+    cli("plot", "trace.jsonl", "--out", "day.svg")
+    drawn = Path("day.svg").read_text()
+    assert all(text in drawn for text in ("&lt;van&gt;", "waiting", "unloading", "drives 14.0"))
+    cli("plot", "--out", "customers.svg")
+    assert "unloading time, no duration limit" in Path("customers.svg").read_text()
+
+
+def route_map(points, ids, routes, **options):
+    figure = Figure()
+    draw_map(figure.add_subplot(), points, ids, np.ones(len(points)), routes, **options)
+    return figure
+
+
+def test_a_route_map_joins_the_stops_in_order_and_keeps_ids_as_text():
+    figure = route_map(
+        np.array([[0, 0], [3, 0], [0, 4], [9, 9]]),
+        ["d", "<b>", "$a$", "z"],
+        [[], [2, 1]],
+        faded=[3],
+    )
+    lines = [each for each in figure.axes[0].collections if isinstance(each, LineCollection)]
+    legs = sorted(leg.tolist() for each in lines for leg in each.get_segments())
+    assert legs == [[[0, 0], [0, 4]], [[0, 4], [3, 0]], [[3, 0], [0, 0]]]
+    svg = inline_svg(figure)
+    assert all(f">{text}</text>" in svg for text in ("&lt;b&gt;", "z"))
+
+
+def test_a_map_keeps_its_proportions_far_north_and_across_the_date_line():
+    axes = route_map(np.array([[179.9, 60], [-179.9, 60]]), "ab", [[1]], geographic=True).axes[0]
+    assert axes.get_aspect() == pytest.approx(2)
+    assert axes.dataLim.width == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize("nodes", [2, 30, 600])
+def test_embedding_recovers_distances_in_the_plane(nodes):
+    distances = pdist(np.random.default_rng(0).uniform(0, 100, (nodes, 2)))
+    np.testing.assert_allclose(pdist(embed(squareform(distances))), distances, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "as in --instance town"),
+        (["--instance", "town", "--day", 1], "from 0 to 0"),
+        (["--instance", "town", "--solver", "gp", "--scenario", -1], "from 0 to 3"),
+        (["--instance", "town", "--scenario", 1], "Add --solver"),
+        (["--instance", "town", "--seed", 1], "Give --solver"),
+        (["--instance", "town", "--out", "map.txt"], ".png, .pdf or .svg"),
+        (["absent.jsonl"], "Cannot read"),
+        (["trace.jsonl", "--day", 7], "holds no such episode"),
+        (["trace.jsonl"], "visits node 9, which does not exist"),
+        (["trace.jsonl", "--scenario", 1], "is malformed"),
+    ],
+)
+def test_bad_input_gets_one_line(cli, workspace, arguments, message):
+    workspace.add(own_instance("town"))
+    workspace.add(own_instance("village"))
+    episode = {"instance": "town", "day": 0, "served": 0, "demands": [4, 6]}
+    lines = [
+        episode | {"scenario": 0, "routes": [[{"node": 9}]]},
+        episode | {"scenario": 1, "routes": [[3]]},
+    ]
+    Path("trace.jsonl").write_text("\n".join(map(json.dumps, lines)))
+    (line,) = cli("plot", *arguments, code=2).err.splitlines()
+    assert message in line
+
+
+@pytest.mark.parametrize(
+    ("solver", "code", "message"),
+    [
+        ("exact", 2, "exact skipped day 0 of vrpsd-short-q25-low: A day has more than 8 customers"),
+        ("own.py:broken", 1, "broken failed on day 0 of vrpsd-short-q25-low: ZeroDivisionError"),
+    ],
+)
+def test_a_solver_that_gives_up_on_the_day_gets_one_line(cli, workspace, solver, code, message):
+    workspace.generate("vrpsd", "vrpsd-short-q25-low")
+    Path("own.py").write_text("def broken(situation):\n    return 1 // 0\n")
+    (line,) = cli("plot", "--solver", solver, code=code).err.splitlines()
+    assert message in line

@@ -1,0 +1,121 @@
+import math
+
+import pytest
+
+from orbench import InputError
+from orbench.support.parsing import (
+    clock_text,
+    read_duration,
+    read_moment,
+    read_number,
+    read_time_of_day,
+)
+
+
+@pytest.mark.parametrize(
+    ("typed", "number"),
+    {
+        12.5: 12.5,
+        "12,5": 12.5,
+        " 1.250 ": 1.25,
+        "0,250": 0.25,
+        "1 250": 1250,
+        "1\u202f250,5": 1250.5,
+        "1,250.5": 1250.5,
+        "1.250,5": 1250.5,
+        "1e3": 1000,
+    }.items(),
+)
+def test_numbers(typed, number):
+    assert read_number(typed, "--found") == number
+
+
+@pytest.mark.parametrize("typed", ["1,250", "", "nan", "inf", "-1", "12 kg", "1,2,3", True, None])
+def test_what_is_no_number_or_two_is_refused(typed):
+    with pytest.raises(InputError, match=r"^--found"):
+        read_number(typed, "--found")
+
+
+@pytest.mark.parametrize(
+    ("typed", "minutes"),
+    {
+        "4:00": 240,
+        "26:30": 1590,
+        "0:05:30": 5.5,
+        "4h": 240,
+        "4h30": 270,
+        "4 h 5 min": 245,
+        "1,5 hours": 90,
+        "90 min": 90,
+        "90s": 1.5,
+        "4.30": 4.3,
+        "7,5": 7.5,
+    }.items(),
+)
+def test_durations(typed, minutes):
+    assert read_duration(typed, "--duration") == minutes
+
+
+@pytest.mark.parametrize("typed", ["4:75", "4h5", "4:0", "-2h", "1,250 h", "soon", "4 km"])
+def test_unclear_durations_are_refused(typed):
+    with pytest.raises(InputError, match=r"^--duration"):
+        read_duration(typed, "--duration")
+
+
+@pytest.mark.parametrize(
+    ("clock", "spellings"),
+    {
+        "13:05": ["13:05", "13.05", "13h05", "1:05 pm", "1.05PM", "1:05 p.m.", "1305", "13:05 Uhr"],
+        "08:00": ["8", "8h", "0800", "800", "8 am", "8:00:00"],
+        "00:30": ["12:30 am", "0:30"],
+        "12:00": ["12 pm", "noon"],
+    }.items(),
+)
+def test_times_of_day(clock, spellings):
+    assert {clock_text(read_time_of_day(text, "--start")) for text in spellings} == {clock}
+
+
+@pytest.mark.parametrize("typed", ["8.5", "25:00", "8:60", "13:05 am", "0 pm", "", "-8"])
+def test_what_is_no_time_of_day_is_refused(typed):
+    with pytest.raises(InputError, match=r"^--start"):
+        read_time_of_day(typed, "--start")
+
+
+@pytest.mark.parametrize(
+    ("typed", "start", "since"),
+    [
+        *((text, "08:00", 305) for text in ("13:05", "13.05", "13,05", "13h05", "1:05 pm", "305")),
+        ("0930", "08:00", 90),
+        ("17:10", "08:00", 550),
+        ("13", "08:00", 13),
+        ("13.5", "08:00", 13.5),
+        ("45.25", "08:00", 45.25),
+        ("23.45", "08:00", 23.45),
+        (13.05, "08:00", 13.05),
+        ("13.05", None, 13.05),
+        ("1:05", "22:00", 185),
+    ],
+)
+def test_moments_of_a_shift(typed, start, since):
+    assert read_moment(typed, "--time", start, 480) == since
+
+
+@pytest.mark.parametrize(
+    ("typed", "start", "message"),
+    [
+        ("1:05", "08:00", "01:05 or 13:05"),
+        ("1.05", "08:00", "13:05 or 1.050"),
+        ("16.30", "08:00", "16:30 or 16.300"),
+        ("1305", "08:00", "13:05 or 1305.0"),
+        ("07:55", "08:00", "outside the shift: it began at 08:00"),
+        ("13:05", None, "without --start"),
+        ("later", "08:00", "neither"),
+    ],
+)
+def test_unclear_moments_are_refused(typed, start, message):
+    with pytest.raises(InputError, match=message):
+        read_moment(typed, "--time", start, 480)
+
+
+def test_without_a_limit_a_long_time_is_minutes():
+    assert read_moment("1305", "--time", "08:00", math.inf) == 1305
