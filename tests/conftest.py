@@ -1,3 +1,5 @@
+import errno
+import fcntl
 import json
 import re
 from dataclasses import dataclass
@@ -41,6 +43,14 @@ def cli(workspace, capsys):
         return reply
 
     return call
+
+
+@pytest.fixture
+def without_flock(monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -50,12 +50,17 @@ def test_a_damaged_cache_mends_itself(compiles, tmp_path, pattern, damage):
     assert [compiles(), compiles()] == [True, False]
 
 
-def test_a_full_disk_only_costs_time(compiles, monkeypatch):
+def test_code_is_cached_where_flock_is_missing(compiles, without_flock):
+    assert [compiles(), compiles()] == [True, False]
+
+
+def test_a_full_disk_only_costs_time_and_says_so_once(compiles, monkeypatch, caplog):
     def fail(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(FunctionCache, "save_overload", fail)
     assert [compiles(), compiles()] == [True, True]
+    assert caplog.text.count("Compiled code cannot be stored") == 1
 
 
 def test_a_folder_that_cannot_be_made_only_costs_time(compiles, tmp_path):

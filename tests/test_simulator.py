@@ -1,7 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from orbench import InputError, Simulator
+from orbench import InputError, Simulator, Vehicle
 from orbench.core.simulator import NOBODY, IllegalAction
 from tests.small import on_a_line
 
@@ -121,3 +123,23 @@ def test_a_fork_keeps_what_is_revealed_and_leaves_the_original_alone():
 def test_unusable_demands_are_refused(actual):
     with pytest.raises(InputError):
         simulator([(1, 1)], actual=actual)
+
+
+def test_slower_travel_times_bring_their_return_times_along():
+    problem = on_a_line([(4, 1)], limit=10).problem()
+    slower = problem._replace(travel_time=1.5 * problem.travel_time)
+    assert slower.return_time.tolist() == [0, 6]
+    assert Simulator(problem, [0, 1]).allowed().tolist() == [[True, True]]
+    assert Simulator(slower, [0, 1]).allowed().tolist() == [[True, False]]
+    problem.travel_time[:] *= 1.5
+    with pytest.raises(InputError, match="would come home late"):
+        Simulator(problem, [0, 1])
+
+
+def test_a_limit_that_an_unequal_fleet_ignores_is_named(caplog):
+    fleet = Vehicle("a", 5, 0, 10), Vehicle("b", 8, 0, 20)
+    problem = replace(on_a_line([(4, 1)]), fleet=fleet).problem()
+    assert problem._replace(shift_ends=2 * problem.shift_ends).duration_limit == 40
+    assert not caplog.text
+    problem._replace(duration_limit=5.0)
+    assert "Replace `shift_ends`" in caplog.text

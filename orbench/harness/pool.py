@@ -18,6 +18,7 @@ from orbench.solvers.registry import is_built_in
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
+_WAKE_SECONDS = 0.2  # on Windows, Ctrl-C does not interrupt a wait
 CRASHED = Failure("its process crashed or was killed, perhaps for lack of memory")
 
 Finished = Generator[tuple[Task, Output], None, None]
@@ -102,7 +103,7 @@ def run_locally(tasks: Sequence[Task], wanted: Wanted, jobs: int) -> Finished:
             submit(worker, warm_up, [])  # so that even a worker that has to wait starts now
         feed_idle_workers()
         while running:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, _WAKE_SECONDS, FIRST_COMPLETED).done:
                 _, task = running.pop(future)
                 if isinstance(task, str):
                     del queue.uncompiled[task]

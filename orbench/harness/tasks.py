@@ -111,7 +111,7 @@ class _CompilationNotice(Listener):
     def on_start(self, event: Event) -> None:
         if self._is_due:
             self._is_due = False
-            notify(f"Compiling {self._name}, which can take a minute. Later runs reuse the code.")
+            notify(f"Compiling {self._name}, which can take a minute the first time.")
 
     def on_end(self, event: Event) -> None:
         pass

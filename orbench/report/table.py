@@ -165,7 +165,9 @@ def percent(value: float | None) -> Cell:
 
 
 def signed(value: float | None) -> Cell:
-    return Cell(f"{value:+.1f}%", value) if value else percent(value)
+    if value is None:
+        return EMPTY
+    return Cell(f"{value:+.1f}%" if round(value, 1) else "0.0%", value)
 
 
 def gap(found: Estimate | None, mark: str = "") -> Cell:

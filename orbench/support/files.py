@@ -4,10 +4,12 @@ import hashlib
 import json
 import os
 import re
+import shutil
+import stat
 import tomllib
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -18,7 +20,7 @@ from orbench.support.limits import MAX_FILE_BYTES
 
 @contextmanager
 def atomic_file(path: Path) -> Iterator[BinaryIO]:
-    """Opens a file that takes the place of `path` only once it is complete and on disk."""
+    """Opens a file that takes the place and permissions of `path`, once complete and on disk."""
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is a folder, pipe or device. Give the name of a file.")
     if path.is_symlink():
@@ -27,7 +29,9 @@ def atomic_file(path: Path) -> Iterator[BinaryIO]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with partial.open("wb") as file:
+            with open(
+                partial, "wb", opener=lambda name, flags: _open_like(path, name, flags)
+            ) as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
@@ -35,10 +39,35 @@ def atomic_file(path: Path) -> Iterator[BinaryIO]:
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
+        remedy = (
+            "Check its permissions" if isinstance(error, PermissionError) else "Free some space"
+        )
         raise RunError(
-            f"Cannot write {path}: {error.strerror or error}. Free some space or choose another "
+            f"Cannot write {path}: {error.strerror or error}. {remedy} or choose another "
             "place, then run the command again."
         ) from error
+
+
+def _open_like(replaced: Path, name: str, flags: int) -> int:
+    """Makes a file that nobody may read who may not read the one that it replaces."""
+    try:
+        before = replaced.stat()
+    except FileNotFoundError:
+        return os.open(name, flags, 0o666)
+    descriptor = os.open(name, flags, 0o600)
+    if hasattr(os, "chown"):
+        # Only root may give a file away, and anyone else only to a group of their own.
+        for owner, group in ((-1, before.st_gid), (before.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(name, owner, group)
+    with suppress(OSError):  # some file systems have no modes
+        shutil.copystat(replaced, name)  # with any access control list
+        os.utime(name)
+        if os.stat(name).st_gid != before.st_gid:
+            # Another group gets what everybody has.
+            others = before.st_mode & stat.S_IRWXO
+            os.chmod(name, before.st_mode & stat.S_IRWXU | others << 3 | others)
+    return descriptor
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

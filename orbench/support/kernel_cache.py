@@ -18,6 +18,7 @@ from numba.core.caching import FunctionCache, NullCache
 from platformdirs import user_cache_path
 
 from orbench.support.checkout import source_file
+from orbench.support.progress import notify
 
 _IMPORT = re.compile(rb"^from (orbench[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _SEAL = "checksum"
@@ -41,16 +42,18 @@ class KernelCache(NullCache):
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        from filelock import FileLock  # slow to import, and a warm start does without
+        from orbench.support.locks import file_lock  # slow to import, and a warm start does without
 
-        with suppress(Exception):
+        try:
             folder = self._folder()
-            with FileLock(folder / "lock", timeout=_SECONDS_TO_WAIT):
+            with file_lock(folder / "lock", _SECONDS_TO_WAIT):
                 if self._sealed_content() is None:
                     for file in (*self._files(), folder / _SEAL):
                         file.unlink(missing_ok=True)
                 self._stored.save_overload(sig, cres)
                 (folder / _SEAL).write_bytes(hashlib.sha256(self._content()).digest())
+        except Exception:
+            _warn_of_lost_code(_root())
 
     @cached_property
     def _stored(self) -> Any:
@@ -100,6 +103,14 @@ class _LoadingContext:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._context, name)
+
+
+@cache
+def _warn_of_lost_code(root: Path) -> None:
+    notify(
+        f"Compiled code cannot be stored in {root}, so the next run compiles it again. "
+        "Free some space there, or name another folder in ORBENCH_CACHE."
+    )
 
 
 def _root() -> Path:

@@ -130,3 +130,19 @@ def test_an_unreadable_trace(cli, refusal, edit, message):
     trace = Path("trace.jsonl")
     trace.write_text(edit(json.loads(trace.read_text().splitlines()[0])))
     assert message in refusal("verify", trace)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "warning"),
+    [
+        ((*SOLVE, "--seed", 1, "--seed=2"), "--seed was given 2 times"),
+        (("plot", "--day", 0, "--day", 1), "--day was given 2 times"),
+        (
+            ("solve", "--solver", "exact", "--param", "customers=1", "--param", "customers=2"),
+            "sets customers 2",
+        ),
+    ],
+)
+def test_a_value_that_a_later_one_overrides_is_named(cli, arguments, warning):
+    cli(*GENERATE, "--days", 2, "--scenarios", 2)
+    assert warning in cli(*arguments, code=2 if "exact" in arguments else 0).err

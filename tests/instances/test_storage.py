@@ -1,6 +1,6 @@
 import json
 import math
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -82,3 +82,22 @@ def test_reformatting_is_no_edit(tmp_path):
     write_instance(instance, path)
     path.write_text(json.dumps(json.loads(path.read_text()), indent=4, sort_keys=True))
     assert read_instance(path).fingerprint == instance.fingerprint
+
+
+def test_a_subclass_is_stored_only_if_nothing_of_it_is_lost(workspace):
+    class Doubling(DemandModel):
+        def table(self, estimates):
+            return super().table(2 * estimates)
+
+    @dataclass(frozen=True)
+    class Preset(DemandModel):
+        factors: tuple = (0.5, 1.5)
+        probabilities: tuple = (0.5, 0.5)
+        remark: str = "unused"
+
+    line = on_a_line([(1, 4)])
+    with pytest.raises(InputError, match="Doubling has its own `table`"):
+        workspace.add(replace(line, demand=Doubling("mine")))
+    assert not workspace.root.exists()
+    workspace.add(replace(line, demand=Preset("mine")))
+    assert workspace.instances()[0].problem().outcomes[1].tolist() == [2, 6]

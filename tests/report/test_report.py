@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from orbench import FunctionPolicy, Setup, Solver
 from orbench.harness.results import Failure
 from orbench.instances import families
 from tests.report.campaigns import own_instance, store_campaign, store_result
@@ -271,3 +272,16 @@ def test_bad_input_gets_one_line_and_writes_nothing(cli, workspace, town, argume
     (line,) = cli("report", *arguments, code=2).err.splitlines()
     assert message in line
     assert not (workspace.root / "report").exists()
+
+
+def test_provenance_shows_whatever_hash_a_solver_gives_its_model(workspace, town):
+    class Agent(Solver):
+        def set_up(self, setting, models):
+            return Setup({"model": "agent.json", "hash": "0123456789abcdef"})
+
+        def prepare(self, problem, seed):
+            return FunctionPolicy(problem, lambda now: 0)
+
+    workspace.solve(Agent, jobs=1)
+    workspace.report(formats="md")
+    assert "| agent.json | 0123456789ab |" in (workspace.root / "report/report.md").read_text()
