@@ -59,7 +59,7 @@ plugins:
           paths: [build/source]
           options:
             filters: ["!^_"]
-            inherited_members: [label, set_up, revision, default_days, default_episodes, chunk_episodes, needs_warm_up]
+            inherited_members: [label, set_up, revision, base_solver, default_days, default_episodes, chunk_episodes, needs_warm_up]
             merge_init_into_class: true
             show_source: false
             show_bases: false
