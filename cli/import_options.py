@@ -148,6 +148,6 @@ def read_day(file: Path, windows: bool | None = None, **choices: Any) -> "Import
     options = ImportOptions(windows="auto" if windows is None else windows, **choices)
     imported = read_file(file, options)
     for note in imported.notes:
-        if not note.startswith("Scenarios:"):  # a plan is not tested on them
+        if note.kind != "scenarios":  # a plan is not tested on them
             click.echo(note, err=True)
     return imported

@@ -8,7 +8,8 @@ import numpy as np
 
 from orbench.core.demand import LEVELS
 from orbench.core.instance import Day
-from orbench.instances.readers.draft import Draft, check_customers, check_days, quoted
+from orbench.instances.readers.contents import Contents, check_customers, check_days
+from orbench.instances.readers.notes import Notes, quoted
 from orbench.instances.readers.text import decode_text
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError
@@ -30,7 +31,7 @@ _REMEDY = "Correct it, or fetch the file again."
 
 def read_scenarios(path: Path) -> Floats:
     """The actual demands in a scenario file, (scenarios, customers), in the order of their keys."""
-    content = _load(decode_text(read_bytes(path), path, None, []), path)
+    content = _load(decode_text(read_bytes(path), path, None, Notes()), path)
     if not _holds_scenarios(content):
         raise InputError(
             f"{path} is not a scenario file. It must be a JSON object of scenario number "
@@ -66,7 +67,7 @@ def read_scenarios(path: Path) -> Floats:
     return np.array(rows, float)
 
 
-def read_days(text: str, path: Path) -> Draft:
+def read_days(text: str, path: Path) -> Contents:
     content = _load(text, path)
     if _holds_scenarios(content):
         raise InputError(
@@ -100,7 +101,15 @@ def read_days(text: str, path: Path) -> Draft:
                 f"{where}: vehicles, capacity and duration limit are {fleets[-1]}, but "
                 f"{fleets[0]} on day 0. An instance has one fleet, so split the file."
             )
-    return Draft("VRP-VCSD", days, *fleets[0], demand=LEVELS["vcsd"])
+    vehicles, capacity, duration = fleets[0]
+    return Contents(
+        format="VRP-VCSD",
+        days=days,
+        vehicles=vehicles,
+        capacity=capacity,
+        duration=duration,
+        demand=LEVELS["vcsd"],
+    )
 
 
 def _fleet(config: dict[str, Any]) -> tuple[int, float, float]:

@@ -2,33 +2,156 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
-from orbench.instances.readers.draft import quoted, some
+from orbench.instances.readers.notes import quoted, some
+from orbench.instances.readers.numerals import Numerals, marks_in
 from orbench.instances.readers.sheet import MAX_ROWS, Row, Sheet, check_calculated, tidy
-from orbench.instances.readers.synonyms import (
-    CUSTOMER_COLUMNS,
-    KILOMETRES_PER,
-    LOAD_UNITS,
-    Synonyms,
-)
 from orbench.support.errors import InputError
 from orbench.support.parsing import MINUTES_PER
 
-_UNITS = {
-    *MINUTES_PER,
-    *KILOMETRES_PER,
-    "kg",
-    "t",
-    "lb",
-    "lbs",
-    "l",
-    "m3",
-    "units",
-    "deg",
-    "degrees",
+# For each role, groups of headers without case, spaces and punctuation. An earlier group wins.
+Synonyms = Mapping[str, Sequence[str]]
+
+CUSTOMER_COLUMNS: Synonyms = {
+    "id": (
+        "id",
+        "customerid customerno customernumber custid custno clientid stopid pickupid locationid "
+        "siteid donorid",
+        "customer client stop pickup donor site orderid",
+        "name customername",
+        "no nr number code ref reference",
+        "location address node nodeid",
+    ),
+    "x": ("x xcoord xcoordinate coordx xpos posx xposition easting",),
+    "y": ("y ycoord ycoordinate coordy ypos posy yposition northing",),
+    "latitude": ("latitude lat gpslat gpslatitude",),
+    "longitude": ("longitude lon lng long gpslon gpslng gpslongitude",),
+    "demand": (
+        "expecteddemand expected expdemand demandexpected estimate estimated estimateddemand "
+        "estdemand meandemand forecast forecastdemand planneddemand expectedvolume estimatedvolume "
+        "expectedload estimatedload expectedquantity estimatedquantity expectedweight "
+        "estimatedweight expectedamount",
+        "demand",
+        "volume load quantity qty amount weight",
+    ),
+    "actual": (
+        "actualdemand actual actuals demandactual realiseddemand realizeddemand realised realized "
+        "realdemand observed observeddemand truedemand actualvolume actualload actualquantity "
+        "actualweight actualamount",
+        "collected",
+    ),
+    "service": ("servicetime service serviceduration stoptime dwelltime handlingtime loadingtime",),
+    "day": (
+        "date pickupdate servicedate collectiondate deliverydate visitdate",
+        "day dayid dayno daynumber",
+    ),
+    "node": ("node nodeid roadnode osmid osmnode",),
 }
+
+# These play no part in finding the header, since a table is complete without them.
+WINDOW_COLUMNS: Synonyms = {
+    "opens": (
+        "opens opensat opening openingtime opentime openfrom opensfrom readytime earliest "
+        "earliesttime earliestarrival earlieststart earliestpickup twstart twopen twearly twfrom "
+        "twbegin windowstart windowopen windowopens windowfrom timewindowstart timewindowfrom "
+        "timewindowopen timewindowbegin notbefore availablefrom pickupfrom",
+    ),
+    "closes": (
+        "closes closesat closing closingtime closetime openuntil opentill opento duetime latest "
+        "latesttime latestarrival lateststart latestpickup twend twclose twlate twto windowend "
+        "windowclose windowcloses windowto timewindowend timewindowto timewindowclose notafter "
+        "availableuntil availableto pickupuntil pickupto",
+    ),
+    "hours": ("openinghours openingtimes openhours businesshours timewindow window timeslot",),
+}
+# Headers that have other meanings too. They count only over a column of times.
+LIKELY_WINDOW_COLUMNS: Synonyms = {
+    "opens": ("open ready",),
+    "closes": ("close closed due duedate dueby deadline until",),
+}
+# The same, but only as a pair.
+PAIRED_WINDOW_COLUMNS: Synonyms = {
+    "opens": ("timefrom fromtime starttime timestart", "from start"),
+    "closes": ("timeto totime endtime timeend", "to end until till"),
+}
+DETAIL_COLUMNS: Synonyms = {
+    "must": ("must mustvisit mustserve mustcollect mustdo promised mandatory required",),
+    "name": ("name customername contact contactname contactperson company shop donorname",),
+    "address": (
+        "address addr fulladdress streetaddress pickupaddress customeraddress address1 address2 "
+        "addressline1 addressline2 street streetname housenumber houseno postcode postalcode zip "
+        "zipcode city town adresse anschrift strasse hausnummer plz ort",
+    ),
+    "phone": (
+        "phone phonenumber phoneno telephone telephonenumber tel telno mobile mobilephone "
+        "mobilenumber cell cellphone contactphone contactnumber telefon",
+    ),
+    "notes": (
+        "notes note comment comments remark remarks instructions instruction drivernotes "
+        "specialinstructions deliverynotes pickupnotes access info description bemerkung notiz",
+    ),
+}
+
+FLEET_COLUMNS: Synonyms = {
+    "id": (
+        "id",
+        "vehicleid vanid truckid vehicleno vehiclenumber",
+        "vehicle van truck vehiclename",
+        "name",
+        "plate licenseplate licenceplate registration",
+        "driver no nr number",
+    ),
+    "capacity": (
+        "capacity vehiclecapacity cap maxload payload loadcapacity",
+        "volume load size maxweight maxvolume weight",
+    ),
+    "start": (
+        "start starts starttime shiftstart shiftstarts startofshift",
+        "from begin begins availablefrom earliest earlieststart departure opens twstart twearly",
+    ),
+    "end": (
+        "end ends endtime shiftend shiftends endofshift",
+        "to until finish availableuntil availableto latest latestend return closes twend twlate",
+    ),
+    "count": ("count quantity qty numberofvehicles numvehicles numavailable howmany",),
+    "duration": ("duration shiftlength shiftduration maxduration durationlimit",),
+}
+
+LINK_COLUMNS: Synonyms = {
+    "from": ("from fromid fromnode source origin originid u", "start startnode tail"),
+    "to": ("to toid tonode target destination destinationid dest v", "end endnode head"),
+    "time": ("traveltime time drivetime drivingtime duration minutes seconds", "hours"),
+    "length": ("length distance dist metres meters km kilometres kilometers miles", "weight cost"),
+    "oneway": ("oneway isoneway directed",),
+    "speed": ("speedkph speedkmh",),
+    "osmid": ("osmid",),
+}
+
+KILOMETRES_PER = {
+    **dict.fromkeys(("m", "metres", "meters"), 0.001),
+    **dict.fromkeys(("km", "kilometres", "kilometers"), 1.0),
+    **dict.fromkeys(("mi", "miles"), 1.609344),
+}
+# Each spelling of a unit of load, and its usual one.
+LOAD_UNITS = {
+    spelling: spellings.split()[0]
+    for spellings in (
+        "kg kgs kilo kilos kilogram kilograms",
+        "t tonne tonnes ton tons",
+        "lbs lb pounds",
+        "m3 cbm",
+        "ft3 cuft",
+        "l litres liters",
+        "pallets pallet",
+    )
+    for spelling in spellings.split()
+}
+_UNITS = {*MINUTES_PER, *KILOMETRES_PER, "kg", "t", "lb", "lbs", "l", "m3", "units"}
+_UNITS |= {"deg", "degrees"}
+_ROLES_OF_A_TABLE = 3
 _REMARKS = ("expected", "estimate", "estimated", "est", "planned", "forecast", "mean", "approx")
 
 
@@ -47,14 +170,26 @@ def _keys(header: str) -> list[str]:
 class Header:
     sheet: Sheet
     row: Row
-    columns: dict[str, int]  # by role
-    for_sheets: dict[str, list[int]] = field(default_factory=dict)  # roles with several columns
+    columns: Mapping[str, int]  # by role
+    details: Mapping[str, list[int]] = field(default_factory=dict)  # roles for the route sheets
 
     def title(self, role: str) -> str:
         return self.row.cells[self.columns[role]]
 
     def cell(self, row: Row, role: str) -> str:
         return row.cell(self.columns[role]) if role in self.columns else ""
+
+    def at(self, row: Row) -> str:
+        return self.sheet.at(row)
+
+    def without(self, *roles: str) -> "Header":
+        kept = {role: column for role, column in self.columns.items() if role not in roles}
+        return replace(self, columns=kept)
+
+    def numerals(self, rows: Iterable[Row], roles: Sequence[str], decimal: str | None) -> Numerals:
+        """A reader of numbers that has learnt the decimal mark from these columns."""
+        marks = marks_in(self.cell(row, role) for row in rows for role in roles)
+        return Numerals(marks, self.sheet.delimiter, decimal)
 
     def unit(self, role: str, units: Mapping[str, float]) -> float | None:
         """The size of the unit with which a header ends, if it names one."""
@@ -68,7 +203,7 @@ class Header:
         return LOAD_UNITS.get(next(reversed(words_of(title)), ""), other)
 
     def ignored(self) -> list[str]:
-        used = {*self.columns.values(), *(at for found in self.for_sheets.values() for at in found)}
+        used = {*self.columns.values(), *(at for found in self.details.values() for at in found)}
         return [cell for column, cell in enumerate(self.row.cells) if cell and column not in used]
 
     def check_calculated(self, row: Row, but: Collection[str] = ()) -> None:
@@ -111,26 +246,32 @@ class Header:
                 )
 
 
+class _Candidate(NamedTuple):
+    roles: int  # how many the row names
+    sheet: Sheet
+    row: Row
+
+
 def find_header(
     sheets: Sequence[Sheet], synonyms: Synonyms, chosen: Mapping[str, str]
 ) -> Header | None:
     """The row that names the most roles, under any delimiter and on any sheet."""
-    best = []
-    for sheet in sheets:
-        scored = [(len(matching_columns(row, synonyms, chosen)), row) for row in sheet.top()]
-        if scored:
-            best.append((*max(scored, key=lambda pair: pair[0]), sheet))
-    if not best:
+    scored = [
+        _Candidate(len(matching_columns(row, synonyms, chosen)), sheet, row)
+        for sheet in sheets
+        for row in sheet.top()
+    ]
+    if not any(each.roles for each in scored):
         return None
     # Spaces are delimiters only as a last resort, since they also part the words of one header.
-    score, row, sheet = max(
-        best, key=lambda entry: (entry[0] > 1 and entry[2].delimiter != " ", entry[0])
+    roles, sheet, row = max(
+        scored, key=lambda each: (each.roles > 1 and each.sheet.delimiter != " ", each.roles)
     )
-    if not score:
-        return None
-    if rivals := [
-        other for count, _, other in best if count >= min(score, 3) and other.name != sheet.name
-    ]:
+    enough = min(roles, _ROLES_OF_A_TABLE)
+    rivals = [
+        each.sheet for each in scored if each.roles >= enough and each.sheet.name != sheet.name
+    ]
+    if rivals:
         raise InputError(
             f"Both {sheet.name} and {rivals[0].name} hold such a table. "
             "Save the right one as a file of its own or, for customers, choose with --sheet."

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, timedelta
 
-from orbench.instances.readers.draft import quoted
+from orbench.instances.readers.notes import quoted
 from orbench.support.errors import InputError
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

@@ -6,16 +6,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from orbench.core.instance import Vehicle
-from orbench.instances.readers.columns import Header, find_header
-from orbench.instances.readers.draft import Draft, quoted, some
+from orbench.instances.readers.columns import FLEET_COLUMNS, Header, find_header
+from orbench.instances.readers.contents import Contents
 from orbench.instances.readers.hours import TimeCells, closes_next_day, depot_closes, is_night
-from orbench.instances.readers.numerals import Numerals, marks_in
+from orbench.instances.readers.notes import Notes, quoted, some
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.sheet import Row
-from orbench.instances.readers.synonyms import FLEET_COLUMNS
-from orbench.instances.readers.workbook import open_sheets
+from orbench.instances.readers.workbook import as_sheets, open_file
 from orbench.support.errors import InputError
-from orbench.support.files import read_bytes
 from orbench.support.limits import MAX_VEHICLES, positive_number, whole_number
 from orbench.support.parsing import (
     HALF_DAY,
@@ -27,24 +25,29 @@ from orbench.support.parsing import (
 )
 
 
-class StatedVehicle(NamedTuple):
-    """A vehicle as the user gave it, before the file's limit and the depot's hours apply."""
+class Fleet(NamedTuple):
+    """The vehicles as the user gave them, before the file's limit and the depot's hours apply."""
 
+    vehicles: Sequence["_Vehicle"]
+    unit: str = ""  # of the capacities, if their header names one
+
+
+class _Vehicle(NamedTuple):
     id: str
     capacity: float
     start: float
     end: float | None
 
 
-def equal_fleet(draft: Draft, options: ImportOptions) -> list[StatedVehicle]:
-    count = whole_number("number of vehicles", options.vehicles or draft.vehicles, 1, MAX_VEHICLES)
-    capacity = positive_number("capacity", options.capacity or draft.capacity)
-    return [StatedVehicle(str(at + 1), capacity, 0.0, options.duration) for at in range(count)]
-
-
-def read_fleet(path: Path, draft: Draft, options: ImportOptions) -> list[StatedVehicle]:
-    """The vehicles in a table with the columns id, capacity, start and end, each optional."""
-    sheets = open_sheets(read_bytes(path), path, options.encoding, draft.notes)
+def read_fleet(contents: Contents, options: ImportOptions, notes: Notes) -> Fleet:
+    """Equal vehicles, or a table with the columns id, capacity, start and end, each optional."""
+    if options.fleet is None:
+        count = options.vehicles or contents.vehicles
+        numbers = range(1, 1 + whole_number("number of vehicles", count, 1, MAX_VEHICLES))
+        capacity = positive_number("capacity", options.capacity or contents.capacity)
+        return Fleet([_Vehicle(str(number), capacity, 0.0, options.duration) for number in numbers])
+    path = Path(options.fleet)
+    sheets = as_sheets(open_file(path, options.encoding, notes), path)
     header = find_header(sheets, FLEET_COLUMNS, {})
     if header is None:
         raise InputError(
@@ -54,39 +57,36 @@ def read_fleet(path: Path, draft: Draft, options: ImportOptions) -> list[StatedV
     rows = [row for row in header.body(most=MAX_VEHICLES) if not row.is_named_total()]
     if not rows:
         raise InputError(f"{path} has no vehicles below its header. Add a row for each.")
-    table = _FleetTable(header, rows, draft, options)
-    fleet: dict[str, StatedVehicle] = {}
+    table = _FleetTable(header, rows, contents, options)
+    fleet: dict[str, _Vehicle] = {}
     first_rows: dict[str, int] = {}
     for count, row in enumerate(rows, 1):
         for vehicle in table.copies(row, table.vehicle(row, count), MAX_VEHICLES - len(fleet)):
             if vehicle.id in fleet:
                 raise InputError(
-                    f"{header.sheet.at(row)}: the id {quoted(vehicle.id)} is also on row "
+                    f"{header.at(row)}: the id {quoted(vehicle.id)} is also on row "
                     f"{first_rows[vehicle.id]}. Give each vehicle its own."
                 )
             fleet[vehicle.id] = vehicle
             first_rows[vehicle.id] = row.number
     if header.ignored():
-        draft.notes.append(f"Ignored columns of {path.name}: {some(header.ignored())}.")
-    draft.source["fleet"] = path.name
-    if "capacity" in header.columns:
-        draft.capacity_unit = header.load_unit("capacity")
-    return list(fleet.values())
+        notes.add(f"Ignored columns of {path.name}: {some(header.ignored())}.")
+    unit = header.load_unit("capacity") if "capacity" in header.columns else ""
+    return Fleet(list(fleet.values()), unit)
 
 
 class _FleetTable:
     def __init__(
-        self, header: Header, rows: Sequence[Row], draft: Draft, options: ImportOptions
+        self, header: Header, rows: Sequence[Row], contents: Contents, options: ImportOptions
     ) -> None:
         self._header = header
         self._options = options
-        self._capacity = options.capacity or draft.capacity
-        self._has_default_end = draft.header is None or depot_closes(draft, options)
+        self._capacity = options.capacity or contents.capacity
+        self._has_default_end = contents.header is None or depot_closes(contents, options)
         delimiter = header.sheet.delimiter
-        marks = marks_in(header.cell(row, "capacity") for row in rows)
-        self._numerals = Numerals(marks, delimiter, options.decimal)
+        self._numerals = header.numerals(rows, ["capacity"], options.decimal)
         times = [header.cell(row, role) for row in rows for role in ("start", "end")]
-        self._times = TimeCells(times, delimiter, options, draft.metric == "haversine")
+        self._times = TimeCells(times, delimiter, options, contents.on_globe)
         if self._times.has_clock_times and options.start is None:
             starts = (self._times.clock(header.cell(row, "start")) for row in rows)
             earliest = min((start for start in starts if start is not None), default=8 * 60)
@@ -96,9 +96,9 @@ class _FleetTable:
             )
         self._origin = time_of_day(options.start or "") or 0.0
 
-    def vehicle(self, row: Row, count: int) -> StatedVehicle:
+    def vehicle(self, row: Row, count: int) -> _Vehicle:
         header = self._header
-        where = self._header.sheet.at(row)
+        where = self._header.at(row)
         header.check_calculated(row)
         name = header.cell(row, "id") if "id" in header.columns else str(count)
         if not name:
@@ -117,11 +117,11 @@ class _FleetTable:
                 f"which is not after its start at {header.cell(row, 'start') or 'the beginning'}. "
                 "Correct the row."
             )
-        return StatedVehicle(str(name), float(capacity), start, end)
+        return _Vehicle(str(name), float(capacity), start, end)
 
-    def copies(self, row: Row, vehicle: StatedVehicle, most: int) -> list[StatedVehicle]:
+    def copies(self, row: Row, vehicle: _Vehicle, most: int) -> list[_Vehicle]:
         """A row with a count stands for so many vehicles, which are numbered."""
-        where = self._header.sheet.at(row)
+        where = self._header.at(row)
         count = self._numerals.read(self._header.cell(row, "count") or "1", f"{where}: the count")
         if not (count.is_integer() and 1 <= count <= most):
             raise InputError(
@@ -134,7 +134,7 @@ class _FleetTable:
     def _number(self, row: Row, role: str) -> float | None:
         if not (text := self._header.cell(row, role)):
             return None
-        what = f"{self._header.sheet.at(row)}: the {role}"
+        what = f"{self._header.at(row)}: the {role}"
         return self._times.number(text, what, self._header.unit(role, MINUTES_PER))
 
     def _start(self, row: Row) -> float:
@@ -143,14 +143,14 @@ class _FleetTable:
         since = (clock - self._origin) % MINUTES_PER_DAY
         if clock < self._origin and since >= HALF_DAY:
             raise InputError(
-                f"{self._header.sheet.at(row)}: this shift starts at {clock_text(clock)}, before "
+                f"{self._header.at(row)}: this shift starts at {clock_text(clock)}, before "
                 f"the day does at {self._options.start}. Give --start {clock_text(clock)}."
             )
         return since
 
     def _end(self, row: Row, start: float) -> float | None:
         header = self._header
-        where = self._header.sheet.at(row)
+        where = self._header.at(row)
         if (clock := self._times.clock(text := header.cell(row, "end"))) is not None:
             first = (self._origin + start) % MINUTES_PER_DAY
             overnight = not clock or closes_next_day(first, clock, is_night(self._origin, 0))
@@ -172,17 +172,20 @@ class _FleetTable:
 
 
 def settle_shifts(
-    fleet: Sequence[StatedVehicle], draft: Draft, options: ImportOptions
+    fleet: Fleet,
+    duration: float | None,
+    depot_hours: Sequence[float],
+    overruled: bool,
+    notes: Notes,
 ) -> list[Vehicle]:
     """The vehicles with the file's limit where they have none, and within the depot's hours."""
-    # The depot's hours are all that a benchmark file says of the shift, so a flag replaces them.
-    overruled = draft.header is None and options.duration is not None and options.fleet is None
+    opens, closes = depot_hours
     settled = []
     narrowed = False
-    for name, capacity, stated_start, stated_end in fleet:
-        start = max(stated_start, draft.depot_opens)
+    for name, capacity, stated_start, stated_end in fleet.vehicles:
+        start = max(stated_start, opens)
         if stated_end is None:
-            end = min(start + (draft.duration or math.inf), draft.depot_closes)
+            end = min(start + (duration or math.inf), closes)
             if math.isinf(end):
                 raise InputError(
                     f"The shift of vehicle {quoted(name)} has no end. Give --duration."
@@ -190,7 +193,7 @@ def settle_shifts(
         elif overruled:
             end = start + stated_end
         else:
-            end = min(stated_end, draft.depot_closes)
+            end = min(stated_end, closes)
             narrowed |= (start, end) != (stated_start, stated_end)
         if end <= start:
             raise InputError(
@@ -199,5 +202,5 @@ def settle_shifts(
             )
         settled.append(Vehicle(name, capacity, start, end))
     if narrowed:
-        draft.notes.append("The shifts are cut to the depot's hours.")
+        notes.add("The shifts are cut to the depot's hours.")
     return settled

@@ -7,8 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from orbench.core.instance import Day
 from orbench.instances.readers.columns import Header
-from orbench.instances.readers.draft import Draft, check_window, quoted, some
+from orbench.instances.readers.contents import Contents, check_window
+from orbench.instances.readers.notes import Notes, quoted, some
 from orbench.instances.readers.numerals import Numerals, is_number, marks_in
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.sheet import Exact, Row, check_calculated
@@ -98,67 +100,67 @@ def is_night(start: float, length: float) -> bool:
     )
 
 
-def depot_closes(draft: Draft, options: ImportOptions) -> bool:
+def depot_closes(contents: Contents, options: ImportOptions) -> bool:
     """Whether a table's depot has hours that can stand for the shift."""
-    if draft.header is None or not options.windows:
+    if contents.header is None or not options.windows:
         return False
-    return any(draft.header.cell(draft.rows[0][0], role) for role in ("closes", "hours"))
+    return any(contents.header.cell(contents.rows[0][0], role) for role in ("closes", "hours"))
 
 
-def settle_windows(draft: Draft, options: ImportOptions, shift_end: float) -> None:
-    """Gives the days their opening hours and the draft the depot's, or says that it does not."""
-    if draft.header is not None:
-        windows = _table_windows(draft, draft.header, options, shift_end)
-    elif options.windows is True:
-        windows = draft.windows
-    else:
-        windows = None
-        if draft.windows:
-            draft.notes.append("Ignored the customers' time windows. Give --windows to use them.")
+def read_windows(
+    contents: Contents, options: ImportOptions, shift_end: float, notes: Notes
+) -> list[Floats]:
+    """Each day's opening and closing times, (nodes, 2). The list is empty if they do not count."""
+    windows = None
+    if contents.header is not None:
+        windows = _table_windows(contents, contents.header, options, shift_end, notes)
+    elif contents.windows is not None and options.windows is True:
+        windows = [contents.windows]
+    elif contents.windows is not None:
+        notes.add("Ignored the customers' time windows. Give --windows to use them.")
     if not windows:
         if options.windows is True:
-            draft.warnings.append(
+            notes.warn(
                 "--windows is given, and the file has no opening hours. In a table, name their "
                 "columns 'opens' and 'closes', or point to them with --column opens=HEADER and "
                 "--column closes=HEADER."
             )
-        return
-    depot_hours = {tuple(hours[0].tolist()) for hours in windows}
-    if len(depot_hours) > 1:
+        return []
+    if len({tuple(hours[0].tolist()) for hours in windows}) > 1:
         raise InputError(
             "The depot's hours differ from day to day, and an instance has one shift for all days. "
             "Make them equal, or keep one day with --day."
         )
-    draft.depot_opens, draft.depot_closes = depot_hours.pop()
-    limited = 0
-    for number, hours in enumerate(windows):
-        hours[0] = 0, math.inf
-        opens, closes = hours.T.copy()
-        if count := int(((opens > 0) | np.isfinite(closes)).sum()):
-            draft.days[number] = replace(draft.days[number], opens=opens, closes=closes)
-            limited += count
+    limited = sum(int((hours[1:] != (0, math.inf)).any(axis=1).sum()) for hours in windows)
     origin = f", with times counted from {options.start}" if options.start else ""
-    draft.notes.append(f"Opening hours: kept for {counted(limited, 'customer')}{origin}.")
+    notes.add(f"Opening hours: kept for {counted(limited, 'customer')}{origin}.")
+    return windows
+
+
+def with_windows(day: Day, windows: Floats) -> Day:
+    """The depot's hours are left out, since they limit the shifts instead."""
+    opens, closes = windows[1:].T
+    return replace(day, opens=np.r_[0, opens], closes=np.r_[math.inf, closes])
 
 
 def _table_windows(
-    draft: Draft, header: Header, options: ImportOptions, shift_end: float
+    contents: Contents, header: Header, options: ImportOptions, shift_end: float, notes: Notes
 ) -> list[Floats] | None:
     roles = [role for role in _ROLES if role in header.columns]
-    if not any(header.cell(row, role) for day in draft.rows for row in day for role in roles):
+    if not any(header.cell(row, role) for day in contents.rows for row in day for role in roles):
         return None
     columns = some(header.title(role) for role in roles)
     if not options.windows:
-        draft.notes.append(f"Left out the opening hours in {columns}. Give --windows to use them.")
+        notes.add(f"Left out the opening hours in {columns}. Give --windows to use them.")
         return None
-    texts = [[_texts(header, row, options, draft) for row in day] for day in draft.rows]
+    texts = [[_texts(header, row, options, notes) for row in day] for day in contents.rows]
     every_text = (text for day in texts for pair in day for text in pair)
-    cells = TimeCells(every_text, header.sheet.delimiter, options, draft.metric == "haversine")
+    cells = TimeCells(every_text, header.sheet.delimiter, options, contents.on_globe)
     if cells.has_clock_times and options.start is None:
         problem = f"opening hours in {columns} are clock times, which need the start of the shift"
         if options.windows is True:
             raise InputError(f"{header.sheet.name}: the {problem}. Give it, as in --start 08:00.")
-        draft.warnings.append(
+        notes.warn(
             f"Going on without opening hours: the {problem}. To keep them, give it, as in "
             "--start 08:00."
         )
@@ -166,25 +168,25 @@ def _table_windows(
     reader = _WindowReader(header, cells, time_of_day(options.start or "") or 0.0, shift_end)
     windows = [
         np.array([reader.window(row, pair) for row, pair in zip(rows, pairs, strict=True)])
-        for rows, pairs in zip(draft.rows, texts, strict=True)
+        for rows, pairs in zip(contents.rows, texts, strict=True)
     ]
     closing_times = np.concatenate([hours[:, 1] for hours in windows])
     latest = closing_times[np.isfinite(closing_times)].max(initial=0)
-    in_minutes = options.start is not None or draft.metric == "haversine"
+    in_minutes = options.start is not None or contents.on_globe
     if in_minutes and not cells.has_clock_times and 0 < latest <= 24:
-        draft.warnings.append(
+        notes.warn(
             f"The numbers in {columns} count as minutes since the start, so all close within "
             f"{latest:g} minutes. If they are times of day, write them as in 08:30."
         )
     return windows
 
 
-def _texts(header: Header, row: Row, options: ImportOptions, draft: Draft) -> Sequence[str]:
+def _texts(header: Header, row: Row, options: ImportOptions, notes: Notes) -> Sequence[str]:
     """The opening and the closing time of a row, from two columns or from a range in one."""
     if "hours" not in header.columns:
         return header.cell(row, "opens"), header.cell(row, "closes")
     text = header.cell(row, "hours")
-    where = header.sheet.at(row)
+    where = header.at(row)
     check_calculated(text, where)
     if text.lower() in _ALL_DAY:
         return "", ""
@@ -194,7 +196,7 @@ def _texts(header: Header, row: Row, options: ImportOptions, draft: Draft) -> Se
     problem = f"{where}: the opening hours {quoted(text)} are not one range such as 08:00-12:00."
     if options.windows is True:
         raise InputError(f"{problem} Write them so, or leave the cell empty.")
-    draft.warnings.append(f"{problem} The plan takes this place as always open.")
+    notes.warn(f"{problem} The plan takes this place as always open.")
     return "", ""
 
 
@@ -229,10 +231,10 @@ class _WindowReader:
             given = self._number(row, "closes", texts[1])
             closes = math.inf if given is None else given
         if first is not None or opens:
-            check_window(self._header.sheet.at(row), opens, closes, texts)
+            check_window(self._header.at(row), opens, closes, texts)
         if closes < 0 and self._header.cell(row, "id").lower() == "depot":
             raise InputError(
-                f"{self._header.sheet.at(row)}: the depot closes before the shift starts at "
+                f"{self._header.at(row)}: the depot closes before the shift starts at "
                 f"{clock_text(self._start)}. Correct the row or --start."
             )
         return max(opens, 0.0), max(closes, 0.0)
@@ -242,7 +244,7 @@ class _WindowReader:
         role = role if role in header.columns else "hours"
         if not text:
             return None
-        what = f"{header.sheet.at(row)}: the time in column {quoted(header.title(role))}"
+        what = f"{header.at(row)}: the time in column {quoted(header.title(role))}"
         unit = None if role == "hours" else header.unit(role, MINUTES_PER)
         return self._cells.number(text, what, unit)
 

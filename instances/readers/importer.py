@@ -3,37 +3,34 @@
 import math
 import os
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
 from orbench.core.concerns import concerns
-from orbench.core.instance import Instance, Vehicle
-from orbench.core.rules import latest
+from orbench.core.instance import Instance
 from orbench.instances.families import layout_of
 from orbench.instances.readers.authors import read_days
-from orbench.instances.readers.draft import Draft, quoted
-from orbench.instances.readers.fleet import equal_fleet, read_fleet, settle_shifts
-from orbench.instances.readers.history import read_history
-from orbench.instances.readers.hours import depot_closes, settle_windows
+from orbench.instances.readers.contents import Contents
+from orbench.instances.readers.demand import choose_demand
+from orbench.instances.readers.fleet import read_fleet, settle_shifts
+from orbench.instances.readers.hours import depot_closes, read_windows, with_windows
+from orbench.instances.readers.notes import Note, Notes
 from orbench.instances.readers.options import ImportOptions
-from orbench.instances.readers.places import Place, headers_by_role, list_places
-from orbench.instances.readers.plausibility import check_loads, check_places
-from orbench.instances.readers.sheet import text_sheets
+from orbench.instances.readers.plausibility import (
+    check_loads,
+    check_places,
+    check_plane,
+    note_too_far,
+)
 from orbench.instances.readers.solomon import is_solomon, read_solomon
-from orbench.instances.readers.summary import contents_note, setting_notes
-from orbench.instances.readers.table import read_table
-from orbench.instances.readers.text import decode_text, is_json
-from orbench.instances.readers.travel import round_trips, settle_service, settle_travel
-from orbench.instances.readers.uncertainty import choose_demand
+from orbench.instances.readers.summary import contents_note, describe_setting
+from orbench.instances.readers.table import Place, headers_by_role, list_places, read_table
+from orbench.instances.readers.text import is_json
+from orbench.instances.readers.travel import describe_service, read_travel, with_service
 from orbench.instances.readers.vrplib import is_vrplib, read_vrplib
-from orbench.instances.readers.workbook import is_workbook, workbook_sheets
+from orbench.instances.readers.workbook import as_sheets, open_file
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError
-from orbench.support.files import read_bytes
-from orbench.support.progress import counted
 
 __all__ = ["ImportOptions", "Imported", "Place", "read_file"]
 
@@ -41,7 +38,6 @@ DEFAULT_SCENARIOS = 500
 # Times the longest round trip, so that everyone can be reached and the limit still binds.
 _DEFAULT_SHIFT = 1.5
 _FOR_TABLES = ("depot", "day", "replay", "columns", "sheet", "date_order")
-_MOST_WARNINGS = 12
 _TELLING_CHARACTERS = 20_000
 
 
@@ -61,7 +57,7 @@ class Imported:
     """
 
     instance: Instance
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     warnings: tuple[str, ...] = ()
     start: str | None = None
     places: tuple[Place, ...] = ()
@@ -73,69 +69,74 @@ def read_file(path: str | os.PathLike[str], options: ImportOptions | None = None
     """The instance in a table, a Solomon or VRPLIB file, or a day file. Nothing is stored."""
     path = Path(path)
     options = options or ImportOptions()
-    draft = _read_draft(path, options)
-    _check_options(draft, path, options)
-    speed = settle_travel(draft, options)
-    settle_service(draft, options)
-    trips = [round_trips(day, draft.metric, speed) for day in draft.days]
-    fleet = _settle_fleet_and_hours(draft, options, trips[0])
-    draft.records += (earlier := read_history(options, draft.notes))
-    if options.history and not earlier:
-        draft.warnings.append("The tables in --history record no actual demand.")
-    demand, demand_notes = choose_demand(draft, options)
-    source = {"file": path.name, "format": draft.format, **draft.source, "derived": draft.origins}
+    notes = Notes()
+    contents = _parse(path, options, notes)
+    _check_options(contents, path, options)
+    travel = read_travel(contents, options, notes)
+    days = [with_service(day, options.service) for day in travel.days]
+    service = describe_service(days, options.service, notes)
+    trips = [travel.round_trips(day) for day in days]
+
+    # The shifts tell which day a clock time means, and then the depot's hours limit the shifts.
+    fleet = read_fleet(contents, options, notes)
+    ends = [vehicle.end for vehicle in fleet.vehicles if vehicle.end is not None]
+    depot_hours = [0.0, math.inf]
+    if windows := read_windows(contents, options, max(ends, default=math.inf), notes):
+        depot_hours = windows[0][0].tolist()
+        days = list(map(with_windows, days, windows))
+    duration, origins = _default_duration(contents, options, trips[0])
+    # The depot's hours are all that a benchmark file says of the shift, so a flag replaces them.
+    overruled = contents.header is None and options.duration is not None and options.fleet is None
+    vehicles = settle_shifts(fleet, duration, depot_hours, overruled, notes)
+
+    source = {"file": path.name, "format": contents.format, **contents.source, **travel.source}
+    source["service"] = service
+    if options.fleet is not None:
+        source["fleet"] = Path(options.fleet).name
+    source["derived"] = origins
+    if options.start:
+        source["start"] = options.start
     instance = Instance(
-        path.stem if options.name is None else options.name,
-        draft.days,
-        len(fleet),
-        fleet[0].capacity,
-        fleet[0].end,
-        demand,
+        name=path.stem if options.name is None else options.name,
+        days=days,
+        vehicles=len(vehicles),
+        capacity=vehicles[0].capacity,
+        duration_limit=vehicles[0].end,
+        demand=choose_demand(contents, options, notes),
         scenarios=1 if options.replay else options.scenarios or DEFAULT_SCENARIOS,
         seed=options.seed,
-        metric=draft.metric,
-        speed=speed,
-        source=source | ({"start": options.start} if options.start else {}),
-        fleet=fleet if options.fleet is not None or fleet[0].start else (),
+        metric=travel.metric,
+        speed=travel.speed,
+        source=source,
+        fleet=vehicles if options.fleet is not None or vehicles[0].start else (),
         unload_time=options.unload or 0.0,
     )
     instance = replace(instance, layout=layout_of(instance))
-    check_loads(draft, instance.capacity)
-    far_off = check_places(draft)
-    places = list_places(draft, far_off[0])
-    warnings = (*_first_few(draft.warnings), *concerns(instance))
-    notes = (
-        contents_note(draft, path),
-        *draft.notes,
-        *demand_notes,
-        *setting_notes(instance, draft, options),
-        *_too_far(draft, fleet, trips, far_off),
-        *(f"Warning: {warning}" for warning in warnings),
+
+    describe_setting(instance, options, notes)
+    check_loads(contents, instance.capacity, fleet.unit, notes)
+    if not contents.on_globe:
+        check_plane(contents.header, days[0], notes)
+    far_off = check_places(contents, notes)
+    note_too_far(contents, instance, trips, far_off, notes)
+    places = list_places(contents, far_off[0], notes)
+    warnings = (*notes.first_warnings(), *concerns(instance))
+    warning_notes = [Note(f"Warning: {warning}", kind="warning") for warning in warnings]
+    return Imported(
+        instance=instance,
+        notes=(Note(contents_note(contents, path)), *notes.lines, *warning_notes),
+        warnings=warnings,
+        start=options.start,
+        places=places,
+        headers=headers_by_role(contents.header),
+        demand_unit=contents.header.load_unit("demand") if contents.header else "",
     )
-    unit = draft.header.load_unit("demand") if draft.header else ""
-    headers = headers_by_role(draft.header)
-    return Imported(instance, notes, warnings, options.start, places, headers, unit)
 
 
-def _first_few(warnings: Sequence[str]) -> list[str]:
-    distinct = list(dict.fromkeys(warnings))  # One depot row can serve every day.
-    shown = distinct[:_MOST_WARNINGS]
-    rest = len(distinct) - len(shown)
-    return [*shown, f"And {counted(rest, 'more warning')}. Mend these first."] if rest else shown
-
-
-def _read_draft(path: Path, options: ImportOptions) -> Draft:
-    content = read_bytes(path)
-    notes: list[str] = []
-    if is_workbook(content):
-        draft = read_table(workbook_sheets(content, path, options.sheet, notes), options)
-    else:
-        draft = _read_text(decode_text(content, path, options.encoding, notes), path, options)
-    draft.notes[:0] = notes
-    return draft
-
-
-def _read_text(text: str, path: Path, options: ImportOptions) -> Draft:
+def _parse(path: Path, options: ImportOptions, notes: Notes) -> Contents:
+    text = open_file(path, options.encoding, notes, title=options.sheet)
+    if not isinstance(text, str):
+        return read_table(text, options, notes)
     start = text[:_TELLING_CHARACTERS]
     if is_json(start):
         return read_days(text, path)
@@ -145,71 +146,47 @@ def _read_text(text: str, path: Path, options: ImportOptions) -> Draft:
             "give a road network with --roads."
         )
     if is_vrplib(start):
-        return read_vrplib(text, path, options)
+        return read_vrplib(text, path, options, notes)
     if is_solomon(start):
-        return read_solomon(text, path, options)
-    return read_table(text_sheets(text, path), options)
+        return read_solomon(text, path, options, notes)
+    return read_table(as_sheets(text, path), options, notes)
 
 
-def _check_options(draft: Draft, path: Path, options: ImportOptions) -> None:
-    if draft.format != "table":
-        unfit = _FOR_TABLES if draft.listed else (*_FOR_TABLES, "matrix", "roads")
+def _check_options(contents: Contents, path: Path, options: ImportOptions) -> None:
+    if contents.format != "table":
+        unfit = _FOR_TABLES if contents.listed else (*_FOR_TABLES, "matrix", "roads")
         if given := [name for name in unfit if getattr(options, name) not in (None, False, {})]:
             flag = given[0].replace("_", "-").replace("columns", "column")
             raise InputError(
-                f"--{flag} is for tables, and {path} is in the {draft.format} format. Leave it out."
+                f"--{flag} is for tables, and {path} is in the {contents.format} format. "
+                "Leave it out."
             )
     needed = [] if options.fleet is not None else ["vehicles", "capacity", "duration"]
-    if needed and (draft.format == "VRPLIB" or depot_closes(draft, options)):
+    if needed and (contents.format == "VRPLIB" or depot_closes(contents, options)):
         needed.remove("duration")
     missing = [
         f"--{name}"
         for name in needed
-        if getattr(options, name) is None and not getattr(draft, name)
+        if getattr(options, name) is None and not getattr(contents, name)
     ]
-    if draft.metric == "haversine" and options.speed is options.matrix is options.roads is None:
+    if contents.on_globe and options.speed is options.matrix is options.roads is None:
         missing.append("--speed in km/h")
     if missing:
         flags = " and ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
         raise InputError(f"{path} does not describe the whole fleet and shift. Give {flags}.")
 
 
-def _settle_fleet_and_hours(draft: Draft, options: ImportOptions, trips: Floats) -> list[Vehicle]:
-    """The shifts tell which day a clock time means, and then the depot's hours limit the shifts."""
-    if options.fleet is None:
-        fleet = equal_fleet(draft, options)
-    else:
-        fleet = read_fleet(Path(options.fleet), draft, options)
-    stated_ends = [vehicle.end for vehicle in fleet if vehicle.end is not None]
-    settle_windows(draft, options, max(stated_ends, default=math.inf))
-    if draft.format == "VRPLIB" and draft.duration is None:
-        draft.duration = max(1, math.ceil(_DEFAULT_SHIFT * trips.max()))
-        draft.origins["duration"] = f"a default: {_DEFAULT_SHIFT} times the longest round trip"
-    elif draft.duration is None:
-        draft.origins["duration"] = "the depot's hours"
-    draft.origins = {
-        name: origin
-        for name, origin in draft.origins.items()
-        if getattr(options, name) is None and options.fleet is None
-    }
-    return settle_shifts(fleet, draft, options)
-
-
-def _too_far(
-    draft: Draft, fleet: Sequence[Vehicle], trips: list[Floats], far_off: list[set[int]]
-) -> list[str]:
-    """A note on customers beyond the longest shift, unless a warning names them for a reason."""
-    longest = max(latest(vehicle.end) - vehicle.start for vehicle in fleet)
-    names = [
-        day.ids[node]
-        for day, times, explained in zip(draft.days, trips, far_off, strict=True)
-        for node in (1 + np.flatnonzero(times > longest)).tolist()
-        if not {0, node} & explained
-    ]
-    if not names:
-        return []
-    hint = " (--matrix-unit gives that of the matrix)" if "matrix" in draft.source else ""
-    return [
-        f"Too far for a direct round trip within the shift: {counted(len(names), 'customer')}, "
-        f"such as {quoted(names[0])}. If that is a surprise, check the units{hint}."
-    ]
+def _default_duration(
+    contents: Contents, options: ImportOptions, trips: Floats
+) -> tuple[float | None, dict[str, str]]:
+    """The length of a shift without an end, and the origins of the derived settings."""
+    duration = contents.duration
+    origins = dict(contents.origins)
+    if duration is None and contents.format == "VRPLIB":
+        duration = max(1, math.ceil(_DEFAULT_SHIFT * trips.max()))
+        origins["duration"] = f"a default: {_DEFAULT_SHIFT} times the longest round trip"
+    elif duration is None:
+        origins["duration"] = "the depot's hours"
+    if options.fleet is not None:
+        return duration, {}
+    return duration, {name: origins[name] for name in origins if getattr(options, name) is None}

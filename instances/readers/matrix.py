@@ -2,31 +2,40 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from orbench.instances.readers.columns import Header, find_header, words_of
-from orbench.instances.readers.draft import Draft, quoted
-from orbench.instances.readers.numerals import Numerals, marks_in
+from orbench.core.instance import Day
+from orbench.instances.readers.columns import (
+    KILOMETRES_PER,
+    LINK_COLUMNS,
+    Header,
+    find_header,
+    words_of,
+)
+from orbench.instances.readers.contents import Contents
+from orbench.instances.readers.notes import Notes, quoted, some
+from orbench.instances.readers.numerals import Numerals, is_number, marks_in
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.plausibility import chord_kilometres, on_unit_sphere
 from orbench.instances.readers.replies import read_reply
-from orbench.instances.readers.sheet import text_sheets
-from orbench.instances.readers.square import LEFT_OUT, NO_WAY, PlaceNumbers, Square, find_square
-from orbench.instances.readers.synonyms import KILOMETRES_PER, LINK_COLUMNS
-from orbench.instances.readers.text import decode_text, is_json
-from orbench.instances.readers.workbook import is_workbook, workbook_sheets
+from orbench.instances.readers.sheet import Row, Sheet, Uncalculated
+from orbench.instances.readers.text import is_json
+from orbench.instances.readers.workbook import as_sheets, open_file
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError
-from orbench.support.files import read_bytes
 from orbench.support.limits import MAX_CUSTOMERS
 from orbench.support.parsing import MINUTES_PER
 from orbench.support.progress import counted
 
+_LEFT_OUT = ("", "-")
+_NO_WAY = ("null", "none", "na", "n/a", "#n/a", "nan", "inf", "infinity", "\u221e")
 _UNIT_NAMES = {MINUTES_PER[name]: name for name in ("seconds", "minutes", "hours")}
 _UNIT_IN_TITLE = re.compile(r"(?:^|\bin |\bunits?:? |[(\[])([a-z]+)\b(?!')")
 _FARTHEST_FROM_REPLY_KM = 1.0
@@ -38,15 +47,87 @@ class _Matrix(NamedTuple):
     minutes_per_unit: float | None  # if the file names its unit
 
 
-def matrix_times(path: Path, draft: Draft, options: ImportOptions) -> list[Floats]:
+class _Places:
+    """Numbers the places of all days. Case matters only if it is all that tells two ids apart."""
+
+    def __init__(self, days: Sequence[Day]) -> None:
+        self.ids = list(
+            dict.fromkeys(
+                "depot" if name.lower() == "depot" else name for day in days for name in day.ids
+            )
+        )
+        folded = Counter(name.casefold() for name in self.ids)
+        self._exact = {name: at for at, name in enumerate(self.ids)}
+        self._folded = {
+            name.casefold(): at for name, at in self._exact.items() if folded[name.casefold()] == 1
+        }
+
+    def find(self, name: str) -> int | None:
+        return self._exact.get(name, self._folded.get(name.casefold()))
+
+    def no_times(self) -> Floats:
+        return np.full((len(self.ids), len(self.ids)), np.nan)
+
+    def check_labels(self, labels: Sequence[str], where: str, kind: str) -> None:
+        """Refuses the labels of the columns or rows unless they have each place once."""
+        found = Counter(map(self.find, labels))
+        for place, name in enumerate(self.ids):
+            if found[place] > 1:
+                raise InputError(f"{where}: the id {quoted(name)} heads two {kind}s. Keep one.")
+            if not found[place]:
+                strays = [label for label in labels if label and self.find(label) is None]
+                remedy = "Add it."
+                if strays:
+                    noun = "labels" if len(strays) > 1 else "label"
+                    remedy = (
+                        f"No row of the table matches the {noun} {some(strays, 5)}. "
+                        f"Correct a label, or add the {kind}."
+                    )
+                raise InputError(f"{where}: no {kind} for the id {quoted(name)}. {remedy}")
+
+
+@dataclass(frozen=True)
+class _Square:
+    """Where the times stand in a sheet."""
+
+    sheet: Sheet
+    names: Sequence[str]  # of the columns
+    after: int  # the row above the first times
+    indent: int  # empty columns on the left
+    labels_at: int | None  # the column with the id of each row, after the indent
+    corner: str = ""
+    titles: Sequence[str] = ()  # the cells above the square
+
+    def rows(self) -> Iterator[tuple[Row, str, list[str]]]:
+        """Each row with its id, and a cell for each column."""
+        size = len(self.names)
+        for count, row in enumerate(_body(self.sheet, self.after, self.names)):
+            cells = row.cells[self.indent :]
+            if self.labels_at is None:
+                name = self.names[count] if count < size else None
+            else:
+                name = row.cell(self.indent + self.labels_at)
+                del cells[self.labels_at : self.labels_at + 1]
+            cells = _trimmed(cells)
+            if len(cells) > size or name is None:
+                raise InputError(
+                    f"{self.sheet.at(row)}: this is beyond a square of {size} places. "
+                    "Correct the row."
+                )
+            yield row, name, cells + [""] * (size - len(cells))
+
+
+def matrix_times(
+    path: Path, contents: Contents, options: ImportOptions, notes: Notes
+) -> list[Floats]:
     """For each day, the (nodes, nodes) times from row to column."""
-    places = PlaceNumbers(draft.days)
+    places = _Places(contents.days)
     if len(places.ids) > MAX_CUSTOMERS + 1:
         raise InputError(
             f"The days name {len(places.ids):,} places, and a matrix can cover "
             f"{MAX_CUSTOMERS + 1:,}. Import fewer."
         )
-    times, shape, unit = _read(path, places, draft, options)
+    times, shape, unit = _read(path, places, contents, options, notes)
     np.fill_diagonal(times, np.nan)
     given = times > 0  # The unused half of a triangle is left empty or filled with zeros.
     if not (given & given.T).any():
@@ -59,12 +140,12 @@ def matrix_times(path: Path, draft: Draft, options: ImportOptions) -> list[Float
     else:
         times *= unit
         measure = f"read as {_UNIT_NAMES[unit]}. The shift and all other times are in minutes"
-    draft.notes.append(f"Travel times: {path.name}, {shape}, {measure}.")
-    numbers = [np.array([places.find(name) for name in day.ids]) for day in draft.days]
+    notes.add(f"Travel times: {path.name}, {shape}, {measure}.")
+    numbers = [np.array([places.find(name) for name in day.ids]) for day in contents.days]
     if np.isinf(times).any():
-        _go_round(times, numbers, path, draft)
+        _go_round(times, numbers, path, contents, notes)
     days = [times[np.ix_(nodes, nodes)] for nodes in numbers]
-    for day, matrix in zip(draft.days, days, strict=True):
+    for day, matrix in zip(contents.days, days, strict=True):
         if np.isnan(matrix).any():
             start, end = (quoted(day.ids[at]) for at in np.argwhere(np.isnan(matrix))[0])
             raise InputError(
@@ -74,29 +155,28 @@ def matrix_times(path: Path, draft: Draft, options: ImportOptions) -> list[Float
     return days
 
 
-def _read(path: Path, places: PlaceNumbers, draft: Draft, options: ImportOptions) -> _Matrix:
-    content = read_bytes(path)
-    if is_workbook(content):
-        sheets = workbook_sheets(content, path, None, draft.notes)
-    elif is_json(text := decode_text(content, path, options.encoding, draft.notes)):
-        return _from_reply(text, path, places, draft)
-    else:
-        sheets = text_sheets(text, path)
+def _read(
+    path: Path, places: _Places, contents: Contents, options: ImportOptions, notes: Notes
+) -> _Matrix:
+    opened = open_file(path, options.encoding, notes)
+    if isinstance(opened, str) and is_json(opened):
+        return _from_reply(opened, path, places, contents, notes)
+    sheets = as_sheets(opened, path)
     header = find_header(sheets, LINK_COLUMNS, {})
     if header is not None and {"from", "to"} <= set(header.columns):
         return _from_pairs(header, places, options)
-    square = find_square(sheets, places, draft.listed)
-    by_order = square.names is draft.listed
+    square = _find_square(sheets, places, contents.listed)
+    by_order = square.names is contents.listed
     shape = "without ids, so in the order of the rows" if by_order else "matched by id"
     if not options.matrix_unit and (lengths := {*words_of(square.corner)} & {*KILOMETRES_PER}):
-        draft.warnings.append(
+        notes.warn(
             f"The corner of {path.name} says {quoted(min(lengths))}, but its numbers count as "
             "times. Divide them by the speed."
         )
     return _Matrix(_square_times(square, places, options), shape, _stated_unit(square))
 
 
-def _stated_unit(square: Square) -> float | None:
+def _stated_unit(square: _Square) -> float | None:
     words = words_of(square.corner)
     # A lone letter can be part of something else, as in "driver's".
     named = [word for word in words if len(word) > 1 or word == words[-1]]
@@ -106,36 +186,37 @@ def _stated_unit(square: Square) -> float | None:
     return units.pop() if len(units) == 1 else None
 
 
-def _from_reply(text: str, path: Path, places: PlaceNumbers, draft: Draft) -> _Matrix:
-    if not draft.listed:
+def _from_reply(
+    text: str, path: Path, places: _Places, contents: Contents, notes: Notes
+) -> _Matrix:
+    if not contents.listed:
         raise InputError(
             f"{path} has no ids, so it fits a table of one day only. "
             "For a history, give a matrix with the ids along its edges."
         )
-    reply = read_reply(text, path, len(draft.listed))
-    (day,) = draft.days
-    order = np.argsort(np.array([places.find(name) for name in draft.listed]))
-    if reply.points is not None and draft.metric == "haversine" and day.coordinates is not None:
+    reply = read_reply(text, path, len(contents.listed))
+    (day,) = contents.days
+    order = np.argsort(np.array([places.find(name) for name in contents.listed]))
+    if reply.points is not None and contents.on_globe and day.coordinates is not None:
         offsets = on_unit_sphere(reply.points[order]) - on_unit_sphere(day.coordinates)
         gaps = chord_kilometres(np.linalg.norm(offsets, axis=1))
         if gaps.max() > _FARTHEST_FROM_REPLY_KM:
-            draft.warnings.append(
-                f"{draft.where(0, int(gaps.argmax()))} is {gaps.max():,.1f} km from its point in "
-                f"{path.name}. Check that the service got the places in the order of the rows."
+            notes.warn(
+                f"{contents.where(0, int(gaps.argmax()))} is {gaps.max():,.1f} km from its point "
+                f"in {path.name}. Check that the service got the places in the order of the rows."
             )
     unit = MINUTES_PER["seconds"] if reply.in_seconds else None
     return _Matrix(reply.times[np.ix_(order, order)], "in the order of the rows", unit)
 
 
-def _from_pairs(header: Header, places: PlaceNumbers, options: ImportOptions) -> _Matrix:
+def _from_pairs(header: Header, places: _Places, options: ImportOptions) -> _Matrix:
     sheet = header.sheet
     if "time" not in header.columns:
         raise InputError(
             f"{sheet.at(header.row)}: no column of times. "
             "Name it 'time', or give distances as --roads."
         )
-    marks = marks_in(header.cell(row, "time") for row in header.body())
-    numerals = Numerals(marks, sheet.delimiter, options.decimal)
+    numerals = header.numerals(header.body(), ["time"], options.decimal)
     times = places.no_times()
     labels: dict[str, None] = {}
     for row in header.body():
@@ -156,10 +237,10 @@ def _from_pairs(header: Header, places: PlaceNumbers, options: ImportOptions) ->
 
 
 def _time(text: str, what: str, numerals: Numerals) -> float:
-    return math.inf if text.lower() in NO_WAY else numerals.read(text, what)
+    return math.inf if text.lower() in _NO_WAY else numerals.read(text, what)
 
 
-def _square_times(square: Square, places: PlaceNumbers, options: ImportOptions) -> Floats:
+def _square_times(square: _Square, places: _Places, options: ImportOptions) -> Floats:
     sheet = square.sheet
     names = square.names
     column_of = {
@@ -183,7 +264,7 @@ def _square_times(square: Square, places: PlaceNumbers, options: ImportOptions) 
             times[place] = values
             continue
         for target, at in enumerate(columns):
-            if cells[at] not in LEFT_OUT:
+            if cells[at] not in _LEFT_OUT:
                 what = f"{sheet.at(row)}: the time to {quoted(names[at])}"
                 times[place, target] = _time(cells[at], what, numerals)
     if len(labels) == len(names):  # A triangle can do without one row.
@@ -191,7 +272,9 @@ def _square_times(square: Square, places: PlaceNumbers, options: ImportOptions) 
     return times
 
 
-def _go_round(times: Floats, days: Sequence[np.ndarray], path: Path, draft: Draft) -> None:
+def _go_round(
+    times: Floats, days: Sequence[np.ndarray], path: Path, contents: Contents, notes: Notes
+) -> None:
     """Puts the quickest way through other places where there is no direct one."""
     from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
@@ -202,15 +285,117 @@ def _go_round(times: Floats, days: Sequence[np.ndarray], path: Path, draft: Draf
         for number, nodes in enumerate(days):
             if cut_off := np.flatnonzero(~reached[nodes[0]][nodes]).tolist():
                 raise InputError(
-                    f"{path} has no way {direction} {draft.where(number, cut_off[0])}, not even "
+                    f"{path} has no way {direction} {contents.where(number, cut_off[0])}, not even "
                     "through other places. Add a time for it, or delete its row from the table."
                 )
     gaps = np.isinf(times)
     sources = np.flatnonzero(gaps.any(axis=1))
     times[sources] = np.where(gaps[sources], dijkstra(ways, indices=sources), times[sources])
-    ids = PlaceNumbers(draft.days).ids
+    ids = _Places(contents.days).ids
     start, end = (quoted(ids[at]) for at in np.argwhere(gaps)[0])
-    draft.notes.append(
+    notes.add(
         f"No direct way for {counted(int(gaps.sum()), 'pair')}, such as from {start} to {end}: "
         "the quickest way through other places stands in."
     )
+
+
+def _find_square(sheets: Sequence[Sheet], places: _Places, listed: Sequence[str]) -> _Square:
+    """`listed` has the ids in the order of the table's rows, for a square without any."""
+    sheet, titles, first, second = _find_top(sheets, places)
+    indent = min(next(at for at, cell in enumerate(row.cells) if cell) for row in (first, second))
+    head = _trimmed(first.cells[indent:])
+    above = first.number - 1
+    all_times = all(map(_is_time, head))
+    # Ids can be numbers too, and then only the count of rows tells a header from a row of times.
+    if all(map(_is_time, head[1:])):
+        sides = [
+            (row.cell(indent), len(_trimmed(row.cells))) for row in _body(sheet, above, places.ids)
+        ]
+        labels = [label for label, _ in sides]
+        widest = max(width for _, width in sides) - indent
+        if all_times and len(head) == len(listed) == len(labels):
+            return _Square(sheet, listed, above, indent, labels_at=None, titles=titles)
+        if widest == len(labels) + 1 and (places.find(head[0]) is not None or not all_times):
+            places.check_labels(labels, sheet.name, "row")
+            return _Square(sheet, labels, above, indent, labels_at=0, titles=titles)
+    if all_times and not set(range(len(places.ids))) <= set(map(places.find, head)):
+        if not head[0] or sum(places.find(cell) is not None for cell in head) > len(head) / 2:
+            places.check_labels(head, sheet.at(first), "column")
+        raise InputError(
+            f"{sheet.at(first)}: these are not the table's ids. Without ids, a matrix needs a row "
+            "and a column for each row of one day."
+        )
+    if (labels_at := _later_column_of_ids(sheet, first, indent, places)) is None:
+        width = len(_trimmed(second.cells[indent:]))
+        has_corner = places.find(head[0]) is None and width <= len(head)
+        labels_at = 0 if has_corner or width > len(head) else None
+        corner = head.pop(0) if has_corner else ""
+    else:
+        corner = head.pop(labels_at) if labels_at < len(head) else ""
+    places.check_labels(head, sheet.at(first), "column")
+    return _Square(
+        sheet, head, first.number, indent, labels_at=labels_at, corner=corner, titles=titles
+    )
+
+
+def _later_column_of_ids(sheet: Sheet, header: Row, indent: int, places: _Places) -> int | None:
+    """The column that names the rows, if it is not the first."""
+    rows = [row for row in sheet.top() if row.number > header.number]
+    enough = min(len(rows), len(places.ids))
+    for column in range(indent, max(len(row.cells) for row in rows)):
+        if places.find(header.cell(column)) is None:
+            cells = [row.cell(column) for row in rows]
+            # Times can look like ids that are numbers, but hardly like a whole list of them.
+            if len(set(map(places.find, cells)) - {None}) >= enough and not any(
+                places.find(cell) is None and is_number(cell) for cell in cells
+            ):
+                return column - indent or None
+    return None
+
+
+def _body(sheet: Sheet, after: int, ids: Sequence[str]) -> Iterator[Row]:
+    return (
+        row
+        for row in sheet.rows(after)
+        if not row.is_named_total() or next(filter(None, row.cells)) in ids
+    )
+
+
+def _is_time(cell: str) -> bool:
+    return is_number(cell) or cell.lower() in _LEFT_OUT + _NO_WAY or isinstance(cell, Uncalculated)
+
+
+def _find_top(sheets: Sequence[Sheet], places: _Places) -> tuple[Sheet, list[str], Row, Row]:
+    """The sheet or delimiter with the most ids and numbers, its titles, and the two rows below."""
+
+    def count(row: Row) -> int:
+        return sum(
+            places.find(cell) is not None or (cell not in _LEFT_OUT and _is_time(cell))
+            for cell in row.cells[:20]
+        )
+
+    tops = [(sheet, sheet.top()) for sheet in sheets]
+    sheet, top = max(tops, key=lambda pair: sum(map(count, pair[1])))
+    if rivals := [
+        other
+        for other, rows in tops
+        if other.name != sheet.name and sum(map(count, rows)) == sum(map(count, top))
+    ]:
+        raise InputError(
+            f"Both {sheet.name} and {rivals[0].name} hold a matrix. Save the right one on its own."
+        )
+    start = next((at for at, row in enumerate(top) if count(row) >= 2), len(top))
+    if len(top) < start + 2:
+        raise InputError(
+            f"{sheet.name} is not a matrix. Give a square with the ids along both edges, "
+            "or the columns from,to,time."
+        )
+    titles = [" ".join(filter(None, row.cells)) for row in top[:start]]
+    return sheet, titles, top[start], top[start + 1]
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from orbench.instances.readers.draft import quoted
+from orbench.instances.readers.notes import quoted
 from orbench.instances.readers.sheet import Exact, check_calculated
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError

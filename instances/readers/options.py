@@ -110,7 +110,8 @@ class ImportOptions:
             store("windows", bool(self.windows))
 
     def _check_numbers(self) -> None:
-        for name in ("capacity", "speed", *["duration"] * (self.duration != math.inf)):
+        limits.time_limit("duration", self.duration)
+        for name in ("capacity", "speed"):
             if getattr(self, name) is not None:
                 limits.positive_number(name, getattr(self, name))
         for name, most in (("vehicles", limits.MAX_VEHICLES), ("scenarios", limits.MAX_SCENARIOS)):

@@ -2,9 +2,13 @@
 
 import numpy as np
 
-from orbench.core.instance import EARTH_RADIUS_KM, Day
-from orbench.instances.readers.draft import Draft, quoted
+from orbench.core.instance import EARTH_RADIUS_KM, Day, Instance
+from orbench.core.rules import latest
+from orbench.instances.readers.columns import Header
+from orbench.instances.readers.contents import Contents
+from orbench.instances.readers.notes import Notes, quoted
 from orbench.support.arrays import Floats
+from orbench.support.progress import counted
 
 _MANY_LOADS = 10  # for the usual customer
 _VERY_MANY_LOADS = 50  # for a single one
@@ -29,17 +33,12 @@ def chord_kilometres(chords: Floats) -> Floats:
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chords / 2, 1))
 
 
-def check_places(draft: Draft) -> list[set[int]]:
-    """Warns of coordinates that look wrong, and returns the nodes of each day that have them."""
-    if draft.metric != "haversine":
-        _check_for_degrees(draft)
-        return [set() for _ in draft.days]
-    faults = [_far_off(day) for day in draft.days]
-    draft.warnings += [
-        f"{draft.where(number, node)} {fault}"
-        for number, found in enumerate(faults)
-        for node, fault in sorted(found.items())
-    ]
+def check_places(contents: Contents, notes: Notes) -> list[set[int]]:
+    """Warns of degrees that look wrong, and returns the nodes of each day that have them."""
+    faults = [_far_off(day) if contents.on_globe else {} for day in contents.days]
+    for number, found in enumerate(faults):
+        for node, fault in sorted(found.items()):
+            notes.warn(f"{contents.where(number, node)} {fault}")
     return [set(found) for found in faults]
 
 
@@ -74,9 +73,8 @@ def _far_off(day: Day) -> dict[int, str]:
     return faults
 
 
-def _check_for_degrees(draft: Draft) -> None:
-    header = draft.header
-    day = draft.days[0]
+def check_plane(header: Header | None, day: Day, notes: Notes) -> None:
+    """Warns if the x and y of a table look like degrees."""
     if header is None or day.coordinates is None or day.travel_time is not None:
         return
     points = day.coordinates[day.coordinates.any(axis=1)]
@@ -88,7 +86,7 @@ def _check_for_degrees(draft: Draft) -> None:
     if near_each_other and 1 < abs(centre).max() <= 180 and abs(centre).min() <= 90:
         x, y = (_as_argument(header.title(axis)) for axis in ("x", "y"))
         longitude, latitude = (y, x) if abs(centre[1]) > 90 else (x, y)
-        draft.warnings.append(
+        notes.warn(
             f"The columns {x} and {y} look like degrees, and were read as a plane. If they are "
             f"degrees, give --column longitude={longitude} --column latitude={latitude} (or the "
             "other way round) and --speed in km/h."
@@ -99,11 +97,11 @@ def _as_argument(title: str) -> str:
     return title if title.isidentifier() else quoted(title)
 
 
-def check_loads(draft: Draft, capacity: float) -> None:
+def check_loads(contents: Contents, capacity: float, capacity_unit: str, notes: Notes) -> None:
     """Warns where the demands of a table and the largest capacity seem to differ in their unit."""
-    if (header := draft.header) is None:
+    if (header := contents.header) is None:
         return
-    demands = np.concatenate([day.expected_demand for day in draft.days])
+    demands = np.concatenate([day.expected_demand for day in contents.days])
     if not demands.any():
         return
     unit = header.load_unit("demand")
@@ -112,21 +110,45 @@ def check_loads(draft: Draft, capacity: float) -> None:
     remedy = remedy if unit else "Give the capacity in the unit of that column."
     usual = np.quantile(demands[demands > 0], 0.5, method="lower") / capacity
     if usual >= _MANY_LOADS:
-        draft.warnings.append(
+        notes.warn(
             f"The usual load in {column} is {usual:,.0f} times the capacity of {capacity:g}. "
             + remedy
         )
-    elif unit and draft.capacity_unit not in ("", unit):
-        draft.warnings.append(f"The fleet's capacities are in {draft.capacity_unit}. {remedy}")
-    elif unit in ("t", "m3") and demands.sum() / len(draft.days) < _TINY_SHARE * capacity:
-        draft.warnings.append(
+    elif unit and capacity_unit not in ("", unit):
+        notes.warn(f"The fleet's capacities are in {capacity_unit}. {remedy}")
+    elif unit in ("t", "m3") and demands.sum() / len(contents.days) < _TINY_SHARE * capacity:
+        notes.warn(
             f"All loads in {column} together fill under 1% of the capacity of {capacity:g}. "
             + remedy
         )
     elif demands.max() >= _VERY_MANY_LOADS * capacity:
-        number = int(np.argmax([day.expected_demand.max() for day in draft.days]))
-        where = draft.where(number, int(draft.days[number].expected_demand.argmax()))
-        draft.warnings.append(
+        number = int(np.argmax([day.expected_demand.max() for day in contents.days]))
+        where = contents.where(number, int(contents.days[number].expected_demand.argmax()))
+        notes.warn(
             f"The load of {where} is {demands.max() / capacity:,.0f} times the capacity of "
             f"{capacity:g}. Check its unit in {column}."
+        )
+
+
+def note_too_far(
+    contents: Contents,
+    instance: Instance,
+    trips: list[Floats],
+    far_off: list[set[int]],
+    notes: Notes,
+) -> None:
+    """A note on customers beyond the longest shift, unless a warning names them for a reason."""
+    shifts = [latest(vehicle.end) - vehicle.start for vehicle in instance.fleet]
+    longest = max(shifts, default=latest(instance.duration_limit))
+    names = [
+        day.ids[node]
+        for day, times, explained in zip(contents.days, trips, far_off, strict=True)
+        for node in (1 + np.flatnonzero(times > longest)).tolist()
+        if not {0, node} & explained
+    ]
+    if names:
+        hint = " (--matrix-unit gives that of the matrix)" if "matrix" in instance.source else ""
+        notes.add(
+            f"Too far for a direct round trip within the shift: {counted(len(names), 'customer')}, "
+            f"such as {quoted(names[0])}. If that is a surprise, check the units{hint}."
         )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbench.instances.readers.draft import quoted
+from orbench.instances.readers.notes import quoted
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError
 from orbench.support.limits import MAX_MAGNITUDE

@@ -1,30 +1,51 @@
-"""Travel times as quickest paths through a road network."""
+"""Travel times as quickest paths through a road network, given as GraphML or an edge list."""
 
+import re
+import warnings
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
+from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from orbench.instances.readers.draft import Draft, quoted
-from orbench.instances.readers.network import read_network
+from orbench.instances.readers.columns import KILOMETRES_PER, LINK_COLUMNS, Header, find_header
+from orbench.instances.readers.contents import Contents
+from orbench.instances.readers.notes import Notes, quoted
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.plausibility import chord_kilometres, on_unit_sphere
+from orbench.instances.readers.sheet import Row, Sheet
+from orbench.instances.readers.workbook import as_sheets, open_file
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError
+from orbench.support.parsing import MINUTES_PER
 from orbench.support.progress import counted
 
-FARTHEST_FROM_ROAD_KM = 2.0
+_FARTHEST_FROM_ROAD_KM = 2.0
 _SOURCES_AT_ONCE = 32
 _GLOBE_AXES = [("lon", "lat"), ("longitude", "latitude"), ("x", "y")]
+_ONE_WAY = ("yes", "y", "true", "t", "1", "1.0", "x")
+_TWO_WAY = ("no", "n", "false", "f", "0", "0.0", "")
+_AGAINST = ("-1", "reverse")
 
 
-def road_times(path: Path, draft: Draft, options: ImportOptions) -> list[Floats]:
+class _Street(NamedTuple):
+    start: str
+    end: str
+    time: float
+    two_way: bool | None  # None where the file does not say
+
+
+def road_times(
+    path: Path, contents: Contents, options: ImportOptions, notes: Notes
+) -> list[Floats]:
     """For each day, the (nodes, nodes) times from row to column."""
-    graph = read_network(path, options, draft.metric == "haversine", draft.notes)
-    stops = _place_stops(graph, path, draft)
+    graph = _read_network(path, options, contents.on_globe, notes)
+    stops = _place_stops(graph, path, contents, notes)
     connected: dict[str, tuple[set[str], set[str]]] = {}
     for number, (depot, *nodes) in enumerate(stops):
         if depot not in connected:
@@ -35,7 +56,7 @@ def road_times(path: Path, draft: Draft, options: ImportOptions) -> list[Floats]
             ):
                 if node != depot and node not in reached:
                     raise InputError(
-                        f"{draft.where(number, at)} is at node {quoted(node)}, and no road in "
+                        f"{contents.where(number, at)} is at node {quoted(node)}, and no road in "
                         f"{path} leads {way}. Check the one-way streets, or give it another node."
                     )
     return _quickest_paths(graph, stops)
@@ -62,27 +83,34 @@ def _quickest_paths(graph: nx.DiGraph, stops: list[list[str]]) -> list[Floats]:
     return times
 
 
-def _place_stops(graph: nx.DiGraph, path: Path, draft: Draft) -> list[list[str]]:
+def _place_stops(
+    graph: nx.DiGraph, path: Path, contents: Contents, notes: Notes
+) -> list[list[str]]:
     """The node of each place on each day: the one its row names, else a near one, else its id."""
-    stops = [list(nodes) for nodes in draft.nodes or ([""] * len(day.ids) for day in draft.days)]
-    if draft.located and not all(map(all, stops)) and (locator := _Locator.of(graph, path, draft)):
-        _snap(stops, locator, path, draft)
-    for number, (day, nodes) in enumerate(zip(draft.days, stops, strict=True)):
+    stops = [[""] * len(day.ids) for day in contents.days]
+    if header := contents.header:
+        stops = [[header.cell(row, "node") for row in rows] for rows in contents.rows]
+    needs_snapping = contents.located and not all(map(all, stops))
+    if needs_snapping and (locator := _Locator.of(graph, path, contents.on_globe)):
+        _snap(stops, locator, path, contents, notes)
+    for number, (day, nodes) in enumerate(zip(contents.days, stops, strict=True)):
         for at, name in enumerate(day.ids):
             nodes[at] = nodes[at] or name
             if nodes[at] not in graph:
                 raise InputError(
-                    f"{draft.where(number, at)} is at node {quoted(nodes[at])}, which is not in "
+                    f"{contents.where(number, at)} is at node {quoted(nodes[at])}, which is not in "
                     f"{path}. Name its road node in a 'node' column."
                 )
     return stops
 
 
-def _snap(stops: list[list[str]], locator: "_Locator", path: Path, draft: Draft) -> None:
+def _snap(
+    stops: list[list[str]], locator: "_Locator", path: Path, contents: Contents, notes: Notes
+) -> None:
     """Gives each place without a node the nearest one with a way from and to the depot."""
     farthest = 0.0
     moved = []
-    for number, (day, nodes) in enumerate(zip(draft.days, stops, strict=True)):
+    for number, (day, nodes) in enumerate(zip(contents.days, stops, strict=True)):
         assert day.coordinates is not None
         nearest, _ = locator.nearest(day.coordinates)
         usable, gaps = locator.nearest_connected(day.coordinates, depot=nodes[0])
@@ -90,20 +118,20 @@ def _snap(stops: list[list[str]], locator: "_Locator", path: Path, draft: Draft)
             nodes[at] = usable[at]
             farthest = max(farthest, gaps[at])
             if usable[at] != nearest[at]:
-                moved.append(draft.where(number, at))
-            if locator.on_globe and gaps[at] > FARTHEST_FROM_ROAD_KM:
+                moved.append(contents.where(number, at))
+            if locator.on_globe and gaps[at] > _FARTHEST_FROM_ROAD_KM:
                 which = "" if usable[at] == nearest[at] else " with a way from and to the depot"
                 raise InputError(
-                    f"{draft.where(number, at)} is {gaps[at]:,.1f} km from the nearest node of "
+                    f"{contents.where(number, at)} is {gaps[at]:,.1f} km from the nearest node of "
                     f"{path}{which}. Check its coordinates, use a larger network, or give it a "
                     "node in a 'node' column."
                 )
     gap = f"{farthest * 1000:,.0f} m" if locator.on_globe else f"{farthest:.3g}"
-    draft.notes.append(
+    notes.add(
         f"Places stand at their nearest road nodes, at most {gap} away; that way takes no time."
     )
     if moved:
-        draft.notes.append(
+        notes.add(
             f"For {counted(len(moved), 'place')}, such as {moved[0]}, the very nearest node "
             "cannot be both reached and left, so the nearest that can stands in."
         )
@@ -122,9 +150,8 @@ class _Locator:
         self._trees: dict[int | None, tuple[KDTree, np.ndarray]] = {}
 
     @staticmethod
-    def of(graph: nx.DiGraph, path: Path, draft: Draft) -> "_Locator | None":
+    def of(graph: nx.DiGraph, path: Path, on_globe: bool) -> "_Locator | None":
         """None if the network has no coordinates."""
-        on_globe = draft.metric == "haversine"
         on_roads = {node: data for node, data in graph.nodes(data=True) if graph.degree(node)}
         for axes in _GLOBE_AXES if on_globe else [("x", "y")]:
             if located := {
@@ -178,3 +205,163 @@ class _Locator:
 
     def _in_space(self, points: Floats) -> Floats:
         return on_unit_sphere(points) if self.on_globe else points
+
+
+def _read_network(path: Path, options: ImportOptions, on_globe: bool, notes: Notes) -> nx.DiGraph:
+    """Edges have a `time`. Nodes keep their attributes, and the graph its `crs`."""
+    opened = open_file(path, options.encoding, notes)
+    if isinstance(opened, str) and re.match(r"\s*<", opened):
+        graph, header = _read_graphml(opened, path)
+    else:
+        graph, header = nx.DiGraph(), _edge_header(as_sheets(opened, path), path)
+    from_osm = "osmid" in header.columns or "crs" in graph.graph
+    streets, origin = _streets(header, options, from_osm, on_globe)
+    _connect(graph, list(streets), rows_are_directions=not isinstance(header.sheet, _Edges))
+    if not graph.number_of_edges():
+        raise InputError(f"{path} has no streets. Name another file.")
+    one_way = sum(not graph.has_edge(end, start) for start, end in graph.edges)
+    two_way = (graph.number_of_edges() - one_way) // 2
+    notes.add(
+        f"Travel times: quickest paths in {path.name} ({counted(len(graph), 'node')}, "
+        f"{two_way:,} two-way and {one_way:,} one-way streets), by {origin}."
+    )
+    return graph
+
+
+def _edge_header(sheets: list[Sheet], path: Path) -> Header:
+    header = find_header(sheets, LINK_COLUMNS, {})
+    if header is None or not {"from", "to"} <= set(header.columns):
+        raise InputError(
+            f"{path} is neither GraphML nor an edge list. "
+            "Start it with a row such as from,to,time,oneway."
+        )
+    return header
+
+
+class _Edges(Sheet):
+    """The edges of a graph as the rows of an edge list."""
+
+    def at(self, row: Row) -> str:
+        if not row.number:
+            return self.name
+        start, end, *_ = row.cells
+        return f"{self.name}, edge {quoted(start)} to {quoted(end)}"
+
+
+def _read_graphml(text: str, path: Path) -> tuple[nx.DiGraph, Header]:
+    """A graph of the nodes alone, and the edges as a table."""
+    # Read as directed in any case: networkx forgets which end of an undirected edge came first.
+    text, undirected = re.subn(
+        r"""edgedefault\s*=\s*["']undirected["']""", 'edgedefault="directed"', text.lstrip()
+    )
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            read = nx.parse_graphml(text, force_multigraph=True)
+    except (ParseError, nx.NetworkXError, ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{path} is cut short or is not GraphML ({error}). Save the network again."
+        ) from None
+    graph = nx.DiGraph()
+    graph.add_nodes_from(
+        (node, read.graph["node_default"] | data) for node, data in read.nodes(data=True)
+    )
+    if "crs" in read.graph:
+        graph.graph["crs"] = str(read.graph["crs"])
+    defaults = read.graph["edge_default"]
+    attributes = {*defaults, *(name for *_, data in read.edges(data=True) for name in data)}
+    names = sorted(attributes - {"from", "to", "oneway", "u", "v", "source", "target"})
+
+    def rows() -> Iterator[Row]:
+        yield Row(0, ["from", "to", "oneway", *names])
+        for number, (start, end, own) in enumerate(read.edges(data=True), 1):
+            data = defaults | own
+            if undirected and (str(data.get("from")), str(data.get("to"))) == (end, start):
+                # OSMnx keeps the direction of an undirected street in these attributes.
+                start, end = end, start
+            one_way = (
+                str(data.get("oneway", "no")) if undirected or not read.is_directed() else "yes"
+            )
+            yield Row(number, [start, end, one_way, *(str(data.get(name, "")) for name in names)])
+
+    title = next(rows())
+    found = find_header(
+        [Sheet(str(path), " ", lambda: iter([title._replace(number=1)]))], LINK_COLUMNS, {}
+    )
+    assert found is not None
+    return graph, Header(_Edges(str(path), " ", rows), title, found.columns)
+
+
+def _streets(
+    header: Header, options: ImportOptions, from_osm: bool, on_globe: bool
+) -> tuple[Iterator[_Street], str]:
+    role, scale, origin = _measure(header, options.speed, from_osm, on_globe)
+    own_speeds = role == "length" and options.speed is None and "speed" in header.columns
+    numerals = header.numerals(header.body(), [role], options.decimal)
+
+    def street(row: Row) -> _Street:
+        where = header.at(row)
+        start = header.cell(row, "from")
+        end = header.cell(row, "to")
+        flag = header.cell(row, "oneway").lower()
+        if not start or not end:
+            raise InputError(
+                f"{where}: one end of the street is empty. Fill it in or delete the row."
+            )
+        if flag not in (*_ONE_WAY, *_TWO_WAY, *_AGAINST):
+            raise InputError(
+                f"{where}: oneway is {quoted(flag)}. Write yes, no, or -1 for the other direction."
+            )
+        time = scale * numerals.read(
+            header.cell(row, role), f"{where}: {quoted(header.title(role))}"
+        )
+        if own_speeds:
+            if not (speed := numerals.read(header.cell(row, "speed"), f"{where}: the speed")):
+                raise InputError(f"{where}: the speed is 0. Correct it, or give --speed.")
+            time /= speed
+        ends = (end, start) if flag in _AGAINST else (start, end)
+        return _Street(*ends, time, flag in _TWO_WAY if "oneway" in header.columns else None)
+
+    rows = (row for row in header.body() if header.cell(row, "to") or not row.is_named_total())
+    return map(street, rows), origin
+
+
+def _measure(
+    header: Header, speed: float | None, from_osm: bool, on_globe: bool
+) -> tuple[str, float, str]:
+    """The column that gives times, the factor to apply to it, and how to say so."""
+    where = header.at(header.row)
+    if speed is None and "time" in header.columns:
+        title = header.title("time")
+        unit = header.unit("time", MINUTES_PER)
+        if unit is None and from_osm and title == "travel_time":
+            unit = MINUTES_PER["seconds"]
+        if unit is None:
+            return "time", 1.0, f"{quoted(title)}, in the unit of the duration limit"
+        return "time", unit, f"{quoted(title)}, as minutes"
+    if "length" not in header.columns:
+        remedy = "Leave out --speed" if "time" in header.columns else "Add 'time' or 'length'"
+        raise InputError(f"{where}: the streets have no length. {remedy}.")
+    title = quoted(header.title("length"))
+    unit = header.unit("length", KILOMETRES_PER)
+    if unit is None and not (from_osm or on_globe or "speed" in header.columns):
+        return "length", 1 / (speed or 1), f"{title} at speed {speed or 1:g}"
+    if speed is None and "speed" not in header.columns:
+        raise InputError(f"{where}: the streets have lengths but no times. Give --speed in km/h.")
+    pace = f"{speed:g} km/h" if speed else quoted(header.title("speed"))
+    if unit is None:
+        unit = KILOMETRES_PER["metres"]
+        title += " in metres"
+    return "length", 60 * unit / (speed or 1), f"{title} at {pace}, in minutes"
+
+
+def _connect(graph: nx.DiGraph, streets: list[_Street], rows_are_directions: bool) -> None:
+    listed = {(street.start, street.end) for street in streets if street.start != street.end}
+    # If some street is listed in both directions, each row is one direction.
+    directed = any((end, start) in listed for start, end in listed)
+    halves = {(each.start, each.end) for each in streets if each.two_way and rows_are_directions}
+    for start, end, time, two_way in streets:
+        # Where both directions of a two-way street have a row, each keeps its own time.
+        mirrored = not directed if two_way is None else two_way and (end, start) not in halves
+        for ends in [(start, end), (end, start)] if mirrored else [(start, end)]:
+            if start != end and (not graph.has_edge(*ends) or time < graph.edges[ends]["time"]):
+                graph.add_edge(*ends, time=time)

@@ -1,30 +1,29 @@
 """Decides what each column of a table of customers is for."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 
 from orbench.instances.readers.columns import (
+    CUSTOMER_COLUMNS,
+    DETAIL_COLUMNS,
+    LIKELY_WINDOW_COLUMNS,
+    LOAD_UNITS,
+    PAIRED_WINDOW_COLUMNS,
+    WINDOW_COLUMNS,
     Header,
+    Synonyms,
     check_chosen,
     check_single,
     find_header,
     matching_columns,
     words_of,
 )
-from orbench.instances.readers.draft import quoted, some
 from orbench.instances.readers.hours import is_time
+from orbench.instances.readers.notes import Notes, quoted, some
 from orbench.instances.readers.numerals import is_number
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.sheet import Sheet
-from orbench.instances.readers.synonyms import (
-    CUSTOMER_COLUMNS,
-    LIKELY_WINDOW_COLUMNS,
-    LOAD_UNITS,
-    PAIRED_WINDOW_COLUMNS,
-    SHEET_COLUMNS,
-    WINDOW_COLUMNS,
-    Synonyms,
-)
 from orbench.support.errors import InputError, unknown_name
 
 PLANE = ("x", "y")
@@ -35,28 +34,32 @@ _AROUND_A_UNIT = {"in", "no", "number", "of", "total", "est", "approx"} | {
 _ROWS_SAMPLED = 200
 
 
-def customer_header(
-    sheets: Sequence[Sheet], options: ImportOptions, notes: list[str]
-) -> tuple[Header, tuple[str, ...]]:
-    """The header with the roles that have a use, and the roles of the coordinates."""
-    roles = [*CUSTOMER_COLUMNS, *WINDOW_COLUMNS, *SHEET_COLUMNS]
+def customer_header(sheets: Sequence[Sheet], options: ImportOptions, notes: Notes) -> Header:
+    """The header with the roles that have a use."""
+    roles = [*CUSTOMER_COLUMNS, *WINDOW_COLUMNS, *DETAIL_COLUMNS]
     for role in options.columns:
         if role not in roles:
             raise unknown_name("column role", role, roles)
     header = find_header(sheets, CUSTOMER_COLUMNS, _chosen(options, CUSTOMER_COLUMNS))
     header = header or _unknown_header(sheets)
     if "demand" not in header.columns and "demand" not in options.columns:
-        _find_demand_by_unit(header)
-    axes = _choose_axes(header, options)
-    unused = {*PLANE, *GLOBE} - set(axes)
-    unused |= {"node"} if options.roads is None else set()
-    unused |= set() if options.service is None else {"service"}
-    for role in unused:
-        header.columns.pop(role, None)
-    _find_windows(header, options)
-    _find_sheet_columns(header, options)
-    notes += _describe(header, options)
-    return header, axes
+        header = replace(header, columns={**header.columns, **_demand_by_unit(header)})
+    unused = {*PLANE, *GLOBE} - set(_choose_axes(header, options))
+    if options.roads is None:
+        unused.add("node")
+    if options.service is not None:
+        unused.add("service")
+    header = header.without(*unused)
+    columns = {**header.columns, **_window_columns(header, options)}
+    header = replace(header, columns=columns, details=_detail_columns(header, options))
+    _describe(header, options, notes)
+    return header
+
+
+def used_columns(header: Header, options: ImportOptions) -> dict[str, str]:
+    """The title of each role that shapes the instance."""
+    used = header if options.windows else header.without(*WINDOW_COLUMNS)
+    return {role: header.title(role) for role in used.columns}
 
 
 def _chosen(options: ImportOptions, synonyms: Synonyms) -> Mapping[str, str]:
@@ -82,7 +85,7 @@ def _unknown_header(sheets: Sequence[Sheet]) -> Header:
     return max(headers, key=lambda found: (found.sheet.delimiter != " ", len(found.row.cells)))
 
 
-def _find_demand_by_unit(header: Header) -> None:
+def _demand_by_unit(header: Header) -> dict[str, int]:
     columns = [
         column
         for column, title in enumerate(header.row.cells)
@@ -92,8 +95,7 @@ def _find_demand_by_unit(header: Header) -> None:
         and column not in header.columns.values()
     ]
     check_single(header.sheet, header.row, "demand", columns, has_flag=True)
-    if columns:
-        header.columns["demand"] = columns[0]
+    return {"demand": columns[0]} if columns else {}
 
 
 def _choose_axes(header: Header, options: ImportOptions) -> tuple[str, ...]:
@@ -101,17 +103,20 @@ def _choose_axes(header: Header, options: ImportOptions) -> tuple[str, ...]:
     columns = header.columns
     pairs = (PLANE, GLOBE) if options.columns.get("x") else (GLOBE, PLANE)
     axes: tuple[str, ...] = next((pair for pair in pairs if set(pair) <= set(columns)), ())
-    needed = ["demand", *["actual"] * options.replay, *["day"] * (options.day is not None)]
+    needed = ["demand"]
     alternative = ""
+    if options.replay:
+        needed.append("actual")
+    if options.day is not None:
+        needed.append("day")
     if not axes and options.matrix is None and options.roads is None:
         needed += PLANE if set(PLANE) & set(columns) else GLOBE[::-1]
-        alternative = (
-            "" if {*PLANE, *GLOBE} & set(columns) else " On a plane, name x and y instead."
-        )
+        if not {*PLANE, *GLOBE} & set(columns):
+            alternative = " On a plane, name x and y instead."
     if missing := [role for role in needed if role not in columns]:
-        flags = ["id"] * ("id" not in columns and len(missing) > 1) + missing
+        flags = ["id", *missing] if "id" not in columns and len(missing) > 1 else missing
         raise InputError(
-            f"{header.sheet.at(header.row)}: no column for {' or '.join(missing)} among "
+            f"{header.at(header.row)}: no column for {' or '.join(missing)} among "
             f"{some(filter(None, header.row.cells), 30)}. Say which is which with "
             f"{' '.join(f'--column {role}=HEADER' for role in flags)}, or add what is missing."
             + alternative
@@ -119,7 +124,7 @@ def _choose_axes(header: Header, options: ImportOptions) -> tuple[str, ...]:
     return axes
 
 
-def _find_windows(header: Header, options: ImportOptions) -> None:
+def _window_columns(header: Header, options: ImportOptions) -> dict[str, int]:
     chosen = _chosen(options, WINDOW_COLUMNS)
     found = matching_columns(header.row, WINDOW_COLUMNS, chosen)
     check_chosen(header.sheet, header.row, chosen, found)
@@ -140,10 +145,10 @@ def _find_windows(header: Header, options: ImportOptions) -> None:
         found = {"hours": found["hours"]}
     elif {"opens", "closes"} & set(found):
         found.pop("hours", None)
-    for role, columns in found.items():
-        if options.windows:
+    if options.windows:
+        for role, columns in found.items():
             check_single(header.sheet, header.row, role, columns, has_flag=True)
-        header.columns[role] = columns[0]
+    return {role: columns[0] for role, columns in found.items()}
 
 
 def _holds_times(header: Header, column: int) -> bool:
@@ -152,23 +157,22 @@ def _holds_times(header: Header, column: int) -> bool:
     return 2 * sum(map(is_time, cells)) >= len(cells)
 
 
-def _find_sheet_columns(header: Header, options: ImportOptions) -> None:
-    chosen = _chosen(options, SHEET_COLUMNS)
-    found = matching_columns(header.row, SHEET_COLUMNS, chosen)
+def _detail_columns(header: Header, options: ImportOptions) -> dict[str, list[int]]:
+    chosen = _chosen(options, DETAIL_COLUMNS)
+    found = matching_columns(header.row, DETAIL_COLUMNS, chosen)
     check_chosen(header.sheet, header.row, chosen, found)
     if names := [at for at in found.pop("name", ()) if at != header.columns.get("id")]:
         found["name"] = names
-    header.for_sheets.update(found)
+    return found
 
 
-def _describe(header: Header, options: ImportOptions) -> list[str]:
-    unused = [] if options.windows else [role for role in WINDOW_COLUMNS if role in header.columns]
-    used = [role for role in header.columns if role not in unused]
-    notes = [f"Columns: {', '.join(f'{role} = {quoted(header.title(role))}' for role in used)}."]
+def _describe(header: Header, options: ImportOptions, notes: Notes) -> None:
+    used = used_columns(header, options)
+    unused = [role for role in WINDOW_COLUMNS if role in header.columns and role not in used]
+    notes.add(f"Columns: {', '.join(f'{role} = {quoted(title)}' for role, title in used.items())}.")
     if "id" not in header.columns:
-        notes.append("There is no id column, so the customers are numbered from 1.")
-    if shown := sorted({at for columns in header.for_sheets.values() for at in columns}):
-        notes.append(f"For route sheets only: {some(header.row.cells[at] for at in shown)}.")
+        notes.add("There is no id column, so the customers are numbered from 1.")
+    if shown := sorted({at for columns in header.details.values() for at in columns}):
+        notes.add(f"For route sheets only: {some(header.row.cells[at] for at in shown)}.")
     if ignored := [*header.ignored(), *map(header.title, unused)]:
-        notes.append(f"Ignored columns: {some(ignored, 30)}.")
-    return notes
+        notes.add(f"Ignored columns: {some(ignored, 30)}.")

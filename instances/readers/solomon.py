@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from orbench.core.instance import Day
-from orbench.instances.readers.draft import (
-    Draft,
+from orbench.instances.readers.contents import (
+    Contents,
     check_customers,
     check_window,
     depot_service_note,
-    quoted,
 )
+from orbench.instances.readers.notes import Notes, quoted
 from orbench.instances.readers.numerals import Numerals, is_number
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.text import numbered_lines
@@ -30,12 +30,12 @@ def is_solomon(start: str) -> bool:
     return bool(_BLOCKS.search(start) or _HEADING.search(start))
 
 
-def read_solomon(text: str, path: Path, options: ImportOptions) -> Draft:
+def read_solomon(text: str, path: Path, options: ImportOptions, notes: Notes) -> Contents:
     numerals = Numerals(set(), " ", options.decimal)
     heading = _BLOCKS.search(text) or _HEADING.search(text)
     assert heading is not None
     preamble = text[: heading.end()]
-    rows = _rows(text, preamble.count("\n"), path, numerals, options.windows is True)
+    rows = _rows(text, preamble.count("\n"), path, numerals, check_windows=options.windows is True)
     depot = "0" if "0" in rows else next(iter(rows))
     ids = [depot, *(name for name in rows if name != depot)]
     x, y, demand, ready, due, service = np.array([rows[name] for name in ids]).T
@@ -44,27 +44,35 @@ def read_solomon(text: str, path: Path, options: ImportOptions) -> Draft:
             f"{path}: the depot, number {depot}, has a demand of {demand[0]:g}. "
             "Add the depot's row."
         )
-    notes = [depot_service_note(service[0])] if service[0] else []
+    if service[0]:
+        notes.add(depot_service_note(service[0]))
     service[0] = 0
-    day = Day(
-        demand, np.column_stack([x, y]), service_time=service if service.any() else None, ids=ids
+    points = np.column_stack([x, y])
+    vehicles, capacity = _fleet(preamble, path, numerals)
+    has_duration = due[0] > ready[0]
+    return Contents(
+        format="Solomon",
+        days=[Day(demand, points, service_time=service if service.any() else None, ids=ids)],
+        listed=list(rows),
+        vehicles=vehicles,
+        capacity=capacity,
+        duration=due[0] - ready[0] if has_duration else None,
+        origins={"duration": "the depot's time window"} if has_duration else {},
+        windows=np.column_stack([ready, due]),
     )
-    draft = Draft(
-        "Solomon", [day], windows=[np.column_stack([ready, due])], listed=list(rows), notes=notes
+
+
+def _fleet(preamble: str, path: Path, numerals: Numerals) -> tuple[int | None, float | None]:
+    """The number of vehicles and their capacity."""
+    block = re.search(r"^\s*VEHICLE\b(.*)", preamble, re.IGNORECASE | re.MULTILINE | re.DOTALL)
+    if block is None:
+        return None, None
+    match [word for word in block[1].split() if is_number(word)]:
+        case [vehicles, capacity] if vehicles.isdecimal():
+            return int(vehicles), numerals.read(capacity, f"{path}: the capacity")
+    raise InputError(
+        f"{path}: VEHICLE must be followed by a whole number and a capacity. Correct that line."
     )
-    if due[0] > ready[0]:
-        draft.duration = due[0] - ready[0]
-        draft.origins["duration"] = "the depot's time window"
-    if block := re.search(r"^\s*VEHICLE\b(.*)", preamble, re.IGNORECASE | re.MULTILINE | re.DOTALL):
-        fleet = [word for word in block[1].split() if is_number(word)]
-        if len(fleet) != 2 or not fleet[0].isdecimal():
-            raise InputError(
-                f"{path}: VEHICLE must be followed by a whole number and a capacity. "
-                "Correct that line."
-            )
-        draft.vehicles = int(fleet[0])
-        draft.capacity = numerals.read(fleet[1], f"{path}: the capacity")
-    return draft
 
 
 def _rows(

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from orbench.core.instance import Instance, Vehicle
-from orbench.instances.readers.draft import Draft, quoted
+from orbench.instances.readers.contents import Contents
+from orbench.instances.readers.notes import Notes, quoted
 from orbench.instances.readers.options import ImportOptions
 from orbench.support.parsing import clock_text, read_time_of_day
 from orbench.support.progress import counted
@@ -14,8 +15,8 @@ from orbench.support.progress import counted
 _VEHICLES_SHOWN = 8
 
 
-def contents_note(draft: Draft, path: Path) -> str:
-    days = draft.days
+def contents_note(contents: Contents, path: Path) -> str:
+    days = contents.days
     sizes = [day.customers for day in days]
     volume = np.mean([day.expected_demand.sum() for day in days])
     customers = (
@@ -29,26 +30,23 @@ def contents_note(draft: Draft, path: Path) -> str:
     else:
         span = f" ({quoted(days[0].label)} to {quoted(days[-1].label)})" if days[0].label else ""
         extent = f"{len(days):,} days{span} of {customers}, mean expected demand {volume:,.1f}"
-    return f"Read {path.name} ({draft.format}): {extent}, depot {quoted(days[0].ids[0])}."
+    return f"Read {path.name} ({contents.format}): {extent}, depot {quoted(days[0].ids[0])}."
 
 
-def setting_notes(instance: Instance, draft: Draft, options: ImportOptions) -> list[str]:
-    if options.fleet is None:
-        notes = [f"Fleet: {_equal_vehicles(instance, draft, options)}."]
-    else:
-        notes = [f"Fleet: {_listed_vehicles(instance, options)}."]
+def describe_setting(instance: Instance, options: ImportOptions, notes: Notes) -> None:
+    describe = _equal_vehicles if options.fleet is None else _listed_vehicles
+    notes.add(f"Fleet: {describe(instance, options)}.")
     if instance.unload_time:
-        notes.append(f"Unloading: {instance.unload_time:g} at the depot between two trips.")
-    if options.replay:
-        notes.append("Scenarios: each day's recorded demands.")
-    else:
-        notes.append(f"Scenarios: {instance.scenarios:,} a day, drawn with seed {instance.seed}.")
+        notes.add(f"Unloading: {instance.unload_time:g} at the depot between two trips.")
+    drawn = f"{instance.scenarios:,} a day, drawn with seed {instance.seed}"
+    scenarios = "each day's recorded demands" if options.replay else drawn
+    notes.add(f"Scenarios: {scenarios}.", kind="scenarios")
     if instance.layout:
-        notes.append(f"The days are of the paper's kind {instance.layout}.")
-    return notes
+        notes.add(f"The days are of the paper's kind {instance.layout}.")
 
 
-def _equal_vehicles(instance: Instance, draft: Draft, options: ImportOptions) -> str:
+def _equal_vehicles(instance: Instance, options: ImportOptions) -> str:
+    origins = instance.source["derived"]
     limit = instance.duration_limit
     unit = " minutes" if instance.metric == "haversine" else ""
     shift = f"duration limit {limit:.10g}{unit}" if math.isfinite(limit) else "no duration limit"
@@ -62,8 +60,7 @@ def _equal_vehicles(instance: Instance, draft: Draft, options: ImportOptions) ->
         "duration": shift,
     }
     return ", ".join(
-        text + (f" ({draft.origins[name]})" if name in draft.origins else "")
-        for name, text in stated.items()
+        text + (f" ({origins[name]})" if name in origins else "") for name, text in stated.items()
     )
 
 

@@ -3,19 +3,21 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from orbench.core.instance import Day
+from orbench.instances.readers.columns import WINDOW_COLUMNS, Header
+from orbench.instances.readers.contents import Contents, check_customers, check_days
 from orbench.instances.readers.dates import day_labels
-from orbench.instances.readers.draft import Draft, check_customers, check_days, quoted, some
+from orbench.instances.readers.notes import Notes, quoted, some
 from orbench.instances.readers.numerals import NOT_RECORDED, Numerals, marks_in
 from orbench.instances.readers.options import ImportOptions
-from orbench.instances.readers.roles import GLOBE, customer_header
+from orbench.instances.readers.roles import GLOBE, PLANE, customer_header, used_columns
 from orbench.instances.readers.sheet import Row, Sheet, Uncalculated, tidy
-from orbench.instances.readers.synonyms import WINDOW_COLUMNS
 from orbench.support.errors import InputError
 from orbench.support.parsing import MINUTES_PER, spelled_duration
 from orbench.support.progress import counted
@@ -23,59 +25,82 @@ from orbench.support.progress import counted
 _DEGREES = {"longitude": 180, "latitude": 90}
 _UNLIKELY_SERVICE_MINUTES = 120
 _NO_ROW = Row(0, [])
+_YES = {"yes", "y", "true", "t", "1", "1.0", "x", "must", "promised", "\u2713", "\u2714"}
+_YES |= {"ja", "j", "wahr", "oui", "vrai", "si", "sí"}
+_NO = {"", "no", "n", "false", "f", "0", "0.0", "-", "nein", "falsch", "non", "faux"}
+
+
+@dataclass(frozen=True)
+class Place:
+    """A depot or customer as its file lists it.
+
+    Attributes:
+        id: Its name in the instance.
+        row: Its row as a spreadsheet shows it, or 0 if it has none in a table.
+        cells: All cells of that row by header, in the table's order.
+        must: Whether the pickup is promised.
+        far_off: Whether its coordinates look wrong, so that a map is better fitted without it.
+    """
+
+    id: str
+    row: int = 0
+    cells: dict[str, str] = field(default_factory=dict)
+    must: bool = False
+    far_off: bool = False
 
 
 class _PlaceRow(NamedTuple):
     row: Row
     id: str
     point: tuple[float, ...]
-    node: str
     demand: float = 0.0
     actual: float | None = 0.0
     service: float = 0.0
 
 
-def read_table(sheets: Sequence[Sheet], options: ImportOptions) -> Draft:
-    return _Table(sheets, options).draft()
+def read_table(sheets: Sequence[Sheet], options: ImportOptions, notes: Notes) -> Contents:
+    return _Table(customer_header(sheets, options, notes), options, notes).contents()
 
 
 class _Table:
-    def __init__(self, sheets: Sequence[Sheet], options: ImportOptions) -> None:
+    def __init__(self, header: Header, options: ImportOptions, notes: Notes) -> None:
+        self.header = header
         self.options = options
-        self.notes: list[str] = []
-        self.header, self.axes = customer_header(sheets, options, self.notes)
-        self.name = self.header.sheet.name
+        self.notes = notes
+        self.name = header.sheet.name
+        self.axes = tuple(axis for axis in (*PLANE, *GLOBE) if axis in header.columns)
         self.rows = self._rows()
         self.numerals = self._numerals()
-        self._drop_totals()
-        for row in self.rows:
-            self.header.check_calculated(row, but=WINDOW_COLUMNS)
 
-    def draft(self) -> Draft:
-        depots, customers = self._split_off_depots()
+    def contents(self) -> Contents:
+        header = self.header
+        rows = self._without_totals()
+        for row in rows:
+            header.check_calculated(row, but=WINDOW_COLUMNS)
+        depots, customers = self._split_off_depots(rows)
         labels = self._labels(customers, depots)
         days: dict[str, dict[str, _PlaceRow]] = {label: {} for label in labels.values()}
         check_days(len(days), self.name)
         for count, row in enumerate(customers, 1):
-            self._add(days[labels[self.header.cell(row, "day")]], row, count)
+            day = days[labels[header.cell(row, "day")]]
+            place = self._customer(row, count, day)
+            day[place.id] = place
         records = self._records([place for day in days.values() for place in day.values()])
         depot_of = self._depots(depots, labels)
         kept = {label: [depot_of[label], *days[label].values()] for label in self._chosen(labels)}
         first = sorted(next(iter(kept.values())), key=lambda place: place.row.number)
-        unused = () if self.options.windows else WINDOW_COLUMNS
-        used = [role for role in self.header.columns if role not in unused]
-        return Draft(
-            "table",
-            [self._day(label, places) for label, places in kept.items()],
-            records=records,
-            metric="haversine" if self.axes == GLOBE else "euclidean",
-            located=bool(self.axes),
-            nodes=[[place.node for place in places] for places in kept.values()],
-            header=self.header,
-            rows=[[place.row for place in places] for places in kept.values()],
+        if "" in days:
+            header = header.without("day")
+        return Contents(
+            format="table",
+            days=[self._day(label, places) for label, places in kept.items()],
             listed=[place.id for place in first] if len(days) == 1 else [],
-            notes=self.notes,
-            source={"columns": {role: self.header.title(role) for role in used}},
+            on_globe=self.axes == GLOBE,
+            located=bool(self.axes),
+            source={"columns": used_columns(header, self.options)},
+            header=header,
+            rows=[[place.row for place in places] for places in kept.values()],
+            records=records,
         )
 
     def _rows(self) -> list[Row]:
@@ -88,14 +113,14 @@ class _Table:
                 check_customers(sizes[day] - 1, self.name)
         return rows
 
-    def _drop_totals(self) -> None:
+    def _without_totals(self) -> list[Row]:
         kept: list[Row] = []
         for row in self.rows:
             if row.is_named_total() and not self._is_customer(row, kept):
-                self.notes.append(f"Ignored row {row.number}, a total.")
+                self.notes.add(f"Ignored row {row.number}, a total.")
             else:
                 kept.append(row)
-        self.rows = kept
+        return kept
 
     def _is_customer(self, row: Row, above: list[Row]) -> bool:
         """A customer called Total has a place, and its demand is not the sum of those above."""
@@ -131,16 +156,14 @@ class _Table:
             found | marks(("demand", "actual", "service")), delimiter, self.options.decimal
         )
 
-    def _split_off_depots(self) -> tuple[list[Row], list[Row]]:
-        ids = [self.header.cell(row, "id") for row in self.rows]
+    def _split_off_depots(self, rows: list[Row]) -> tuple[list[Row], list[Row]]:
+        ids = {self.header.cell(row, "id") for row in rows}
         wanted = "depot" if self.options.depot is None else tidy(str(self.options.depot))
-        names = (
-            {wanted}
-            if self.options.depot and wanted in ids
-            else {i for i in ids if i.lower() == wanted.lower()}
-        )
-        depots = [row for row, name in zip(self.rows, ids, strict=True) if name in names]
-        customers = [row for row, name in zip(self.rows, ids, strict=True) if name not in names]
+        names = {name for name in ids if name.lower() == wanted.lower()}
+        if self.options.depot and wanted in names:
+            names = {wanted}
+        depots = [row for row in rows if self.header.cell(row, "id") in names]
+        customers = [row for row in rows if self.header.cell(row, "id") not in names]
         if not customers:
             raise InputError(f"{self.name} has no customers below its header. Add a row for each.")
         if not depots and self.options.depot is None:
@@ -157,7 +180,7 @@ class _Table:
                 re.fullmatch(r"(?i)depot\W?_?\d+", name) and not demand.strip("0.,")
             ):
                 raise InputError(
-                    f"{self.header.sheet.at(row)}: {quoted(name)} is a second depot, and an "
+                    f"{self.header.at(row)}: {quoted(name)} is a second depot, and an "
                     "instance has one. Delete or rename the row, or check --depot."
                 )
         return depots, customers
@@ -167,19 +190,17 @@ class _Table:
 
     def _labels(self, customers: list[Row], depots: list[Row]) -> dict[str, str]:
         if not any(self.header.cell(row, "day") for row in customers):
-            self.header.columns.pop("day", None)
             return {"": ""}
         places: dict[str, str] = {}
         for row in customers:
             if not self.header.cell(row, "day"):
                 raise InputError(
-                    f"{self.header.sheet.at(row)}: the day is empty. "
-                    "Fill it in on every customer's row."
+                    f"{self.header.at(row)}: the day is empty. Fill it in on every customer's row."
                 )
         # A lone depot row serves every day, whatever stands in its day cell.
         for row in sorted(customers + (depots if depots[1:] else [])):
             if text := self.header.cell(row, "day"):
-                places.setdefault(text, self.header.sheet.at(row))
+                places.setdefault(text, self.header.at(row))
         return day_labels(places, self.options.date_order)
 
     def _chosen(self, labels: dict[str, str]) -> list[str]:
@@ -193,9 +214,9 @@ class _Table:
             )
         return [labels.get(wanted, wanted)]
 
-    def _add(self, day: dict[str, _PlaceRow], row: Row, count: int) -> None:
+    def _customer(self, row: Row, count: int, day: dict[str, _PlaceRow]) -> _PlaceRow:
         header = self.header
-        where = self.header.sheet.at(row)
+        where = self.header.at(row)
         name = header.cell(row, "id") if "id" in header.columns else str(count)
         if not name:
             raise InputError(f"{where}: the id is empty. Fill it in or delete the row.")
@@ -206,14 +227,10 @@ class _Table:
             )
         check_customers(len(day) + 1, where)
         demand = self._number(row, "demand")
-        actual = (
-            None
-            if header.cell(row, "actual").lower() in NOT_RECORDED
-            else self._number(row, "actual")
-        )
-        day[name] = self._place(row, name)._replace(
-            demand=demand, actual=actual, service=self._service(row)
-        )
+        actual = None
+        if header.cell(row, "actual").lower() not in NOT_RECORDED:
+            actual = self._number(row, "actual")
+        return _PlaceRow(row, str(name), self._point(row), demand, actual, self._service(row))
 
     def _service(self, row: Row) -> float:
         if not (text := self.header.cell(row, "service")):
@@ -221,28 +238,20 @@ class _Table:
         if not text.isdecimal() and (minutes := spelled_duration(text)) is not None:
             if text.count(":") == 1 and minutes >= _UNLIKELY_SERVICE_MINUTES:
                 raise InputError(
-                    f"{self.header.sheet.at(row)}: the service time {quoted(text)} can be hours "
+                    f"{self.header.at(row)}: the service time {quoted(text)} can be hours "
                     "or minutes. Write it as a number of minutes."
                 )
             return minutes
         return self._number(row, "service") * (self.header.unit("service", MINUTES_PER) or 1.0)
 
-    def _place(self, row: Row, name: str) -> _PlaceRow:
-        point = tuple(self._number(row, axis) for axis in self.axes)
-        return _PlaceRow(row, str(name), point, self.header.cell(row, "node"))
+    def _point(self, row: Row) -> tuple[float, ...]:
+        return tuple(self._number(row, axis) for axis in self.axes)
 
     def _number(self, row: Row, role: str) -> float:
-        what = f"{self.header.sheet.at(row)}: the {role} (column {quoted(self.header.title(role))})"
-        return self._value(self.header.cell(row, role), role, what)
-
-    def _value(self, text: str, role: str, what: str) -> float:
+        what = f"{self.header.at(row)}: the {role} (column {quoted(self.header.title(role))})"
+        text = self.header.cell(row, role)
         value = self.numerals.read(text, what, signed=role in self.axes, degrees=role in _DEGREES)
-        if abs(value) > _DEGREES.get(role, np.inf):
-            raise InputError(
-                f"{what} is {value:g}, beyond ±{_DEGREES[role]} degrees. "
-                "Check the order and the unit."
-            )
-        return value
+        return _within_degrees(value, role, what)
 
     def _depots(self, rows: list[Row], labels: dict[str, str]) -> dict[str, _PlaceRow]:
         """The depot of each day."""
@@ -251,20 +260,20 @@ class _Table:
             label = labels.get(self.header.cell(row, "day"), "")
             if label in own:
                 raise InputError(
-                    f"{self.header.sheet.at(row)}: a second depot, after row "
+                    f"{self.header.at(row)}: a second depot, after row "
                     f"{own[label].row.number}, and a day has one. "
                     "Delete one, or split the table by depot."
                 )
-            own[label] = self._place(row, self.header.cell(row, "id"))
+            own[label] = _PlaceRow(row, str(self.header.cell(row, "id")), self._point(row))
         for role in ("demand", "actual", "service"):
             if any(re.search("[1-9]", self.header.cell(row, role)) for row in rows):
-                self.notes.append(
-                    f"Ignored the depot's value in column {quoted(self.header.title(role))}."
-                    + " For time at the depot between trips, give --unload." * (role == "service")
-                )
+                note = f"Ignored the depot's value in column {quoted(self.header.title(role))}."
+                if role == "service":
+                    note += " For time at the depot between trips, give --unload."
+                self.notes.add(note)
         if not own:
             own[""] = self._depot_from_option()
-        if len({(place.point, place.node) for place in own.values()}) == 1:
+        if len({(each.point, self.header.cell(each.row, "node")) for each in own.values()}) == 1:
             own.setdefault("", next(iter(own.values())))
         if "" not in own and (missing := [label for label in labels.values() if label not in own]):
             raise InputError(
@@ -276,7 +285,7 @@ class _Table:
     def _depot_from_option(self) -> _PlaceRow:
         text = tidy(str(self.options.depot))
         if not self.axes:
-            return _PlaceRow(_NO_ROW, text, (), text)  # a name in the matrix or the road network
+            return _PlaceRow(_NO_ROW, text, ())  # a name in the matrix or the road network
         parts = re.split(r"\s*;\s*" if ";" in text else r"\s*,\s*|\s+", text)
         order = self.axes[::-1] if self.axes == GLOBE else self.axes
         if len(parts) != 2 or not all(re.fullmatch(r"[+-]?\d+([.,]\d*)?", part) for part in parts):
@@ -284,43 +293,96 @@ class _Table:
                 f"--depot {quoted(text)} is neither an id in {self.name} "
                 f"nor of the form {self._order_of_depot()}."
             )
-        numbers = {
-            role: f"{float(part.replace(',', '.')):.17e}"
-            for role, part in zip(order, parts, strict=True)
-        }
-        return _PlaceRow(
-            _NO_ROW,
-            "depot",
-            tuple(self._value(numbers[r], r, f"The {r} of --depot") for r in self.axes),
-            "",
+        numbers = dict(zip(order, (float(part.replace(",", ".")) for part in parts), strict=True))
+        point = tuple(
+            _within_degrees(numbers[axis] + 0.0, axis, f"The {axis} of --depot")
+            for axis in self.axes
         )
+        return _PlaceRow(_NO_ROW, "depot", point)
 
     def _records(self, places: list[_PlaceRow]) -> list[tuple[float, float]]:
-        if "actual" in self.header.columns and (
-            gaps := [place.row.number for place in places if place.actual is None]
-        ):
-            self.notes.append(
+        gaps = [place.row.number for place in places if place.actual is None]
+        if gaps and "actual" in self.header.columns:
+            self.notes.add(
                 f"No actual demand is recorded on {counted(len(gaps), 'row')}, "
                 f"first on row {min(gaps)}."
             )
         return [(place.demand, place.actual) for place in places if place.actual is not None]
 
     def _day(self, label: str, places: list[_PlaceRow]) -> Day:
-        if self.options.replay and (
-            gaps := [place.row.number for place in places if place.actual is None]
-        ):
-            raise InputError(
-                f"{self.name}, row {gaps[0]}: the actual demand is empty. "
-                "Fill it in, or leave out --replay."
-            )
+        scenarios = None
+        if self.options.replay:
+            if gaps := [place.row for place in places if place.actual is None]:
+                raise InputError(
+                    f"{self.header.at(gaps[0])}: the actual demand is empty. "
+                    "Fill it in, or leave out --replay."
+                )
+            scenarios = np.array([[place.actual for place in places]])
         service = np.array([place.service for place in places])
         return Day(
             expected_demand=np.array([place.demand for place in places]),
             coordinates=np.array([place.point or (0, 0) for place in places]),
             service_time=service if service.any() else None,
-            scenarios=np.array([[place.actual for place in places]])
-            if self.options.replay
-            else None,
+            scenarios=scenarios,
             ids=[place.id for place in places],
             label=label,
         )
+
+
+def _within_degrees(value: float, role: str, what: str) -> float:
+    if abs(value) > _DEGREES.get(role, math.inf):
+        raise InputError(
+            f"{what} is {value:g}, beyond ±{_DEGREES[role]} degrees. Check the order and the unit."
+        )
+    return value
+
+
+def list_places(contents: Contents, far_off: Collection[int], notes: Notes) -> tuple[Place, ...]:
+    """The places of the first day, the depot first."""
+    ids = contents.days[0].ids
+    header = contents.header
+    if header is None:
+        return tuple(map(Place, ids))
+    return tuple(
+        Place(
+            name,
+            row.number,
+            _cells(header, row),
+            must=node > 0 and _is_promised(header, row, notes),
+            far_off=node in far_off,
+        )
+        for node, (name, row) in enumerate(zip(ids, contents.rows[0], strict=True))
+    )
+
+
+def headers_by_role(header: Header | None) -> dict[str, tuple[str, ...]]:
+    if header is None:
+        return {}
+    columns = {role: [column] for role, column in header.columns.items()}
+    columns.update(header.details)
+    return {
+        role: tuple(dict.fromkeys(str(header.row.cells[column]) for column in found))
+        for role, found in columns.items()
+    }
+
+
+def _cells(header: Header, row: Row) -> dict[str, str]:
+    texts: dict[str, list[str]] = {str(title): [] for title in header.row.cells if title}
+    for title, text in zip(header.row.cells, row.cells, strict=False):
+        if title and text and not isinstance(text, Uncalculated):
+            texts[title].append(text)
+    return {title: ", ".join(parts) for title, parts in texts.items()}
+
+
+def _is_promised(header: Header, row: Row, notes: Notes) -> bool:
+    promised = False
+    for column in header.details.get("must", ()):
+        text = row.cell(column)
+        promised |= text.casefold() in _YES
+        if text.casefold() not in _YES | _NO:
+            shown = "a formula without a value" if isinstance(text, Uncalculated) else quoted(text)
+            notes.warn(
+                f"Row {row.number} has {shown} in column {quoted(header.row.cells[column])}, "
+                "which counts as not promised. Write yes or no."
+            )
+    return promised

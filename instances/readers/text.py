@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from orbench.instances.readers.notes import Notes
 from orbench.support.errors import InputError
 
 # UTF-32 comes first, because its little-endian mark begins like that of UTF-16.
@@ -22,7 +23,7 @@ _COLOURS = re.compile(r"\x1b\[[\d;]*m")
 _FENCED = re.compile(r"\s*```\w* *(\n.*\n)```\s*", re.DOTALL)
 
 
-def decode_text(content: bytes, path: Path, encoding: str | None, notes: list[str]) -> str:
+def decode_text(content: bytes, path: Path, encoding: str | None, notes: Notes) -> str:
     """The text, with plain line ends. A byte-order mark overrules `encoding`."""
     encoding = next(
         (name for mark, name in _MARKS if content.startswith(mark)),
@@ -79,7 +80,7 @@ def _wide_encoding(content: bytes) -> str | None:
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
 
 
-def _legacy_text(content: bytes, path: Path, notes: list[str]) -> str:
+def _legacy_text(content: bytes, path: Path, notes: Notes) -> str:
     if b"\0" in content:
         raise _not_text(path)
     if odd := _NOT_WESTERN.search(content):
@@ -88,7 +89,7 @@ def _legacy_text(content: bytes, path: Path, notes: list[str]) -> str:
             f"{path}, line {line}: the file is not UTF-8 throughout, and this is not "
             "Windows-1252. Save it as UTF-8, or give its --encoding, such as cp1251."
         )
-    notes.append(
+    notes.add(
         f"{path.name} is not UTF-8 and was read as Windows-1252. "
         "If names look wrong, give --encoding."
     )

@@ -1,13 +1,16 @@
-"""Settles the travel and service times of a draft."""
+"""The travel and service times of an import."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from orbench.core.instance import Day, Metric, distances
-from orbench.instances.readers.draft import Draft
+from orbench.instances.readers.contents import Contents
 from orbench.instances.readers.matrix import matrix_times
+from orbench.instances.readers.notes import Notes
 from orbench.instances.readers.options import ImportOptions
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError
@@ -22,114 +25,116 @@ _ROUNDINGS: dict[str, tuple[Metric, str]] = {
 }
 
 
-def settle_travel(draft: Draft, options: ImportOptions) -> float:
-    """Gives the days their travel times, or the draft its metric.
+class Travel(NamedTuple):
+    """How long the drives take: by each day's own times, or else by the metric and the speed."""
 
-    Returns the distance that is covered in a unit of time.
-    """
+    days: Sequence[Day]
+    metric: Metric
+    speed: float  # distance for each unit of time
+    source: dict[str, str]
+
+    def legs(self, day: Day) -> tuple[Floats, Floats]:
+        """The drives from the depot to each customer and back, each (customers,)."""
+        if day.travel_time is not None:
+            return day.travel_time[0, 1:], day.travel_time[1:, 0]
+        assert day.coordinates is not None
+        depot = day.coordinates[:1]
+        # In blocks, because a full matrix of the largest day takes 200 MB.
+        blocks = np.array_split(day.coordinates[1:], 1 + day.customers // _BLOCK)
+        lengths = [distances(np.vstack([depot, block]), self.metric)[0, 1:] for block in blocks]
+        outward = np.concatenate(lengths) / self.speed
+        return outward, outward
+
+    def round_trips(self, day: Day) -> Floats:
+        """How long it takes to serve each customer alone, (customers,)."""
+        outward, back = self.legs(day)
+        return outward + back + service_times(day)
+
+
+def read_travel(contents: Contents, options: ImportOptions, notes: Notes) -> Travel:
     speed = options.speed or 1.0
-    if (outside := options.roads if options.matrix is None else options.matrix) is not None:
-        _take_times(draft, Path(outside), options)
-        speed = 1.0
-    elif (weights := draft.days[0].travel_time) is not None:
-        draft.days = [replace(draft.days[0], travel_time=weights / speed)]
-        kind = draft.source["edge_weight_type"]
-        draft.notes.append(f"Travel times: the file's {kind} weights at speed {speed:g}.")
-        speed = 1.0
-    elif draft.metric == "haversine":
-        draft.notes.append(
+    first = contents.days[0]
+    if options.matrix is not None or options.roads is not None:
+        travel = _from_file(contents, options, notes)
+    elif first.travel_time is not None:
+        kind = contents.source["edge_weight_type"]
+        notes.add(f"Travel times: the file's {kind} weights at speed {speed:g}.")
+        day = replace(first, travel_time=first.travel_time / speed)
+        travel = Travel([day], "euclidean", speed=1.0, source={})
+    elif contents.on_globe:
+        notes.add(
             f"Travel times: straight lines on the globe at {speed:g} km/h. All times are minutes."
         )
-        speed /= 60
+        travel = Travel(contents.days, "haversine", speed=speed / 60, source={})
     else:
-        return _settle_euclidean(draft, options, speed)
+        return _euclidean(contents, options, notes)
     if options.rounding not in (None, "none"):
-        draft.notes.append("Ignored --rounding, which applies to Euclidean distances only.")
-    return speed
+        notes.add("Ignored --rounding, which applies to Euclidean distances only.")
+    return travel
 
 
-def _settle_euclidean(draft: Draft, options: ImportOptions, speed: float) -> float:
-    draft.source["rounding"] = options.rounding or "none"
-    metric, how = _ROUNDINGS[options.rounding or "none"]
-    if draft.scale != 1:
-        (day,) = draft.days
+def _euclidean(contents: Contents, options: ImportOptions, notes: Notes) -> Travel:
+    speed = options.speed or 1.0
+    source = {"rounding": options.rounding or "none"}
+    metric, how = _ROUNDINGS[source["rounding"]]
+    if (scale := contents.scale) != 1:
+        (day,) = contents.days
         assert day.coordinates is not None
-        times = distances(day.coordinates * draft.scale, metric) / draft.scale / speed
-        draft.days = [replace(day, travel_time=times)]
-        draft.notes.append(
-            f"Travel times: Euclidean distances, rounded to the nearest 1/{draft.scale:g} "
+        times = distances(day.coordinates * scale, metric) / scale / speed
+        notes.add(
+            f"Travel times: Euclidean distances, rounded to the nearest 1/{scale:g} "
             f"(the file's SCALE), at speed {speed:g}."
         )
-        return 1.0
-    draft.metric = metric
-    unasked = draft.format == "VRPLIB" and not options.rounding
-    hint = " For TSPLIB's rounding, give --rounding nearest." if unasked else ""
-    draft.notes.append(f"Travel times: Euclidean distances, {how}, at speed {speed:g}.{hint}")
-    return speed
+        return Travel([replace(day, travel_time=times)], "euclidean", speed=1.0, source=source)
+    note = f"Travel times: Euclidean distances, {how}, at speed {speed:g}."
+    if contents.format == "VRPLIB" and not options.rounding:
+        note += " For TSPLIB's rounding, give --rounding nearest."
+    notes.add(note)
+    return Travel(contents.days, metric, speed, source)
 
 
-def _take_times(draft: Draft, path: Path, options: ImportOptions) -> None:
-    if (count := sum(len(day.ids) ** 2 for day in draft.days)) > MAX_TRAVEL_TIMES:
+def _from_file(contents: Contents, options: ImportOptions, notes: Notes) -> Travel:
+    if (count := sum(len(day.ids) ** 2 for day in contents.days)) > MAX_TRAVEL_TIMES:
         raise InputError(
             f"These days need {count:,} travel times, and the limit is {MAX_TRAVEL_TIMES:,}. "
             "Import fewer days."
         )
+    path = Path(options.matrix or options.roads or "")
     if options.matrix is not None:
-        times = matrix_times(path, draft, options)
-        draft.source["matrix"] = path.name
+        times = matrix_times(path, contents, options, notes)
+        source = {"matrix": path.name}
     else:
         # networkx and SciPy are slow to import.
         from orbench.instances.readers.roads import road_times
 
-        times = road_times(path, draft, options)
-        draft.source["roads"] = path.name
-    draft.days = [
-        replace(day, travel_time=matrix, coordinates=day.coordinates if draft.located else None)
-        for day, matrix in zip(draft.days, times, strict=True)
+        times = road_times(path, contents, options, notes)
+        source = {"roads": path.name}
+    days = [
+        replace(day, travel_time=matrix, coordinates=day.coordinates if contents.located else None)
+        for day, matrix in zip(contents.days, times, strict=True)
     ]
+    return Travel(days, "haversine" if contents.on_globe else "euclidean", speed=1.0, source=source)
 
 
-def settle_service(draft: Draft, options: ImportOptions) -> None:
-    if options.service is not None:
-        draft.days = [
-            replace(
-                day,
-                service_time=np.r_[0, np.full(day.customers, options.service)]
-                if options.service
-                else None,
-            )
-            for day in draft.days
-        ]
-    if all(day.service_time is None for day in draft.days):
-        draft.source["service"] = "none"
-        draft.notes.append("Service times: none.")
-        return
-    times = np.concatenate(
-        [
-            np.zeros(d.customers) if d.service_time is None else d.service_time[1:]
-            for d in draft.days
-        ]
-    )
-    amount = (
-        f"{times.min():g}" if times.min() == times.max() else f"{times.min():g} to {times.max():g}"
-    )
-    draft.source["service"] = "file" if options.service is None else options.service
-    hint = " They come from the file; --service 0 drops them." if options.service is None else ""
-    draft.notes.append(
-        f"Service times: {amount} on each visit to a customer, counted in the shift.{hint}"
-    )
+def service_times(day: Day) -> Floats:
+    """Those of the customers, (customers,)."""
+    return np.zeros(day.customers) if day.service_time is None else day.service_time[1:]
 
 
-def round_trips(day: Day, metric: Metric, speed: float) -> Floats:
-    """How long it takes to serve each customer alone, (customers,)."""
-    if day.travel_time is not None:
-        travel = day.travel_time[0, 1:] + day.travel_time[1:, 0]
-    else:
-        assert day.coordinates is not None
-        # In blocks, because a full matrix of the largest day takes 200 MB.
-        blocks = np.array_split(day.coordinates[1:], 1 + day.customers // _BLOCK)
-        outward = [
-            distances(np.vstack([day.coordinates[:1], block]), metric)[0, 1:] for block in blocks
-        ]
-        travel = 2 * np.concatenate(outward) / speed
-    return travel if day.service_time is None else travel + day.service_time[1:]
+def with_service(day: Day, service: float | None) -> Day:
+    """The day with one service time for all customers, if there is one."""
+    if service is None:
+        return day
+    return replace(day, service_time=np.r_[0, np.full(day.customers, service)] if service else None)
+
+
+def describe_service(days: Sequence[Day], given: float | None, notes: Notes) -> str | float:
+    """Adds a note on the service times, and returns their source."""
+    times = np.concatenate([service_times(day) for day in days])
+    if not times.any():
+        notes.add("Service times: none.")
+        return "none"
+    amount = " to ".join(f"{time:g}" for time in sorted({times.min(), times.max()}))
+    hint = " They come from the file; --service 0 drops them." if given is None else ""
+    notes.add(f"Service times: {amount} on each visit to a customer, counted in the shift.{hint}")
+    return given or "file"

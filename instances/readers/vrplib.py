@@ -2,22 +2,20 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from orbench.core.instance import Day
-from orbench.instances.readers.draft import (
-    Draft,
+from orbench.core.instance import Day, distances
+from orbench.instances.readers.contents import (
+    Contents,
     check_customers,
     check_window,
     depot_service_note,
-    quoted,
-    some,
 )
-from orbench.instances.readers.edge_weights import EUCLIDEAN, FORMATS, FORMULAS, explicit_matrix
+from orbench.instances.readers.notes import Notes, quoted, some
 from orbench.instances.readers.numerals import Numerals
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.text import numbered_lines
@@ -30,25 +28,31 @@ _SIGNS = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 _KEYWORD = re.compile(r"\n[^\S\n]*([A-Za-z]\w*)[^\S\n]*:?")
-_DESCRIPTIONS = (
-    "NAME",
-    "COMMENT",
-    "TYPE",
-    "NODE_COORD_TYPE",
-    "DISPLAY_DATA_TYPE",
-    "EDGE_WEIGHT_FORMAT",
-)
+_DESCRIPTIONS = {"NAME", "COMMENT", "TYPE", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE"}
 _INCOMPLETE = "Correct it, or check that the file is complete."
+# Whether a format fills the lower triangle row by row, and whether it has the diagonal. The matrix
+# is symmetric, so one triangle by columns is the other by rows.
+_TRIANGLES = {
+    "LOWER_ROW": (True, False),
+    "UPPER_COL": (True, False),
+    "LOWER_DIAG_ROW": (True, True),
+    "UPPER_DIAG_COL": (True, True),
+    "UPPER_ROW": (False, False),
+    "LOWER_COL": (False, False),
+    "UPPER_DIAG_ROW": (False, True),
+    "LOWER_DIAG_COL": (False, True),
+}
+_FORMATS = ("FULL_MATRIX", *_TRIANGLES)
 
 
 def is_vrplib(start: str) -> bool:
     return bool(_SIGNS.search(start))
 
 
-def read_vrplib(text: str, path: Path, options: ImportOptions) -> Draft:
+def read_vrplib(text: str, path: Path, options: ImportOptions, notes: Notes) -> Contents:
     file = _File(text, path, options)
     listed = file.nodes
-    depot = file.depot()
+    depot = file.depot(notes)
     order = [listed.index(depot), *(at for at, node in enumerate(listed) if node != depot)]
     demand = file.table("DEMAND_SECTION", 1)[order, 0]
     if demand[0]:
@@ -60,56 +64,59 @@ def read_vrplib(text: str, path: Path, options: ImportOptions) -> Draft:
     if "SERVICE_TIME_SECTION" in file.parts:
         service = file.table("SERVICE_TIME_SECTION", 1)[order, 0]
         if service[0]:
-            file.notes.append(depot_service_note(service[0]))
+            notes.add(depot_service_note(service[0]))
     service[0] = 0
     day = Day(
-        demand,
-        None if points is None else points[order],
-        None if weights is None else weights[np.ix_(order, order)],
-        service if service.any() else None,
+        expected_demand=demand,
+        coordinates=None if points is None else points[order],
+        travel_time=None if weights is None else weights[np.ix_(order, order)],
+        service_time=service if service.any() else None,
         ids=[str(listed[at]) for at in order],
     )
-    draft = Draft(
-        "VRPLIB",
-        [day],
-        capacity=file.number("CAPACITY"),
-        listed=list(map(str, listed)),
-        notes=file.notes,
-    )
-    draft.located = points is not None
-    draft.source["edge_weight_type"] = kind
-    if kind in EUCLIDEAN and options.rounding == "nearest":
-        draft.scale = file.scale()
+    capacity = file.number("CAPACITY")
+    scale = file.scale() if kind in _EUCLIDEAN and options.rounding == "nearest" else 1.0
+    windows = None
     if "TIME_WINDOW_SECTION" in file.parts:
-        draft.windows = [file.table("TIME_WINDOW_SECTION", 2)[order]]
-    _find_fleet(file, draft)
-    _find_duration(file, draft)
-    if ignored := [name for name in file.parts if name not in (*file.used, *_DESCRIPTIONS)]:
-        draft.notes.append(f"Ignored: {', '.join(ignored)}.")
-    return draft
+        windows = file.table("TIME_WINDOW_SECTION", 2)[order]
+    vehicles, vehicles_origin = _vehicles(file, demand.sum(), capacity)
+    duration, duration_origin = _duration(file, windows)
+    origins = {"vehicles": vehicles_origin, "duration": duration_origin}
+    if ignored := [name for name in file.parts if name not in file.used]:
+        notes.add(f"Ignored: {', '.join(ignored)}.")
+    return Contents(
+        format="VRPLIB",
+        days=[day],
+        listed=list(map(str, listed)),
+        located=points is not None,
+        source={"edge_weight_type": kind},
+        vehicles=vehicles,
+        capacity=capacity,
+        duration=duration,
+        origins={name: origin for name, origin in origins.items() if origin},
+        scale=scale,
+        windows=windows,
+    )
 
 
-def _find_fleet(file: "_File", draft: Draft) -> None:
-    if (vehicles := file.count("VEHICLES")) is not None:
-        draft.vehicles = vehicles
-    elif named := re.search(r"-k([1-9]\d{0,8})\b", file.value("NAME")):
-        draft.vehicles = int(named[1])
-        draft.origins["vehicles"] = "the k in the file's NAME"
-    elif draft.capacity:
-        draft.vehicles = max(1, math.ceil(draft.days[0].expected_demand.sum() / draft.capacity))
-        draft.origins["vehicles"] = "a default: enough to hold the expected demand"
+def _vehicles(file: "_File", demand: float, capacity: float | None) -> tuple[int | None, str]:
+    """Their number, and its origin unless the file states it."""
+    vehicles = file.count("VEHICLES")
+    if vehicles is None and (named := re.search(r"-k([1-9]\d{0,8})\b", file.value("NAME"))):
+        return int(named[1]), "the k in the file's NAME"
+    if vehicles is None and capacity:
+        return max(1, math.ceil(demand / capacity)), "a default: enough to hold the expected demand"
+    return vehicles, ""
 
 
-def _find_duration(file: "_File", draft: Draft) -> None:
+def _duration(file: "_File", windows: Floats | None) -> tuple[float | None, str]:
+    """The limit and its origin."""
     for name in ("VEHICLES_MAX_DURATION", "DISTANCE"):
-        if draft.duration is None and (limit := file.number(name)):
-            draft.duration = limit
-            draft.origins["duration"] = f"the file's {name}"
-    if draft.windows and draft.duration is None:
-        opens, closes = draft.windows[0][0]
-        if closes > opens:
-            draft.duration = closes - opens
-            draft.origins["duration"] = "the depot's time window"
+        if limit := file.number(name):
+            return limit, f"the file's {name}"
+    opens, closes = (0, 0) if windows is None else windows[0]
+    if closes > opens:
+        return closes - opens, "the depot's time window"
+    return None, ""
 
 
 class _File:
@@ -120,8 +127,7 @@ class _File:
         self.numerals = Numerals(set(), " ", options.decimal)
         self._check_windows = options.windows is True
         self.parts: dict[str, tuple[int, str]] = {}  # the first line, and what follows the keyword
-        self.used: set[str] = set()
-        self.notes: list[str] = []
+        self.used = {*_DESCRIPTIONS, "EDGE_WEIGHT_FORMAT"}
         self._split("\n" + text)
         self.nodes = self._nodes()
 
@@ -175,12 +181,8 @@ class _File:
 
     def _rows(self, name: str, width: int) -> dict[int, list[float]]:
         rows: dict[int, list[float]] = {}
-        what = (
-            name.removesuffix("_SECTION")
-            .replace("_", " ")
-            .lower()
-            .replace("node coord", "coordinate")
-        )
+        what = name.removesuffix("_SECTION").replace("NODE_COORD", "coordinate")
+        what = what.replace("_", " ").lower()
         for where, (node, *cells) in self._lines(name):
             if len(cells) != width or not node.isdecimal() or len(node) > 18:
                 raise InputError(
@@ -213,42 +215,36 @@ class _File:
 
     def value(self, name: str) -> str:
         self.used.add(name)
-        return (
-            self.parts.get(name, (0, ""))[1]
-            .strip()
-            .partition("\n")[0]
-            .partition("#")[0]
-            .strip(' \t"')
-        )
+        _, content = self.parts.get(name, (0, ""))
+        return re.split("[\n#]", content.strip(), maxsplit=1)[0].strip(' \t"')
+
+    def at(self, name: str) -> str:
+        line, _ = self.parts[name]
+        return f"{self.path}, line {line}"
 
     def number(self, name: str) -> float | None:
         if name not in self.parts:
             return None
-        return self.numerals.read(
-            self.value(name), f"{self.path}, line {self.parts[name][0]}: {name}"
-        )
+        return self.numerals.read(self.value(name), f"{self.at(name)}: {name}")
 
     def count(self, name: str) -> int | None:
         number = self.number(name)
         if number is not None and not number.is_integer():
-            raise InputError(
-                f"{self.path}, line {self.parts[name][0]}: {name} must be a whole number, "
-                f"not {number:g}."
-            )
+            raise InputError(f"{self.at(name)}: {name} must be a whole number, not {number:g}.")
         return None if number is None else int(number)
 
     def scale(self) -> float:
         """LKH's SCALE: distances are rounded after they are multiplied by it."""
         return self.number("SCALE") or 1.0
 
-    def depot(self) -> int:
+    def depot(self, notes: Notes) -> int:
         if "DEPOT_SECTION" not in self.parts:
-            self.notes.append(f"There is no DEPOT_SECTION, so node {self.nodes[0]} is the depot.")
+            notes.add(f"There is no DEPOT_SECTION, so node {self.nodes[0]} is the depot.")
             return self.nodes[0]
         named = [
             word for _, words in self._lines("DEPOT_SECTION") for word in words if word != "-1"
         ]
-        where = f"{self.path}, line {self.parts['DEPOT_SECTION'][0]}"
+        where = self.at("DEPOT_SECTION")
         if len(set(named)) > 1:
             raise InputError(
                 f"{where}: several depots ({some(named)}), and an instance has one. "
@@ -270,23 +266,23 @@ class _File:
                 if name in self.parts
             ]
             return self.table(drawn[0], 2) if drawn else None, self._matrix(), kind
-        if kind not in (*EUCLIDEAN, *FORMULAS):
+        if kind not in (*_EUCLIDEAN, *_FORMULAS):
             raise InputError(
                 f"{self.path}: EDGE_WEIGHT_TYPE {quoted(kind)} is not supported. "
-                f"Use EXPLICIT, {', '.join((*EUCLIDEAN, *FORMULAS))}."
+                f"Use EXPLICIT, {', '.join((*_EUCLIDEAN, *_FORMULAS))}."
             )
         points = self.table("NODE_COORD_SECTION", 2)
-        if kind in EUCLIDEAN:
+        if kind in _EUCLIDEAN:
             return points, None, kind
         scale = 1.0 if kind == "GEO" else self.scale()
-        return points, FORMULAS[kind](points * scale) / scale, kind
+        return points, _FORMULAS[kind](points * scale) / scale, kind
 
     def _matrix(self) -> Floats:
         layout = self.value("EDGE_WEIGHT_FORMAT").upper()
-        if layout not in FORMATS:
+        if layout not in _FORMATS:
             raise InputError(
                 f"{self.path}: EDGE_WEIGHT_FORMAT is {quoted(layout)}. "
-                f"Use one of {', '.join(FORMATS)}."
+                f"Use one of {', '.join(_FORMATS)}."
             )
         lines = [np.empty(0)]
         for where, words in self._lines("EDGE_WEIGHT_SECTION"):
@@ -294,5 +290,52 @@ class _File:
             if plain is None:
                 plain = np.array([self.numerals.read(word, f"{where}: a weight") for word in words])
             lines.append(plain)
-        where = f"{self.path}, line {self.parts['EDGE_WEIGHT_SECTION'][0]}"
-        return explicit_matrix(np.concatenate(lines), layout, len(self.nodes), where)
+        where = self.at("EDGE_WEIGHT_SECTION")
+        return _explicit_matrix(np.concatenate(lines), layout, len(self.nodes), where)
+
+
+def _explicit_matrix(values: Floats, layout: str, nodes: int, where: str) -> Floats:
+    """The (nodes, nodes) matrix of a flat list of weights. Line breaks carry no meaning in it."""
+    filled = np.ones((nodes, nodes), bool)
+    if layout in _TRIANGLES:
+        lower, diagonal = _TRIANGLES[layout]
+        filled = (np.tril if lower else np.triu)(filled, 0 if diagonal else -1 if lower else 1)
+    if len(values) != filled.sum():
+        raise InputError(
+            f"{where}: {len(values):,} weights, but {layout} for {nodes:,} nodes has "
+            f"{filled.sum():,}. Check EDGE_WEIGHT_FORMAT, and that the file is complete."
+        )
+    matrix = np.zeros((nodes, nodes))
+    matrix.T[filled] = values
+    matrix[filled] = values
+    np.fill_diagonal(matrix, 0)
+    return matrix
+
+
+def _offsets(points: Floats) -> tuple[Floats, Floats]:
+    x, y = points.T
+    return abs(x[:, None] - x), abs(y[:, None] - y)
+
+
+def _geographic(points: Floats) -> Floats:
+    """Latitude and longitude stand as DEGREES.MINUTES. The constants are part of the definition."""
+    degrees = np.trunc(points)
+    latitude, longitude = (3.141592 * (degrees + (points - degrees) * 5 / 3) / 180).T
+    sines = np.sin(latitude)
+    cosines = np.cos(latitude)
+    cosine = np.outer(sines, sines) + np.outer(cosines, cosines) * np.cos(
+        longitude[:, None] - longitude
+    )
+    return np.floor(6378.388 * np.arccos(np.clip(cosine, -1, 1)) + 1) * (1 - np.eye(len(points)))
+
+
+_EUCLIDEAN = ("EUC_2D", "EXACT_2D")
+# TSPLIB's definitions of distance (Reinelt 1991).
+_FORMULAS: dict[str, Callable[[Floats], Floats]] = {
+    "CEIL_2D": lambda points: np.ceil(distances(points, "euclidean")),
+    "FLOOR_2D": lambda points: np.floor(distances(points, "euclidean")),
+    "MAN_2D": lambda points: np.floor(np.add(*_offsets(points)) + 0.5),
+    "MAX_2D": lambda points: np.floor(np.maximum(*_offsets(points)) + 0.5),
+    "ATT": lambda points: np.ceil(np.sqrt(sum(offset**2 for offset in _offsets(points)) / 10)),
+    "GEO": _geographic,
+}

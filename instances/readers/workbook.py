@@ -16,9 +16,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from orbench.instances.readers.notes import Notes
 from orbench.instances.readers.sheet import Exact, Row, Sheet, Uncalculated, text_sheets, tidy
 from orbench.instances.readers.text import decode_text
 from orbench.support.errors import InputError, unknown_name
+from orbench.support.files import read_bytes
 from orbench.support.limits import MAX_FILE_BYTES
 
 _ZIP = b"PK\x03\x04"
@@ -40,18 +42,22 @@ class _Page(NamedTuple):
     rows: Callable[[], Iterator[Row]]
 
 
-def is_workbook(content: bytes) -> bool:
-    return content.startswith((_ZIP, _OLD_OFFICE))
+def open_file(
+    path: Path, encoding: str | None, notes: Notes, title: str | None = None
+) -> str | list[Sheet]:
+    """The sheets of a workbook, or the text of any other file."""
+    content = read_bytes(path)
+    if content.startswith((_ZIP, _OLD_OFFICE)):
+        return _workbook_sheets(content, path, title, notes)
+    return decode_text(content, path, encoding, notes)
 
 
-def open_sheets(content: bytes, path: Path, encoding: str | None, notes: list[str]) -> list[Sheet]:
-    """The sheets of a workbook, or a text file split at each delimiter that it might use."""
-    if is_workbook(content):
-        return workbook_sheets(content, path, None, notes)
-    return text_sheets(decode_text(content, path, encoding, notes), path)
+def as_sheets(opened: str | list[Sheet], path: Path) -> list[Sheet]:
+    """A text becomes a sheet for each delimiter that it might use."""
+    return text_sheets(opened, path) if isinstance(opened, str) else opened
 
 
-def workbook_sheets(content: bytes, path: Path, title: str | None, notes: list[str]) -> list[Sheet]:
+def _workbook_sheets(content: bytes, path: Path, title: str | None, notes: Notes) -> list[Sheet]:
     """The sheet with that title, or all that are visible."""
     with _reading(path):
         parts = _parts(content, path) if content.startswith(_ZIP) else []
@@ -59,7 +65,7 @@ def workbook_sheets(content: bytes, path: Path, title: str | None, notes: list[s
             pages = _xlsx_pages(content)
         else:
             pages = _other_pages(content)
-            notes.append(
+            notes.add(
                 f"In the format of {path.name}, an error such as #N/A or a formula that was never "
                 "calculated can look like an empty cell. Save it as .xlsx to have such cells named."
             )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from orbench import InputError
-from orbench.instances.readers.uncertainty import fitted_model
+from orbench.instances.readers.demand import fitted_model
 
 HISTORY = """day,id,x,y,Demand,Demand (actual)
 ,depot,0,0,,

@@ -1,0 +1,128 @@
+"""The demand model of an import: a named level, a spread, or a fit to recorded demands."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from orbench.core.demand import LEVELS, DemandModel
+from orbench.instances.readers.columns import CUSTOMER_COLUMNS, find_header
+from orbench.instances.readers.contents import Contents
+from orbench.instances.readers.notes import Notes
+from orbench.instances.readers.numerals import NOT_RECORDED
+from orbench.instances.readers.options import ImportOptions
+from orbench.instances.readers.workbook import as_sheets, open_file
+from orbench.support.arrays import Floats
+from orbench.support.errors import InputError
+from orbench.support.progress import counted
+
+_ROLES = ("demand", "actual")
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
+_SPREAD_OUTCOMES = 11
+_FITTED_OUTCOMES = 20
+_FEW_RECORDS = 30
+
+
+def choose_demand(contents: Contents, options: ImportOptions, notes: Notes) -> DemandModel:
+    paths = {file.resolve(): file for given in options.history for file in _files(Path(given))}
+    earlier = [record for path in paths.values() for record in _records(path, options, notes)]
+    if options.history and not earlier:
+        notes.warn("The tables in --history record no actual demand.")
+    records = [*contents.records, *earlier]
+    ratios = np.array([actual / expected for expected, actual in records if expected > 0])
+    origin = ""
+    if options.variability is not None:
+        model = DemandModel.named(options.variability)
+    elif options.spread is not None:
+        model = spread_model(options.spread)
+    elif ratios.size:
+        model = fitted_model(ratios)
+        origin = f" to {counted(ratios.size, 'recorded demand')}"
+    else:
+        model = contents.demand or LEVELS["moderate"]
+        origin = " (the default; see --variability and --spread)"
+    notes.add(f"Demand uncertainty: {model.name}{origin}. {_describe(model)}")
+    if model.name == "fitted":
+        if ratios.size < _FEW_RECORDS:
+            notes.add("So few records make a rough fit. --variability or --spread replaces it.")
+        if left_out := len(records) - ratios.size:
+            notes.add(
+                f"The fit leaves out {counted(left_out, 'row')} with an expected demand of 0."
+            )
+    elif records and not options.replay:
+        notes.add("Ignored the recorded actual demands.")
+    return model
+
+
+def spread_model(spread: float) -> DemandModel:
+    """Equally likely, evenly spaced factors from 1 - spread to 1 + spread."""
+    factors = np.unique(np.linspace(1 - spread, 1 + spread, _SPREAD_OUTCOMES).round(12))
+    return DemandModel(
+        f"spread {spread * 100:g}%", tuple(factors), (1 / len(factors),) * len(factors)
+    )
+
+
+def fitted_model(ratios: Floats) -> DemandModel:
+    """Actual over expected demand, in few outcomes that keep the mean and the share of zeros."""
+    factors, counts = np.unique(ratios.round(12), return_counts=True)
+    if len(factors) > _FITTED_OUTCOMES:
+        zeros = ratios[ratios == 0]
+        others = np.sort(ratios[ratios > 0])
+        groups = [zeros] if zeros.size else []
+        groups += np.array_split(others, _FITTED_OUTCOMES - len(groups))
+        factors = np.array([group.mean() for group in groups])
+        counts = np.array([group.size for group in groups])
+    return DemandModel("fitted", tuple(factors), tuple(counts / counts.sum()))
+
+
+def _describe(model: DemandModel) -> str:
+    if model.name == "poisson":
+        return "Actual demand is a Poisson count whose mean is the estimate."
+    if model.half_width:
+        return f"Actual demand is within {model.half_width} of the estimate."
+    mean = np.dot(model.factors, model.probabilities)
+    deviation = np.sqrt(np.dot((np.array(model.factors) - mean) ** 2, model.probabilities))
+    if model.factors == (1.0,):
+        return "Actual demand equals the estimate."
+    return (
+        f"Actual demand is {min(model.factors):.3g} to {max(model.factors):.3g} times the "
+        f"estimate (mean {mean:.2f}, standard deviation {deviation:.2f})."
+    )
+
+
+def _files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    files = [
+        file
+        for file in sorted(path.iterdir())
+        # An open spreadsheet keeps a lock file beside its workbook.
+        if file.suffix.lower() in _TABLES and not file.name.startswith((".", "~$"))
+    ]
+    if not files:
+        raise InputError(f"{path} holds no tables. Name another folder with --history.")
+    return files
+
+
+def _records(path: Path, options: ImportOptions, notes: Notes) -> Iterator[tuple[float, float]]:
+    sheets = as_sheets(open_file(path, options.encoding, notes), path)
+    header = find_header(sheets, {role: CUSTOMER_COLUMNS[role] for role in _ROLES}, {})
+    if header is None or len(header.columns) < len(_ROLES):
+        raise InputError(
+            f"{path} is not a history. It needs the columns 'estimate' and 'actual'; "
+            "name them so, or leave the file out."
+        )
+    rows = [
+        row
+        for row in header.body()
+        if header.cell(row, "actual").lower() not in NOT_RECORDED
+        and header.cell(row, "demand")
+        and not row.is_named_total()
+    ]
+    numerals = header.numerals(rows, _ROLES, options.decimal)
+    for row in rows:
+        expected, actual = (
+            numerals.read(header.cell(row, role), f"{header.at(row)}: the {role}")
+            for role in _ROLES
+        )
+        yield expected, actual
