@@ -99,13 +99,13 @@ def _best_customer(
 @kernel
 def _largest_demand(problem: Problem, state: State, listed: Indices, nodes: Ints) -> None:
     for episode in range(len(nodes)):
-        nodes[episode] = _best_customer(problem, state, episode, listed, False)
+        nodes[episode] = _best_customer(problem, state, episode, listed, by_ratio=False)
 
 
 @kernel
 def _largest_ratio(problem: Problem, state: State, listed: Indices, nodes: Ints) -> None:
     for episode in range(len(nodes)):
-        nodes[episode] = _best_customer(problem, state, episode, listed, True)
+        nodes[episode] = _best_customer(problem, state, episode, listed, by_ratio=True)
 
 
 @kernel

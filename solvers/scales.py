@@ -10,6 +10,12 @@ from orbench.core.rules import latest, shift_end
 from orbench.solvers.rule_tables import shift_starts
 from orbench.support.arrays import Floats, Ints
 
+_NEAR_NEIGHBOURS = 3  # whose distance sets the spacing
+_LEAST_TIME = 1e-3  # of the day, so that customers at the depot still give a scale
+_SPACING_RANGE = (0.02, 2.0)  # of the typical time to the depot
+# The estimate of what a fleet serves has every trip leave full and every shift used to its end.
+_ATTAINABLE_SHARE = 0.85
+
 
 class Units(NamedTuple):
     time: float  # a typical time to the depot
@@ -36,7 +42,7 @@ def finite_shift_ends(problem: Problem, neighbours: Ints) -> Floats:
         return ends
     trips = problem.travel_time[DEPOT] + problem.return_time + problem.unload_time
     loads = problem.expected_demand / _mean_capacity(problem)
-    hops = np.take_along_axis(problem.travel_time, neighbours[:, :3], axis=1)
+    hops = np.take_along_axis(problem.travel_time, neighbours[:, :_NEAR_NEIGHBOURS], axis=1)
     work = (loads * trips).sum() + (hops.mean(axis=1).sum() if hops.size else 0.0)
     last_start = max(shift_starts(problem).max(), problem.opens.max(initial=0.0))
     done = last_start + work / problem.vehicles + trips.max()
@@ -55,10 +61,19 @@ def units_of(problem: Problem, neighbours: Ints) -> Units:
     trip = trip[in_range]
     demands = problem.expected_demand[customers]
     if not demands.any():
-        return Units(day_length, day_length, capacity, 0.0, 0.0, capacity, 0.0)
-    time = max(float(trip.mean()) / 2, 1e-3 * day_length)
-    gaps = problem.travel_time[customers[:, None], neighbours[customers, :3]]
-    spacing = float(np.clip(gaps.mean(), 0.02 * time, 2 * time)) if gaps.size else time
+        return Units(
+            time=day_length,
+            spacing=day_length,
+            demand=capacity,
+            rate=0.0,
+            variability=0.0,
+            capacity=capacity,
+            hours_tightness=0.0,
+        )
+    time = max(float(trip.mean()) / 2, _LEAST_TIME * day_length)
+    gaps = problem.travel_time[customers[:, None], neighbours[customers, :_NEAR_NEIGHBOURS]]
+    least, most = _SPACING_RANGE
+    spacing = float(np.clip(gaps.mean(), least * time, most * time)) if gaps.size else time
     deviations = problem.outcomes[customers] - demands[:, None]
     spreads = np.sqrt((problem.probabilities[customers] * deviations**2).sum(axis=1))
     # Serve outwards from the depot: each unit pays its share of a full trip, and each stop a hop.
@@ -69,7 +84,7 @@ def units_of(problem: Problem, neighbours: Ints) -> Units:
         time=time,
         spacing=spacing,
         demand=min(float(demands.mean()), capacity),
-        rate=0.85 * float(served) / fleet_time,
+        rate=_ATTAINABLE_SHARE * float(served) / fleet_time,
         variability=float(spreads.sum() / demands.sum()),
         capacity=capacity,
         hours_tightness=_hours_tightness(problem, customers, day_length),

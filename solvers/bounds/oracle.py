@@ -9,11 +9,10 @@ from orbench.core.parameters import parameter
 from orbench.core.problem import DEPOT, Problem
 from orbench.core.rules import VOLUME_TOLERANCE
 from orbench.core.solver import Oracle
-from orbench.solvers.bounds.lagrangian import TripBound
+from orbench.solvers.bounds.column_generation import TripBound
 from orbench.solvers.bounds.loosening import LoosenedDay
 from orbench.solvers.bounds.simple import approach_bound, radial_bound, round_trips, shortest_times
-from orbench.solvers.dapp.optimum import SOLVER_PRECISION, Optimiser
-from orbench.solvers.dapp.packing import MilpEffort
+from orbench.solvers.dapp.milp import SOLVER_PRECISION, MilpEffort, Optimiser
 from orbench.solvers.dapp.plan import largest_load, latest_return, round_down, volume_unit
 from orbench.solvers.dapp.trips import TooManyTrips
 from orbench.solvers.rule_tables import capacities, each_in_time, shift_ends, shift_starts

@@ -2,6 +2,9 @@
 
 A trip gains most by loading its customers in full, except the one with the lowest weight, who fills
 the vehicle up. With the triangle inequality, a customer who would get no room is better left out.
+
+What the rest of a trip can gain at most comes from q-routes (Christofides, Mingozzi and Toth 1981).
+These paths may return to a customer, though not straight away, and ignore the duration limit.
 """
 
 from typing import NamedTuple
@@ -9,13 +12,87 @@ from typing import NamedTuple
 import numpy as np
 
 from orbench.core.problem import DEPOT
-from orbench.solvers.bounds.completion import WeightedDay, completion_gains, whole_levels
 from orbench.solvers.dapp.relaxation import CELLS, CELLS_IN_A_SHIFT
 from orbench.support.arrays import Bools, Floats, Ints
 from orbench.support.jit import compiled, inline, kernel
 
+_NO_NODE = -1
+_LEAST_SAVING = 1e-12  # in shifts; less is rounding, and two equal orders would exclude each other
+
 # Of the steps' mean rise, for each line: no single line fits both short and long trips.
 _SHARES = (1.0, 0.4)
+
+
+class WeightedDay(NamedTuple):
+    """A day in loads and shifts, with what a load from each customer gains."""
+
+    times: Floats  # (nodes, nodes) with the triangle inequality
+    demands: Floats  # (nodes,)
+    weights: Floats  # (nodes,) above zero
+    levels: int  # steps of room in an empty vehicle
+    least_load: int  # in levels: 1 if all demands are whole levels, else 0
+
+
+class _BestGains(NamedTuple):
+    """By room and node, (levels + 1, nodes)."""
+
+    first: Floats
+    second: Floats  # the best with another next stop
+    successor: Ints  # the next stop of the first
+
+
+def _completion_gains(day: WeightedDay, time_price: float) -> Floats:
+    """The most to gain from each customer on, its own load included, by room in levels."""
+    arriving = _no_gains(day)
+    leaving = _no_gains(day)
+    _fill_gains(day, time_price, arriving, leaving)
+    # Rounding demands up to levels can crowd a customer out of a trip, which must still be covered.
+    return arriving.first if day.least_load else np.maximum(arriving.first, leaving.first)
+
+
+def _no_gains(day: WeightedDay) -> _BestGains:
+    shape = day.levels + 1, len(day.demands)
+    return _BestGains(np.full(shape, -np.inf), np.full(shape, -np.inf), np.zeros(shape, np.int64))
+
+
+@inline
+def _whole_levels(day: WeightedDay, volume: float) -> int:
+    return max(int(np.ceil(min(volume, 1.0) * day.levels - 1e-9)), 1)
+
+
+@inline
+def _offer(best: _BestGains, room: int, node: int, gain: float, successor: int) -> None:
+    if gain > best.first[room, node]:
+        if successor != best.successor[room, node]:
+            best.second[room, node] = best.first[room, node]
+        best.first[room, node] = gain
+        best.successor[room, node] = successor
+    elif successor != best.successor[room, node]:
+        best.second[room, node] = max(best.second[room, node], gain)
+
+
+@kernel
+def _fill_gains(
+    day: WeightedDay, time_price: float, arriving: _BestGains, leaving: _BestGains
+) -> None:
+    nodes = len(day.demands)
+    for room in range(day.levels + 1):
+        for node in range(1, nodes):
+            for load in range(1, min(_whole_levels(day, day.demands[node]), room) + 1):
+                gain = day.weights[node] * load / day.levels
+                left = room - load
+                total = gain + leaving.first[left, node]
+                if total > arriving.second[room, node]:
+                    _offer(arriving, room, node, total, leaving.successor[left, node])
+                    _offer(arriving, room, node, gain + leaving.second[left, node], _NO_NODE)
+        for node in range(1, nodes):
+            leaving.first[room, node] = -time_price * day.times[node, DEPOT]
+            for after in range(1, nodes):
+                turns_back = arriving.successor[room, after] == node
+                gain = arriving.second[room, after] if turns_back else arriving.first[room, after]
+                gain -= time_price * day.times[node, after]
+                if after != node and gain > leaving.second[room, node]:
+                    _offer(leaving, room, node, gain, after)
 
 
 class _TripCosts(NamedTuple):
@@ -58,7 +135,7 @@ class Pricer:
         extra = np.array(_SHARES if steps[-1] else (0.0,)) * steps[-1]
         above = steps - extra[:, None] * (np.arange(1, CELLS + 1) / CELLS_IN_A_SHIFT)
         offsets = np.minimum.accumulate(above[:, ::-1], axis=1)[:, ::-1].copy()
-        completions = np.array([completion_gains(day, slope + more) for more in extra])
+        completions = np.array([_completion_gains(day, slope + more) for more in extra])
         self._day = day
         self._costs = _TripCosts(slope, steps, slope + extra, offsets, completions)
 
@@ -98,15 +175,17 @@ def _detour(day: WeightedDay, before: int, node: int, after: int) -> float:
 @compiled
 def _has_quicker_order(day: WeightedDay, path: _PartialTrip, stops: int, node: int) -> bool:
     """Whether moving one stop shortens the way to `node`. The search meets that order elsewhere."""
+    if stops == 0:
+        return False
     last = path.node[stops]
-    saving = _detour(day, path.node[stops - 1], last, node) - 1e-12
+    saving = _detour(day, path.node[stops - 1], last, node) - _LEAST_SAVING
     for place in range(1, stops):
         before = path.node[place - 1]
         other = path.node[place]
         after = path.node[place + 1]
         if _detour(day, before, last, other) < saving:
             return True
-        if _detour(day, last, other, node) < _detour(day, before, other, after) - 1e-12:
+        if _detour(day, last, other, node) < _detour(day, before, other, after) - _LEAST_SAVING:
             return True
     return False
 
@@ -159,8 +238,8 @@ def _rate_next_stops(day: WeightedDay, costs: _TripCosts, path: _PartialTrip, st
     best = path.scratch
     legs = day.times[path.node[stops]]
     filler = path.filler[stops]
-    room = whole_levels(day, 1 - path.load[stops])
-    most_filling = min(whole_levels(day, day.demands[filler]), room)
+    room = _whole_levels(day, 1 - path.load[stops])
+    most_filling = min(_whole_levels(day, day.demands[filler]), room)
     for line in range(len(costs.line_slopes)):
         for node in range(len(best)):
             best[node] = -np.inf
@@ -211,9 +290,7 @@ def _search_from(
         if node == DEPOT:
             path.visited[path.node[stops]] = False
             stops -= 1
-        elif not (stops and _has_quicker_order(day, path, stops, node)) and _extend(
-            day, path, stops, node
-        ):
+        elif not _has_quicker_order(day, path, stops, node) and _extend(day, path, stops, node):
             stops += 1
             found.paths[first] += 1
             _close(day, costs, path, stops, found)

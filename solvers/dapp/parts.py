@@ -7,7 +7,7 @@ import numpy as np
 
 from orbench.core.problem import DEPOT, Problem
 from orbench.solvers import rule_tables
-from orbench.solvers.dapp.plan import Plan, split_at_depot, volume_unit
+from orbench.solvers.dapp.plan import TripPlan, split_at_depot, volume_unit
 from orbench.support.arrays import Bools, Floats, Ints
 
 StopLists = dict[int, list[int]]
@@ -89,7 +89,7 @@ class Parts:
                 return None
         return now
 
-    def plan(self, routes: StopLists) -> Plan:
+    def plan(self, routes: StopLists) -> TripPlan:
         """Parts of one customer become one visit where they follow each other."""
 
         def visits(route: list[int]) -> list[int]:

@@ -14,28 +14,29 @@ from orbench.solvers.rule_tables import capacities
 Trip = tuple[int, ...]
 """The customers between two stops at the depot, in order."""
 
-Plan = list[list[Trip]]
+TripPlan = list[list[Trip]]
 """The trips of each vehicle, in order."""
 
 _MOST_UNITS_IN_A_LOAD = 10_000
+_WORK_TO_START = 50
 
 
 def trip_duration(problem: Problem, trip: Trip) -> float:
     return sum(float(problem.travel_time[leg]) for leg in pairwise((DEPOT, *trip, DEPOT)))
 
 
-def plan_duration(problem: Problem, plan: Plan) -> float:
+def plan_duration(problem: Problem, plan: TripPlan) -> float:
     return sum(trip_duration(problem, trip) for route in plan for trip in route)
 
 
-def plan_driving(problem: Problem, plan: Plan) -> float:
+def plan_driving(problem: Problem, plan: TripPlan) -> float:
     legs = (leg for route in plan for trip in route for leg in pairwise((DEPOT, *trip, DEPOT)))
     return float(sum(driving_time(problem, here, there) for here, there in legs))
 
 
-def count_stops(plan: Plan) -> int:
-    """Those at the depot included."""
-    return sum(len(trip) + 1 for route in plan for trip in route)
+def work_to_play(plan: TripPlan) -> int:
+    """What an episode of the plan costs, counted in stops."""
+    return _WORK_TO_START + sum(len(trip) + 1 for route in plan for trip in route)
 
 
 def latest_return(problem: Problem) -> float:
@@ -69,7 +70,7 @@ def round_down(bound: float, unit: float) -> float:
     return float(np.floor(bound / unit * (1 + 1e-7) + 1e-3)) * unit if unit else bound
 
 
-def plan_volume(problem: Problem, plan: Plan) -> float:
+def plan_volume(problem: Problem, plan: TripPlan) -> float:
     """The most that the trips can collect: a maximum flow from customers through trips."""
     demands = problem.expected_demand
     # A power of two, so that scaling loses nothing that a float holds.

@@ -8,7 +8,7 @@ from orbench.core.policy import Policy, play
 from orbench.core.problem import DEPOT, Problem
 from orbench.core.rules import capacity_of, fits, in_time
 from orbench.core.simulator import NOBODY, State, allowed
-from orbench.solvers.dapp.plan import Plan, Trip, count_stops, plan_volume, trip_duration
+from orbench.solvers.dapp.plan import Trip, TripPlan, plan_volume, trip_duration, work_to_play
 from orbench.support.arrays import Ints
 from orbench.support.jit import inline, kernel
 
@@ -42,7 +42,7 @@ def _follow(problem: Problem, state: State, routes: Ints, places: Ints, nodes: I
             )
 
 
-def route_table(problem: Problem, plan: Plan) -> Ints:
+def route_table(problem: Problem, plan: TripPlan) -> Ints:
     """Each vehicle's stops, with the depot after each trip and as padding: (vehicles, stops)."""
     routes = [[node for trip in route for node in (*trip, DEPOT)] for route in plan]
     table = np.full((problem.vehicles, max(map(len, routes), default=0)), DEPOT, np.int64)
@@ -54,7 +54,7 @@ def route_table(problem: Problem, plan: Plan) -> Ints:
 class RecoursePolicy(Policy):
     """A full vehicle unloads and resumes where it was. It skips stops that are not allowed."""
 
-    def __init__(self, problem: Problem, plan: Plan) -> None:
+    def __init__(self, problem: Problem, plan: TripPlan) -> None:
         self.problem = problem
         self.plan = plan
         self._routes = route_table(problem, plan)
@@ -68,7 +68,7 @@ class RecoursePolicy(Policy):
         return nodes
 
 
-def arrange(problem: Problem, plan: Plan) -> Plan:
+def arrange(problem: Problem, plan: TripPlan) -> TripPlan:
     """Orders and turns the trips so that driving them serves the most on the expected demands.
 
     The deterministic problem is blind to both, but a vehicle loads all it can and returns for the
@@ -79,7 +79,7 @@ def arrange(problem: Problem, plan: Plan) -> Plan:
     volume = plan_volume(problem, plan)
     served = _served_as_expected(problem, plan)
     candidates = _rearranged(problem, plan)
-    for _ in range(_STOPS_TO_DRIVE // (50 + count_stops(plan))):
+    for _ in range(_STOPS_TO_DRIVE // work_to_play(plan)):
         if fits(volume, served, volume) or (candidate := next(candidates, None)) is None:
             break
         if (more := _served_as_expected(problem, candidate)) > served:
@@ -89,13 +89,13 @@ def arrange(problem: Problem, plan: Plan) -> Plan:
     return plan
 
 
-def _served_as_expected(problem: Problem, plan: Plan) -> float:
+def _served_as_expected(problem: Problem, plan: TripPlan) -> float:
     demands = problem.expected_demand[None]
     keys = np.zeros(1, np.int64)
     return float(play(problem, RecoursePolicy(problem, plan), demands, keys).served[0])
 
 
-def _rearranged(problem: Problem, plan: Plan) -> Iterator[Plan]:
+def _rearranged(problem: Problem, plan: TripPlan) -> Iterator[TripPlan]:
     """Plans with one trip that can overflow turned round, moved to an end of its route, or both."""
     for vehicle, route in enumerate(plan):
         capacity = capacity_of(problem, vehicle)

@@ -99,7 +99,13 @@ class Relaxation:
                 return self._prices()
         # Volumes of very different sizes can defeat the solver. Prices of zero give a weak bound.
         most = 0.0 if self._volume_row else float(self._demands.sum())
-        return DualPrices(np.zeros_like(self._demands), 0.0, np.zeros(CELLS), most, 0.0)
+        return DualPrices(
+            weights=np.zeros_like(self._demands),
+            slope=0.0,
+            steps=np.zeros(CELLS),
+            constant=most,
+            reward=0.0,
+        )
 
     def _row(self, limit: float) -> pywraplp.Constraint:
         return self._solver.Constraint(-np.inf, limit)
@@ -142,9 +148,9 @@ class Relaxation:
             constant += reward * self._volume_row.ub()
             slope += 1
         return DualPrices(
-            reward - of_customers,
-            slope,
-            of_roundings @ roundings()[list(self._rounding_rows)],
-            constant,
-            reward,
+            weights=reward - of_customers,
+            slope=slope,
+            steps=of_roundings @ roundings()[list(self._rounding_rows)],
+            constant=constant,
+            reward=reward,
         )

@@ -10,18 +10,20 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from ortools.constraint_solver import pywrapcp
+from ortools.util.optional_boolean_pb2 import BOOL_FALSE
 
 from orbench.core.parameters import parameter
 from orbench.core.policy import Policy
 from orbench.core.problem import DEPOT, Problem
 from orbench.core.rules import fits, rules_in
 from orbench.core.solver import Solver
-from orbench.solvers.dapp.descent import descend
-from orbench.solvers.dapp.packing import MilpEffort, Packing
+from orbench.solvers.dapp.adaptive import tuned_policy
+from orbench.solvers.dapp.milp import MilpEffort, TripMilp
 from orbench.solvers.dapp.parts import Parts, StopLists
 from orbench.solvers.dapp.plan import (
-    Plan,
     Trip,
+    TripPlan,
     plan_driving,
     plan_duration,
     plan_volume,
@@ -30,7 +32,6 @@ from orbench.solvers.dapp.plan import (
     volume_unit,
 )
 from orbench.solvers.dapp.recourse import RecoursePolicy, arrange
-from orbench.solvers.dapp.tuning import tuned_policy
 from orbench.support.arrays import Ints
 from orbench.support.errors import Skip
 
@@ -41,7 +42,9 @@ _FREE_STOPS = 24  # offered to each local search besides those of its routes
 _NOISE = 0.7  # standard deviation of the logarithm of a stop's appeal
 _KEPT_TRIPS = 1 / 3  # of a route that is rebuilt
 _MOST_COLUMNS = 600
-_PACKING = MilpEffort("scip", nodes=300)
+_MILP_EFFORT = MilpEffort("scip", nodes=300)
+
+_SLOW_OPERATORS = ("lin_kernighan", "relocate_expensive_chain", "swap_active_chain")
 
 
 @dataclass(frozen=True)
@@ -108,7 +111,7 @@ class _RestartedDescent:
                 break
             work -= self._restart(work, rebuild=restart >= len(self._routes) // 2)
 
-    def best_plan(self) -> Plan:
+    def best_plan(self) -> TripPlan:
         """On a small day under the paper's rules, the MILP combines the trips of all restarts."""
         plan = self._parts.plan(self._routes)
         if rules_in(self._problem) or not 0 < len(self._seen) * len(plan) <= _MOST_COLUMNS:
@@ -116,9 +119,9 @@ class _RestartedDescent:
         problem = self._problem._replace(vehicles=len(plan))
         unit = volume_unit(problem)
         volume = plan_volume(problem, plan)
-        packing = Packing(problem, list(self._seen.values()), unit, _PACKING)
-        packed = packing.most_volume(volume + unit).plan
-        return packed if packed and not fits(plan_volume(problem, packed), volume, volume) else plan
+        milp = TripMilp(problem, list(self._seen.values()), unit, _MILP_EFFORT)
+        better = milp.most_volume(volume + unit).plan
+        return better if better and not fits(plan_volume(problem, better), volume, volume) else plan
 
     def _greedy_routes(self) -> StopLists:
         """The largest vehicles go first. None gets a long route while others could share it."""
@@ -154,7 +157,7 @@ class _RestartedDescent:
             parts.fill(vehicle, route, free, parts.sizes * noise[parts.nodes])
         others = self._nearest(np.flatnonzero(free), routes)
         size = 1 + len(others) + sum(map(len, routes.values()))
-        routes, moves = descend(parts, routes, others, max(work // size, 1))
+        routes, moves = _descend(parts, routes, others, max(work // size, 1))
         self._remember(routes)
         # The library checks a stop's direct way home only against the later of the two shifts.
         legal = all(parts.finish(vehicle, route) is not None for vehicle, route in routes.items())
@@ -210,3 +213,95 @@ class _RestartedDescent:
 
 def _stops(routes: StopLists) -> list[int]:
     return [stop for route in routes.values() for stop in route if stop != DEPOT]
+
+
+def _descend(parts: Parts, routes: StopLists, others: Ints, moves: int) -> tuple[StopLists, int]:
+    """Improves the routes, which may take up the stops `others`. Also returns the moves made.
+
+    Each 0 in a route becomes a copy of the depot that empties the vehicle. Those at the end of a
+    route cost nothing, and let the search open another trip.
+    """
+    routed = [stop for route in routes.values() for stop in route]
+    stops = np.array([DEPOT, *routed, *others.tolist()])
+    manager = pywrapcp.RoutingIndexManager(len(stops), len(routes), DEPOT)
+    model = pywrapcp.RoutingModel(manager)
+    driving = model.RegisterTransitMatrix(parts.drivings(stops[:, None], stops).tolist())
+    model.SetArcCostEvaluatorOfAllVehicles(driving)
+    _add_times(model, manager, parts, stops, list(routes))
+    _add_loads(model, manager, parts, stops, list(routes))
+    settings = _settings(moves)
+    model.CloseModelWithParameters(settings)
+    places = iter(range(1, len(stops)))
+    indices = [[manager.NodeToIndex(next(places)) for _ in route] for route in routes.values()]
+    start = model.ReadAssignmentFromRoutes(indices, ignore_inactive_indices=True)
+    solution = model.SolveFromAssignmentWithParameters(start, settings)
+    improved = {}
+    for number, vehicle in enumerate(routes):
+        index = model.Start(number)
+        route = [DEPOT]
+        while not model.IsEnd(index):
+            index = solution.Value(model.NextVar(index))
+            if (stop := int(stops[manager.IndexToNode(index)])) != DEPOT or route[-1] != DEPOT:
+                route.append(stop)
+        improved[vehicle] = route[1:]
+    return improved, model.solver().Solutions()
+
+
+def _add_times(
+    model: pywrapcp.RoutingModel,
+    manager: pywrapcp.RoutingIndexManager,
+    parts: Parts,
+    stops: Ints,
+    vehicles: list[int],
+) -> None:
+    """The time at a stop is when service starts. Its last start is that of the later shift."""
+    times = parts.times(stops[:, None], stops)
+    reloads = stops == DEPOT
+    reloads[0] = False  # where the vehicles start
+    times[np.ix_(reloads, stops != DEPOT)] += parts.unload_time
+    ends = parts.shift_ends[vehicles].tolist()
+    longest_wait = int(parts.opens.max())
+    travel = model.RegisterTransitMatrix(times.tolist())
+    model.AddDimensionWithVehicleCapacity(
+        travel, longest_wait, ends, fix_start_cumul_to_zero=False, name="time"
+    )
+    time = model.GetDimensionOrDie("time")
+    for number, start in enumerate(parts.shift_starts[vehicles].tolist()):
+        time.CumulVar(model.Start(number)).SetValue(start)
+    last_starts = np.max([parts.last_starts(vehicle) for vehicle in vehicles], axis=0)
+    for place in np.flatnonzero(stops).tolist():
+        stop = stops[place]
+        service_start = time.CumulVar(manager.NodeToIndex(place))
+        service_start.SetRange(int(parts.opens[stop]), int(last_starts[stop]))
+
+
+def _add_loads(
+    model: pywrapcp.RoutingModel,
+    manager: pywrapcp.RoutingIndexManager,
+    parts: Parts,
+    stops: Ints,
+    vehicles: list[int],
+) -> None:
+    """A reload takes off the largest load, and its slack gives back what was not on board."""
+    capacities = parts.capacities[vehicles].tolist()
+    largest = max(capacities)
+    changes = np.where(stops == DEPOT, -largest, parts.sizes[stops]).tolist()
+    loading = model.RegisterUnaryTransitVector(changes)
+    model.AddDimensionWithVehicleCapacity(
+        loading, largest, capacities, fix_start_cumul_to_zero=True, name="load"
+    )
+    load = model.GetDimensionOrDie("load")
+    for place in np.flatnonzero(stops).tolist():
+        index = manager.NodeToIndex(place)
+        model.AddDisjunction([index], changes[place] * parts.prize)
+        load.SlackVar(index).SetValue(0)
+
+
+def _settings(moves: int) -> "pywrapcp.RoutingSearchParameters":
+    settings = pywrapcp.DefaultRoutingSearchParameters()
+    settings.solution_limit = moves
+    # The default of 0.1 s would make results depend on the machine.
+    settings.lns_time_limit.FromSeconds(3600)
+    for operator in _SLOW_OPERATORS:
+        setattr(settings.local_search_operators, f"use_{operator}", BOOL_FALSE)
+    return settings

@@ -7,8 +7,7 @@ from orbench.core.policy import Policy
 from orbench.core.problem import Problem
 from orbench.core.rules import rules_in
 from orbench.core.solver import Solver
-from orbench.solvers.dapp.optimum import Optimiser
-from orbench.solvers.dapp.packing import Backend, MilpEffort
+from orbench.solvers.dapp.milp import Backend, MilpEffort, Optimiser
 from orbench.solvers.dapp.plan import plan_duration
 from orbench.solvers.dapp.recourse import RecoursePolicy, arrange
 from orbench.solvers.dapp.trips import MOST_CUSTOMERS, TooManyTrips

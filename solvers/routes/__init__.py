@@ -1,6 +1,5 @@
 """Solvers that keep a route for each vehicle: `replan` and `rollout-restocking`.
 
-The rest of the program uses `planning`. Start reading at `morning`, which picks among two
-searches: `touring` (with `ruin` and `tours`) on the estimates, and `annealing` (with `improving`,
-`moves` and `lanes`) on sampled days.
+Start reading at `planning`, which picks among two methods: `sisr` on the estimates, and `annealing`
+on sampled scenarios, whose `moves` are valued by `lanes`. `driving` follows the routes.
 """

@@ -1,21 +1,33 @@
-"""Reads a vehicle's next node off its route."""
+"""Routes as plain data, and the one rule by which a vehicle follows its route."""
 
-from abc import abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from orbench.core.policy import Policy
 from orbench.core.problem import DEPOT, Problem
-from orbench.core.randomness import derive
 from orbench.core.rules import capacity_of, departure, reachable
 from orbench.core.simulator import NOBODY, State, allowed
-from orbench.solvers.routes.draws import make_random_state
-from orbench.solvers.routes.forecast import ROUNDING, Forecast
 from orbench.solvers.routes.lanes import return_threshold, unload_threshold
-from orbench.solvers.routes.plan import WHEN_FULL, Plan, Records, set_route
+from orbench.solvers.routes.plan import STOP, WHEN_FULL, Plan, Records
+from orbench.solvers.routes.scenarios import ROUNDING, ScenarioSet
 from orbench.solvers.routes.search import RouteSearch
 from orbench.support.arrays import Ints
 from orbench.support.jit import inline, kernel
+
+_BELOW_A_REMAINDER = 0.999  # of a planned remainder, which must not look as if it had been given up
+
+
+class Stop(NamedTuple):
+    """A customer on a route, with two rules in units of volume."""
+
+    customer: int
+    unload_below: float  # unload first if less room than this is free
+    return_above: float  # come back if more than this is left
+
+
+Routes = tuple[tuple[Stop, ...], ...]
 
 
 @inline
@@ -38,7 +50,8 @@ def heading(
     low_on_room = room <= 0 or room < unload_below - ROUNDING * capacity_of(problem, vehicle)
     if here != DEPOT and low_on_room:
         at_depot = state.arrival[episode, vehicle] + problem.return_time[here]
-        if reachable(problem, vehicle, DEPOT, departure(problem, DEPOT, at_depot, 1), customer):
+        leaves = departure(problem, DEPOT, at_depot, trips=1)
+        if reachable(problem, vehicle, DEPOT, leaves, customer):
             return DEPOT
     return customer if allowed(problem, state, episode, customer) else NOBODY
 
@@ -57,72 +70,79 @@ def follow(
     return len(stops), DEPOT
 
 
-def settled(forecast: Forecast, vehicle: int, stops: Records) -> Records:
+def settled(scenarios: ScenarioSet, vehicle: int, stops: Records) -> Records:
     """A copy of a route in which every threshold is a volume, as `follow` needs it."""
     copy = stops.copy()
-    _settle(forecast, vehicle, stops, copy)
+    _settle(scenarios, vehicle, stops, copy)
     return copy
 
 
 @kernel
-def _settle(forecast: Forecast, vehicle: int, stops: Records, target: Records) -> None:
+def _settle(scenarios: ScenarioSet, vehicle: int, stops: Records, target: Records) -> None:
     for index in range(len(stops)):
-        target[index]["unload_below"] = unload_threshold(forecast, vehicle, stops, index)
-        target[index]["return_above"] = return_threshold(forecast, stops, index)
-        known = forecast.customers[stops[index]["customer"]]["known"]
-        if known > 0:  # a remainder that is planned must not look as if it had been given up
-            target[index]["return_above"] = min(target[index]["return_above"], 0.999 * known)
-    if len(stops) and forecast.fleet[vehicle]["node"] == DEPOT:
+        target[index]["unload_below"] = unload_threshold(scenarios, vehicle, stops, index)
+        target[index]["return_above"] = return_threshold(scenarios, stops, index)
+        known = scenarios.customers[stops[index]["customer"]]["known"]
+        if known > 0:
+            most = _BELOW_A_REMAINDER * known
+            target[index]["return_above"] = min(target[index]["return_above"], most)
+    if len(stops) and scenarios.fleet[vehicle]["node"] == DEPOT:
         target[0]["unload_below"] = WHEN_FULL
 
 
-class RevisingPolicy(Policy):
-    """Drives a copy of the morning's plan in each episode, and revises it at each decision."""
+def routes_of(search: RouteSearch, plan: Plan) -> Routes:
+    # By way of text, a threshold in single precision keeps its short decimal form.
+    return tuple(
+        tuple(
+            Stop(int(customer), float(str(unload_below)), float(str(return_above)))
+            for customer, unload_below, return_above in settled(search.scenarios, vehicle, stops)
+        )
+        for vehicle, stops in enumerate(plan.routes())
+    )
 
-    def __init__(self, search: RouteSearch, plan: Plan) -> None:
-        self.search = search
-        self.plan = plan
-        self._plans: list[Plan] = []
 
-    @abstractmethod
-    def revise(self, plan: Plan, vehicle: int) -> None:
-        """Changes the plan as `vehicle` decides. The search has observed the episode."""
+def stop_records(stops: Sequence[Stop]) -> Records:
+    return np.array([tuple(stop) for stop in stops], STOP)
 
-    def overrule(self, plan: Plan, state: State, episode: int, planned: int) -> int:
-        """The node to go to in place of `planned`. A customer must then lead the route."""
-        return planned
+
+def next_node(problem: Problem, state: State, routes: Routes) -> int:
+    """Where the routes send the deciding vehicle of a one-episode state."""
+    stops = stop_records(routes[state.vehicle[0]])
+    _, node = follow(problem, state, episode=0, stops=stops, first=0)
+    return node
+
+
+class RoutesPolicy(Policy):
+    """Drives fixed routes, from any moment. A stop that is passed over is not taken up again."""
+
+    def __init__(self, problem: Problem, routes: Routes) -> None:
+        if len(routes) != problem.vehicles or not all(
+            0 < stop.customer < problem.nodes for route in routes for stop in route
+        ):
+            raise ValueError("The routes are for a day with other vehicles or customers.")
+        self.problem = problem
+        self.routes = routes
+        self._stops = stop_records([stop for route in routes for stop in route])
+        lengths = np.array([len(route) for route in routes], np.int64)
+        self._ends = np.cumsum(lengths)
+        self._begins = self._ends - lengths
 
     def start(self, state: State) -> None:
-        self._plans = [self.plan.copy() for _ in state.vehicle]
+        self._next_stops = np.tile(self._begins, (len(state.vehicle), 1))
 
     def decide(self, state: State) -> Ints:
         nodes = np.zeros(len(state.vehicle), np.int64)
-        for episode, vehicle in enumerate(state.vehicle.tolist()):
-            if vehicle != NOBODY:
-                nodes[episode] = self._decide(state, episode, vehicle)
+        _follow_all(self.problem, state, self._stops, self._ends, self._next_stops, nodes)
         return nodes
 
-    def _decide(self, state: State, episode: int, vehicle: int) -> int:
-        search = self.search
-        plan = self._plans[episode]
-        search.observe(state, episode)
-        search.random_state = make_random_state(
-            derive(state.key[episode], state.decisions[episode])
-        )
-        if plan.locked[vehicle]:
-            plan.locked[vehicle] = 0
-            stops = plan.routes()[vehicle]
-            return_above = return_threshold(search.forecast, stops, 0)
-            if is_done(state, episode, stops[0]["customer"], return_above):
-                set_route(plan, vehicle, stops[1:].copy())
-        self.revise(plan, vehicle)
 
-        stops = plan.routes()[vehicle]
-        route = settled(search.forecast, vehicle, stops)
-        index, node = follow(search.problem, state, episode, route, 0)
-        set_route(plan, vehicle, stops[index:].copy())
-        node = self.overrule(plan, state, episode, node)
-        if node != DEPOT:
-            plan.stops[vehicle, 0]["unload_below"] = WHEN_FULL
-            plan.locked[vehicle] = 1
-        return node
+@kernel
+def _follow_all(
+    problem: Problem, state: State, stops: Records, ends: Ints, next_stops: Ints, nodes: Ints
+) -> None:
+    for episode in range(len(nodes)):
+        vehicle = state.vehicle[episode]
+        if vehicle != NOBODY:
+            next_stops[episode, vehicle], nodes[episode] = follow(
+                problem, state, episode, stops[: ends[vehicle]], next_stops[episode, vehicle]
+            )

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from orbench.core.problem import DEPOT
-from orbench.solvers.routes.forecast import LANE_FIELDS, LANES, ROUNDING, UNKNOWN, Forecast
-from orbench.solvers.routes.plan import AUTOMATIC, Records
-from orbench.support.jit import inline, separate, vectorised
+from orbench.solvers.routes.plan import AUTOMATIC, Plan, Records
+from orbench.solvers.routes.scenarios import LANE_FIELDS, LANES, ROUNDING, UNKNOWN, ScenarioSet
+from orbench.support.arrays import Floats
+from orbench.support.jit import inline, kernel, separate, vectorised
 
 # Offsets into the working space. Constant ones tell the compiler that its parts do not overlap.
 _TIME, _ROOM, _NODE, _BACK, _HOP, _MISSED, _DRIVING = range(0, LANE_FIELDS * LANES, LANES)
@@ -19,7 +20,7 @@ _ZERO = np.float32(0)
 _ONE = np.float32(1)
 _HUGE = np.float32(1e30)
 _TINY = np.float32(1e-12)
-_AUTOMATIC_RETURN_FACTOR = 0.6
+_AUTOMATIC_RETURN_FACTOR = 0.6  # times what the extra travel is worth
 
 
 class RoutePrices(NamedTuple):
@@ -34,38 +35,38 @@ class RoutePrices(NamedTuple):
 
 
 @inline
-def unload_threshold(forecast: Forecast, vehicle: int, stops: Records, index: int) -> float:
+def unload_threshold(scenarios: ScenarioSet, vehicle: int, stops: Records, index: int) -> float:
     """With less room than this, the vehicle unloads before a stop."""
-    capacity = forecast.fleet[vehicle]["capacity"]
+    capacity = scenarios.fleet[vehicle]["capacity"]
     if stops[index]["unload_below"] != AUTOMATIC:
         return min(stops[index]["unload_below"], capacity)
     # Unload if the load will not fit, unless the room thrown away is worth more than the way saved.
-    times = forecast.time_to
+    times = scenarios.time_to
     customer = stops[index]["customer"]
-    previous = stops[index - 1]["customer"] if index else forecast.fleet[vehicle]["node"]
+    previous = stops[index - 1]["customer"] if index else scenarios.fleet[vehicle]["node"]
     detour = times[DEPOT, previous] + times[customer, DEPOT] - times[customer, previous]
     round_trip = times[customer, DEPOT] + times[DEPOT, customer]
     worth_wasting = capacity * (1 - max(detour, 0.0) / (round_trip + _TINY))
-    return max(min(forecast.customers[customer]["expected"], worth_wasting), 0.0)
+    return max(min(scenarios.customers[customer]["expected"], worth_wasting), 0.0)
 
 
 @inline
-def return_cost(forecast: Forecast, stops: Records, index: int) -> float:
+def return_cost(scenarios: ScenarioSet, stops: Records, index: int) -> float:
     """The volume that the time for coming back to a stop is worth."""
     if index == len(stops) - 1:
         return 0.0
-    times = forecast.time_to
+    times = scenarios.time_to
     customer = stops[index]["customer"]
     following = stops[index + 1]["customer"]
     extra = times[customer, DEPOT] + times[following, customer] - times[following, DEPOT]
-    return forecast.rate * max(extra, 0.0)
+    return scenarios.rate * max(extra, 0.0)
 
 
 @inline
-def return_threshold(forecast: Forecast, stops: Records, index: int) -> float:
+def return_threshold(scenarios: ScenarioSet, stops: Records, index: int) -> float:
     """More than this must be left at a stop for the vehicle to come back to it."""
     if stops[index]["return_above"] == AUTOMATIC or index == len(stops) - 1:
-        return _AUTOMATIC_RETURN_FACTOR * return_cost(forecast, stops, index)
+        return _AUTOMATIC_RETURN_FACTOR * return_cost(scenarios, stops, index)
     return stops[index]["return_above"]
 
 
@@ -76,13 +77,13 @@ def _pick(condition: np.bool_ | bool, chosen: np.float32, otherwise: np.float32)
 
 
 @vectorised
-def _set_out(forecast: Forecast, vehicle: int) -> None:
-    lanes = forecast.lanes
-    start = forecast.fleet[vehicle]
+def _set_out(scenarios: ScenarioSet, vehicle: int) -> None:
+    lanes = scenarios.lanes
+    start = scenarios.fleet[vehicle]
     time = np.float32(start["time"])
     room = np.float32(start["room"])
     node = np.float32(start["node"])
-    back = forecast.time_to[DEPOT, start["node"]]
+    back = scenarios.time_to[DEPOT, start["node"]]
     not_driving = np.float32(start["service"])
     for lane in range(len(lanes) // LANE_FIELDS):  # a constant count would be unrolled instead
         lanes[_TIME + lane] = time
@@ -95,7 +96,7 @@ def _set_out(forecast: Forecast, vehicle: int) -> None:
 
 @vectorised
 def _visit(
-    forecast: Forecast,
+    scenarios: ScenarioSet,
     vehicle: int,
     stops: Records,
     index: int,
@@ -107,32 +108,32 @@ def _visit(
 
     Lanes that are `together` all come from the same node, which spares looking up each one's way.
     """
-    lanes = forecast.lanes
+    lanes = scenarios.lanes
     node = stops[index]["customer"]
-    customer = forecast.customers[node]
-    capacity = np.float32(forecast.fleet[vehicle]["capacity"])
+    customer = scenarios.customers[node]
+    capacity = np.float32(scenarios.fleet[vehicle]["capacity"])
     crumb = np.float32(ROUNDING) * capacity
-    unload_below = np.float32(unload_threshold(forecast, vehicle, stops, index)) - crumb
-    return_above = np.float32(return_threshold(forecast, stops, index)) + crumb
+    unload_below = np.float32(unload_threshold(scenarios, vehicle, stops, index)) - crumb
+    return_above = np.float32(return_threshold(scenarios, stops, index)) + crumb
     known = customer["known"]
     worth = customer["worth"]
     urgency = np.float32(prices.head_start) * customer["excess"]
     opens = customer["opens"]
     service = customer["service"]
-    out = forecast.time_to[node, DEPOT]
-    back = forecast.time_to[DEPOT, node]
-    restart = np.float32(forecast.unload_time) + out
+    out = scenarios.time_to[node, DEPOT]
+    back = scenarios.time_to[DEPOT, node]
+    restart = np.float32(scenarios.unload_time) + out
     round_trip = back + restart
     trips_per_time = _ONE / (round_trip + _TINY)
     trips_per_volume = _ONE / capacity
-    last_start = min(customer["closes"], forecast.fleet[vehicle]["end"] - back)
+    last_start = min(customer["closes"], scenarios.fleet[vehicle]["end"] - back)
     first_deadline = np.float32(last_start - prices.blur)
     deadline_step = np.float32(2 * prices.blur / LANES)
-    demands = forecast.demands[block, node]
-    common_hop = forecast.time_to[node, np.uint32(lanes[_NODE])]
+    demands = scenarios.demands[block, node]
+    common_hop = scenarios.time_to[node, np.uint32(lanes[_NODE])]
     if not together:
         for lane in range(LANES):
-            lanes[_HOP + lane] = forecast.time_to[node, np.uint32(lanes[_NODE + lane])]
+            lanes[_HOP + lane] = scenarios.time_to[node, np.uint32(lanes[_NODE + lane])]
     reached = np.int32(0)
     for lane in range(LANES):
         time = lanes[_TIME + lane]
@@ -168,11 +169,11 @@ def _visit(
 
 
 @vectorised
-def _mean_cost(forecast: Forecast, vehicle: int, prices: RoutePrices) -> float:
+def _mean_cost(scenarios: ScenarioSet, vehicle: int, prices: RoutePrices) -> float:
     """Time costs more towards the end of a shift, which spreads slack over the fleet."""
-    lanes = forecast.lanes
-    shift_start = np.float32(forecast.fleet[vehicle]["shift_start"])
-    shift = forecast.fleet[vehicle]["end"] - shift_start
+    lanes = scenarios.lanes
+    shift_start = np.float32(scenarios.fleet[vehicle]["shift_start"])
+    shift = scenarios.fleet[vehicle]["end"] - shift_start
     steepness = np.float32(0.25 / shift if shift > 0 else 0.0)
     missed = driving = time = _ZERO
     for lane in range(LANES):
@@ -185,22 +186,22 @@ def _mean_cost(forecast: Forecast, vehicle: int, prices: RoutePrices) -> float:
 
 @separate
 def route_value(
-    forecast: Forecast, vehicle: int, stops: Records, block: int, prices: RoutePrices
+    scenarios: ScenarioSet, vehicle: int, stops: Records, block: int, prices: RoutePrices
 ) -> float:
     """The mean volume that a vehicle serves along `stops` in a block, less the prices.
 
     It is counted as demand less what is missed, so that rounding cannot tell apart two routes
     that serve everything.
     """
-    _set_out(forecast, vehicle)
+    _set_out(scenarios, vehicle)
     value = 0.0
     together = True
     for index in range(len(stops)):
         node = stops[index]["customer"]
-        reached = _visit(forecast, vehicle, stops, index, block, prices, together)
-        customer = forecast.customers[node]
+        reached = _visit(scenarios, vehicle, stops, index, block, prices, together)
+        customer = scenarios.customers[node]
         known = customer["known"]
-        demand = forecast.mean_demands[block, node] if known == UNKNOWN else known
+        demand = scenarios.mean_demands[block, node] if known == UNKNOWN else known
         value += customer["worth"] * demand + customer["bonus"] * (reached / LANES)
         customer["reached"] += reached
         if reached:
@@ -209,4 +210,17 @@ def route_value(
             value -= prices.idle_stop
     # The root makes it pay to move work from a short route to a long one, until it is empty.
     value -= prices.vehicle * np.sqrt(len(stops))
-    return value - _mean_cost(forecast, vehicle, prices)
+    return value - _mean_cost(scenarios, vehicle, prices)
+
+
+@kernel
+def value_routes(
+    scenarios: ScenarioSet, plan: Plan, prices: RoutePrices, blocks: int, values: Floats
+) -> None:
+    """Fills `values` (vehicles,) with each route's mean over the first blocks."""
+    for vehicle in range(len(values)):
+        stops = plan.stops[vehicle, : plan.length[vehicle]]
+        total = 0.0
+        for block in range(blocks):
+            total += route_value(scenarios, vehicle, stops, block, prices)
+        values[vehicle] = total / blocks

@@ -87,6 +87,12 @@ def set_route(plan: Plan, vehicle: int, stops: Records) -> None:
     plan.stops[vehicle, : len(stops)] = stops
 
 
+def lock_first_stop(plan: Plan, vehicle: int) -> None:
+    """The vehicle is on its way there, so no move may change that stop or unload before it."""
+    plan.locked[vehicle] = 1
+    plan.stops[vehicle, 0]["unload_below"] = WHEN_FULL
+
+
 def put_first(plan: Plan, vehicle: int, customer: int) -> None:
     """Makes a customer the vehicle's next stop, whoever had it."""
     stop = automatic_stops([customer])

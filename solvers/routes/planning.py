@@ -1,37 +1,74 @@
-"""Routes as plain data: how to make them, and how to drive them."""
+"""Makes a plan or revises one: which methods a day needs, and how long each may take."""
 
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from collections.abc import Collection
+from itertools import cycle, islice
 
 import numpy as np
 
-from orbench.core.policy import Policy
-from orbench.core.problem import DEPOT, Problem
-from orbench.core.simulator import NOBODY, State
-from orbench.solvers.routes.driving import follow, heading, is_done, settled
-from orbench.solvers.routes.forecast import BLOCKS
-from orbench.solvers.routes.morning import daily_moves, make_plan, tour_work
-from orbench.solvers.routes.plan import ALWAYS, STOP, Plan, Records
+from orbench.core.problem import Problem
+from orbench.core.simulator import State
+from orbench.solvers.routes.annealing import (
+    COOL,
+    FRESH,
+    REFINE,
+    REHEAT,
+    SHAPE,
+    anneal_for_driving,
+    anneal_for_volume,
+    descent,
+    improve,
+)
+from orbench.solvers.routes.driving import (
+    Routes,
+    RoutesPolicy,
+    Stop,
+    next_node,
+    routes_of,
+    stop_records,
+)
+from orbench.solvers.routes.plan import ALWAYS, Plan
+from orbench.solvers.routes.scenarios import BLOCKS
 from orbench.solvers.routes.search import RouteSearch
-from orbench.solvers.routes.touring import TourSearch
-from orbench.support.arrays import Ints
-from orbench.support.jit import kernel
+from orbench.solvers.routes.sisr import Sisr
+
+__all__ = [
+    "Routes",
+    "RoutesPolicy",
+    "Stop",
+    "guiding_routes",
+    "next_node",
+    "plan_routes",
+    "routes_of",
+    "stop_records",
+]
 
 # Drivers hold printed sheets, so a stop changes hands only for a gain of at least this much.
 _HANDOVER_ROUND_TRIPS = 0.1
 _HANDOVER_DEMANDS = 0.02  # where time is short
+_HURDLES_IN_A_HANDOVER = 10  # a change within one route needs so many times less
 _REPAIR_SHARE = 0.3  # of the work of ruin and recreate, to make room for customers left out
 
+_MOVES_PER_CUSTOMER = 11_000
+_MOVES_FOR_A_STANDING_PLAN = 12_000_000
+_WORK_PER_CUSTOMER = 15_000_000
+_FULL_SIZE = 60  # smaller days have so few plans that they need less for each customer
+_LARGE_SIZE = 150  # larger days get less for each customer, to keep the wait short
+_SMALL_SIZE = 15  # smaller days need fewer rounds for driving
 
-class Stop(NamedTuple):
-    """A customer on a route, with two rules in units of volume."""
-
-    customer: int
-    unload_below: float  # unload first if less room than this is free
-    return_above: float  # come back if more than this is left
-
-
-Routes = tuple[tuple[Stop, ...], ...]
+_SISR_ROUNDS = 5
+_MOST_ROUNDS = 16
+_MOVES_FOR_SHAPES = 2_400_000  # over the length of an annealing, gives the rounds for driving
+_VOLUME_SHARE = 0.9  # of the work, if not everybody fits
+_PROBE_SHARE = 0.01  # of the work, to learn whether everybody can be served
+_UNCERTAIN_SHARE = 0.1  # of the work, where tours are only the start of an annealing
+_LARGE_UNCERTAIN_SHARE = 0.3  # an annealing cannot mend poor tours on a large day
+_POLISH_SHARE = 0.03  # of the moves
+_LEAST_DESCENT = 200  # moves, however low the effort
+_VEHICLE_PRICE = 1e-3  # in typical round trips
+_LOAD_MARGINS = (0.3, 0.0, 0.6, 0.15)  # in standard deviations, added to each stop's load
+_LEAST_POOLED_ROUNDS = 3
+_POOL_FROM = 0.4  # the progress from which an annealing's routes are worth recombining
+_POOL_TIME_PRICE = 0.03  # as a share of what time is worth
 
 
 def plan_routes(
@@ -57,7 +94,7 @@ def plan_routes(
     Returns:
         A route for each vehicle. One that is heading for a customer has that stop first.
     """
-    search = RouteSearch(problem, seed, promised)
+    search = RouteSearch(problem, seed, promised=promised)
     if state is not None:
         search.observe(state, 0)
     if previous is None:
@@ -71,23 +108,136 @@ def guiding_routes(problem: Problem, seed: int, effort: float, standing: bool = 
     return routes_of(search, make_plan(search, effort, standing))
 
 
-def routes_of(search: RouteSearch, plan: Plan) -> Routes:
-    # By way of text, a threshold in single precision keeps its short decimal form.
-    return tuple(
-        tuple(
-            Stop(int(customer), float(str(unload_below)), float(str(return_above)))
-            for customer, unload_below, return_above in settled(search.forecast, vehicle, stops)
-        )
-        for vehicle, stops in enumerate(plan.routes())
-    )
+def _weighted_size(customers: int) -> float:
+    small = min(customers / _FULL_SIZE, 1.0) ** 0.3
+    large = max(customers / _LARGE_SIZE, 1.0) ** -0.85
+    # Each step takes longer once the travel times no longer fit in the processor's cache.
+    slowdown = 1.5 if customers > 3 * _LARGE_SIZE else 1.0
+    return float(customers * small * large / slowdown)
+
+
+def _daily_moves(customers: int) -> float:
+    """The length of one annealing on sampled scenarios."""
+    return 1 + _MOVES_PER_CUSTOMER * _weighted_size(customers)
+
+
+def moves_for_a_plan(customers: int, standing: bool) -> float:
+    """A standing plan is driven day after day, and so deserves several annealings."""
+    if not standing:
+        return _daily_moves(customers)
+    moves = _MOVES_FOR_A_STANDING_PLAN * min(customers / _FULL_SIZE, 1.0) ** 4
+    return max(moves, _daily_moves(customers))
+
+
+def _sisr_work(customers: int) -> float:
+    """The length of a full ruin and recreate."""
+    return _WORK_PER_CUSTOMER * _weighted_size(customers) * min(customers / _FULL_SIZE, 1.0)
+
+
+def make_plan(search: RouteSearch, effort: float, standing: bool = False) -> Plan:
+    """The most volume and then the least driving. Tells the search whether time is short."""
+    customers = len(search.scenarios.open_customers)
+    work = effort * _sisr_work(customers)
+    sisr = Sisr(search, search.empty_plan())
+    sisr.seek_volume(_PROBE_SHARE * work)
+    if search.certain or not sisr.may_fill():
+        _finish_sisr(sisr, work)
+    plan = sisr.plan()
+    if sisr.may_fill() and not (search.certain and sisr.complete):
+        if sisr.complete:
+            plan = _plan_for_driving(search, plan, effort, standing)
+        if not sisr.complete or search.falls_short(plan):
+            search.set_short_of_time(True)
+            moves = effort * moves_for_a_plan(customers, standing)
+            plan = max(plan, _plan_for_volume(search, plan, moves), key=search.objective)
+    search.set_short_of_time(search.falls_short(plan))
+    _polish(search, plan, _POLISH_SHARE * effort * _daily_moves(customers))
+    return plan
+
+
+def _finish_sisr(sisr: Sisr, work: float) -> None:
+    """Where not everybody fits, most of the work goes into choosing who does."""
+    rounds = _SISR_ROUNDS if len(sisr.search.scenarios.open_customers) <= 2 * _LARGE_SIZE else 1
+    for_volume = _VOLUME_SHARE * work
+    unused = sisr.seek_volume(for_volume, rounds)
+    sisr.seek_less_driving(work - for_volume + unused, rounds)
+
+
+def _plan_for_driving(search: RouteSearch, start: Plan, effort: float, standing: bool) -> Plan:
+    """Anneals tours that leave different margins, and refines the best.
+
+    It gives up as soon as it turns out that time is short after all.
+    """
+    customers = len(search.scenarios.open_customers)
+    moves = effort * _daily_moves(customers) / 2
+    work = effort * _sisr_work(customers)
+    share = _UNCERTAIN_SHARE if customers <= _LARGE_SIZE else _LARGE_UNCERTAIN_SHARE
+    size = min(customers / _SMALL_SIZE, 1.0)
+    rounds = int(size * _MOVES_FOR_SHAPES * (2 if standing else 1) / _daily_moves(customers))
+    best = start
+    for margin in islice(cycle(_LOAD_MARGINS), int(np.clip(rounds, 1, _MOST_ROUNDS))):
+        sisr = Sisr(search, search.empty_plan(), margin=margin)
+        sisr.seek_volume(_PROBE_SHARE * work)
+        if sisr.complete:
+            sisr.seek_less_driving(share * work)
+            plan = sisr.plan()
+            anneal_for_driving(search, plan, moves, SHAPE)
+            best = max(best, plan, key=search.objective)
+        if search.falls_short(best):
+            return best
+    plan = best.copy()
+    anneal_for_driving(search, plan, moves, REFINE)
+    return max(best, plan, key=search.objective)
+
+
+def _plan_for_volume(search: RouteSearch, start: Plan, moves: float) -> Plan:
+    """One annealing, or with moves to spare several, whose routes are then recombined."""
+    rounds = int(moves / _daily_moves(len(search.scenarios.open_customers)))
+    if rounds < _LEAST_POOLED_ROUNDS:
+        plan = start.copy()
+        anneal_for_volume(search, plan, moves, REHEAT if search.certain else FRESH)
+        return plan
+
+    from orbench.solvers.routes.set_packing import RoutePool  # its solvers are slow to import
+
+    prices = search.prices()._replace(time=_POOL_TIME_PRICE * search.units.rate)
+    pool = RoutePool(search)
+
+    def collect(plan: Plan, progress: float) -> None:
+        if progress > _POOL_FROM:
+            pool.add(plan, search.route_values(plan, prices))
+
+    def worth(plan: Plan) -> float:
+        return float(search.route_values(plan, prices).sum())
+
+    best = start
+    fresh_rounds = (rounds + 1) // 2
+    for number in range(1, rounds + 1):
+        fresh = number <= fresh_rounds
+        plan = (start if fresh else best).copy()
+        anneal_for_volume(search, plan, moves / rounds, FRESH if fresh else REHEAT, collect)
+        best = max(best, plan, key=worth)
+        if number in (fresh_rounds, (fresh_rounds + rounds) // 2, rounds):
+            best = max(best, pool.recombine(best), key=worth)
+    plan = best.copy()
+    anneal_for_volume(search, plan, moves / (4 * rounds), COOL)
+    return max(best, plan, key=worth)
+
+
+def _polish(search: RouteSearch, plan: Plan, moves: float) -> None:
+    """A descent on the objective itself, which also empties the vehicles that are not needed."""
+    run = descent(search, moves + _LEAST_DESCENT, BLOCKS)
+    vehicle_price = _VEHICLE_PRICE * search.round_trip * search.driving_price
+    improve(search, plan, run._replace(prices=run.prices._replace(vehicle=vehicle_price)))
+    search.drop_idle_stops(plan)
 
 
 def _resumed(search: RouteSearch, previous: Routes) -> Plan:
     """What is left of earlier routes."""
-    customers = search.forecast.customers
-    unplaced = set(search.forecast.open_customers.tolist())
+    customers = search.scenarios.customers
+    unplaced = set(search.scenarios.open_customers.tolist())
     routes = []
-    for vehicle, start in enumerate(search.forecast.fleet):
+    for vehicle, start in enumerate(search.scenarios.fleet):
         in_service = vehicle < len(previous) and start["end"] > -np.inf
         stops: list[Stop] = []
         for stop in previous[vehicle] if in_service else ():
@@ -105,76 +255,25 @@ def _resumed(search: RouteSearch, previous: Routes) -> Plan:
 
 def _revised(search: RouteSearch, plan: Plan, effort: float) -> Plan:
     """Finds places for customers who are left out, and then keeps whatever else gains."""
-    customers = len(search.forecast.open_customers)
+    customers = len(search.scenarios.open_customers)
+    detour = _HANDOVER_ROUND_TRIPS * search.round_trip * search.driving_price
+    small_load = _HANDOVER_DEMANDS * search.units.demand
     if search.left_out(plan.owner) or search.falls_short(plan):
-        tours = TourSearch(search, plan)
-        tours.seek_volume(_REPAIR_SHARE * effort * tour_work(customers))
+        sisr = Sisr(search, plan)
+        sisr.seek_volume(_REPAIR_SHARE * effort * _sisr_work(customers))
         # The tours know nothing of thresholds, so the routes that they kept stay as they were.
         routes = [
             old if np.array_equal(old["customer"], new["customer"]) else new
-            for old, new in zip(plan.routes(), tours.plan().routes(), strict=True)
+            for old, new in zip(plan.routes(), sisr.plan().routes(), strict=True)
         ]
         repaired = search.plan_of(routes)
-        least_gain = _HANDOVER_DEMANDS * search.units.demand
-        if search.certain:
-            least_gain = _HANDOVER_ROUND_TRIPS * search.round_trip * search.driving_price
+        least_gain = detour if search.certain else small_load
         if search.volume(repaired) > search.volume(plan) + least_gain:
             plan = repaired
     search.set_short_of_time(search.falls_short(plan))
-    handover = _HANDOVER_ROUND_TRIPS * search.round_trip * search.driving_price
-    if search.short_of_time and not search.certain:
-        handover = _HANDOVER_DEMANDS * search.units.demand
-    run = search.descent(effort * daily_moves(customers) + 200, BLOCKS)
-    search.improve(plan, run._replace(hurdle=handover / 10, handover_hurdle=handover))
+    handover = small_load if search.short_of_time and not search.certain else detour
+    run = descent(search, effort * _daily_moves(customers) + _LEAST_DESCENT, BLOCKS)
+    run = run._replace(hurdle=handover / _HURDLES_IN_A_HANDOVER, handover_hurdle=handover)
+    improve(search, plan, run)
     search.drop_idle_stops(plan)
     return plan
-
-
-def stop_records(stops: Sequence[Stop]) -> Records:
-    return np.array([tuple(stop) for stop in stops], STOP)
-
-
-def next_node(problem: Problem, state: State, routes: Routes) -> int:
-    """Where the routes send the deciding vehicle of a one-episode state."""
-    for customer, unload_below, return_above in routes[state.vehicle[0]]:
-        if not is_done(state, 0, customer, return_above):
-            node = heading(problem, state, 0, customer, unload_below)
-            if node != NOBODY:
-                return int(node)
-    return DEPOT
-
-
-class RoutesPolicy(Policy):
-    """Drives fixed routes, from any moment. A stop that is passed over is not taken up again."""
-
-    def __init__(self, problem: Problem, routes: Routes) -> None:
-        if len(routes) != problem.vehicles or not all(
-            0 < stop.customer < problem.nodes for route in routes for stop in route
-        ):
-            raise ValueError("The routes are for a day with other vehicles or customers.")
-        self.problem = problem
-        self.routes = routes
-        self._stops = stop_records([stop for route in routes for stop in route])
-        lengths = np.array([len(route) for route in routes], np.int64)
-        self._ends = np.cumsum(lengths)
-        self._begins = self._ends - lengths
-
-    def start(self, state: State) -> None:
-        self._next_stops = np.tile(self._begins, (len(state.vehicle), 1))
-
-    def decide(self, state: State) -> Ints:
-        nodes = np.zeros(len(state.vehicle), np.int64)
-        _follow_all(self.problem, state, self._stops, self._ends, self._next_stops, nodes)
-        return nodes
-
-
-@kernel
-def _follow_all(
-    problem: Problem, state: State, stops: Records, ends: Ints, next_stops: Ints, nodes: Ints
-) -> None:
-    for episode in range(len(nodes)):
-        vehicle = state.vehicle[episode]
-        if vehicle != NOBODY:
-            next_stops[episode, vehicle], nodes[episode] = follow(
-                problem, state, episode, stops[: ends[vehicle]], next_stops[episode, vehicle]
-            )

@@ -5,16 +5,15 @@ from dataclasses import dataclass
 from orbench.core.parameters import parameter
 from orbench.core.policy import Policy
 from orbench.core.problem import Problem
-from orbench.solvers.routes.driving import RevisingPolicy
-from orbench.solvers.routes.forecast import BLOCKS
-from orbench.solvers.routes.morning import make_plan
+from orbench.solvers.routes.annealing import descent, improve
+from orbench.solvers.routes.driving import RoutesPolicy, routes_of
 from orbench.solvers.routes.plan import Plan
-from orbench.solvers.routes.planning import RoutesPolicy, routes_of
+from orbench.solvers.routes.planning import make_plan
+from orbench.solvers.routes.scenarios import BLOCKS
 from orbench.solvers.routes.search import RouteSearch
-from orbench.solvers.routes.solver import PlanningSolver
+from orbench.solvers.routes.solver import PlanningSolver, RevisingPolicy, share_of_moves
 
 _MOVES_PER_DECISION = 1_000
-_FEW_CUSTOMERS = 15  # with fewer still open, a decision needs fewer moves
 _FOCUSED_SHARE = 0.7  # of the moves, around the deciding vehicle
 _BLOCKS_WHEN_SHORT = 8
 
@@ -35,18 +34,17 @@ class ReplanPolicy(RevisingPolicy):
     def revise(self, plan: Plan, vehicle: int) -> None:
         """A descent, in which a move must gain on many scenarios and not on a lucky few."""
         search = self.search
-        customers = len(search.forecast.open_customers)
-        if not customers:
+        if not len(search.scenarios.open_customers):
             return
         # With time to spare, a rare loss of volume must show, so every sample counts.
         blocks = _BLOCKS_WHEN_SHORT if search.short_of_time else BLOCKS
-        moves = self.effort * _MOVES_PER_DECISION * min(customers / _FEW_CUSTOMERS, 1.0)
-        search.improve(plan, search.descent((1 - _FOCUSED_SHARE) * moves, blocks, keep_slack=True))
-        focused = search.descent(_FOCUSED_SHARE * moves, blocks, keep_slack=True)
-        search.improve(plan, focused._replace(focus=vehicle))
+        moves = self.effort * _MOVES_PER_DECISION * share_of_moves(search)
+        anywhere = (1 - _FOCUSED_SHARE) * moves
+        focused = _FOCUSED_SHARE * moves
+        improve(search, plan, descent(search, anywhere, blocks, keep_slack=True))
+        improve(search, plan, descent(search, focused, blocks, keep_slack=True, focus=vehicle))
         if plan.length[vehicle] == 0:  # a vehicle that is about to finish has no use for slack
-            last_call = search.descent(_FOCUSED_SHARE * moves, blocks)
-            search.improve(plan, last_call._replace(focus=vehicle))
+            improve(search, plan, descent(search, focused, blocks, focus=vehicle))
 
 
 def plan_day(

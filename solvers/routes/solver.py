@@ -1,9 +1,24 @@
-"""What `replan` and `rollout-restocking` share as solvers."""
+"""What `replan` and `rollout-restocking` share as solvers and policies."""
 
+from abc import abstractmethod
 from pathlib import Path
 
+import numpy as np
+
 from orbench.core.instance import Setting
+from orbench.core.policy import Policy
+from orbench.core.problem import DEPOT
+from orbench.core.randomness import derive
+from orbench.core.simulator import NOBODY, State
 from orbench.core.solver import Setup, Solver
+from orbench.solvers.routes.draws import make_random_state
+from orbench.solvers.routes.driving import follow, is_done, settled
+from orbench.solvers.routes.lanes import return_threshold
+from orbench.solvers.routes.plan import Plan, lock_first_stop, set_route
+from orbench.solvers.routes.search import RouteSearch
+from orbench.support.arrays import Ints
+
+_FEW_CUSTOMERS = 15
 
 
 class PlanningSolver(Solver):
@@ -20,3 +35,59 @@ class PlanningSolver(Solver):
     def set_up(self, setting: Setting, models: Path | None) -> Setup:
         self.standing = setting.days == 1
         return Setup({"plan": "standing" if self.standing else "daily"})
+
+
+class RevisingPolicy(Policy):
+    """Drives a copy of the morning's plan in each episode, and revises it at each decision."""
+
+    def __init__(self, search: RouteSearch, plan: Plan) -> None:
+        self.search = search
+        self.plan = plan
+        self._plans: list[Plan] = []
+
+    @abstractmethod
+    def revise(self, plan: Plan, vehicle: int) -> None:
+        """Changes the plan as `vehicle` decides. The search has observed the episode."""
+
+    def overrule(self, plan: Plan, state: State, episode: int, planned: int) -> int:
+        """The node to go to in place of `planned`. A customer must then lead the route."""
+        return planned
+
+    def start(self, state: State) -> None:
+        self._plans = [self.plan.copy() for _ in state.vehicle]
+
+    def decide(self, state: State) -> Ints:
+        nodes = np.zeros(len(state.vehicle), np.int64)
+        for episode, vehicle in enumerate(state.vehicle.tolist()):
+            if vehicle != NOBODY:
+                nodes[episode] = self._decide(state, episode, vehicle)
+        return nodes
+
+    def _decide(self, state: State, episode: int, vehicle: int) -> int:
+        search = self.search
+        plan = self._plans[episode]
+        search.observe(state, episode)
+        search.random_state = make_random_state(
+            derive(state.key[episode], state.decisions[episode])
+        )
+        if plan.locked[vehicle]:
+            plan.locked[vehicle] = 0
+            stops = plan.routes()[vehicle]
+            return_above = return_threshold(search.scenarios, stops, 0)
+            if is_done(state, episode, stops[0]["customer"], return_above):
+                set_route(plan, vehicle, stops[1:].copy())
+        self.revise(plan, vehicle)
+
+        stops = plan.routes()[vehicle]
+        route = settled(search.scenarios, vehicle, stops)
+        index, node = follow(search.problem, state, episode, route, first=0)
+        set_route(plan, vehicle, stops[index:].copy())
+        node = self.overrule(plan, state, episode, node)
+        if node != DEPOT:
+            lock_first_stop(plan, vehicle)
+        return node
+
+
+def share_of_moves(search: RouteSearch) -> float:
+    """With few customers still open, a decision needs fewer moves."""
+    return min(len(search.scenarios.open_customers) / _FEW_CUSTOMERS, 1.0)

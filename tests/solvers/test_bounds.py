@@ -8,9 +8,8 @@ from orbench import Day, DemandModel, Instance, Vehicle
 from orbench.core.instance import distances
 from orbench.core.policy import play
 from orbench.instances import families
-from orbench.solvers.bounds.completion import WeightedDay
 from orbench.solvers.bounds.oracle import UpperBound
-from orbench.solvers.bounds.pricing import Pricer
+from orbench.solvers.bounds.pricing import Pricer, WeightedDay
 from orbench.solvers.bounds.simple import approach_bound, radial_bound, round_trips, shortest_times
 from orbench.solvers.dapp.relaxation import CELLS, cells_of, roundings
 from orbench.solvers.dapp.solver import DappSolver

@@ -7,7 +7,7 @@ from orbench import Day, DemandModel, Instance, Skip
 from orbench.core.policy import play
 from orbench.instances import families
 from orbench.solvers.dapp.adaptive import AdaptivePolicy, ExtraStops
-from orbench.solvers.dapp.packing import MilpEffort, Packing
+from orbench.solvers.dapp.milp import MilpEffort, TripMilp
 from orbench.solvers.dapp.parts import Parts
 from orbench.solvers.dapp.plan import plan_driving, plan_volume, trip_duration, volume_unit
 from orbench.solvers.dapp.recourse import RecoursePolicy, arrange
@@ -74,7 +74,7 @@ def test_no_better_plan_hides_among_the_trips_that_were_left_out(seed):
     trips = Trips(
         problem._replace(expected_demand=problem.expected_demand + 1), unit=0, limit=1_000
     )
-    every_trip = Packing(
+    every_trip = TripMilp(
         problem, list(map(trips.stops, range(len(trips)))), unit, MilpEffort("scip", 10**5)
     )
     assert found["optimal"] and found["objective"] == pytest.approx(

@@ -63,9 +63,9 @@ def random_plan(search, seed):
             rng.choice([AUTOMATIC, WHEN_FULL, ALWAYS, rng.uniform(0, capacity)]),
             rng.choice([AUTOMATIC, 0, rng.uniform(0, capacity)]),
         )
-        for customer in rng.permutation(search.forecast.open_customers)
+        for customer in rng.permutation(search.scenarios.open_customers)
     ]
-    working = np.flatnonzero(search.forecast.fleet["end"] > -np.inf).tolist()
+    working = np.flatnonzero(search.scenarios.fleet["end"] > -np.inf).tolist()
     shares = dict(zip(working, np.array_split(np.array(stops, STOP), len(working)), strict=True))
     vehicles = range(search.problem.vehicles)
     return search.plan_of([shares.get(vehicle, np.zeros(0, STOP)) for vehicle in vehicles])

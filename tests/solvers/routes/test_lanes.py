@@ -6,19 +6,18 @@ import pytest
 from orbench.core.policy import play
 from orbench.core.referee import check_episode
 from orbench.core.simulator import Simulator
-from orbench.solvers.routes.forecast import make_forecast
-from orbench.solvers.routes.morning import unplanned
-from orbench.solvers.routes.planning import RoutesPolicy, routes_of
+from orbench.solvers.routes.driving import RoutesPolicy, routes_of
 from orbench.solvers.routes.replan import ReplanSolver
+from orbench.solvers.routes.scenarios import make_scenario_set
 from orbench.solvers.routes.search import RouteSearch
-from orbench.solvers.routes.touring import TourSearch
+from orbench.solvers.routes.sisr import Sisr
 from tests.small import on_a_line
 from tests.solvers.routes.days import day_with_every_rule, random_day, random_plan
 
 
 def sampled_days(search):
     """The search's own scenarios, with the decimals that single precision lost."""
-    demands = search.forecast.demands.transpose(0, 2, 1).reshape(-1, search.problem.nodes)
+    demands = search.scenarios.demands.transpose(0, 2, 1).reshape(-1, search.problem.nodes)
     return demands.astype(float).round(5)
 
 
@@ -71,13 +70,13 @@ def test_so_is_a_plan_for_the_rest_of_a_day(seed):
 def test_tours_are_valued_at_what_the_simulator_serves_and_drives(seed):
     problem = day_with_every_rule(seed, customers=14, vehicles=3, variability="none")
     search = RouteSearch(problem, seed)
-    tours = TourSearch(search, unplanned(search))
-    tours.seek_volume(1e5)
-    tours.seek_less_driving(1e6)
-    policy = RoutesPolicy(problem, routes_of(search, tours.plan()))
+    sisr = Sisr(search, search.empty_plan())
+    sisr.seek_volume(1e5)
+    sisr.seek_less_driving(1e6)
+    policy = RoutesPolicy(problem, routes_of(search, sisr.plan()))
     end = drive(Simulator(problem, problem.expected_demand), policy)
     assert end.served[0] > 0
-    assert tours.totals() == pytest.approx((end.served[0], end.driving[0]))
+    assert sisr.totals() == pytest.approx((end.served[0], end.driving[0]))
 
 
 @pytest.mark.parametrize("variability", ["none", "high"])
@@ -90,7 +89,7 @@ def test_the_referee_accepts_replan_under_every_rule(seed, variability):
 
 def test_samples_follow_the_demand_model():
     problem = on_a_line([(1, 10), (2, 10)], variability="moderate").problem()
-    first, second = make_forecast(problem, 4).demands[:, 1:].transpose(1, 0, 2).reshape(2, -1)
+    first, second = make_scenario_set(problem, 4).demands[:, 1:].transpose(1, 0, 2).reshape(2, -1)
     shares = [np.mean(first == value) for value in (0, 5, 10, 15, 20)]
     assert shares == pytest.approx([0.05, 0.15, 0.6, 0.15, 0.05], abs=0.003)
     assert abs(np.corrcoef(first, second)[0, 1]) < 0.1

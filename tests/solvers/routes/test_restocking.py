@@ -3,12 +3,12 @@ import pytest
 
 from orbench import Skip
 from orbench.solvers.routes.plan import automatic_stops
-from orbench.solvers.routes.restocking import RestockingSolver
-from orbench.solvers.routes.restocking_value import (
+from orbench.solvers.routes.restocking import (
     FREE,
     GO_ON,
     RESTOCK,
-    label_space,
+    RestockingSolver,
+    make_valuation,
     mean_restocking,
 )
 from orbench.solvers.routes.search import RouteSearch
@@ -43,16 +43,16 @@ def by_enumeration(problem, route, demands, start, first):
 @pytest.mark.parametrize("seed", range(15))
 def test_the_dynamic_program_equals_enumeration(seed, first):
     problem = random_day(seed, customers=7, vehicles=1)
-    forecast = RouteSearch(problem, seed).forecast
+    scenarios = RouteSearch(problem, seed).scenarios
     route = np.arange(1, 7)
     start = 7, 9.0, 5.0
-    forecast.fleet[["node", "time", "room"]][0] = start
+    scenarios.fleet[["node", "time", "room"]][0] = start
     enumerated = [
         by_enumeration(problem, route, demands, start, first)
-        for demands in forecast.demands[3].T[:8]
+        for demands in scenarios.demands[3].T[:8]
     ]
     stops = automatic_stops(route)
-    value = mean_restocking(problem, forecast, 0, stops, 3, 8, first, label_space())
+    value = mean_restocking(problem, scenarios, 0, stops, first, make_valuation(block=3, samples=8))
     assert value == pytest.approx(np.mean(enumerated))
 
 

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 from orbench.core.simulator import Simulator
-from orbench.solvers.routes.improving import EVERYONE, Pass
+from orbench.solvers.routes.annealing import Pass, improve
 from orbench.solvers.routes.lanes import RoutePrices
-from orbench.solvers.routes.packing import RoutePool
+from orbench.solvers.routes.moves import EVERYONE
 from orbench.solvers.routes.plan import UNPLANNED, automatic_stops
 from orbench.solvers.routes.search import RouteSearch
+from orbench.solvers.routes.set_packing import RoutePool
 from tests.solvers.routes.days import random_day, random_plan
 
 
@@ -21,7 +22,7 @@ def test_moves_keep_each_customer_once_and_claimed_stops_first(seed):
     kept = 0
     for turn in range(400):
         anything_goes = Pass(20, 1, RoutePrices(), temperature=1e6, focus=[EVERYONE, 1][turn % 2])
-        kept += search.improve(plan, anything_goes)
+        kept += improve(search, plan, anything_goes)
         places = [
             (customer, (vehicle, at))
             for vehicle, stops in enumerate(plan.routes())

@@ -7,14 +7,15 @@ made so much dearer that no trip has a profit (Farley 1990). Only a complete sea
 import numpy as np
 
 from orbench.core.problem import DEPOT
-from orbench.solvers.bounds.completion import WeightedDay
-from orbench.solvers.bounds.pricing import BestTrips, Pricer
+from orbench.solvers.bounds.pricing import BestTrips, Pricer, WeightedDay
 from orbench.solvers.dapp.relaxation import DualPrices, Relaxation
 from orbench.support.arrays import Bools, Floats
 
 _LEVELS = 100  # steps of room, where the demands have no coarse common unit
 _MOST_LEVELS = 160
 _FIRST_PATHS = 30  # for each first customer
+_PATHS_GROWTH = 4  # once the best profit is close enough to nothing
+_LEAST_PROFIT = 1e-7  # of a trip that enters the program
 _CLOSE_ENOUGH = 1e-3
 _SURCHARGES = (0.3, 0.1, 0.03, 0.01, 0.003)  # on time, as shares of its price
 
@@ -24,8 +25,9 @@ class TripBound:
 
     def __init__(self, times: Floats, demands: Floats, vehicles: int, unit: float) -> None:
         on_grid = unit * (_MOST_LEVELS + 0.5) > 1
+        levels = round(1 / unit) if on_grid else _LEVELS
         self._day = WeightedDay(
-            times, demands, demands, round(1 / unit) if on_grid else _LEVELS, int(on_grid)
+            times, demands, weights=demands, levels=levels, least_load=int(on_grid)
         )
         self._vehicles = vehicles
         self._round_trips = times[DEPOT] + times[:, DEPOT]
@@ -43,9 +45,9 @@ class TripBound:
                 break
             found, kept = self._price(prices, 0.0, paths_each, paths - reserve)
             paths -= int(found.paths.sum())
-            new = found.profits > 1e-7
-            if found.profits.max() < 1e-3 * relaxation.value / self._vehicles:
-                paths_each = min(4 * paths_each, paths)
+            new = found.profits > _LEAST_PROFIT
+            if found.profits.max() < _CLOSE_ENOUGH * relaxation.value / self._vehicles:
+                paths_each = min(_PATHS_GROWTH * paths_each, paths)
             if new.any():
                 loads = np.zeros((new.sum(), len(kept)))
                 loads[:, kept] = found.loads[new]

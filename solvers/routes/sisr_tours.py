@@ -1,4 +1,4 @@
-"""Routes for demands that are taken as known, in a form that checks an insertion at a glance.
+"""The routes that `sisr` works on: demands are taken as known, so an insertion is quick to check.
 
 A tour lists a vehicle's visits, from where it is to the depot, with the depot between two trips.
 `refresh` asks the rules about every visit and drops what they forbid, so the bounds that
@@ -20,8 +20,8 @@ from orbench.core.rules import (
     service_start,
 )
 from orbench.solvers.routes.draws import draw_below, one_in
-from orbench.solvers.routes.forecast import Forecast
 from orbench.solvers.routes.plan import UNPLANNED, Records
+from orbench.solvers.routes.scenarios import ScenarioSet
 from orbench.support.arrays import Floats, Ints
 from orbench.support.jit import inline, separate
 
@@ -39,6 +39,7 @@ VISIT = np.dtype(
     align=True,
 )
 _BLINK = 100  # one in so many of the best places is overlooked, for variety
+_EMPTY_TOUR_DISCOUNT = 1e-6  # of a round trip: on a tie, a trip goes where it has most time to grow
 
 
 class Tours(NamedTuple):
@@ -52,11 +53,15 @@ class Stack(NamedTuple):
     size: Ints  # (1,)
 
 
-class Orders(NamedTuple):
+class Estimates(NamedTuple):
     """What the tours assume about each customer."""
 
     loads: Floats  # (nodes,)
     prizes: Floats  # (nodes,)
+
+
+def empty_stack(size: int) -> Stack:
+    return Stack(np.zeros(size, np.int64), np.zeros(1, np.int64))
 
 
 @inline
@@ -88,7 +93,7 @@ def _round_trip_driving(problem: Problem, customer: int) -> float:
 
 
 @inline
-def _append(problem: Problem, orders: Orders, vehicle: int, tour: Records, at: int) -> bool:
+def _append(problem: Problem, estimates: Estimates, vehicle: int, tour: Records, at: int) -> bool:
     """Works out the visit at an index from the one before it. False if the rules forbid it."""
     visit = tour[at]
     previous = tour[at - 1]
@@ -96,13 +101,13 @@ def _append(problem: Problem, orders: Orders, vehicle: int, tour: Records, at: i
     here = previous["node"]
     previous["hop"] = problem.travel_time[here, node]
     visit["driven"] = previous["driven"] + driving_time(problem, here, node)
-    visit["earned"] = previous["earned"] + orders.prizes[node]
+    visit["earned"] = previous["earned"] + estimates.prizes[node]
     if node == DEPOT:
         visit["leaves"] = departure(problem, DEPOT, previous["leaves"] + previous["hop"], 1)
         visit["loaded"] = 0.0
         return True
     capacity = capacity_of(problem, vehicle)
-    returns = returns_for(orders.loads[node], capacity)
+    returns = returns_for(estimates.loads[node], capacity)
     leaves = previous["leaves"]
     if returns:  # the last of the visits is the one that can be late
         first_start = service_start(problem, here, leaves, node)
@@ -111,14 +116,19 @@ def _append(problem: Problem, orders: Orders, vehicle: int, tour: Records, at: i
         here = DEPOT
         visit["driven"] += returns * _round_trip_driving(problem, node)
     visit["leaves"] = service_start(problem, here, leaves, node)
-    visit["loaded"] = previous["loaded"] + orders.loads[node] - returns * capacity
+    visit["loaded"] = previous["loaded"] + estimates.loads[node] - returns * capacity
     in_time = reachable(problem, vehicle, here, leaves, node)
     return in_time and fits(visit["loaded"], capacity, capacity)
 
 
 @inline
 def _look_back(
-    problem: Problem, forecast: Forecast, orders: Orders, vehicle: int, tour: Records, at: int
+    problem: Problem,
+    scenarios: ScenarioSet,
+    estimates: Estimates,
+    vehicle: int,
+    tour: Records,
+    at: int,
 ) -> None:
     """Works out the bounds of the visit at an index from the one after it."""
     visit = tour[at]
@@ -126,22 +136,22 @@ def _look_back(
     node = visit["node"]
     latest = following["latest"] - visit["hop"]
     if node == DEPOT:
-        visit["latest"] = latest - forecast.unload_time
+        visit["latest"] = latest - scenarios.unload_time
         visit["to_load"] = 0.0
         return
-    capacity = forecast.fleet[vehicle]["capacity"]
-    returns = returns_for(orders.loads[node], capacity)
-    visit["latest"] = min(latest, forecast.customers[node]["closes"])
+    capacity = scenarios.fleet[vehicle]["capacity"]
+    returns = returns_for(estimates.loads[node], capacity)
+    visit["latest"] = min(latest, scenarios.customers[node]["closes"])
     if returns:
         visit["latest"] -= returns * round_trip(problem, node)
-    visit["to_load"] = following["to_load"] + orders.loads[node] - returns * capacity
+    visit["to_load"] = following["to_load"] + estimates.loads[node] - returns * capacity
 
 
 @separate
 def refresh(
     problem: Problem,
-    forecast: Forecast,
-    orders: Orders,
+    scenarios: ScenarioSet,
+    estimates: Estimates,
     tours: Tours,
     vehicle: int,
     first: int,
@@ -165,16 +175,16 @@ def refresh(
         if node != DEPOT and tours.owner[node] != vehicle:
             continue
         tour[kept]["node"] = node
-        if _append(problem, orders, vehicle, tour, kept):
+        if _append(problem, estimates, vehicle, tour, kept):
             kept += 1
         else:
             tours.owner[node] = UNPLANNED
             push(dropped, node)
     tours.length[vehicle] = kept
-    tour[kept - 1]["latest"] = forecast.fleet[vehicle]["end"]
+    tour[kept - 1]["latest"] = scenarios.fleet[vehicle]["end"]
     tour[kept - 1]["to_load"] = 0.0
     for index in range(min(last, kept - 2) if kept == length else kept - 2, 0, -1):
-        _look_back(problem, forecast, orders, vehicle, tour, index)
+        _look_back(problem, scenarios, estimates, vehicle, tour, index)
 
 
 class Insertion(NamedTuple):
@@ -190,8 +200,8 @@ class Insertion(NamedTuple):
 @inline
 def _best_place(
     problem: Problem,
-    forecast: Forecast,
-    orders: Orders,
+    scenarios: ScenarioSet,
+    estimates: Estimates,
     tours: Tours,
     vehicle: int,
     customer: int,
@@ -200,19 +210,19 @@ def _best_place(
 ) -> Insertion:
     """The cheapest place in one tour, if it beats `best`."""
     tour = tours.visits[vehicle]
-    time_to = forecast.time_to[customer]
+    time_to = scenarios.time_to[customer]
     time_from = problem.travel_time[customer]
     out = time_to[DEPOT]
     back = time_from[DEPOT]
-    opens = forecast.customers[customer]["opens"]
-    closes = forecast.customers[customer]["closes"]
-    capacity = forecast.fleet[vehicle]["capacity"]
-    returns = returns_for(orders.loads[customer], capacity)
-    room = (1 + returns + VOLUME_TOLERANCE) * capacity - orders.loads[customer]
+    opens = scenarios.customers[customer]["opens"]
+    closes = scenarios.customers[customer]["closes"]
+    capacity = scenarios.fleet[vehicle]["capacity"]
+    returns = returns_for(estimates.loads[customer], capacity)
+    room = (1 + returns + VOLUME_TOLERANCE) * capacity - estimates.loads[customer]
     stay = returns * round_trip(problem, customer)
     fixed_cost = returns * _round_trip_driving(problem, customer)
-    if tours.length[vehicle] == 2:  # on a tie, a trip goes where it has the most time to grow
-        fixed_cost -= 1e-6 * (out + back)
+    if tours.length[vehicle] == 2:
+        fixed_cost -= _EMPTY_TOUR_DISCOUNT * (out + back)
     for index in range(tours.length[vehicle] - 1):
         before = tour[index]
         after = tour[index + 1]
@@ -236,9 +246,9 @@ def _best_place(
             way_in = in_by_depot if unloads_before else way_in
             way_out = out_by_depot if unloads_after else way_out
         cost = way_in + way_out - before["hop"] + fixed_cost
-        arrival = before["leaves"] + way_in + unloads_before * forecast.unload_time
+        arrival = before["leaves"] + way_in + unloads_before * scenarios.unload_time
         leaves = max(arrival, opens) + stay
-        goes_on = leaves + way_out + unloads_after * forecast.unload_time <= after["latest"]
+        goes_on = leaves + way_out + unloads_after * scenarios.unload_time <= after["latest"]
         if cost < best.cost and leaves <= closes and goes_on and not one_in(random_state, _BLINK):
             best = Insertion(cost, vehicle, index, unloads_before, unloads_after)
     return best
@@ -247,8 +257,8 @@ def _best_place(
 @separate
 def insert(
     problem: Problem,
-    forecast: Forecast,
-    orders: Orders,
+    scenarios: ScenarioSet,
+    estimates: Estimates,
     tours: Tours,
     customer: int,
     dropped: Stack,
@@ -256,13 +266,13 @@ def insert(
 ) -> int:
     """Puts a customer where it adds the least driving. Returns the vehicle, or UNPLANNED."""
     vehicles, longest = tours.visits.shape
-    best = Insertion(np.inf, UNPLANNED, 0, False, False)
+    best = Insertion(np.inf, UNPLANNED, after=0, unloads_before=False, unloads_after=False)
     vehicle = draw_below(random_state, vehicles)
     for _ in range(vehicles):
         vehicle = vehicle + 1 if vehicle + 1 < vehicles else 0
         if tours.length[vehicle] + 2 <= longest:
             best = _best_place(
-                problem, forecast, orders, tours, vehicle, customer, best, random_state
+                problem, scenarios, estimates, tours, vehicle, customer, best, random_state
             )
     if best.vehicle == UNPLANNED:
         return UNPLANNED
@@ -276,13 +286,18 @@ def insert(
     tour[first + best.unloads_before]["node"] = customer
     tours.length[best.vehicle] += added
     tours.owner[customer] = best.vehicle
-    refresh(problem, forecast, orders, tours, best.vehicle, first, first + added, dropped)
+    refresh(problem, scenarios, estimates, tours, best.vehicle, first, first + added, dropped)
     return best.vehicle
 
 
 @inline
 def join_trips(
-    problem: Problem, forecast: Forecast, orders: Orders, tours: Tours, vehicle: int, dropped: Stack
+    problem: Problem,
+    scenarios: ScenarioSet,
+    estimates: Estimates,
+    tours: Tours,
+    vehicle: int,
+    dropped: Stack,
 ) -> None:
     """Leaves out each unloading that the vehicle can do without."""
     capacity = capacity_of(problem, vehicle)
@@ -298,7 +313,7 @@ def join_trips(
             tours.length[vehicle] -= 1
             for later in range(index, tours.length[vehicle]):
                 tour[later] = tour[later + 1]
-            refresh(problem, forecast, orders, tours, vehicle, index, index, dropped)
+            refresh(problem, scenarios, estimates, tours, vehicle, index, index, dropped)
 
 
 @separate

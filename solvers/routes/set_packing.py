@@ -32,7 +32,7 @@ class RoutePool:
     def __init__(self, search: RouteSearch) -> None:
         self._search = search
         _, kinds, self._fleet_sizes = np.unique(
-            search.forecast.fleet, return_inverse=True, return_counts=True
+            search.scenarios.fleet, return_inverse=True, return_counts=True
         )
         self._kinds: list[int] = kinds.tolist()
         self._routes: dict[RouteKey, PooledRoute] = {}

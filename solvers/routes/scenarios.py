@@ -8,14 +8,11 @@ import numpy as np
 from orbench.core.problem import DEPOT, Problem, demand_quantile
 from orbench.core.randomness import derive, uniform
 from orbench.core.rules import (
-    capacity_of,
     closing_time,
-    opening_time,
-    service_time_at,
     shift_end,
-    shift_start,
 )
 from orbench.core.simulator import State, leaves_at
+from orbench.solvers import rule_tables
 from orbench.solvers.routes.plan import Records
 from orbench.solvers.scales import nearest_customers
 from orbench.support.arrays import Floats, Ints, Singles
@@ -28,6 +25,8 @@ UNKNOWN = -1.0
 ROUNDING = 2e-6  # lets a sum that meets its limit exactly survive single precision
 _NEIGHBOURS = 64
 _GOLDEN_RATIO = 0.6180339887
+_LEAST_PRIZE = 3  # times the price of a round trip: however little a customer has, the drive pays
+_MOST_WORTH = 1e20  # stays finite in single precision when multiplied by a volume
 
 CUSTOMER = np.dtype(
     [
@@ -59,8 +58,11 @@ VEHICLE = np.dtype(
 )
 
 
-class Forecast(NamedTuple):
-    """Single precision doubles the scenarios in a vector instruction."""
+class ScenarioSet(NamedTuple):
+    """Sampled scenarios of the rest of a day.
+
+    Single precision doubles the scenarios in a vector instruction.
+    """
 
     time_to: Singles  # (nodes, nodes) to the row from the column
     demands: Singles  # (BLOCKS, nodes, LANES) sampled from the model
@@ -74,18 +76,17 @@ class Forecast(NamedTuple):
     rate: float  # roughly the volume that a unit of time is worth; 0 with time to spare
 
 
-def make_forecast(problem: Problem, key: int) -> Forecast:
+def make_scenario_set(problem: Problem, key: int) -> ScenarioSet:
     """The parts that stay the same all day. `observe` fills in the rest."""
-    nodes = range(problem.nodes)
-    vehicles = range(problem.vehicles)
     customers = np.zeros(problem.nodes, CUSTOMER)
-    customers["opens"] = [opening_time(problem, node) for node in nodes]
-    customers["closes"] = [closing_time(problem, node) * (1 + ROUNDING) for node in nodes]
-    customers["service"] = [service_time_at(problem, node) for node in nodes]
+    customers["opens"] = rule_tables.opening_times(problem)
+    closes = np.array([closing_time(problem, node) for node in range(problem.nodes)])
+    customers["closes"] = closes * (1 + ROUNDING)
+    customers["service"] = rule_tables.service_times(problem)
     fleet = np.zeros(problem.vehicles, VEHICLE)
-    fleet["capacity"] = [capacity_of(problem, vehicle) for vehicle in vehicles]
-    fleet["shift_start"] = [shift_start(problem, vehicle) for vehicle in vehicles]
-    forecast = Forecast(
+    fleet["capacity"] = rule_tables.capacities(problem)
+    fleet["shift_start"] = rule_tables.shift_starts(problem)
+    scenarios = ScenarioSet(
         time_to=np.ascontiguousarray(problem.travel_time.T, np.float32),
         demands=np.zeros((BLOCKS, problem.nodes, LANES), np.float32),
         mean_demands=np.zeros((BLOCKS, problem.nodes)),
@@ -97,42 +98,42 @@ def make_forecast(problem: Problem, key: int) -> Forecast:
         unload_time=float(problem.unload_time),
         rate=0.0,
     )
-    sample_demands(problem, forecast, key)
-    return forecast
+    sample_demands(problem, scenarios, key)
+    return scenarios
 
 
-def sample_demands(problem: Problem, forecast: Forecast, key: int) -> None:
-    _sample_evenly(problem, key, forecast.demands)
-    forecast.demands.mean(axis=2, dtype=np.float64, out=forecast.mean_demands)
+def sample_demands(problem: Problem, scenarios: ScenarioSet, key: int) -> None:
+    _sample_evenly(problem, key, scenarios.demands)
+    scenarios.demands.mean(axis=2, dtype=np.float64, out=scenarios.mean_demands)
 
 
 def observe(
     problem: Problem,
-    forecast: Forecast,
+    scenarios: ScenarioSet,
     state: State,
     episode: int,
+    *,
     promised: Collection[int],
     driving_price: float,
-) -> Forecast:
+) -> ScenarioSet:
     """Takes in what an episode has revealed and where its vehicles are."""
     pending = state.pending[episode]
     revealed = state.revealed[episode]
-    customers = forecast.customers
+    customers = scenarios.customers
     customers["expected"] = pending
     customers["known"] = np.where(revealed, pending, UNKNOWN)
     beyond_a_load = np.maximum(problem.outcomes - problem.capacity, 0.0)
     customers["excess"] = (problem.probabilities * beyond_a_load).sum(axis=1) * ~revealed
-    # However little a customer has, it must be worth more than the drive there.
-    least_prize = 3 * driving_price * (problem.travel_time[DEPOT] + problem.return_time)
+    least_prize = _LEAST_PRIZE * driving_price * (problem.travel_time[DEPOT] + problem.return_time)
     if len(promised):
         above_all_volume = 2 * (pending.sum() + least_prize.sum()) + driving_price
         customers["bonus"][list(promised)] = above_all_volume
         least_prize[list(promised)] = above_all_volume
     divisor = np.where(pending > 0, pending, np.inf)
-    customers["worth"] = np.clip(least_prize / divisor, 1.0, 1e20)
+    customers["worth"] = np.clip(least_prize / divisor, 1.0, _MOST_WORTH)
     customers["open"] = state.available[episode] & ((pending > 0) | (customers["bonus"] > 0))
 
-    fleet = forecast.fleet
+    fleet = scenarios.fleet
     nodes = state.position[episode]
     vehicles = range(problem.vehicles)
     working = state.arrival[episode] < np.inf
@@ -144,7 +145,7 @@ def observe(
     fleet["end"] = np.where(working, ends * (1 + ROUNDING), -np.inf)
     fleet["room"] = np.where(nodes == DEPOT, fleet["capacity"], state.room[episode])
     fleet["service"] = np.where(fleet["claimed"], 0.0, customers["service"][fleet["node"]])
-    return forecast._replace(open_customers=np.flatnonzero(customers["open"]))
+    return scenarios._replace(open_customers=np.flatnonzero(customers["open"]))
 
 
 @kernel
