@@ -7,21 +7,42 @@ add up to its served demand, less any cost of driving.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from enum import IntEnum
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from orbench.core.instance import Instance
+from orbench.core.instance import Case, Instance
+from orbench.core.parameters import fill
 from orbench.core.policy import Policy
-from orbench.core.problem import Problem
-from orbench.core.simulator import NOBODY, State
-from orbench.gym_episodes import AgentDesign as Design
-from orbench.gym_episodes import Observer, TrainingEpisodes, allowed_actions, pick
+from orbench.core.problem import DEPOT, Problem
+from orbench.core.randomness import Stream, derive, stream_key
+from orbench.core.rules import capacity_of, closing_time, service_start
+from orbench.core.scenario import Scenario, blank_scenario, redraw
+from orbench.core.simulator import NOBODY, State, advance, blank_state, copy_episode, leaves_at
 from orbench.instances.families import benchmarks
+from orbench.solvers.decqn.design import Design as NetworkDesign
+from orbench.solvers.decqn.observation import (
+    EMPTY,
+    Observer,
+    choose_targets,
+    make_observer,
+    observe,
+)
+from orbench.solvers.decqn.training.days import (
+    design_for,
+    draw_case,
+    draw_day,
+    has_one_day,
+    seen_days,
+)
+from orbench.solvers.decqn.training.settings import TrainingSettings
 from orbench.support.arrays import Bools, Floats, Ints, Singles
 from orbench.support.errors import InputError, Skip, require_extra, unknown_name
+from orbench.support.jit import inline, kernel
 from orbench.support.limits import MAX_SEED, whole_number, zero_or_more
 
 require_extra("gymnasium", "gym")
@@ -40,6 +61,135 @@ Agent = Callable[[Singles, Bools], ArrayLike]
 """From observations (episodes, size) and masks (episodes, actions) to actions (episodes,)."""
 
 _MOST_ENVIRONMENTS = 100_000
+_DAYS_FOR_SCALES = 32
+_RULE_FEATURES_OF_VEHICLE = 2
+_RULE_FEATURES_OF_TARGET = 2
+# In place of the key of a new episode.
+_GOES_ON = -1
+_STAYS = -2
+
+
+class _RuleFeature(IntEnum):
+    """After the paper's observation: two of the deciding vehicle, then two of each target."""
+
+    CAPACITY = 0
+    UNLOADING = 1
+    WAITING = 2
+    SLACK = 3
+
+
+@dataclass(frozen=True)
+class Design(NetworkDesign):
+    """What an environment's observations hold, and their scales.
+
+    To keep it with an agent, store `dataclasses.asdict(env.design)`, and pass those keys here.
+
+    Attributes:
+        rule_features: Whether opening hours, capacity and unloading follow the paper's observation.
+        seen_days: The `digest` of each of the instances' own days that the environment draws. An
+            agent's results on those days are marked as seen in training.
+    """
+
+    rule_features: bool = False
+    seen_days: tuple[str, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "seen_days", tuple(self.seen_days))  # JSON makes it a list
+
+    @property
+    def observation_size(self) -> int:
+        """How many numbers an observation has."""
+        return super().observation_size + _rule_feature_count(self)
+
+
+def _rule_feature_count(design: NetworkDesign) -> int:
+    if isinstance(design, Design) and design.rule_features:
+        return _RULE_FEATURES_OF_VEHICLE + _RULE_FEATURES_OF_TARGET * design.targets
+    return 0
+
+
+@inline
+def _observe_rules(
+    problem: Problem, observer: Observer, state: State, episode: int, out: Singles
+) -> None:
+    vehicle = state.vehicle[episode]
+    here = state.position[episode, vehicle]
+    leaves = leaves_at(problem, state, episode, vehicle)
+    out[:] = 0.0
+    out[_RuleFeature.CAPACITY] = capacity_of(problem, vehicle) / (2 * observer.units.demand)
+    out[_RuleFeature.UNLOADING] = problem.unload_time / observer.units.time
+    for slot in range(len(observer.scores)):
+        customer = observer.actions[slot]
+        if customer != EMPTY:
+            row = out[slot * _RULE_FEATURES_OF_TARGET :]
+            start = service_start(problem, here, leaves, customer)
+            waiting = start - (leaves + problem.travel_time[here, customer])
+            last_start = observer.shift_ends[vehicle] - problem.return_time[customer]
+            slack = min(closing_time(problem, customer), last_start) - start
+            row[_RuleFeature.WAITING] = waiting / observer.units.time
+            row[_RuleFeature.SLACK] = max(slack, 0.0) / (2 * observer.units.time)
+
+
+@kernel
+def _observe_all(
+    problem: Problem,
+    observer: Observer,
+    state: State,
+    rules_at: int,
+    observations: Singles,
+    nodes: Ints,
+) -> None:
+    for episode in range(len(nodes)):
+        if state.vehicle[episode] == NOBODY:
+            observations[episode, :] = 0.0
+            nodes[episode, :] = EMPTY
+            nodes[episode, -1] = DEPOT
+        else:
+            choose_targets(problem, observer, state, episode)
+            observe(problem, observer, state, episode, observations[episode, :rules_at])
+            if rules_at < observations.shape[1]:
+                _observe_rules(problem, observer, state, episode, observations[episode, rules_at:])
+            for action in range(len(observer.actions)):
+                nodes[episode, action] = observer.actions[action]
+
+
+@kernel
+def _move(
+    problem: Problem, state: State, morning: State, scenario: Scenario, nodes: Ints, keys: Ints
+) -> None:
+    """Starts anew the episodes that have a key, and advances those that go on."""
+    for episode in range(len(nodes)):
+        if keys[episode] >= 0:
+            copy_episode(morning, 0, state, episode)
+            redraw(problem, scenario, episode, derive(keys[episode], 1))
+        elif keys[episode] == _GOES_ON and state.vehicle[episode] != NOBODY:
+            advance(problem, state, episode, nodes[episode], scenario)
+
+
+def _observe(
+    problem: Problem, observer: Observer, design: Design, state: State
+) -> tuple[Singles, Ints]:
+    """The observations, and the node behind each action. A finished episode has the depot."""
+    observations = np.empty((len(state.vehicle), design.observation_size), np.float32)
+    nodes = np.empty((len(state.vehicle), design.actions), np.int64)
+    rules_at = design.observation_size - _rule_feature_count(design)
+    _observe_all(problem, observer, state, rules_at, observations, nodes)
+    return observations, nodes
+
+
+def _pick(nodes: Ints, actions: ArrayLike) -> Ints:
+    """The node behind each action, given those (episodes, actions) behind all."""
+    chosen = np.asarray(actions)
+    episodes, count = nodes.shape
+    is_whole = chosen.shape == (episodes,) and chosen.dtype.kind in "iu"
+    if not is_whole or chosen.min() < 0 or chosen.max() >= count:
+        raise InputError(
+            f"Give a whole number from 0 to {count - 1} as the action of each of "
+            f"{episodes} episodes."
+        )
+    rows = np.arange(episodes)
+    first_allowed = (nodes != EMPTY).argmax(axis=1)
+    return nodes[rows, np.where(nodes[rows, chosen] == EMPTY, first_allowed, chosen)]
 
 
 def _instances(source: Source) -> list[Instance]:
@@ -55,6 +205,20 @@ def _instances(source: Source) -> list[Instance]:
     return instances
 
 
+def _design_for(instances: Sequence[Instance], days: int, targets: int, heatmap: int) -> Design:
+    # The same days give the scales whatever the seed, so that observations keep their meaning.
+    keys = [stream_key(0, Stream.TRAINING, day) for day in range(days)]
+    sample = [draw_day(instances, key).problem for key in keys]
+    sample += [each.problem() for each in instances if each.vehicles != sample[0].vehicles]
+    sizes = fill(TrainingSettings, {"targets": targets, "heatmap": heatmap}, "the environment")
+    settings = [instance.setting for instance in instances]
+    return Design(
+        **asdict(design_for(sizes, sample)),
+        rule_features=any(each.has_hours or each.fleet or each.unload_time for each in settings),
+        seen_days=tuple(seen_days(instances)),
+    )
+
+
 def _spaces(design: Design) -> tuple[Box, Discrete]:
     largest = float(np.finfo(np.float32).max)
     return Box(-largest, largest, (design.observation_size,), np.float32), Discrete(design.actions)
@@ -68,19 +232,84 @@ def _refuse_rendering(render_mode: str | None) -> None:
         )
 
 
-def _step(
-    episodes: TrainingEpisodes,
-    actions: ArrayLike,
-    restarting: Mapping[int, np.random.Generator],
-    driving_cost: float,
-) -> tuple[Singles, Floats]:
-    """The observations and the rewards."""
-    if not episodes.started.all():
-        raise gymnasium.error.ResetNeeded("Call reset() before step().")
-    before = episodes.driving.copy()
-    before[list(restarting)] = 0.0
-    observations = episodes.step(actions, restarting)
-    return observations, episodes.loaded - driving_cost * (episodes.driving - before)
+class _Batch:
+    """Episodes of one day."""
+
+    def __init__(self, case: Case, design: Design, episodes: int) -> None:
+        self.problem = case.problem()
+        self.observer = make_observer(self.problem, design)
+        self.state = blank_state(self.problem, episodes)
+        self.morning = blank_state(self.problem, 1)
+        self.scenario = blank_scenario(self.problem, episodes)
+
+
+class _Episodes:
+    """Episodes side by side: one batch if they have the same day, and otherwise one for each."""
+
+    def __init__(
+        self, source: Source, count: int, targets: int, heatmap: int, driving_cost: float
+    ) -> None:
+        self._driving_cost = zero_or_more("cost of driving", driving_cost)
+        self._instances = _instances(source)
+        self._same_day = len(self._instances) == 1 and has_one_day(self._instances[0])
+        days = 1 if self._same_day else _DAYS_FOR_SCALES
+        self.design = _design_for(self._instances, days, targets, heatmap)
+        self._batch_size = count if self._same_day else 1
+        # Until its first start, an episode waits in the morning of this day.
+        _, case = draw_case(self._instances, stream_key(0, Stream.TRAINING, 0))
+        batch = _Batch(case, self.design, self._batch_size)
+        self._batches = [batch] * (count // self._batch_size)
+        self._started = np.zeros(count, np.bool_)
+        self._nodes = np.full((count, self.design.actions), DEPOT)
+        self.ended = np.zeros(count, np.bool_)
+
+    def reset(self, restarting: Mapping[int, np.random.Generator]) -> Singles:
+        """Restarts some episodes, each from its generator. Returns all observations."""
+        count = len(self._nodes)
+        return self._play(np.full(count, DEPOT), np.full(count, _STAYS), restarting)
+
+    def step(
+        self, actions: ArrayLike, restarting: Mapping[int, np.random.Generator]
+    ) -> tuple[Singles, Floats]:
+        """Restarts some episodes, and lets the others act. Returns observations and rewards."""
+        if not self._started.all():
+            raise gymnasium.error.ResetNeeded("Call reset() before step().")
+        nodes = _pick(self._nodes, actions)
+        before = self._column("driving")
+        before[list(restarting)] = 0.0
+        observations = self._play(nodes, np.full(len(nodes), _GOES_ON), restarting)
+        driven = self._column("driving") - before
+        return observations, self._column("taken") - self._driving_cost * driven
+
+    def masks(self) -> Bools:
+        return self._nodes != EMPTY
+
+    def info(self) -> dict[str, np.ndarray]:
+        columns = {name: self._column(name) for name in ("served", "driving", "vehicle")}
+        return {"action_mask": self.masks().astype(np.int8)} | columns
+
+    def _column(self, name: str) -> np.ndarray:
+        """A copy of a field of `State`, for all episodes."""
+        return np.concatenate([getattr(batch.state, name) for batch in self._batches])
+
+    def _play(
+        self, nodes: Ints, keys: Ints, restarting: Mapping[int, np.random.Generator]
+    ) -> Singles:
+        for episode, generator in restarting.items():
+            keys[episode] = key = stream_key(int(generator.integers(MAX_SEED)), Stream.TRAINING)
+            self._started[episode] = True
+            if not self._same_day:
+                _, case = draw_case(self._instances, key)
+                self._batches[episode] = _Batch(case, self.design, episodes=1)
+        observations = np.empty((len(nodes), self.design.observation_size), np.float32)
+        for number, batch in enumerate(self._batches):
+            rows = slice(number * self._batch_size, (number + 1) * self._batch_size)
+            problem, state = batch.problem, batch.state
+            _move(problem, state, batch.morning, batch.scenario, nodes[rows], keys[rows])
+            seen = _observe(problem, batch.observer, self.design, state)
+            observations[rows], self._nodes[rows] = seen
+        self.ended = self._column("vehicle") == NOBODY
+        return observations
 
 
 class RoutingEnv(gymnasium.Env):
@@ -111,8 +340,7 @@ class RoutingEnv(gymnasium.Env):
         render_mode: str | None = None,
     ) -> None:
         _refuse_rendering(render_mode)
-        self._driving_cost = zero_or_more("cost of driving", driving_cost)
-        self._episodes = TrainingEpisodes(_instances(instance), 1, targets, heatmap)
+        self._episodes = _Episodes(instance, 1, targets, heatmap, driving_cost)
         self.design = self._episodes.design
         self.observation_space, self.action_space = _spaces(self.design)
 
@@ -129,7 +357,8 @@ class RoutingEnv(gymnasium.Env):
             The observation, and the keys `action_mask`, `served`, `driving` and `vehicle`.
         """
         super().reset(seed=seed)
-        return self._episodes.step(None, {0: self.np_random})[0], self._info()
+        (observation,) = self._episodes.reset({0: self.np_random})
+        return observation, self._info()
 
     def step(self, action: Any) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
         """Plays one decision.
@@ -143,13 +372,12 @@ class RoutingEnv(gymnasium.Env):
         Raises:
             InputError: If the action is not in the action space.
         """
-        observations, rewards = _step(self._episodes, [action], {}, self._driving_cost)
-        ended = bool(self._episodes.vehicle[0] == NOBODY)
-        return observations[0], float(rewards[0]), ended, False, self._info()
+        (observation,), (reward,) = self._episodes.step([action], restarting={})
+        return observation, float(reward), self._episodes.ended.item(), False, self._info()
 
     def action_masks(self) -> Bools:
         """Which actions are allowed, (actions,)."""
-        return allowed_actions(self._episodes.nodes[0])
+        return self._episodes.masks()[0]
 
     def _info(self) -> dict[str, Any]:
         return {name: values[0] for name, values in self._episodes.info().items()}
@@ -183,8 +411,7 @@ class RoutingVectorEnv(gymnasium.vector.VectorEnv):
     ) -> None:
         _refuse_rendering(render_mode)
         self.num_envs = whole_number("number of environments", num_envs, 1, _MOST_ENVIRONMENTS)
-        self._driving_cost = zero_or_more("cost of driving", driving_cost)
-        self._episodes = TrainingEpisodes(_instances(instance), self.num_envs, targets, heatmap)
+        self._episodes = _Episodes(instance, self.num_envs, targets, heatmap, driving_cost)
         self._generators: dict[int, np.random.Generator] = {}
         self.design = self._episodes.design
         self.single_observation_space, self.single_action_space = _spaces(self.design)
@@ -218,7 +445,7 @@ class RoutingVectorEnv(gymnasium.vector.VectorEnv):
             elif episode not in self._generators:
                 self._generators[episode] = np_random(int(self.np_random.integers(MAX_SEED)))[0]
         generators = {episode: self._generators[episode] for episode in restarting}
-        return self._episodes.step(None, generators), self._info(mask)
+        return self._episodes.reset(generators), self._info(mask)
 
     def step(self, actions: ArrayLike) -> tuple[Singles, Floats, Bools, Bools, dict[str, Any]]:
         """Plays one decision in each running episode, and restarts the finished ones.
@@ -232,16 +459,16 @@ class RoutingVectorEnv(gymnasium.vector.VectorEnv):
         Raises:
             InputError: If an action is not in the action space.
         """
-        finished = np.flatnonzero(self._episodes.vehicle == NOBODY).tolist()
+        finished = np.flatnonzero(self._episodes.ended).tolist()
         generators = {episode: self._generators[episode] for episode in finished}
-        observations, rewards = _step(self._episodes, actions, generators, self._driving_cost)
-        ended = self._episodes.vehicle == NOBODY
+        observations, rewards = self._episodes.step(actions, generators)
+        ended = self._episodes.ended.copy()
         truncated = np.zeros(self.num_envs, np.bool_)
         return observations, rewards, ended, truncated, self._info(~truncated)
 
     def action_masks(self) -> Bools:
         """Which actions are allowed, (environments, actions)."""
-        return allowed_actions(self._episodes.nodes)
+        return self._episodes.masks()
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None:
@@ -278,7 +505,9 @@ class AgentPolicy(Policy):
             raise InputError("AgentPolicy needs the design of an environment. Pass its `design`.")
         if problem.vehicles != design.vehicles:
             raise Skip(f"the agent observes {design.vehicles} vehicles, not {problem.vehicles}")
-        self._observer = Observer(problem, design)
+        self._problem = problem
+        self._design = design
+        self._observer = make_observer(problem, design)
         self._agent = agent
         seen_days = getattr(design, "seen_days", ())
         self.seen_in_training = bool(seen_days) and problem.digest in seen_days
@@ -292,8 +521,8 @@ class AgentPolicy(Policy):
         Returns:
             The next node of each deciding vehicle, (episodes,).
         """
-        observations, nodes = self._observer.look(state)
-        return pick(nodes, self._agent(observations, allowed_actions(nodes)))
+        observations, nodes = _observe(self._problem, self._observer, self._design, state)
+        return _pick(nodes, self._agent(observations, nodes != EMPTY))
 
 
 gymnasium.register(

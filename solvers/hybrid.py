@@ -14,9 +14,9 @@ from orbench.core.scenario import sample_scenario
 from orbench.core.simulator import State
 from orbench.core.solver import Setup
 from orbench.instances.families import benchmark_with
-from orbench.solvers.decqn.guide import set_routes
 from orbench.solvers.decqn.model import SHIPPED, SUFFIX, Model, named_model, universal_model
 from orbench.solvers.decqn.network import NetworkPolicy
+from orbench.solvers.decqn.projection import set_routes
 from orbench.solvers.decqn.rollout import RolloutParameters, RolloutPolicy
 from orbench.solvers.routes.driving import settled
 from orbench.solvers.routes.plan import Plan, put_first
@@ -27,8 +27,9 @@ from orbench.solvers.routes.solver import PlanningSolver
 from orbench.support.errors import InputError
 
 _DAILY_PLAN_EFFORT = 4  # times that of `replan`, whose standing plans get enough already
-_TRIAL_DAYS = 256
+_COMPARED_SCENARIOS = 256
 _LEAST_LEAD = 0.01  # over the plan as it is; revising it gains about as much as a rollout does
+# The rollout's other parameters.
 _HORIZON = 30
 _DOUBT = 0.15
 
@@ -53,9 +54,9 @@ class HybridPolicy(ReplanPolicy):
         self.rollout = rollout
 
     def overrule(self, plan: Plan, state: State, episode: int, planned: int) -> int:
-        if (guide := self.rollout.view.guide) is not None:
+        if (projection := self.rollout.observer.projection) is not None:
             routes = enumerate(plan.routes())
-            set_routes(guide, [settled(self.search.forecast, *route) for route in routes])
+            set_routes(projection, [settled(self.search.forecast, *route) for route in routes])
         (node,) = self.rollout.decide(state.select([episode])).tolist()
         if node not in (planned, DEPOT):
             put_first(plan, state.vehicle[episode], node)
@@ -79,10 +80,10 @@ class HybridSolver(PlanningSolver):
     model: Model
 
     def set_up(self, setting: Setting, models: Path | None) -> Setup:
-        name = self.parameters.model
-        self.model = (
-            named_model(name, models) if name else universal_model(models, _shipped_model(setting))
-        )
+        if self.parameters.model:
+            self.model = named_model(self.parameters.model, models)
+        else:
+            self.model = universal_model(models, _shipped_model(setting))
         if self.model.design.network != "universal":
             raise InputError(
                 f"hybrid needs a universal model, and {self.model.name} is not one. "
@@ -108,7 +109,7 @@ class HybridSolver(PlanningSolver):
 
     def _network_leads(self, problem: Problem, routes: Routes, key: int) -> bool:
         """Whether the network serves more than the routes themselves, on sampled demands."""
-        keys = derive_keys(key, range(_TRIAL_DAYS))
+        keys = derive_keys(key, range(_COMPARED_SCENARIOS))
         scenario = sample_scenario(problem, keys)
         network = NetworkPolicy(problem, self.model.design, self.model.weights, routes)
         by_network, by_routes = (

@@ -73,8 +73,6 @@ def write_model(model: Model, path: Path) -> None:
         "version": VERSION,
         "checksum": model.checksum,
         "design": asdict(model.design),
-    }
-    header |= {
         "fits": [encode_setting(setting) for setting in model.fits],
         "training": model.training,
     }
@@ -98,9 +96,8 @@ def read_model(path: Path) -> Model:
         check_format(header, FORMAT, VERSION, path)
         fits = tuple(map(decode_setting, header["fits"]))
         name = f"shipped/{path.stem}" if path.parent == SHIPPED else str(path)
-        model = Model(
-            fill(Design, header["design"], str(path)), weights, fits, dict(header["training"]), name
-        )
+        design = fill(Design, header["design"], str(path))
+        model = Model(design, weights, fits, dict(header["training"]), name)
         if model.checksum == header["checksum"] and _well_formed(model):
             return model
     except (SafetensorError, OSError, AttributeError, KeyError, TypeError, ValueError):
@@ -127,28 +124,25 @@ def _well_formed(model: Model) -> bool:
 
 def named_model(name: str, workspace: Path | None) -> Model:
     """From a path, or from a name that `orbench list` shows."""
-    places = [Path(name), *([workspace / f"{name}{SUFFIX}"] if workspace else [])]
+    places = [Path(name)]
+    if workspace:
+        places.append(workspace / f"{name}{SUFFIX}")
     places.append(SHIPPED / f"{name.removeprefix('shipped/')}{SUFFIX}")
-    return read_model(next((place for place in places if place.is_file()), places[0]))
+    return read_model(next((place for place in places if place.is_file()), Path(name)))
 
 
 def model_paths(workspace: Path | None) -> list[Path]:
     """The user's models, newest first, and then the shipped ones."""
-    own = (
-        sorted(workspace.glob(f"*{SUFFIX}"), key=lambda path: -path.stat().st_mtime_ns)
-        if workspace
-        else []
-    )
-    return own + sorted(SHIPPED.glob(f"*{SUFFIX}"))
+    own = workspace.glob(f"*{SUFFIX}") if workspace else ()
+    newest_first = sorted(own, key=lambda path: -path.stat().st_mtime_ns)
+    return newest_first + sorted(SHIPPED.glob(f"*{SUFFIX}"))
 
 
 def _models(workspace: Path | None, likely_name: str) -> Iterator[Model]:
-    # Trying the likely shipped file early spares reading all the others.
+    # Trying the likely shipped file before the other shipped ones spares reading them.
     paths = model_paths(workspace)
-    return map(
-        read_model,
-        sorted(paths, key=lambda path: (path.parent == SHIPPED) * (1 + (path.stem != likely_name))),
-    )
+    paths.sort(key=lambda path: path.parent == SHIPPED and path.stem != likely_name)
+    return map(read_model, paths)
 
 
 def model_for(

@@ -7,14 +7,18 @@ import numpy as np
 from orbench.core.policy import Policy
 from orbench.core.problem import DEPOT, Problem
 from orbench.core.simulator import NOBODY, State
-from orbench.solvers.decqn.design import SUMMARY_FEATURES, Design, Weights, fleet_inputs
-from orbench.solvers.decqn.feature_names import FleetRow
+from orbench.solvers.decqn.design import SUMMARY_FEATURES, Design, FleetRow, Weights, fleet_inputs
 from orbench.solvers.decqn.features import describe_candidates, describe_fleet
-from orbench.solvers.decqn.guide import set_routes
 from orbench.solvers.decqn.layers import Layer, LayerMemory, apply_layer, fill_layer, lay_out
-from orbench.solvers.decqn.observation import observe
-from orbench.solvers.decqn.view import EMPTY, View, choose_targets, fleet_time_left, make_view
-from orbench.solvers.routes.planning import Routes, stop_records
+from orbench.solvers.decqn.observation import (
+    EMPTY,
+    Observer,
+    choose_targets,
+    fleet_time_left,
+    make_observer,
+    observe,
+)
+from orbench.solvers.routes.planning import Routes
 from orbench.support.arrays import Ints, Singles
 from orbench.support.jit import compiled, inline, kernel, separate
 
@@ -57,53 +61,45 @@ def make_network(design: Design, weights: Weights, vehicles: int) -> Network:
     return network
 
 
-def guided_view(problem: Problem, design: Design, routes: Routes) -> View:
-    view = make_view(problem, design)
-    if view.guide is not None and routes:
-        set_routes(view.guide, [stop_records(route) for route in routes])
-    return view
-
-
 def load_weights(network: Network, weights: Weights) -> None:
     for stream_name, stream in (("action", network.action), ("value", network.value)):
         for layer_name, layer in zip(Perceptron._fields, stream, strict=True):
             name = f"{stream_name}.{layer_name}"
             if f"{name}.weight" in weights:
-                fill_layer(
-                    network.memory, layer, weights[f"{name}.weight"], weights[f"{name}.bias"]
-                )
+                matrix = weights[f"{name}.weight"]
+                fill_layer(network.memory, layer, matrix, weights[f"{name}.bias"])
 
 
 @compiled
 def forward(memory: LayerMemory, stream: Perceptron, inputs: Singles, first_bias: int) -> float:
     """Fills the output of the last layer and returns its first entry."""
     _, first, second, last = stream
-    apply_layer(memory, first, inputs, first_bias, True)
-    apply_layer(memory, second, memory.numbers[first.output :], second.bias, True)
-    apply_layer(memory, last, memory.numbers[second.output :], last.bias, False)
+    apply_layer(memory, first, inputs, first_bias, rectify=True)
+    apply_layer(memory, second, memory.numbers[first.output :], second.bias, rectify=True)
+    apply_layer(memory, last, memory.numbers[second.output :], last.bias, rectify=False)
     return memory.numbers[last.output]
 
 
 @separate
 def score_actions(
-    problem: Problem, view: View, network: Network, state: State, episode: int
+    problem: Problem, observer: Observer, network: Network, state: State, episode: int
 ) -> int:
     """Fills `network.values`, after `choose_targets`. Returns the best allowed slot."""
     stream = network.action
     observation = network.observation
-    if view.universal:
-        describe_candidates(problem, view, state, episode, observation)
-        apply_layer(network.memory, stream.summary, observation, stream.summary.bias, False)
+    if observer.universal:
+        describe_candidates(problem, observer, state, episode, observation)
+        apply_layer(network.memory, stream.summary, observation, stream.summary.bias, rectify=False)
     else:
-        observe(problem, view, state, episode, observation)
+        observe(problem, observer, state, episode, observation)
         forward(network.memory, stream, observation, stream.first.bias)
     best = EMPTY
-    for slot in range(len(view.actions)):
-        if view.actions[slot] == EMPTY:
+    for slot in range(len(observer.actions)):
+        if observer.actions[slot] == EMPTY:
             network.values[slot] = -np.inf
             continue
-        if view.universal:
-            row = observation[SUMMARY_FEATURES + slot * view.candidate_features :]
+        if observer.universal:
+            row = observation[SUMMARY_FEATURES + slot * observer.candidate_features :]
             network.values[slot] = forward(network.memory, stream, row, stream.summary.output)
         else:
             network.values[slot] = network.memory.numbers[stream.last.output + slot]
@@ -113,43 +109,48 @@ def score_actions(
 
 
 @inline
-def only_action(view: View) -> int:
+def only_action(observer: Observer) -> int:
     """The node to go to when `choose_targets` allows just one."""
-    return max(view.actions[0], DEPOT)
+    return max(observer.actions[0], DEPOT)
 
 
 @inline
-def best_node(problem: Problem, view: View, network: Network, state: State, episode: int) -> int:
-    if choose_targets(problem, view, state, episode) == 1:
-        return only_action(view)
-    return view.actions[score_actions(problem, view, network, state, episode)]
+def best_node(
+    problem: Problem, observer: Observer, network: Network, state: State, episode: int
+) -> int:
+    if choose_targets(problem, observer, state, episode) == 1:
+        return only_action(observer)
+    return observer.actions[score_actions(problem, observer, network, state, episode)]
 
 
 @compiled
 def volume_to_come(
-    problem: Problem, view: View, network: Network, state: State, episode: int
+    problem: Problem, observer: Observer, network: Network, state: State, episode: int
 ) -> float:
     """The estimate of what the rest of a running episode serves, without loads already claimed."""
     if not network.has_value_stream:
-        choose_targets(problem, view, state, episode)
-        best = score_actions(problem, view, network, state, episode)
-        return network.values[best] * view.units.demand
+        choose_targets(problem, observer, state, episode)
+        best = score_actions(problem, observer, network, state, episode)
+        return network.values[best] * observer.units.demand
     stream = network.value
     total = 0.0
-    describe_fleet(problem, view, state, episode, network.fleet)
-    apply_layer(network.memory, stream.summary, network.fleet, stream.summary.bias, False)
+    describe_fleet(problem, observer, state, episode, network.fleet)
+    apply_layer(network.memory, stream.summary, network.fleet, stream.summary.bias, rectify=False)
     for vehicle in range(problem.vehicles):
-        row = network.fleet[SUMMARY_FEATURES + vehicle * view.vehicle_features :]
+        row = network.fleet[SUMMARY_FEATURES + vehicle * observer.vehicle_features :]
         if row[FleetRow.ON_SHIFT]:
             total += forward(network.memory, stream, row, stream.summary.output)
-    return total * view.units.demand + view.units.rate * fleet_time_left(view, state, episode)
+    units = observer.units
+    return total * units.demand + units.rate * fleet_time_left(observer, state, episode)
 
 
 @kernel
-def _decide(problem: Problem, view: View, network: Network, state: State, nodes: Ints) -> None:
+def _decide(
+    problem: Problem, observer: Observer, network: Network, state: State, nodes: Ints
+) -> None:
     for episode in range(len(nodes)):
         if state.vehicle[episode] != NOBODY:
-            nodes[episode] = best_node(problem, view, network, state, episode)
+            nodes[episode] = best_node(problem, observer, network, state, episode)
 
 
 class NetworkPolicy(Policy):
@@ -159,10 +160,10 @@ class NetworkPolicy(Policy):
         self, problem: Problem, design: Design, weights: Weights, routes: Routes = ()
     ) -> None:
         self.problem = problem
-        self.view = guided_view(problem, design, routes)
+        self.observer = make_observer(problem, design, routes)
         self.network = make_network(design, weights, problem.vehicles)
 
     def decide(self, state: State) -> Ints:
         nodes = np.zeros(len(state.vehicle), np.int64)
-        _decide(self.problem, self.view, self.network, state, nodes)
+        _decide(self.problem, self.observer, self.network, state, nodes)
         return nodes

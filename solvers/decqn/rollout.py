@@ -20,8 +20,8 @@ from orbench.solvers.decqn.network import (
     score_actions,
     volume_to_come,
 )
+from orbench.solvers.decqn.observation import Observer, choose_targets, expected_load
 from orbench.solvers.decqn.solver import DecqnParameters, DecqnSolver
-from orbench.solvers.decqn.view import View, choose_targets, expected_load
 from orbench.solvers.routes.planning import Routes
 from orbench.support.arrays import Floats, Ints
 from orbench.support.jit import inline, kernel, separate
@@ -31,10 +31,11 @@ _TO_THE_END = 0
 _SHORT_FUTURE = 20  # decisions
 _FEWEST_FUTURES = 4  # before a candidate can overrule the network
 _NEGLIGIBLE = 0.15  # as a share of the doubt: closer ties are not worth telling apart
+_MOST_PRIOR_LOSS = 0.5  # as a share of the doubt
 _OPTIMISM = 2.0  # in standard deviations
 _MOST_SHARE = 4  # how many times its even share of the futures a candidate can get
 _OWN = 0  # the candidate that the network itself would take
-_FUTURE = 0  # the one episode of `Trials.future`
+_FUTURE = 0  # the one episode of `Rollouts.future`
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,9 @@ class RolloutParameters(DecqnParameters):
     )
 
 
-class Trials(NamedTuple):
+class Rollouts(NamedTuple):
+    """The parameters of the rollouts, and what they have found at the present decision."""
+
     samples: int
     horizon: int
     doubt: float
@@ -70,40 +73,47 @@ class Trials(NamedTuple):
 
 
 @inline
-def _shortlist(view: View, network: Network, trials: Trials, count: int, best: float) -> None:
+def _shortlist(
+    observer: Observer, network: Network, rollouts: Rollouts, count: int, best: float
+) -> None:
     for candidate in range(count):
         slot = 0
         for other in range(len(network.values)):
-            slot = other if network.values[other] > network.values[slot] else slot
-        trials.nodes[candidate] = view.actions[slot]
+            if network.values[other] > network.values[slot]:
+                slot = other
+        rollouts.nodes[candidate] = observer.actions[slot]
         # Training seldom tries actions that look bad, so the network overstates how bad they are.
-        trials.prior[candidate] = (
-            max(network.values[slot] - best, -0.5 * trials.doubt) * view.units.demand
-        )
-        trials.total[candidate] = trials.squares[candidate] = trials.tried[candidate] = 0
+        gain = max(network.values[slot] - best, -_MOST_PRIOR_LOSS * rollouts.doubt)
+        rollouts.prior[candidate] = gain * observer.units.demand
+        rollouts.total[candidate] = rollouts.squares[candidate] = rollouts.tried[candidate] = 0
         network.values[slot] = -np.inf
 
 
 @separate
-def _outcome(
-    problem: Problem, view: View, network: Network, trials: Trials, node: int, horizon: int
+def _roll_out(
+    problem: Problem,
+    observer: Observer,
+    network: Network,
+    rollouts: Rollouts,
+    node: int,
+    horizon: int,
 ) -> float:
-    """What `trials.future` serves if it goes to `node` and then follows the network."""
-    future = trials.future
+    """What `rollouts.future` serves if it goes to `node` and then follows the network."""
+    future = rollouts.future
     steps = 0
     while True:
-        advance(problem, future, _FUTURE, node, trials.scenario)
+        advance(problem, future, _FUTURE, node, rollouts.scenario)
         steps += 1
         if future.vehicle[_FUTURE] == NOBODY or steps == horizon:
             break
-        node = best_node(problem, view, network, future, _FUTURE)
+        node = best_node(problem, observer, network, future, _FUTURE)
     served = future.served[_FUTURE]
     # A control variate with mean zero: meeting larger demands than expected is luck, not merit.
     for customer in range(len(problem.expected_demand)):
-        surprise = trials.scenario.demands[_FUTURE, customer] - problem.expected_demand[customer]
+        surprise = rollouts.scenario.demands[_FUTURE, customer] - problem.expected_demand[customer]
         served -= future.revealed[_FUTURE, customer] * _LUCK * surprise
     if future.vehicle[_FUTURE] != NOBODY:
-        served += volume_to_come(problem, view, network, future, _FUTURE)
+        served += volume_to_come(problem, observer, network, future, _FUTURE)
         for vehicle in range(problem.vehicles):
             claimed = future.position[_FUTURE, vehicle]
             if vehicle != future.vehicle[_FUTURE] and claimed != DEPOT:
@@ -114,45 +124,45 @@ def _outcome(
 
 
 @inline
-def _belief(trials: Trials, candidate: int, doubt: float) -> tuple[float, float]:
+def _posterior(rollouts: Rollouts, candidate: int, doubt: float) -> tuple[float, float]:
     """Mean and standard deviation of a candidate's gain, from the samples and the network.
 
     Taking the best sample mean alone would mostly pick the luckiest candidate.
     """
-    count = trials.tried[candidate]
+    count = rollouts.tried[candidate]
     if count == 0 or doubt == 0:
-        return trials.prior[candidate], doubt
-    mean = trials.total[candidate] / count
+        return rollouts.prior[candidate], doubt
+    mean = rollouts.total[candidate] / count
     # One imagined deviation of size `doubt` keeps a few equal samples from looking certain.
-    noise = (max(trials.squares[candidate] - count * mean**2, 0.0) + doubt**2) / count**2
+    noise = (max(rollouts.squares[candidate] - count * mean**2, 0.0) + doubt**2) / count**2
     weight = doubt**2 / (doubt**2 + noise)
-    return weight * mean + (1 - weight) * trials.prior[candidate], np.sqrt(weight * noise)
+    return weight * mean + (1 - weight) * rollouts.prior[candidate], np.sqrt(weight * noise)
 
 
 @inline
-def _leader(trials: Trials, count: int, doubt: float) -> tuple[int, float]:
+def _leader(rollouts: Rollouts, count: int, doubt: float) -> tuple[int, float]:
     leader = _OWN
     lead = 0.0
     for candidate in range(_OWN + 1, count):
-        gain, _ = _belief(trials, candidate, doubt)
-        if gain > lead and trials.tried[candidate] >= min(_FEWEST_FUTURES, len(trials.own)):
+        gain, _ = _posterior(rollouts, candidate, doubt)
+        if gain > lead and rollouts.tried[candidate] >= min(_FEWEST_FUTURES, len(rollouts.own)):
             leader = candidate
             lead = gain
     return leader, lead
 
 
 @inline
-def _most_promising(trials: Trials, count: int, doubt: float) -> int:
+def _most_promising(rollouts: Rollouts, count: int, doubt: float) -> int:
     """The candidate that gets the next future, or the network's if no other could still lead."""
-    leader, lead = _leader(trials, count, doubt)
+    leader, lead = _leader(rollouts, count, doubt)
     chosen = _OWN
     best = _NEGLIGIBLE * doubt
     for candidate in range(_OWN + 1, count):
-        gain, error = _belief(trials, candidate, doubt)
+        gain, error = _posterior(rollouts, candidate, doubt)
         # The leader's margin is over the network's choice, and the others' is behind the leader.
         margin = 0.5 * gain if candidate == leader else lead - gain
         chance = _OPTIMISM * error - margin
-        if trials.tried[candidate] < len(trials.own) and chance > best:
+        if rollouts.tried[candidate] < len(rollouts.own) and chance > best:
             chosen = candidate
             best = chance
     return chosen
@@ -160,58 +170,63 @@ def _most_promising(trials: Trials, count: int, doubt: float) -> int:
 
 @kernel
 def _decide(
-    problem: Problem, view: View, network: Network, trials: Trials, state: State, nodes: Ints
+    problem: Problem,
+    observer: Observer,
+    network: Network,
+    rollouts: Rollouts,
+    state: State,
+    nodes: Ints,
 ) -> None:
-    doubt = trials.doubt * view.units.demand
-    future = trials.future
+    doubt = rollouts.doubt * observer.units.demand
+    future = rollouts.future
+    horizon = rollouts.horizon
     for episode in range(len(nodes)):
         if state.vehicle[episode] == NOBODY:
             continue
-        allowed = choose_targets(problem, view, state, episode)
+        allowed = choose_targets(problem, observer, state, episode)
         if allowed == 1:
-            nodes[episode] = only_action(view)
+            nodes[episode] = only_action(observer)
             continue
-        best = network.values[score_actions(problem, view, network, state, episode)]
-        count = min(allowed, len(trials.nodes))
-        _shortlist(view, network, trials, count, best)
-        own_node = trials.nodes[_OWN]
+        best = network.values[score_actions(problem, observer, network, state, episode)]
+        count = min(allowed, len(rollouts.nodes))
+        _shortlist(observer, network, rollouts, count, best)
+        own_node = rollouts.nodes[_OWN]
         key = derive(state.key[episode], state.decisions[episode])
 
         # Little can be gained where the network's own choice serves everybody in a few futures.
         budget = 0.0
         for sample in range(_FEWEST_FUTURES):
-            redraw(problem, trials.scenario, _FUTURE, derive(key, -1 - sample))
+            redraw(problem, rollouts.scenario, _FUTURE, derive(key, -1 - sample))
             copy_episode(state, episode, future, _FUTURE)
-            _outcome(problem, view, network, trials, own_node, _TO_THE_END)
+            _roll_out(problem, observer, network, rollouts, own_node, _TO_THE_END)
             if future.available[_FUTURE].any():
-                budget = trials.samples * (count - 1)
+                budget = rollouts.samples * (count - 1)
                 break
 
-        trials.own[:] = np.nan
+        rollouts.own[:] = np.nan
         while budget > 0:
-            candidate = _most_promising(trials, count, doubt)
+            candidate = _most_promising(rollouts, count, doubt)
             if candidate == _OWN:
                 break
-            sample = trials.tried[candidate]
-            redraw(problem, trials.scenario, _FUTURE, derive(key, sample))
-            if np.isnan(trials.own[sample]):
+            sample = rollouts.tried[candidate]
+            redraw(problem, rollouts.scenario, _FUTURE, derive(key, sample))
+            if np.isnan(rollouts.own[sample]):
                 copy_episode(state, episode, future, _FUTURE)
-                trials.own[sample] = _outcome(
-                    problem, view, network, trials, own_node, trials.horizon
+                rollouts.own[sample] = _roll_out(
+                    problem, observer, network, rollouts, own_node, horizon
                 )
             copy_episode(state, episode, future, _FUTURE)
-            served = _outcome(
-                problem, view, network, trials, trials.nodes[candidate], trials.horizon
-            )
-            gain = served - trials.own[sample]
-            trials.total[candidate] += gain
-            trials.squares[candidate] += gain**2
-            trials.tried[candidate] += 1
+            node = rollouts.nodes[candidate]
+            served = _roll_out(problem, observer, network, rollouts, node, horizon)
+            gain = served - rollouts.own[sample]
+            rollouts.total[candidate] += gain
+            rollouts.squares[candidate] += gain**2
+            rollouts.tried[candidate] += 1
             # Long futures cost more and tell less, so the morning gets fewer of them.
             length = future.decisions[_FUTURE] - state.decisions[episode]
             budget -= max(length / _SHORT_FUTURE, 1.0)
-        leader, _ = _leader(trials, count, doubt)
-        nodes[episode] = trials.nodes[leader]
+        leader, _ = _leader(rollouts, count, doubt)
+        nodes[episode] = rollouts.nodes[leader]
 
 
 class RolloutPolicy(NetworkPolicy):
@@ -220,7 +235,7 @@ class RolloutPolicy(NetworkPolicy):
     ) -> None:
         super().__init__(problem, model.design, model.weights, routes)
         candidates = parameters.candidates
-        self.trials = Trials(
+        self.rollouts = Rollouts(
             samples=parameters.samples,
             horizon=parameters.horizon,
             doubt=parameters.doubt,
@@ -236,7 +251,7 @@ class RolloutPolicy(NetworkPolicy):
 
     def decide(self, state: State) -> Ints:
         nodes = np.zeros(len(state.vehicle), np.int64)
-        _decide(self.problem, self.view, self.network, self.trials, state, nodes)
+        _decide(self.problem, self.observer, self.network, self.rollouts, state, nodes)
         return nodes
 
 

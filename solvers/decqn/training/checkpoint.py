@@ -15,6 +15,10 @@ from orbench.support.files import check_format, write_atomically
 
 FORMAT = "orbench-checkpoint"
 VERSION = 3
+_COUNTERS = ("episodes", "decisions", "updates")
+
+Curve = list[dict[str, float]]
+"""For each validation: `episodes`, `cpu_seconds`, `served`, and its `share` of the demand."""
 
 
 @dataclass
@@ -25,11 +29,11 @@ class History:
     rounds: int = 0
     cpu_seconds: float = 0.0
     wall_seconds: float = 0.0
-    curve: list[dict[str, float]] = field(default_factory=list)
+    curve: Curve = field(default_factory=list)
     first_comparable: int = 0  # earlier points of the curve were scored on other days
 
     @property
-    def comparable_curve(self) -> list[dict[str, float]]:
+    def comparable_curve(self) -> Curve:
         return self.curve[self.first_comparable :]
 
 
@@ -41,21 +45,16 @@ def _tensors(learner: Learner) -> dict[str, torch.Tensor]:
         f"memory.{name}": torch.from_numpy(array)
         for name, array in learner.memory._asdict().items()
     }
-    for layer, moments in learner.moments.items():
-        tensors |= {f"moments.{layer}.{name}": value for name, value in moments.state.items()}
+    for layer, optimiser in learner.optimisers.items():
+        tensors |= {f"moments.{layer}.{name}": value for name, value in optimiser.state.items()}
     return tensors
 
 
 def write_checkpoint(path: Path, learner: Learner, history: History) -> None:
-    counters = {
-        "episodes": learner.episodes,
-        "decisions": learner.decisions,
-        "updates": learner.updates,
-    }
     header = {
         "format": FORMAT,
         "version": VERSION,
-        "counters": counters,
+        "counters": {name: getattr(learner, name) for name in _COUNTERS},
         "history": asdict(history),
     }
     tensors = {name: value.cpu().contiguous() for name, value in _tensors(learner).items()}
@@ -83,16 +82,13 @@ def read_history(path: Path) -> History:
 def restore(path: Path, learner: Learner) -> None:
     stored = load_file(path)
     own = _tensors(learner)
-    if {name: value.shape for name, value in stored.items()} != {
-        name: value.shape for name, value in own.items()
-    }:
+    if stored.keys() != own.keys() or any(stored[name].shape != own[name].shape for name in own):
         raise _damaged(path)
     for name, value in own.items():
         value.copy_(stored[name])
     counters = _header(path)["counters"]
-    learner.episodes, learner.decisions, learner.updates = (
-        counters[key] for key in ("episodes", "decisions", "updates")
-    )
+    for name in _COUNTERS:
+        setattr(learner, name, counters[name])
 
 
 def _header(path: Path) -> Any:

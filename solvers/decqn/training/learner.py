@@ -11,16 +11,8 @@ from torch.nn import functional
 from orbench.core.randomness import derive, derive_keys, uniforms
 from orbench.solvers.decqn.design import Design, Weights
 from orbench.solvers.decqn.network import load_weights, make_network
-from orbench.solvers.decqn.training.days import TrainingDay
-from orbench.solvers.decqn.training.experience import (
-    Behaviour,
-    collect,
-    common_errors,
-    empty_experience,
-    fill_returns,
-)
-from orbench.solvers.decqn.training.moments import Moments
-from orbench.solvers.decqn.training.plain_update import PlainLearner, empty_batch, is_plain, update
+from orbench.solvers.decqn.training.compiled_update import CompiledLearner, empty_batch, update
+from orbench.solvers.decqn.training.optimiser import Optimiser, make_ties, start_tied
 from orbench.solvers.decqn.training.q_network import (
     Matrices,
     as_arrays,
@@ -29,8 +21,15 @@ from orbench.solvers.decqn.training.q_network import (
     random_matrix,
     to_weights,
 )
+from orbench.solvers.decqn.training.replay import (
+    Behaviour,
+    TrainingDay,
+    collect,
+    common_errors,
+    empty_replay_buffer,
+    fill_returns,
+)
 from orbench.solvers.decqn.training.settings import TrainingSettings, linear
-from orbench.solvers.decqn.training.ties import make_ties, start_tied
 from orbench.support.arrays import Ints
 
 _SLICE = 512  # decisions evaluated at once; more fall out of the processor's cache
@@ -41,7 +40,15 @@ def _slices(rows: Ints) -> list[Ints]:
     return [rows[at : at + _SLICE] for at in range(0, len(rows), _SLICE)]
 
 
+def has_compiled_update(settings: TrainingSettings) -> bool:
+    """Whether the settings use nothing that the paper's learning lacks."""
+    extras = settings.value_stream or settings.tied_targets or settings.trace_decay
+    return settings.network == "paper" and settings.optimiser == "adam" and not extras
+
+
 class Learner:
+    """The online and target networks, their optimisers and the replay buffer."""
+
     def __init__(
         self,
         design: Design,
@@ -58,30 +65,30 @@ class Learner:
         self.target = {name: layer.detach().clone() for name, layer in self.online.items()}
         shapes = {name: layer.shape for name, layer in self.online.items()}
         shapes |= {f"tied.{tie.layer}": tie.places.shape[1:] for tie in self.ties}
-        self.moments = {
-            name: Moments(shape, settings.optimiser == "soap", device)
+        self.optimisers = {
+            name: Optimiser(shape, rotate=settings.optimiser == "soap", device=device)
             for name, shape in shapes.items()
         }
-        self.memory = empty_experience(settings.replay_size, design, vehicles)
+        self.memory = empty_replay_buffer(settings.replay_size, design, vehicles)
         self.episodes = self.decisions = self.updates = 0
         self.temperature = settings.temperature_start
-        self._player = make_network(design, self.weights(), vehicles)
-        self._target_player = make_network(design, self.weights(), vehicles)
-        self._is_plain = device == "cpu" and is_plain(settings)
+        self._actor = make_network(design, self.weights(), vehicles)
+        self._target_actor = make_network(design, self.weights(), vehicles)
+        self._is_compiled = device == "cpu" and has_compiled_update(settings)
 
     @cached_property
-    def _plain(self) -> PlainLearner:
+    def _compiled(self) -> CompiledLearner:
         """It shares the tensors' memory. Made in the first round, after any restoring."""
         layers = tuple(as_arrays(self.online).values())
         mean, square = (
-            tuple(self.moments[name].state[kind].numpy() for name in self.online)
+            tuple(self.optimisers[name].state[kind].numpy() for name in self.online)
             for kind in ("mean", "square")
         )
-        load_weights(self._target_player, to_weights(as_arrays(self.target)))
-        return PlainLearner(
-            stream=self._player.action,
-            online=self._player.memory,
-            target=self._target_player.memory,
+        load_weights(self._target_actor, to_weights(as_arrays(self.target)))
+        return CompiledLearner(
+            stream=self._actor.action,
+            online=self._actor.memory,
+            target=self._target_actor.memory,
             layers=layers,
             mean=mean,
             square=square,
@@ -98,10 +105,9 @@ class Learner:
         for stream in ("action", "value"):
             if f"{stream}.summary" in layers:
                 layers[f"{stream}.first"][:, -1] = 0
-        layers = {
-            name: layer.to(self.device)
-            for name, layer in (from_weights(self.design, start) if start else layers).items()
-        }
+        if start:
+            layers = from_weights(self.design, start)
+        layers = {name: layer.to(self.device) for name, layer in layers.items()}
         if not start:
             start_tied(layers, self.ties)
         return {name: layer.requires_grad_() for name, layer in layers.items()}
@@ -134,10 +140,12 @@ class Learner:
         due = int(self.decisions * settings.replay_ratio // settings.batch_size)
         draws = [uniforms(derive(key, step + 1), settings.batch_size) for step in range(done, due)]
         batches = (np.array(draws) * min(self.decisions, settings.replay_size)).astype(np.int64)
-        if self._is_plain:
-            self._plain.is_valued[np.arange(before, self.decisions) % settings.replay_size] = False
+        if self._is_compiled:
+            self._compiled.is_valued[np.arange(before, self.decisions) % settings.replay_size] = (
+                False
+            )
             batches = batches.reshape(-1, settings.batch_size)
-            update(self._plain, self.memory, batches, rate * settings.action_step, done)
+            update(self._compiled, self.memory, batches, rate * settings.action_step, done)
             self.updates = due
         else:
             for rows in batches:
@@ -148,9 +156,9 @@ class Learner:
         if self.episodes // settings.target_episodes > copies_before:
             for name, layer in self.online.items():
                 self.target[name].copy_(layer.detach())
-            if self._is_plain:
-                load_weights(self._target_player, to_weights(as_arrays(self.target)))
-                self._plain.is_valued[:] = False
+            if self._is_compiled:
+                load_weights(self._target_actor, to_weights(as_arrays(self.target)))
+                self._compiled.is_valued[:] = False
 
     def _play(self, days: Sequence[TrainingDay], keys: Ints, progress: float) -> list[int]:
         """Returns the count of decisions after each day."""
@@ -167,18 +175,11 @@ class Learner:
             surprise=0.5 if settings.reward == "mixed" else 0.0,
             same_demands=settings.shared_luck > 0,
         )
-        load_weights(self._player, self.weights())
+        load_weights(self._actor, self.weights())
         day_ends = []
         for day, share in zip(days, np.array_split(keys, len(days)), strict=True):
             self.decisions = collect(
-                day.problem,
-                day.view,
-                self._player,
-                day.space,
-                behaviour,
-                share,
-                self.memory,
-                self.decisions,
+                day, self._actor, behaviour, share, memory=self.memory, written=self.decisions
             )
             day_ends.append(self.decisions)
         return day_ends
@@ -224,12 +225,11 @@ class Learner:
         action_rate = rate * self.settings.action_step
         with torch.no_grad():
             for tie in self.ties:
-                direction = self.moments[f"tied.{tie.layer}"].direction(
-                    tie.gradient(self.online), self.updates
-                )
+                gradient = tie.gradient(self.online)
+                direction = self.optimisers[f"tied.{tie.layer}"].direction(gradient, self.updates)
                 tie.move(self.online, -action_rate * self.settings.tied_step * direction)
             for name, layer in self.online.items():
-                direction = self.moments[name].direction(layer.grad, self.updates)
+                direction = self.optimisers[name].direction(layer.grad, self.updates)
                 layer.sub_(direction, alpha=action_rate if name.startswith("action") else rate)
                 layer.grad = None
 

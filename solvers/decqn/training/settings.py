@@ -12,6 +12,7 @@ from orbench.support.files import read_toml
 from orbench.support.limits import MAX_SEED
 
 PRESETS = ("fast", "paper")
+_DEFAULT_EPISODES = 200_000
 _UNIVERSAL_DEFAULTS = {
     "targets": 12,
     "width": 64,
@@ -168,7 +169,7 @@ def make_settings(
             values |= {"minutes": None, "episodes": None}
         values |= layer
     if values.get("minutes") is None and values.get("episodes") is None:
-        values["episodes"] = 200_000
+        values["episodes"] = _DEFAULT_EPISODES
     if values.get("network") == "universal":
         values = _UNIVERSAL_DEFAULTS | values
     return fill(TrainingSettings, values, "training")

@@ -13,12 +13,16 @@ from orbench.instances.families import generate
 from orbench.solvers.decqn.model import named_model, read_model
 from orbench.solvers.decqn.network import NetworkPolicy
 from orbench.solvers.decqn.training import loop
-from orbench.solvers.decqn.training.days import design_for, training_day
-from orbench.solvers.decqn.training.experience import common_errors, empty_experience, fill_returns
+from orbench.solvers.decqn.training.days import design_for
 from orbench.solvers.decqn.training.learner import Learner
-from orbench.solvers.decqn.training.q_network import q_values
+from orbench.solvers.decqn.training.q_network import adapt, q_values
+from orbench.solvers.decqn.training.replay import (
+    common_errors,
+    empty_replay_buffer,
+    fill_returns,
+    training_day,
+)
 from orbench.solvers.decqn.training.settings import changes, make_settings
-from orbench.solvers.decqn.training.warm_start import adapt
 from tests.small import on_a_line
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
@@ -52,7 +56,7 @@ def test_torch_and_the_compiled_network_agree(overrides):
     }
     while not simulator.finished:
         node = policy.decide(simulator.state)
-        allowed = policy.view.actions >= 0
+        allowed = policy.observer.actions >= 0
         if allowed.sum() > 1:
             values = q_values(
                 actions_only,
@@ -62,7 +66,7 @@ def test_torch_and_the_compiled_network_agree(overrides):
                 0,
             )
             assert network.values == pytest.approx(values[0].numpy(), abs=1e-4)
-            assert node == policy.view.actions[values.argmax()]
+            assert node == policy.observer.actions[values.argmax()]
             compared += 1
         simulator.step(node)
     assert compared > 5
@@ -78,7 +82,9 @@ def test_the_written_out_update_is_the_one_that_torch_makes(monkeypatch):
         return learner, day
 
     plain, day = after_four_rounds()
-    monkeypatch.setattr("orbench.solvers.decqn.training.learner.is_plain", lambda _: False)
+    monkeypatch.setattr(
+        "orbench.solvers.decqn.training.learner.has_compiled_update", lambda _: False
+    )
     by_torch, _ = after_four_rounds()
     untrained = Learner(plain.design, plain.settings, day.problem.vehicles, "cpu", None)
     assert plain.decisions > 1.5 * plain.settings.replay_size
@@ -118,7 +124,7 @@ def test_targets_are_double_q_and_never_bootstrap_from_masked_actions():
 
 def test_lambda_returns_equal_those_worked_by_hand():
     learner, _, _ = learner_with_experience()
-    memory = empty_experience(3, learner.design, 1)
+    memory = empty_replay_buffer(3, learner.design, 1)
     memory.reward[:], memory.last[:], memory.action[:] = [1, 2, 3], [False, False, True], [0, 1, 0]
     values = np.array([[9, 9], [6, 4], [5, 1]], np.float32)
     fill_returns(memory, np.arange(3), values, 1.0, 0.5)

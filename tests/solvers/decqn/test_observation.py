@@ -4,9 +4,8 @@ import pytest
 from orbench import Day, DemandModel, Instance, Simulator
 from orbench.solvers.decqn.design import Design
 from orbench.solvers.decqn.features import describe_candidates
-from orbench.solvers.decqn.observation import observe
-from orbench.solvers.decqn.training.mix import mixed_day
-from orbench.solvers.decqn.view import choose_targets, make_view
+from orbench.solvers.decqn.observation import choose_targets, make_observer, observe
+from orbench.solvers.decqn.training.days import mixed_day
 
 # For easy arithmetic: a location is x / 10 - 2, a travel time t / 10, a demand d / 10.
 SCALES = {"vehicles": 2, "side": 40.0, "time_unit": 20.0, "demand_unit": 10.0, "customers": 1.0}
@@ -24,12 +23,12 @@ def second_decision_of_vehicle_0():
 
 
 def observation(problem, state, design):
-    view, out = make_view(problem, design), np.zeros(design.observation_size, np.float32)
-    choose_targets(problem, view, state, 0)
+    observer, out = make_observer(problem, design), np.zeros(design.observation_size, np.float32)
+    choose_targets(problem, observer, state, 0)
     (describe_candidates if design.network == "universal" else observe)(
-        problem, view, state, 0, out
+        problem, observer, state, 0, out
     )
-    return view.actions.tolist(), out
+    return observer.actions.tolist(), out
 
 
 def test_the_observation_equals_one_worked_by_hand():

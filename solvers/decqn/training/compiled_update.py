@@ -18,14 +18,17 @@ from orbench.solvers.decqn.layers import (
     refill_layer,
 )
 from orbench.solvers.decqn.network import Perceptron, forward
-from orbench.solvers.decqn.training.experience import Experience
-from orbench.solvers.decqn.training.moments import ADAM_MEMORY, MOMENTUM, SMALLEST_SPREAD
-from orbench.solvers.decqn.training.settings import TrainingSettings
+from orbench.solvers.decqn.training.optimiser import ADAM_MEMORY, MOMENTUM, SMALLEST_SPREAD
+from orbench.solvers.decqn.training.replay import ReplayBuffer
 from orbench.support.arrays import Bools, Ints, Singles
 from orbench.support.jit import compiled, inline, kernel, vectorised
 
 Layers = tuple[Singles, ...]
 """A matrix (outputs, inputs + 1) for each layer, in order. The last column is the bias."""
+
+# A remembered decision, and the one that followed it.
+_NOW = 0
+_NEXT = 1
 
 
 class Batch(NamedTuple):
@@ -35,7 +38,7 @@ class Batch(NamedTuple):
     layer which has those inputs as its weights, so they are stored as such layers.
     """
 
-    seen: Singles  # (batch, 2, observation size) at a decision and at the next
+    observations: Singles  # (batch, 2, observation size) at `_NOW` and at `_NEXT`
     taken: Ints  # (batch,) the action's slot
     reward: Singles  # (batch,)
     choices: Ints  # (batch,) actions allowed at the next decision, and 0 where there is none
@@ -52,7 +55,7 @@ def empty_batch(layers: Layers, size: int) -> Batch:
         fill_layer(memory, stored, np.ones((width, size), np.float32), np.zeros(width, np.float32))
     most_outputs = max(map(len, layers))
     return Batch(
-        seen=np.zeros((size, 2, widths[0] - 1), np.float32),
+        observations=np.zeros((size, 2, widths[0] - 1), np.float32),
         taken=np.zeros(size, np.int64),
         reward=np.zeros(size, np.float32),
         choices=np.zeros(size, np.int64),
@@ -63,7 +66,7 @@ def empty_batch(layers: Layers, size: int) -> Batch:
     )
 
 
-class PlainLearner(NamedTuple):
+class CompiledLearner(NamedTuple):
     """Double Q-learning with one-step targets, the Huber loss and Adam."""
 
     stream: Perceptron
@@ -80,15 +83,9 @@ class PlainLearner(NamedTuple):
     is_valued: Bools  # (replay size,)
 
 
-def is_plain(settings: TrainingSettings) -> bool:
-    """Whether the settings use nothing that the paper's learning lacks."""
-    extras = settings.value_stream or settings.tied_targets or settings.trace_decay
-    return settings.network == "paper" and settings.optimiser == "adam" and not extras
-
-
 @kernel
 def update(
-    learner: PlainLearner, memory: Experience, batches: Ints, rate: float, done: int
+    learner: CompiledLearner, memory: ReplayBuffer, batches: Ints, rate: float, done: int
 ) -> None:
     """Makes an update for each of `batches` (updates, batch), after `done` earlier ones."""
     placed = (learner.stream.first, learner.stream.second, learner.stream.last)
@@ -124,12 +121,12 @@ def _add_multiple(total: Singles, factor: np.float32, values: Singles) -> None:
 
 
 @inline
-def _fetch(batch: Batch, memory: Experience, rows: Ints) -> None:
+def _fetch(batch: Batch, memory: ReplayBuffer, rows: Ints) -> None:
     """Fetched together, the scattered rows cost far less time than one by one."""
     for sample, row in enumerate(rows):
         following = (row + 1) % len(memory.action)
-        _copy(batch.seen[sample, 0], memory.observation[row])
-        _copy(batch.seen[sample, 1], memory.observation[following])
+        _copy(batch.observations[sample, _NOW], memory.observation[row])
+        _copy(batch.observations[sample, _NEXT], memory.observation[following])
         batch.taken[sample] = memory.action[row]
         batch.reward[sample] = memory.reward[row]
         choices = 0
@@ -139,17 +136,17 @@ def _fetch(batch: Batch, memory: Experience, rows: Ints) -> None:
 
 
 @inline
-def _next_value(learner: PlainLearner, memory: Experience, sample: int, row: int) -> float:
+def _next_value(learner: CompiledLearner, memory: ReplayBuffer, sample: int, row: int) -> float:
     """The target network's value of the action that the online one prefers."""
     stream = learner.stream
-    seen = learner.batch.seen[sample, 1]
+    observation = learner.batch.observations[sample, _NEXT]
     actions = memory.allowed.shape[1]
     if not learner.is_valued[row]:
-        forward(learner.target, stream, seen, stream.first.bias)
+        forward(learner.target, stream, observation, stream.first.bias)
         _copy(learner.target_values[row], learner.target.numbers[stream.last.output :][:actions])
         learner.is_valued[row] = True
     if learner.batch.choices[sample] > 1:  # a forced move wins whatever values are left over
-        forward(learner.online, stream, seen, stream.first.bias)
+        forward(learner.online, stream, observation, stream.first.bias)
     best = 0
     most = -np.inf
     for slot in range(actions):
@@ -169,20 +166,20 @@ def _store_inputs(batch: Batch, depth: int, sample: int, inputs: Singles) -> Non
 
 
 @inline
-def _find_slopes(learner: PlainLearner, sample: int, wanted: float) -> None:
+def _find_slopes(learner: CompiledLearner, sample: int, wanted: float) -> None:
     """Stores a sample's inputs and its slopes that are not zero, for every layer."""
     stream = learner.stream
     batch = learner.batch
     numbers, active = learner.online
-    seen = batch.seen[sample, 0]
+    observation = batch.observations[sample, _NOW]
     taken = batch.taken[sample]
-    forward(learner.online, stream, seen, stream.first.bias)
-    _store_inputs(batch, 0, sample, seen)
+    forward(learner.online, stream, observation, stream.first.bias)
+    _store_inputs(batch, 0, sample, observation)
     error = numbers[stream.last.output + taken] - wanted
     hidden = (stream.first, stream.second)
     last = len(hidden)
     huber_slope = min(max(error, -learner.delta), learner.delta)
-    batch.slopes[last, taken, sample] = huber_slope / len(batch.seen)
+    batch.slopes[last, taken, sample] = huber_slope / len(batch.observations)
     active[0] = taken
     count = 1
     for depth in range(last, 0, -1):
@@ -203,14 +200,14 @@ def _find_slopes(learner: PlainLearner, sample: int, wanted: float) -> None:
 
 
 @compiled
-def _adam_step(learner: PlainLearner, depth: int, rate: float, step: int) -> None:
-    """Moves a layer as `Moments.direction` would, and clears its slopes."""
+def _adam_step(learner: CompiledLearner, depth: int, rate: float, step: int) -> None:
+    """Moves a layer as `Optimiser.direction` would, and clears its slopes."""
     batch = learner.batch
     inputs = batch.inputs[depth]
     gradient = batch.memory.numbers[inputs.output :]
     size = np.float32(rate * (1 - ADAM_MEMORY**step) ** 0.5 / (1 - MOMENTUM**step))
     for unit in range(len(learner.layers[depth])):
-        apply_layer(batch.memory, inputs, batch.slopes[depth, unit], inputs.bias, False)
+        apply_layer(batch.memory, inputs, batch.slopes[depth, unit], inputs.bias, rectify=False)
         _clear(batch.slopes[depth, unit])
         weights = learner.layers[depth][unit]
         mean = learner.mean[depth][unit]

@@ -1,4 +1,4 @@
-"""Plays episodes with exploration, and turns their rewards into returns."""
+"""Plays episodes with exploration into the replay buffer, and turns their rewards into returns."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,20 @@ import numpy as np
 
 from orbench.core.problem import Problem
 from orbench.core.randomness import derive, uniform
-from orbench.core.scenario import Scenario, redraw
-from orbench.core.simulator import NOBODY, State, advance, copy_episode
+from orbench.core.scenario import Scenario, blank_scenario, redraw
+from orbench.core.simulator import NOBODY, State, advance, blank_state, copy_episode
 from orbench.solvers.decqn.design import Design, fleet_inputs
 from orbench.solvers.decqn.features import describe_fleet
 from orbench.solvers.decqn.network import Network, only_action, score_actions
-from orbench.solvers.decqn.view import EMPTY, View, choose_targets, expected_load, fleet_time_left
+from orbench.solvers.decqn.observation import (
+    EMPTY,
+    Observer,
+    choose_targets,
+    expected_load,
+    fleet_time_left,
+    make_observer,
+)
+from orbench.solvers.routes.planning import Routes
 from orbench.support.arrays import Bools, Floats, Ints, Singles
 from orbench.support.jit import compiled, inline, kernel
 
@@ -20,7 +28,7 @@ _PLAYED = 0
 _MORNING = 1
 
 
-class Experience(NamedTuple):
+class ReplayBuffer(NamedTuple):
     """A ring of decisions in the order played: each is followed by the next of its episode."""
 
     observation: Singles  # (decisions, observation size)
@@ -33,9 +41,9 @@ class Experience(NamedTuple):
     target: Singles  # (decisions,) the lambda-return
 
 
-def empty_experience(size: int, design: Design, vehicles: int) -> Experience:
+def empty_replay_buffer(size: int, design: Design, vehicles: int) -> ReplayBuffer:
     fleet = fleet_inputs(design, vehicles) if design.value_stream else 0
-    return Experience(
+    return ReplayBuffer(
         observation=np.zeros((size, design.observation_size), np.float32),
         fleet=np.zeros((size, fleet), np.float32),
         allowed=np.ones((size, design.actions), np.bool_),
@@ -48,6 +56,8 @@ def empty_experience(size: int, design: Design, vehicles: int) -> Experience:
 
 
 class Behaviour(NamedTuple):
+    """How training episodes are explored and rewarded."""
+
     epsilon: float
     temperature: float
     skip_forced: bool
@@ -57,16 +67,28 @@ class Behaviour(NamedTuple):
     same_demands: bool  # in all the episodes that are played on a day at once
 
 
-class EpisodeSpace(NamedTuple):
-    """Working space for the episodes of one day."""
+class TrainingDay(NamedTuple):
+    """A day, with working space for its episodes."""
 
+    problem: Problem
+    observer: Observer
     state: State  # one episode is played, and one stays at the start of the day
-    scenario: Scenario
+    scenario: Scenario  # of the played one
     expected: Floats  # (vehicles,) the expected load at each vehicle's destination
 
 
+def training_day(problem: Problem, design: Design, routes: Routes = ()) -> TrainingDay:
+    return TrainingDay(
+        problem=problem,
+        observer=make_observer(problem, design, routes),
+        state=blank_state(problem, episodes=2),
+        scenario=blank_scenario(problem, episodes=1),
+        expected=np.zeros(problem.vehicles),
+    )
+
+
 @inline
-def _explore(view: View, values: Singles, greedy: int, behaviour: Behaviour, key: int) -> int:
+def _explore(actions: Ints, values: Singles, greedy: int, behaviour: Behaviour, key: int) -> int:
     """Draws an allowed slot: uniformly with chance epsilon, and otherwise by softmax."""
     at_random = uniform(key, 0) < behaviour.epsilon
     if not at_random and behaviour.temperature == 0:
@@ -74,12 +96,10 @@ def _explore(view: View, values: Singles, greedy: int, behaviour: Behaviour, key
     chosen = greedy
     total = 0.0
     for slot in range(len(values)):
-        if view.actions[slot] != EMPTY:
-            weight = (
-                1.0
-                if at_random
-                else np.exp((values[slot] - values[greedy]) / behaviour.temperature)
-            )
+        if actions[slot] != EMPTY:
+            weight = 1.0
+            if not at_random:
+                weight = np.exp((values[slot] - values[greedy]) / behaviour.temperature)
             total += weight
             if uniform(key, 1 + slot) * total < weight:
                 chosen = slot
@@ -87,74 +107,68 @@ def _explore(view: View, values: Singles, greedy: int, behaviour: Behaviour, key
 
 
 @inline
-def _remember(
-    problem: Problem, view: View, network: Network, state: State, memory: Experience, row: int
-) -> None:
+def _remember(day: TrainingDay, network: Network, memory: ReplayBuffer, row: int) -> None:
     for index in range(len(network.observation)):
         memory.observation[row, index] = network.observation[index]
-    for slot in range(len(view.actions)):
-        memory.allowed[row, slot] = view.actions[slot] != EMPTY
+    for slot, node in enumerate(day.observer.actions):
+        memory.allowed[row, slot] = node != EMPTY
     if network.has_value_stream:
-        describe_fleet(problem, view, state, _PLAYED, memory.fleet[row])
+        describe_fleet(day.problem, day.observer, day.state, _PLAYED, memory.fleet[row])
     memory.reward[row] = 0.0
     memory.last[row] = False
 
 
 @compiled
-def _rewarded_step(
-    problem: Problem, view: View, space: EpisodeSpace, node: int, behaviour: Behaviour, rate: float
-) -> float:
+def _rewarded_step(day: TrainingDay, node: int, behaviour: Behaviour, rate: float) -> float:
     """Advances the episode. Time is charged at `rate`, which moves returns by a known amount."""
-    state = space.state
+    problem, observer, state, scenario, expected = day
     vehicle = state.vehicle[_PLAYED]
     room = state.room[_PLAYED, vehicle]
-    time_before = fleet_time_left(view, state, _PLAYED)
+    time_before = fleet_time_left(observer, state, _PLAYED)
     reward, _ = expected_load(problem, state, _PLAYED, node, room)
-    space.expected[vehicle] = reward
+    expected[vehicle] = reward
     if behaviour.realised and not state.revealed[_PLAYED, node]:
-        reward = min(space.scenario.demands[_PLAYED, node], room)
-    advance(problem, state, _PLAYED, node, space.scenario)
+        reward = min(scenario.demands[_PLAYED, node], room)
+    advance(problem, state, _PLAYED, node, scenario)
     arriving = state.vehicle[_PLAYED]
     if arriving != NOBODY:
-        reward += behaviour.surprise * (state.taken[_PLAYED] - space.expected[arriving])
-    return reward - rate * (time_before - fleet_time_left(view, state, _PLAYED))
+        reward += behaviour.surprise * (state.taken[_PLAYED] - expected[arriving])
+    return reward - rate * (time_before - fleet_time_left(observer, state, _PLAYED))
 
 
 @kernel
 def collect(
-    problem: Problem,
-    view: View,
+    day: TrainingDay,
     network: Network,
-    space: EpisodeSpace,
     behaviour: Behaviour,
     keys: Ints,
-    memory: Experience,
+    memory: ReplayBuffer,
     written: int,
 ) -> int:
     """Plays an episode for each key into the ring. `written` counts all decisions ever stored."""
-    state = space.state
-    rate = view.units.rate if network.has_value_stream else 0.0
+    problem, observer, state, scenario, expected = day
+    rate = observer.units.rate if network.has_value_stream else 0.0
     for key in keys:
         copy_episode(state, _MORNING, state, _PLAYED)
-        redraw(problem, space.scenario, _PLAYED, keys[0] if behaviour.same_demands else key)
-        space.expected[:] = 0.0
+        redraw(problem, scenario, _PLAYED, keys[0] if behaviour.same_demands else key)
+        expected[:] = 0.0
         row = EMPTY
         while state.vehicle[_PLAYED] != NOBODY:
-            if choose_targets(problem, view, state, _PLAYED) == 1 and behaviour.skip_forced:
-                node = only_action(view)
+            if choose_targets(problem, observer, state, _PLAYED) == 1 and behaviour.skip_forced:
+                node = only_action(observer)
             else:
                 row = written % len(memory.action)
                 written += 1
-                greedy = score_actions(problem, view, network, state, _PLAYED)
+                greedy = score_actions(problem, observer, network, state, _PLAYED)
                 decision_key = derive(key, state.decisions[_PLAYED])
-                slot = _explore(view, network.values, greedy, behaviour, decision_key)
-                _remember(problem, view, network, state, memory, row)
+                slot = _explore(observer.actions, network.values, greedy, behaviour, decision_key)
+                _remember(day, network, memory, row)
                 memory.greedy[row] = greedy
                 memory.action[row] = slot
-                node = view.actions[slot]
-            reward = _rewarded_step(problem, view, space, node, behaviour, rate)
+                node = observer.actions[slot]
+            reward = _rewarded_step(day, node, behaviour, rate)
             if row != EMPTY:
-                memory.reward[row] += reward / view.units.demand
+                memory.reward[row] += reward / observer.units.demand
         if row != EMPTY:
             memory.last[row] = True
     return written
@@ -162,7 +176,7 @@ def collect(
 
 @kernel
 def fill_returns(
-    memory: Experience, rows: Ints, values: Singles, discount: float, trace_decay: float
+    memory: ReplayBuffer, rows: Ints, values: Singles, discount: float, trace_decay: float
 ) -> None:
     """Q(lambda) returns (Harutyunyan et al. 2016) for `rows`, which are whole episodes in order.
 

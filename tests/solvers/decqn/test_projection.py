@@ -3,13 +3,11 @@ import pytest
 
 from orbench import Simulator
 from orbench.core.policy import play
-from orbench.solvers.decqn.design import SUMMARY_FEATURES, Design
-from orbench.solvers.decqn.feature_names import Candidate, squash
-from orbench.solvers.decqn.features import describe_candidates
-from orbench.solvers.decqn.guide import planned_node, project
-from orbench.solvers.decqn.network import guided_view
-from orbench.solvers.decqn.training.mix import mixed_day
-from orbench.solvers.decqn.view import choose_targets
+from orbench.solvers.decqn.design import SUMMARY_FEATURES, Candidate, Design
+from orbench.solvers.decqn.features import describe_candidates, squash
+from orbench.solvers.decqn.observation import choose_targets, make_observer
+from orbench.solvers.decqn.projection import planned_node, project
+from orbench.solvers.decqn.training.days import mixed_day
 from orbench.solvers.routes.planning import RoutesPolicy, Stop, guiding_routes, next_node
 from tests.small import on_a_line
 
@@ -24,29 +22,29 @@ def morning(problem):
     return Simulator(problem, problem.expected_demand).state
 
 
-def features(problem, view, state):
+def features(problem, observer, state):
     """By node, the row of each allowed action."""
-    choose_targets(problem, view, state, 0)
+    choose_targets(problem, observer, state, 0)
     seen = np.zeros(DESIGN.observation_size, np.float32)
-    describe_candidates(problem, view, state, 0, seen)
+    describe_candidates(problem, observer, state, 0, seen)
     rows = seen[SUMMARY_FEATURES:].reshape(DESIGN.actions, -1)
-    return dict(zip(view.actions.tolist(), rows, strict=True))
+    return dict(zip(observer.actions.tolist(), rows, strict=True))
 
 
 def test_a_route_is_projected_with_its_returns_and_without_what_comes_too_late():
     problem = on_a_line([(2, 6), (3, 7), (9, 5)], limit=20).problem()
-    guide = guided_view(problem, DESIGN, routes([1, 2, 3])).guide
-    project(problem, guide, morning(problem), 0)
+    projection = make_observer(problem, DESIGN, routes([1, 2, 3])).projection
+    project(problem, projection, morning(problem), 0)
     # Full at the second customer at time 3, back there at 9, and too late for the third.
-    assert guide.places["fetched"].tolist() == [0, 6, 7, 0]
-    assert guide.places["due"][1:3].tolist() == [2, 3]
-    assert guide.projections[["volume", "back", "room_left"]].tolist() == [(13, 12, 7)]
+    assert projection.customers["fetched"].tolist() == [0, 6, 7, 0]
+    assert projection.customers["due"][1:3].tolist() == [2, 3]
+    assert projection.routes[["volume", "back", "room_left"]].tolist() == [(13, 12, 7)]
 
 
 def test_taking_another_vehicles_stop_shows_what_each_gains_and_loses():
     problem = on_a_line([(-4, 3), (4, 5)], vehicles=2, limit=10).problem()
-    view = guided_view(problem, DESIGN, routes([1], [2]))
-    seen = features(problem, view, morning(problem))
+    observer = make_observer(problem, DESIGN, routes([1], [2]))
+    seen = features(problem, observer, morning(problem))
     own, foreign = seen[1], seen[2]
     assert (own[Candidate.PLANNED_NEXT], own[Candidate.OWN_VOLUME_GAINED]) == (1, 0)
     assert (foreign[Candidate.PLANNED_NEXT], foreign[Candidate.OWN_STOP]) == (0, 0)
@@ -58,20 +56,20 @@ def test_taking_another_vehicles_stop_shows_what_each_gains_and_loses():
 
 def test_the_planned_stop_is_a_target_however_poor_it_looks():
     problem = on_a_line([(1, 9), (2, 9), (3, 9), (4, 9), (8, 1)], limit=30).problem()
-    assert 5 not in features(problem, guided_view(problem, DESIGN, ()), morning(problem))
-    assert 5 in features(problem, guided_view(problem, DESIGN, routes([5])), morning(problem))
+    assert 5 not in features(problem, make_observer(problem, DESIGN, ()), morning(problem))
+    assert 5 in features(problem, make_observer(problem, DESIGN, routes([5])), morning(problem))
 
 
 @pytest.mark.parametrize("key", range(6))
-def test_a_guide_foresees_what_the_routes_do_with_the_expected_demands(key):
+def test_a_projection_foresees_what_the_routes_do_with_the_expected_demands(key):
     problem = mixed_day(key).problem
     planned = guiding_routes(problem, key, effort=0.002)
-    guide = guided_view(problem, DESIGN, planned).guide
+    projection = make_observer(problem, DESIGN, planned).projection
     simulator = Simulator(problem, problem.expected_demand)
-    project(problem, guide, simulator.state, 0)
+    project(problem, projection, simulator.state, 0)
     driven = play(problem, RoutesPolicy(problem, planned), problem.expected_demand[None], [0])
-    assert guide.projections["volume"].sum() == pytest.approx(driven.served[0])
+    assert projection.routes["volume"].sum() == pytest.approx(driven.served[0])
     while not simulator.finished:
         node = next_node(problem, simulator.state, planned)
-        assert planned_node(problem, guide, simulator.state, 0) == node
+        assert planned_node(problem, projection, simulator.state, 0) == node
         simulator.step([node])
