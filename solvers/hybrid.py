@@ -18,9 +18,8 @@ from orbench.solvers.decqn.model import SHIPPED, SUFFIX, Model, named_model, uni
 from orbench.solvers.decqn.network import NetworkPolicy
 from orbench.solvers.decqn.projection import set_routes
 from orbench.solvers.decqn.rollout import RolloutParameters, RolloutPolicy
-from orbench.solvers.routes.driving import settled
+from orbench.solvers.routes.driving import Routes, RoutesPolicy, routes_of, settled
 from orbench.solvers.routes.plan import Plan, put_first
-from orbench.solvers.routes.planning import Routes, RoutesPolicy, routes_of
 from orbench.solvers.routes.replan import ReplanPolicy, plan_day, plan_facts
 from orbench.solvers.routes.search import FIRST_FREE_BRANCH, RouteSearch
 from orbench.solvers.routes.solver import PlanningSolver
@@ -56,7 +55,7 @@ class HybridPolicy(ReplanPolicy):
     def overrule(self, plan: Plan, state: State, episode: int, planned: int) -> int:
         if (projection := self.rollout.observer.projection) is not None:
             routes = enumerate(plan.routes())
-            set_routes(projection, [settled(self.search.forecast, *route) for route in routes])
+            set_routes(projection, [settled(self.search.scenarios, *route) for route in routes])
         (node,) = self.rollout.decide(state.select([episode])).tolist()
         if node not in (planned, DEPOT):
             put_first(plan, state.vehicle[episode], node)

@@ -18,7 +18,7 @@ from orbench.solvers.decqn.observation import (
     make_observer,
     observe,
 )
-from orbench.solvers.routes.planning import Routes
+from orbench.solvers.routes.driving import Routes
 from orbench.support.arrays import Ints, Singles
 from orbench.support.jit import compiled, inline, kernel, separate
 

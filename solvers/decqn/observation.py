@@ -23,7 +23,7 @@ from orbench.solvers.decqn.projection import (
     set_routes,
 )
 from orbench.solvers.myopic import list_choices, rho, time_until_service
-from orbench.solvers.routes.planning import Routes, stop_records
+from orbench.solvers.routes.driving import Routes, stop_records
 from orbench.solvers.scales import Units, finite_shift_ends, nearest_customers, units_of
 from orbench.support.arrays import Bools, Floats, Indices, Ints, Singles
 from orbench.support.jit import compiled, inline

@@ -22,7 +22,7 @@ from orbench.solvers.decqn.network import (
 )
 from orbench.solvers.decqn.observation import Observer, choose_targets, expected_load
 from orbench.solvers.decqn.solver import DecqnParameters, DecqnSolver
-from orbench.solvers.routes.planning import Routes
+from orbench.solvers.routes.driving import Routes
 from orbench.support.arrays import Floats, Ints
 from orbench.support.jit import inline, kernel, separate
 

@@ -13,7 +13,8 @@ from orbench.instances.families import benchmark_with
 from orbench.solvers.decqn.design import Generalised
 from orbench.solvers.decqn.model import Model, model_for, named_model, universal_model
 from orbench.solvers.decqn.network import NetworkPolicy
-from orbench.solvers.routes.planning import Routes, guiding_routes
+from orbench.solvers.routes.driving import Routes
+from orbench.solvers.routes.planning import guiding_routes
 from orbench.support.errors import InputError, Skip
 
 _PUBLISHED_AS = {"none": "DecQN", "limit": "DecQN-L", "variability": "DecQN-U", "both": "DecQN-All"}

@@ -22,7 +22,8 @@ from orbench.solvers.decqn.observation import make_observer
 from orbench.solvers.decqn.solver import SINGLE_DAY_EFFORT
 from orbench.solvers.decqn.training.replay import TrainingDay, training_day
 from orbench.solvers.decqn.training.settings import TrainingSettings
-from orbench.solvers.routes.planning import Routes, guiding_routes
+from orbench.solvers.routes.driving import Routes
+from orbench.solvers.routes.planning import guiding_routes
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError
 from orbench.support.progress import notify

@@ -19,7 +19,7 @@ from orbench.solvers.decqn.observation import (
     fleet_time_left,
     make_observer,
 )
-from orbench.solvers.routes.planning import Routes
+from orbench.solvers.routes.driving import Routes
 from orbench.support.arrays import Bools, Floats, Ints, Singles
 from orbench.support.jit import compiled, inline, kernel
 

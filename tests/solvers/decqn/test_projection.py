@@ -8,7 +8,8 @@ from orbench.solvers.decqn.features import describe_candidates, squash
 from orbench.solvers.decqn.observation import choose_targets, make_observer
 from orbench.solvers.decqn.projection import planned_node, project
 from orbench.solvers.decqn.training.days import mixed_day
-from orbench.solvers.routes.planning import RoutesPolicy, Stop, guiding_routes, next_node
+from orbench.solvers.routes.driving import RoutesPolicy, Stop, next_node
+from orbench.solvers.routes.planning import guiding_routes
 from tests.small import on_a_line
 
 DESIGN = Design("universal", targets=3, candidate_features=46)
