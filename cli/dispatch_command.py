@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import orbench
 from orbench.cli import import_options, options, output, plan_command
 from orbench.cli.import_options import Command
+from orbench.dispatch.wording import amount
+from orbench.report.escape import printable
 
 if TYPE_CHECKING:
-    from orbench.dispatch.answers import Answer, Instruction
-    from orbench.dispatch.dispatcher import Dispatcher
-    from orbench.dispatch.evening import DaySummary
-    from orbench.dispatch.live_day import LiveDay
+    from orbench import Answer, Dispatcher, Instruction
 
 _state = click.option(
     "--state",
@@ -55,18 +55,21 @@ def _on_a_day(function: Command) -> Command:
     return _state(options.workspace(options.as_json(function)))
 
 
-def _entry(enter: Callable[..., object]) -> Callable[..., None]:
-    """Makes a command of a function that takes the `Dispatcher` and makes one entry."""
+def _entry(*, one_vehicle: bool = False) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Makes a command of a function that takes the `Dispatcher` and makes one entry.
 
-    @wraps(enter)
-    def run(state: Path | None, workspace: Path | None, as_json: bool, **typed: Any) -> None:
-        from orbench.dispatch.dispatcher import Dispatcher
+    With `one_vehicle`, the JSON key `vehicles` holds only the instruction that the method returns.
+    """
 
-        about_one = enter.__name__ in ("arrive", "undo")
-        tell = partial(_tell_answer, as_json=as_json, about_one=about_one)
-        enter(Dispatcher(_path(state, workspace), acknowledge=tell), **typed)
+    def decorate(enter: Callable[..., None]) -> Callable[..., None]:
+        @wraps(enter)
+        def run(state: Path | None, workspace: Path | None, as_json: bool, **given: Any) -> None:
+            tell = partial(_tell_answer, as_json=as_json, one_vehicle=one_vehicle)
+            enter(orbench.Dispatcher(_path(state, workspace), acknowledge=tell), **given)
 
-    return _on_a_day(run)
+        return _on_a_day(run)
+
+    return decorate
 
 
 def _root(workspace: Path | None) -> Path:
@@ -79,11 +82,13 @@ def _path(state: Path | None, workspace: Path | None) -> Path:
     return state or _root(workspace) / "dispatch.json"
 
 
-def _tell_answer(day: "Dispatcher", answer: "Answer", as_json: bool, about_one: bool) -> None:
+def _tell_answer(day: "Dispatcher", answer: "Answer", as_json: bool, one_vehicle: bool) -> None:
     if not as_json:
         _say(day, [answer.entry, *map(day.describe, answer.instructions), *answer.changes])
         return
-    told = (answer.instructions or day.instructions())[:1] if about_one else answer.instructions
+    told = answer.instructions
+    if one_vehicle:
+        told = (told or day.instructions())[:1]
     output.print_json(_as_json(day, told) | asdict(answer))
 
 
@@ -101,9 +106,6 @@ def _as_json(day: "Dispatcher", instructions: Sequence["Instruction"]) -> dict[s
 
 
 def _say(day: "Dispatcher", sentences: Sequence[str]) -> None:
-    from orbench.dispatch.clock import amount
-    from orbench.report.escape import printable
-
     total = f"Collected so far: {amount(day.collected)}. Customers waiting: {len(day.waiting)}."
     click.echo("\n".join(map(printable, [*sentences, total])))
 
@@ -140,11 +142,9 @@ def begin(
     **table: Any,
 ) -> None:
     """Plan the day in FILE and send the vehicles off."""
-    from orbench.dispatch.dispatcher import Dispatcher
-
     imported = import_options.read_day(file, **table)
     path = _path(state, workspace)
-    day = Dispatcher.start(imported, path, effort=effort, seed=seed, force=force, show=show)
+    day = orbench.Dispatcher.start(imported, path, effort=effort, seed=seed, force=force, show=show)
     _tell_status(day, as_json)
 
 
@@ -156,10 +156,10 @@ def begin(
 @_arrival_time
 @_guard
 @click.option("--instead", metavar="ID", help="Where it arrived, if not where it was sent.")
-@_entry
-def arrive(day: "Dispatcher", **typed: Any) -> None:
+@_entry(one_vehicle=True)
+def arrive(day: "Dispatcher", **given: Any) -> None:
     """Enter that VEHICLE reached its stop, and get its next."""
-    day.arrive(**typed)
+    day.arrive(**given)
 
 
 @command.command()
@@ -169,10 +169,10 @@ def arrive(day: "Dispatcher", **typed: Any) -> None:
 @click.option("--until", metavar="TIME", help="A new closing time, for a retry after the old one.")
 @_arrival_time
 @_guard
-@_entry
-def absent(day: "Dispatcher", **typed: Any) -> None:
+@_entry()
+def absent(day: "Dispatcher", **given: Any) -> None:
     """Enter that VEHICLE found nobody at its stop."""
-    day.absent(**typed)
+    day.absent(**given)
 
 
 @command.command()
@@ -180,48 +180,48 @@ def absent(day: "Dispatcher", **typed: Any) -> None:
 @click.option("--at", metavar="LAT,LON|X,Y|ID", help="Where it is, or a place at the same address.")
 @_facts
 @_time
-@_entry
-def add(day: "Dispatcher", **typed: Any) -> None:
+@_entry()
+def add(day: "Dispatcher", **given: Any) -> None:
     """Add a pickup, or take a cancelled or dropped one up again."""
-    day.add(**typed)
+    day.add(**given)
 
 
 @command.command()
 @click.argument("pickup", metavar="ID")
 @_facts
 @_time
-@_entry
-def correct(day: "Dispatcher", **typed: Any) -> None:
+@_entry()
+def correct(day: "Dispatcher", **given: Any) -> None:
     """Correct a pickup's estimate, hours or details."""
-    day.correct(**typed)
+    day.correct(**given)
 
 
 @command.command()
 @click.argument("pickup", metavar="ID")
 @_time
-@_entry
-def cancel(day: "Dispatcher", **typed: Any) -> None:
+@_entry()
+def cancel(day: "Dispatcher", **given: Any) -> None:
     """Cancel a pickup."""
-    day.cancel(**typed)
+    day.cancel(**given)
 
 
 @command.command()
 @click.argument("vehicle")
 @_time
-@_entry
-def withdraw(day: "Dispatcher", **typed: Any) -> None:
+@_entry()
+def withdraw(day: "Dispatcher", **given: Any) -> None:
     """Take VEHICLE out of service."""
-    day.withdraw(**typed)
+    day.withdraw(**given)
 
 
 @command.command()
 @click.argument("vehicle")
 @click.option("--at", metavar="ID", help="Go on from here, loaded [unload at the depot].")
 @_time
-@_entry
-def restore(day: "Dispatcher", **typed: Any) -> None:
+@_entry()
+def restore(day: "Dispatcher", **given: Any) -> None:
     """Bring VEHICLE back into service."""
-    day.restore(**typed)
+    day.restore(**given)
 
 
 @command.command()
@@ -229,14 +229,14 @@ def restore(day: "Dispatcher", **typed: Any) -> None:
 @click.option("--capacity", metavar="Q", help="Of the spare [that of the others, if equal].")
 @click.option("--until", metavar="TIME", help="When it must be back [the end of the last shift].")
 @_time
-@_entry
-def spare(day: "Dispatcher", **typed: Any) -> None:
+@_entry()
+def spare(day: "Dispatcher", **given: Any) -> None:
     """Bring in a spare vehicle, at the depot."""
-    day.spare(**typed)
+    day.spare(**given)
 
 
 @command.command()
-@_entry
+@_entry(one_vehicle=True)
 def undo(day: "Dispatcher") -> None:
     """Take the latest entry back."""
     day.undo()
@@ -246,9 +246,7 @@ def undo(day: "Dispatcher") -> None:
 @_on_a_day
 def status(state: Path | None, workspace: Path | None, as_json: bool) -> None:
     """Show the latest entry, and where every vehicle is heading."""
-    from orbench.dispatch.dispatcher import Dispatcher
-
-    _tell_status(Dispatcher(_path(state, workspace)), as_json)
+    _tell_status(orbench.Dispatcher(_path(state, workspace)), as_json)
 
 
 @command.command()
@@ -259,7 +257,7 @@ def sheets(out: Path | None, state: Path | None, workspace: Path | None) -> None
     """Print the route sheets for the rest of the day."""
     from orbench.dispatch.day_file import open_day
     from orbench.dispatch.pages import write_sheets
-    from orbench.dispatch.sheet import make_day_plan
+    from orbench.dispatch.route_sheets import make_day_plan
 
     day = open_day(_path(state, workspace))
     plan = make_day_plan(day)
@@ -278,25 +276,18 @@ def sheets(out: Path | None, state: Path | None, workspace: Path | None) -> None
 def summary(out: Path | None, state: Path | None, workspace: Path | None, as_json: bool) -> None:
     """Sum the day up, and write its history for later plans."""
     from orbench.dispatch.day_file import open_day
-    from orbench.dispatch.evening import history_name, summarise, write_history
+    from orbench.dispatch.summary import headline, history_name, summarise, tables, write_history
 
-    path = _path(state, workspace)
-    day = open_day(path)
-    table = out or _root(workspace) / "history" / history_name(day)
-    write_history(day, table)
+    day = open_day(_path(state, workspace))
+    history = out or _root(workspace) / "history" / history_name(day)
+    write_history(day, history)
+    result = summarise(day)
     if as_json:
-        output.print_json(asdict(summarise(day)) | {"history": str(table)})
+        output.print_json(asdict(result) | {"history": str(history)})
         return
-    _print_summary(day, summarise(day))
-    click.echo(f"\nWrote {table}. Plan with --history {out or table.parent} to learn from it.")
-
-
-def _print_summary(day: "LiveDay", result: "DaySummary") -> None:
-    from orbench.dispatch.evening_text import headline, tables
-    from orbench.report.escape import printable
-
     click.echo(printable(headline(day, result)))
     for title, header, rows in tables(day, result):
         click.secho(f"\n{title}", bold=True)
         lines = [list(map(printable, row)) for row in rows]
         output.print_table(header, lines, text_columns=len(header))
+    click.echo(f"\nWrote {history}. Plan with --history {out or history.parent} to learn from it.")

@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from orbench.cli import import_options, options, output
+from orbench.dispatch.wording import amount
+from orbench.report.escape import printable
 from orbench.support.limits import MAX_VEHICLES
 
 if TYPE_CHECKING:
-    from orbench.dispatch.sheet import DayPlan
+    from orbench.dispatch.route_sheets import DayPlan
 
 show = click.option(
     "--show",
@@ -58,15 +60,15 @@ def command(
     **table: Any,
 ) -> None:
     """Make today's route sheets from a table of pickups."""
-    from orbench.dispatch.morning import make_morning
-    from orbench.dispatch.orders import begin
+    from orbench.dispatch.morning_table import make_morning_table
     from orbench.dispatch.pages import write_sheets
-    from orbench.dispatch.sheet import make_day_plan
+    from orbench.dispatch.planning import begin
+    from orbench.dispatch.route_sheets import make_day_plan
     from orbench.harness.store import Store
 
     root = Store(workspace).root
     imported = import_options.read_day(file, vehicles=max(vehicles, default=None), **table)
-    morning = make_morning(imported, show=show, seed=seed)
+    morning = make_morning_table(imported, show=show, seed=seed)
     plans = [
         make_day_plan(begin(morning.with_first_vehicles(count), effort))
         for count in vehicles or [morning.instance.vehicles]
@@ -81,20 +83,18 @@ def command(
 
 
 def print_sheets(plan: "DayPlan", written: Sequence[Path]) -> None:
-    from orbench.dispatch import overview, printing
-    from orbench.dispatch.wording import vehicle_name
-    from orbench.report.escape import printable
+    from orbench.dispatch import printing
 
     day = plan.day
-    click.echo("\n".join(["", *map(printable, overview.headline(plan)), ""]))
-    fleet = [overview.fleet_row(plan, sheet) for sheet in plan.sheets]
-    output.print_table(overview.FLEET_COLUMNS, [list(map(printable, row)) for row in fleet])
-    click.echo("\n".join(["", *map(printable, overview.remarks(plan))]))
-    for van, sheet in zip(day.vans, plan.sheets, strict=True):
+    click.echo("\n".join(["", *map(printable, printing.headline(plan)), ""]))
+    fleet = [printing.fleet_row(plan, sheet) for sheet in plan.sheets]
+    output.print_table(printing.FLEET_COLUMNS, [list(map(printable, row)) for row in fleet])
+    click.echo("\n".join(["", *map(printable, printing.remarks(plan))]))
+    for sheet in plan.sheets:
         if not sheet.lines:
             click.secho(f"\n{printable(printing.idle_sentence(day, sheet.vehicle))}", bold=True)
             continue
-        click.secho(f"\n{printable(vehicle_name(van.id))}", bold=True)
+        click.secho(f"\n{printable(sheet.vehicle.title)}", bold=True)
         columns = printing.columns(printing.sheet_rows(day, sheet))
         columns.sort(key=lambda column: column[0] == "note")  # the widest goes last
         header, *rows = zip(*(map(printable, [top, *cells]) for top, cells in columns), strict=True)
@@ -106,8 +106,7 @@ def print_sheets(plan: "DayPlan", written: Sequence[Path]) -> None:
 
 
 def _print_comparison(plans: list["DayPlan"]) -> None:
-    from orbench.dispatch.clock import amount
-    from orbench.dispatch.overview import expected_volume, volume_range
+    from orbench.dispatch.printing import expected_volume, volume_range
 
     def row(plan: "DayPlan") -> list[object]:
         volume, demand = expected_volume(plan)

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from orbench.core.solver import Setup, Solver
     from orbench.dispatch.answers import Answer, Instruction
     from orbench.dispatch.dispatcher import Dispatcher
-    from orbench.dispatch.evening import DaySummary
+    from orbench.dispatch.summary import DaySummary
     from orbench.harness.campaign import CampaignRun
     from orbench.harness.runner import Summary
     from orbench.instances.readers.importer import Imported
@@ -78,7 +78,7 @@ _HOMES = {
     "core.solver": ("Setup", "Solver"),
     "dispatch.answers": ("Answer", "Instruction"),
     "dispatch.dispatcher": ("Dispatcher",),
-    "dispatch.evening": ("DaySummary",),
+    "dispatch.summary": ("DaySummary",),
     "harness.campaign": ("CampaignRun",),
     "harness.runner": ("Summary",),
     "instances.readers.importer": ("Imported",),

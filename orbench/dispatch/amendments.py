@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from orbench.core.instance import Instance, Vehicle, distances
+from orbench.core.fleet import Vehicle
+from orbench.core.instance import Instance, distances
 from orbench.support.arrays import Floats
 
 _UNSET = {"expected_demand": 0.0, "service_time": 0.0, "opens": 0.0, "closes": math.inf}
@@ -63,7 +64,7 @@ def with_values(instance: Instance, node: int, **values: float | None) -> Instan
 def fleet_of(instance: Instance) -> tuple[Vehicle, ...]:
     """Equal vehicles go by their numbers."""
     return tuple(instance.fleet) or tuple(
-        Vehicle(str(number + 1), instance.capacity, 0.0, instance.duration_limit)
+        Vehicle(str(number + 1), instance.capacity, start=0.0, end=instance.duration_limit)
         for number in range(instance.vehicles)
     )
 

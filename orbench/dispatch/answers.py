@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from orbench.core import rules
 from orbench.core.problem import DEPOT
-from orbench.dispatch.events import Event, SpareAdded
-from orbench.dispatch.live_day import LiveDay
-from orbench.dispatch.misses import why_unplanned
-from orbench.dispatch.wording import listed, vehicle_name
+from orbench.dispatch.live_day import Event, LiveDay, Vehicle
+from orbench.dispatch.wording import amount, vehicle_name
+
+Status = Literal["sent", "waiting", "shift ended", "out of service"]
+
+_SHOWN_AHEAD = 4
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Instruction:
     load: float
     then: list[str]
     name: str = ""
-    status: Literal["sent", "waiting", "shift ended", "out of service"] = "sent"
+    status: Status = "sent"
     leaves: float | None = None
 
 
@@ -59,50 +60,89 @@ class Answer:
 
 
 def instructions(day: LiveDay) -> list[Instruction]:
-    return [_instruction(day, vehicle) for vehicle in range(len(day.vans))]
+    return [_instruction(day, vehicle) for vehicle in day.vehicles]
 
 
-def _instruction(day: LiveDay, vehicle: int) -> Instruction:
-    van = day.vans[vehicle]
-    load = day.load(vehicle)
-    if van.errand is None:
-        is_over = max(day.now, van.clock) >= rules.shift_end(day.problem, vehicle)
-        if not van.in_service:
-            return Instruction(vehicle + 1, None, False, None, load, [], van.id, "out of service")
-        return Instruction(
-            vehicle + 1,
-            None,
-            False,
-            None,
-            load,
-            [],
-            van.id,
-            "shift ended" if is_over else "waiting",
-        )
+def _instruction(day: LiveDay, vehicle: Vehicle) -> Instruction:
+    leg = vehicle.leg
     return Instruction(
-        vehicle=vehicle + 1,
-        stop=day.ids[van.node],
-        to_depot=van.node == DEPOT,
-        arrival=van.clock,
-        load=load,
-        then=[day.ids[node] for node in day.planned(vehicle) if node != van.node],
-        name=van.id,
-        leaves=van.errand.leaves,
+        vehicle=vehicle.index + 1,
+        stop=day.ids[vehicle.node] if leg else None,
+        to_depot=leg is not None and vehicle.node == DEPOT,
+        arrival=vehicle.clock if leg else None,
+        load=day.load(vehicle),
+        then=[day.ids[node] for node in day.planned(vehicle) if node != vehicle.node],
+        name=vehicle.id,
+        status=status(day, vehicle),
+        leaves=leg.leaves if leg else None,
     )
 
 
+def status(day: LiveDay, vehicle: Vehicle) -> Status:
+    if vehicle.leg:
+        return "sent"
+    if not vehicle.in_service:
+        return "out of service"
+    if max(day.now, vehicle.clock) >= day.shift_end(vehicle):
+        return "shift ended"
+    return "waiting"
+
+
+def describe(day: LiveDay, told: Instruction) -> str:
+    vehicle = day.vehicles[told.vehicle - 1]
+    load = f"load {amount(told.load)}"
+    if (leg := vehicle.leg) is None:
+        if told.status == "waiting":
+            return f"{vehicle.title}: nothing to do; wait at the depot."
+        if told.load:
+            return f"{vehicle.title}: {told.status}, {load}."
+        return f"{vehicle.title}: {told.status}."
+    details = day.pickups[vehicle.node].details
+    order = f"go to {told.stop}"
+    if about := [details[key] for key in ("address", "phone", "notes") if details.get(key)]:
+        order += f" ({'; '.join(about)})"
+    if told.to_depot:
+        order = "go back to the depot to unload" if told.load else "go back to the depot"
+    elif leg.origin == vehicle.node:
+        order = f"wait at {told.stop}"
+    elif leg.origin == DEPOT and leg.leaves > max(day.now, vehicle.last_seen):
+        order = f"leave the depot at {day.clock.show(leg.leaves)} and {order}"
+    due = day.clock.show(vehicle.clock)
+    if 0 < day.hours(vehicle.node).opens == vehicle.clock:
+        due += " when it opens"
+    text = f"{vehicle.title}: {order}, due at {due}, {load}."
+    if told.then:
+        text += f" Probably next: {', '.join(told.then[:_SHOWN_AHEAD])}"
+    if len(told.then) > _SHOWN_AHEAD:
+        text += ", ..."
+    return text
+
+
 def compare(day: LiveDay, before: Sequence[Instruction], event: Event, entry: str) -> Answer:
-    """`before` is what the vehicles had been told until `event` was entered or taken back."""
+    """`before` is what the vehicles had been told until `event` was entered or taken back.
+
+    An event is about the vehicle in its field `vehicle` and the pickup in its field `id`, if any.
+    """
     after = instructions(day)
-    subject = len(before) if isinstance(event, SpareAdded) else getattr(event, "vehicle", None)
-    earlier = {told.vehicle: (told.stop, told.arrival) for told in before}
-    news = [
-        told
-        for index, told in enumerate(after)
-        if index == subject or earlier.get(told.vehicle) != (told.stop, told.arrival)
-    ]
-    news.sort(key=lambda told: told.vehicle - 1 != subject)
-    return Answer(entry, event.time, news, _changes(day, before, after, getattr(event, "id", None)))
+    subject = getattr(event, "vehicle", None)
+    news: list[Instruction] = []
+    for index, told in enumerate(after):
+        has_just_joined = index >= len(before)
+        if index == subject or has_just_joined:
+            news.insert(0, told)
+        elif (told.stop, told.arrival) != (before[index].stop, before[index].arrival):
+            news.append(told)
+    changes = _changes(day, before, after, about=getattr(event, "id", None))
+    return Answer(entry=entry, time=event.time, instructions=news, changes=changes)
+
+
+def unplanned(day: LiveDay, nodes: Sequence[int]) -> list[str]:
+    """Names pickups that are on no route, grouped by the reason."""
+    left_out: dict[str, list[str]] = {}
+    for node in nodes:
+        mark = " (PROMISED)" if day.pickups[node].promised else ""
+        left_out.setdefault(day.why_unplanned(node), []).append(day.ids[node] + mark)
+    return [f"Not planned: {', '.join(ids)}. {why}" for why, ids in left_out.items()]
 
 
 def _pickups(told: Instruction) -> list[str]:
@@ -123,23 +163,14 @@ def _changes(
         if gained := [pickup for pickup in new if pickup not in old]:
             parts.append(f"takes {_with_sources(gained, former_owner)}")
         if (lost := [pickup for pickup in old if pickup not in new]) and told.stop:
-            parts.append(f"gives up {listed(lost)}")
+            parts.append(f"gives up {_listed(lost)}")
         if [each for each in old if each in new] != [each for each in new if each in old]:
             parts.append(_new_order(old, new))
         if parts:
-            sentences.append(f"{vehicle_name(told.name)} {'; '.join(parts)}.")
+            sentences.append(f"{vehicle_name(told.name, 'Vehicle')} {'; '.join(parts)}.")
 
     concerned = {*former_owner, about}
     return sentences + unplanned(day, [n for n in day.unplanned() if day.ids[n] in concerned])
-
-
-def unplanned(day: LiveDay, nodes: Sequence[int]) -> list[str]:
-    """Names pickups that are on no route, grouped by the reason."""
-    left_out: dict[str, list[str]] = {}
-    for node in nodes:
-        mark = " (PROMISED)" if day.pickups[node].promised else ""
-        left_out.setdefault(why_unplanned(day, node), []).append(day.ids[node] + mark)
-    return [f"Not planned: {', '.join(ids)}. {why}" for why, ids in left_out.items()]
 
 
 def _new_order(old: Sequence[str], new: Sequence[str]) -> str:
@@ -159,6 +190,11 @@ def _with_sources(pickups: Sequence[str], former_owner: dict[str, str]) -> str:
     by_source: dict[str, list[str]] = {}
     for pickup in pickups:
         owner = former_owner.get(pickup)
-        source = "" if owner is None else f" from {vehicle_name(owner, capital=False)}"
+        source = "" if owner is None else f" from {vehicle_name(owner)}"
         by_source.setdefault(source, []).append(pickup)
-    return ", and ".join(listed(names) + source for source, names in by_source.items())
+    return ", and ".join(_listed(names) + source for source, names in by_source.items())
+
+
+def _listed(names: Sequence[str]) -> str:
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last

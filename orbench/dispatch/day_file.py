@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
-from orbench.dispatch.events import KINDS, LogEntry
-from orbench.dispatch.live_day import LiveDay
-from orbench.dispatch.morning import Morning
-from orbench.dispatch.version_1 import migrate
+from orbench.core.instance import Instance
+from orbench.dispatch.events import KINDS, Arrived, Started
+from orbench.dispatch.live_day import Entry, LiveDay
+from orbench.dispatch.morning_table import MorningTable, make_morning_table
 from orbench.instances.storage import decode_instance, encode_instance
 from orbench.solvers.routes.planning import Stop
 from orbench.support.errors import InputError, RunError
@@ -22,6 +22,11 @@ FORMAT = "orbench-dispatch"
 VERSION = 2
 _SECONDS_TO_WAIT = 120  # enough for another entry to compile the search
 _KIND_NAMES = {kind: name for name, kind in KINDS.items()}
+
+# A stop of format 1 is one number: 16 bits for the customer, then 8 for when to unload before it.
+_IF_THE_ESTIMATE_DOES_NOT_FIT = 0
+_WHEN_FULL = 1
+_ALWAYS = 12  # the rules below it count twelfths of the capacity
 
 
 @contextmanager
@@ -50,9 +55,9 @@ def open_day(path: Path) -> LiveDay:
     remedy = "Restore it from a copy, or start again with --force."
     content = read_sealed(path, FORMAT, VERSION, remedy)
     if "log" in content:
-        return LiveDay(*migrate(content, date.fromtimestamp(path.stat().st_mtime)))
+        return _from_format_1(content, written=date.fromtimestamp(path.stat().st_mtime))
     morning = content["morning"] | {"instance": decode_instance(content["morning"]["instance"])}
-    return LiveDay(Morning(**morning), map(_decode, content["entries"]))
+    return LiveDay(MorningTable(**morning), map(_decode, content["entries"]))
 
 
 def save_day(path: Path, day: LiveDay) -> None:
@@ -63,7 +68,7 @@ def save_day(path: Path, day: LiveDay) -> None:
     write_sealed(path, FORMAT, VERSION, content)
 
 
-def _encode(entry: LogEntry) -> dict[str, Any]:
+def _encode(entry: Entry) -> dict[str, Any]:
     return {
         "kind": _KIND_NAMES[type(entry.event)],
         "event": asdict(entry.event),
@@ -72,9 +77,60 @@ def _encode(entry: LogEntry) -> dict[str, Any]:
     }
 
 
-def _decode(stored: dict[str, Any]) -> LogEntry:
-    return LogEntry(
+def _decode(stored: dict[str, Any]) -> Entry:
+    return Entry(
         KINDS[stored["kind"]](**stored["event"]),
         {vehicle: tuple(map(Stop._make, route)) for vehicle, route in stored["routes"]},
         dict(stored["orders"]),
     )
+
+
+def _from_format_1(content: dict[str, Any], written: date) -> LiveDay:
+    """That format holds the latest routes and a log.
+
+    A line of the log is one vehicle's decision, with the routes as they were before it. The first
+    line of each vehicle is its departure in the morning.
+    """
+    instance = decode_instance(content["instance"])
+    morning = make_morning_table(instance, start=content["start"], seed=content["seed"])
+    log = content["log"]
+
+    routes_after: list[dict[int, tuple[Stop, ...]]] = []
+    routes = dict(enumerate(content["routes"]))
+    for line in reversed(log):
+        routes_after.insert(0, _unpacked(instance, routes))
+        routes |= {int(vehicle): stops for vehicle, stops in line["routes_before"].items()}
+
+    vehicles = instance.vehicles
+    heading = {line["vehicle"]: line["next"] for line in log[:vehicles]}
+    entries = [Entry(Started(time=0.0, timed=False), routes_after[vehicles - 1], dict(heading))]
+    for line, after in zip(log[vehicles:], routes_after[vehicles:], strict=True):
+        vehicle = line["vehicle"]
+        event = Arrived(
+            time=line["time"],
+            timed=line["timed"],
+            vehicle=vehicle,
+            node=heading[vehicle],
+            found=line["found"],
+        )
+        heading[vehicle] = line["next"]
+        entries.append(Entry(event, after, {vehicle: line["next"]}))
+    return LiveDay(replace(morning, date=written.isoformat()), entries)
+
+
+def _unpacked(instance: Instance, routes: dict[int, list[int]]) -> dict[int, tuple[Stop, ...]]:
+    """Every stop is returned to for what did not fit, until the next entry revises the plan."""
+    estimates = instance.days[0].expected_demand
+
+    def stop(packed: int) -> Stop:
+        customer = packed & 0xFFFF
+        rule = (packed >> 16) & 0xFF
+        if rule == _IF_THE_ESTIMATE_DOES_NOT_FIT:
+            unload_below = float(estimates[customer])
+        elif rule == _WHEN_FULL:
+            unload_below = 0.0
+        else:
+            unload_below = instance.capacity * rule / _ALWAYS
+        return Stop(customer, unload_below, return_above=0.0)
+
+    return {vehicle: tuple(map(stop, stops)) for vehicle, stops in routes.items()}

@@ -7,26 +7,26 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from orbench.core.instance import Instance
-from orbench.dispatch import answers, day_file, entries, orders
+from orbench.dispatch import answers, day_file, events, planning
 from orbench.dispatch.answers import Answer, Instruction
-from orbench.dispatch.clock import Clock
-from orbench.dispatch.entries import Typed
-from orbench.dispatch.events import Event
-from orbench.dispatch.forecast import forecast
-from orbench.dispatch.live_day import LiveDay
-from orbench.dispatch.morning import make_morning
-from orbench.dispatch.naming import Location
-from orbench.dispatch.wording import entry_sentence, instruction_sentence
+from orbench.dispatch.live_day import Event, LiveDay
+from orbench.dispatch.morning_table import make_morning_table
+from orbench.dispatch.parsing import Location, RawValue
+from orbench.dispatch.simulation import simulate
+from orbench.dispatch.summary import DaySummary, summarise, write_history
+from orbench.dispatch.wording import Clock
 from orbench.support.errors import InputError
 from orbench.support.files import read_bytes, write_atomically
 
 if TYPE_CHECKING:
-    from orbench.dispatch.evening import DaySummary
     from orbench.instances.readers.importer import Imported
 
 
 class Dispatcher:
     """A day that is under way. `Dispatcher.start` begins one.
+
+    An entry returns an `Answer` with what changes for whom, unless its method says otherwise. It
+    raises `InputError` if it does not fit the day, or if a value is missing or cannot be read.
 
     Any number of programs may make entries at once. Each is stored before its method returns,
     and one that raises has changed nothing.
@@ -83,19 +83,16 @@ class Dispatcher:
             force: Whether to replace a day that the file holds.
             show: Further columns of the table to put on the sheets.
 
-        Returns:
-            The day.
-
         Raises:
             InputError: If the file exists, or the instance has several days.
         """
         path = Path(path)
-        morning = make_morning(instance, start=start, show=show, seed=seed)
+        morning = make_morning_table(instance, start=start, show=show, seed=seed)
         _check_free(path, force)
-        day = orders.begin(morning, effort)
+        day = planning.begin(morning, effort)
         # On a new machine, these compile now what an entry or the sheets would have to wait for.
-        orders.revised_routes(day)
-        forecast(day)
+        planning.revised_routes(day)
+        simulate(day)
         with day_file.locked(path):
             _check_free(path, force)
             day_file.save_day(path, day)
@@ -124,7 +121,7 @@ class Dispatcher:
     @property
     def latest_entry(self) -> str:
         """The entry that `undo` would take back, as a sentence."""
-        return entry_sentence(self._day)
+        return self._day.latest_entry
 
     def instructions(self) -> list[Instruction]:
         """What every vehicle was last told."""
@@ -144,13 +141,13 @@ class Dispatcher:
         Returns:
             A sentence with the address, phone and notes of the next stop.
         """
-        return instruction_sentence(self._day, instruction)
+        return answers.describe(self._day, instruction)
 
     def arrive(
         self,
         vehicle: int | str,
-        found: Typed | None = None,
-        time: Typed | None = None,
+        found: RawValue = None,
+        time: RawValue = None,
         *,
         at: str | None = None,
         instead: str | None = None,
@@ -167,21 +164,22 @@ class Dispatcher:
 
         Returns:
             Its next instruction. `answer` has what changes for the others.
-
-        Raises:
-            InputError: If the entry does not fit the day.
         """
-        answer = self._enter(lambda day: entries.arrival(day, vehicle, found, time, at, instead))
+        answer = self._enter(
+            lambda day: events.Arrived.read(
+                day, vehicle, found=found, time=time, at=at, instead=instead
+            )
+        )
         return answer.instructions[0]
 
     def absent(
         self,
         vehicle: int | str,
         *,
-        retry: Typed | None = None,
+        retry: RawValue = None,
         drop: bool = False,
-        until: Typed | None = None,
-        time: Typed | None = None,
+        until: RawValue = None,
+        time: RawValue = None,
         at: str | None = None,
     ) -> Answer:
         """Enters that a vehicle reached its stop and found nobody there.
@@ -189,27 +187,25 @@ class Dispatcher:
         Args:
             vehicle: Which one.
             retry: The time after which any vehicle may try again.
-            drop: Gives the pickup up instead.
+            drop: Gives the pickup up instead. One of the two is needed.
             until: A new closing time, for a retry after the usual one.
             time: Of the arrival.
             at: The id of the place that it was sent to, as a guard against a mix-up.
-
-        Returns:
-            What changes for whom.
-
-        Raises:
-            InputError: If the entry does not fit the day, or lacks `retry` or `drop`.
         """
-        return self._enter(lambda day: entries.absence(day, vehicle, retry, drop, until, time, at))
+        return self._enter(
+            lambda day: events.NobodyThere.read(
+                day, vehicle, retry=retry, drop=drop, until=until, time=time, at=at
+            )
+        )
 
     def add(
         self,
         pickup: str,
-        estimate: Typed | None = None,
+        estimate: RawValue = None,
         at: Location | None = None,
         *,
-        time: Typed | None = None,
-        **facts: Typed | bool | None,
+        time: RawValue = None,
+        **facts: RawValue | bool,
     ) -> Answer:
         """Adds a pickup, or takes up again one that was cancelled or dropped.
 
@@ -220,23 +216,17 @@ class Dispatcher:
             time: Of the call.
             **facts: Any of `opens` and `closes` (times), `service` (a length of time; by default
                 the day's median), `must` (true for a promise), `address`, `phone` and `notes`.
-
-        Returns:
-            What changes for whom, or why the pickup is not planned.
-
-        Raises:
-            InputError: If the id is in use, or a value is missing or cannot be read.
         """
-        typed = facts | {"estimate": estimate, "time": time}
-        return self._enter(lambda day: entries.addition(day, pickup, at, typed))
+        facts["estimate"] = estimate
+        return self._enter(lambda day: events.Added.read(day, pickup, at, facts, time))
 
     def correct(
         self,
         pickup: str,
-        estimate: Typed | None = None,
+        estimate: RawValue = None,
         *,
-        time: Typed | None = None,
-        **facts: Typed | bool | None,
+        time: RawValue = None,
+        **facts: RawValue | bool,
     ) -> Answer:
         """Corrects a pickup that is still to be made.
 
@@ -245,48 +235,30 @@ class Dispatcher:
             estimate: Of its volume.
             time: Of the call.
             **facts: As for `add`. What is not given stays.
-
-        Returns:
-            What changes for whom.
-
-        Raises:
-            InputError: If there is no such pickup to be made, or a value cannot be read.
         """
-        typed = facts | {"estimate": estimate, "time": time}
-        return self._enter(lambda day: entries.correction(day, pickup, typed))
+        facts["estimate"] = estimate
+        return self._enter(lambda day: events.Corrected.read(day, pickup, facts, time))
 
-    def cancel(self, pickup: str, *, time: Typed | None = None) -> Answer:
+    def cancel(self, pickup: str, *, time: RawValue = None) -> Answer:
         """Cancels a pickup. A vehicle that is on its way there is sent on.
 
         Args:
             pickup: Its id.
             time: Of the call.
-
-        Returns:
-            What changes for whom.
-
-        Raises:
-            InputError: If there is no such pickup to be made.
         """
-        return self._enter(lambda day: entries.cancellation(day, pickup, time))
+        return self._enter(lambda day: events.Cancelled.read(day, pickup, time))
 
-    def withdraw(self, vehicle: int | str, *, time: Typed | None = None) -> Answer:
+    def withdraw(self, vehicle: int | str, *, time: RawValue = None) -> Answer:
         """Takes a vehicle out of service. Its load stays on board, and others get its stops.
 
         Args:
             vehicle: Which one.
             time: When it stopped.
-
-        Returns:
-            What changes for whom.
-
-        Raises:
-            InputError: If no such vehicle is in service.
         """
-        return self._enter(lambda day: entries.withdrawal(day, vehicle, time))
+        return self._enter(lambda day: events.Withdrawn.read(day, vehicle, time))
 
     def restore(
-        self, vehicle: int | str, *, at: str | None = None, time: Typed | None = None
+        self, vehicle: int | str, *, at: str | None = None, time: RawValue = None
     ) -> Answer:
         """Brings a vehicle back into service.
 
@@ -295,22 +267,16 @@ class Dispatcher:
             at: The id of the place from which it goes on, with its load. By default it unloads at
                 the depot.
             time: From when it can drive.
-
-        Returns:
-            What changes for whom.
-
-        Raises:
-            InputError: If no such vehicle is out of service.
         """
-        return self._enter(lambda day: entries.restoration(day, vehicle, at, time))
+        return self._enter(lambda day: events.Restored.read(day, vehicle, at, time))
 
     def spare(
         self,
         name: str | None = None,
         *,
-        capacity: Typed | None = None,
-        until: Typed | None = None,
-        time: Typed | None = None,
+        capacity: RawValue = None,
+        until: RawValue = None,
+        time: RawValue = None,
     ) -> Answer:
         """Adds a vehicle, empty at the depot.
 
@@ -319,14 +285,8 @@ class Dispatcher:
             capacity: By default that of the others, if they are equal.
             until: When it must be back; by default when the last shift ends.
             time: From when it can drive.
-
-        Returns:
-            What changes for whom.
-
-        Raises:
-            InputError: If the id is in use, or a value is missing or cannot be read.
         """
-        return self._enter(lambda day: entries.spare(day, name, capacity, until, time))
+        return self._enter(lambda day: events.SpareAdded.read(day, name, capacity, until, time))
 
     def undo(self) -> Instruction:
         """Takes the latest entry back, whatever its kind.
@@ -357,13 +317,14 @@ class Dispatcher:
         Returns:
             The table, the page with all sheets, and each vehicle's page.
         """
+        # Imported here, so that an entry does not wait for Jinja.
         from orbench.dispatch.pages import write_sheets
-        from orbench.dispatch.sheet import make_day_plan
+        from orbench.dispatch.route_sheets import make_day_plan
 
         self._load()
         return write_sheets(make_day_plan(self._day), Path(folder))
 
-    def summary(self, history: str | os.PathLike[str] | None = None) -> "DaySummary":
+    def summary(self, history: str | os.PathLike[str] | None = None) -> DaySummary:
         """Sums up the day so far.
 
         Args:
@@ -375,8 +336,6 @@ class Dispatcher:
         Raises:
             InputError: If the file `history` holds something else.
         """
-        from orbench.dispatch.evening import summarise, write_history
-
         self._load()
         if history is not None:
             write_history(self._day, Path(history))
@@ -384,11 +343,11 @@ class Dispatcher:
 
     def _enter(self, read: Callable[[LiveDay], Event]) -> Answer:
         with self._turn():
-            event = read(self._day)
-            before = answers.instructions(self._day)
             day = self._day
-            orders.enter(day, event)
-            return self._store(day, answers.compare(day, before, event, entry_sentence(day)))
+            event = read(day)
+            before = answers.instructions(day)
+            planning.enter(day, event)
+            return self._store(day, answers.compare(day, before, event, day.latest_entry))
 
     @contextmanager
     def _turn(self) -> Iterator[None]:

@@ -1,22 +1,49 @@
 """Where a day stands: what replaying its entries gives. Nothing here searches or refuses."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from orbench.core import rules
-from orbench.core.instance import Instance, Vehicle
+from orbench.core.instance import Instance
 from orbench.core.problem import DEPOT, Problem
-from orbench.dispatch import events
-from orbench.dispatch.amendments import fleet_of, with_place, with_values, with_vehicle
-from orbench.dispatch.clock import Clock
-from orbench.dispatch.morning import Details, Morning
+from orbench.dispatch.amendments import fleet_of, with_values
+from orbench.dispatch.morning_table import Details, MorningTable
+from orbench.dispatch.wording import Clock, vehicle_name
 from orbench.solvers.routes.planning import Stop
 
 
-class Errand(NamedTuple):
-    """The leg that a vehicle was sent on."""
+@dataclass(frozen=True)
+class Event(ABC):
+    """Something that happened. The kinds are in `events.py`, and their fields are stored."""
+
+    time: float  # from the start of the day's work
+    timed: bool  # whether the time was given, rather than assumed
+
+    untimed_note: ClassVar[str] = " (the time of the latest entry)"
+    frees_waiting_vehicles: ClassVar[bool] = True
+
+    @abstractmethod
+    def apply(self, day: "LiveDay") -> None:
+        """Changes the day. A vehicle that must decide anew is left standing, without a leg."""
+
+    @abstractmethod
+    def sentence(self, day: "LiveDay") -> str:
+        """What was understood. The event is the day's latest."""
+
+
+class Entry(NamedTuple):
+    """An event with the planner's reply, so that a replay repeats no search."""
+
+    event: Event
+    routes: dict[int, tuple[Stop, ...]]  # by vehicle, those that changed
+    orders: dict[int, int]  # by vehicle, the next node of each that had to decide
+
+
+class Leg(NamedTuple):
+    """The drive that a vehicle was sent on."""
 
     origin: int
     clock: float  # the vehicle's, before it was sent
@@ -24,18 +51,49 @@ class Errand(NamedTuple):
 
 
 @dataclass
-class Van:
+class Vehicle:
+    index: int
     id: str
     room: float
     clock: float  # when its service at `node` starts; at the depot, when it is ready to leave
     node: int = DEPOT  # where it is or is heading
-    errand: Errand | None = None  # None while it stands at `node`
+    leg: Leg | None = None  # None while it stands at `node`
     in_service: bool = True
     route: tuple[Stop, ...] = ()
     driving: float = 0.0
     first_left: float | None = None
     last_seen: float = 0.0
     last_timed: float = 0.0  # the latest time that was given for it, not just expected
+    skipped: int | None = None  # where it had been sent, if its latest arrival was elsewhere
+
+    @property
+    def name(self) -> str:
+        """Within a sentence."""
+        return vehicle_name(self.id)
+
+    @property
+    def title(self) -> str:
+        """At the start of a sentence."""
+        return vehicle_name(self.id, "Vehicle")
+
+    def drive(self, duration: float, since: float) -> None:
+        self.driving += duration
+        self.first_left = since if self.first_left is None else min(self.first_left, since)
+        self.last_seen = since + duration
+
+    def turn_back(self) -> None:
+        """Takes back a leg that has not begun."""
+        assert self.leg is not None
+        self.node = self.leg.origin
+        self.clock = self.leg.clock
+        self.leg = None
+
+
+class Hours(NamedTuple):
+    """When the service at a place may start."""
+
+    opens: float = 0.0
+    closes: float = math.inf
 
 
 @dataclass
@@ -52,41 +110,60 @@ class Pickup:
         return not self.called_off and self.left != 0
 
 
-class Call(NamedTuple):
-    """A vehicle at a door or at the depot."""
+@dataclass(frozen=True)
+class Visit:
+    """A vehicle at a door.
 
-    event: events.Arrived | events.NobodyThere
-    sent_to: int | None
-    start: float  # of the service
-    found: float = 0.0
-    loaded: float = 0.0
+    Attributes:
+        id: Of the pickup.
+        vehicle: The vehicle's id.
+        time: Of the arrival, from the start of the day's work.
+        timed: Whether that time was entered, rather than expected.
+        estimate: The latest for the whole pickup.
+        found: What was there on this visit.
+        collected: What the vehicle took of it.
+    """
+
+    id: str
+    vehicle: str
+    time: float
+    timed: bool
+    estimate: float
+    found: float
+    collected: float
 
 
 class LiveDay:
-    def __init__(self, morning: Morning, entries: Iterable[events.LogEntry] = ()) -> None:
+    def __init__(self, morning: MorningTable, entries: Iterable[Entry] = ()) -> None:
         self.morning = morning
-        self.clock = Clock(morning.start, counts_minutes=morning.instance.metric == "haversine")
-        self._use(morning.instance)
-        self.vans = [Van(each.id, each.capacity, each.start) for each in fleet_of(self.instance)]
+        self.is_geographic = morning.instance.metric == "haversine"
+        self.clock = Clock(morning.start, counts_minutes=self.is_geographic)
+        self.use(morning.instance)
+        self.vehicles = [
+            Vehicle(index, each.id, room=each.capacity, clock=each.start)
+            for index, each in enumerate(fleet_of(self.instance))
+        ]
         self.pickups = [
-            Pickup(details, node in morning.promised)
+            Pickup(details, promised=node in morning.promised)
             for node, details in enumerate(morning.details)
         ]
         self.pickups[DEPOT].left = 0.0
-        self.entries: list[events.LogEntry] = []
-        self.calls: list[Call] = []
+        self.entries: list[Entry] = []
+        self.visits: list[Visit] = []
         self.collected = 0.0
         self.now = 0.0
+        self.just_arrived: Vehicle | None = None
         self._last_timed = 0.0
-        self._just_arrived: Van | None = None
         for entry in entries:
-            self.happen(entry.event)
-            self.answer(entry)
+            self.replay(entry)
 
-    def _use(self, instance: Instance) -> None:
+    def use(self, instance: Instance) -> None:
         self.instance = instance
         self.ids = instance.days[0].ids
         self._problem: Problem | None = None
+
+    def amend(self, node: int, **values: float | None) -> None:
+        self.use(with_values(self.instance, node, **values))
 
     @property
     def problem(self) -> Problem:
@@ -99,246 +176,168 @@ class LiveDay:
         """Whether anything was entered after the morning's plan."""
         return len(self.entries) > 1
 
+    @property
+    def latest_entry(self) -> str:
+        """As it was understood, in a sentence that starts with its time."""
+        event = self.entries[-1].event
+        note = "" if event.timed else event.untimed_note
+        return f"At {self.clock.show(event.time)}{note}: {event.sentence(self)}"
+
     def estimate(self, node: int) -> float:
         return float(self.instance.days[0].expected_demand[node])
 
-    def load(self, vehicle: int) -> float:
-        return float(rules.capacity_of(self.problem, vehicle) - self.vans[vehicle].room)
+    def remaining(self, node: int) -> float:
+        """What is left if a driver has seen it, else the estimate."""
+        left = self.pickups[node].left
+        return self.estimate(node) if left is None else left
+
+    def hours(self, node: int) -> Hours:
+        opens = rules.opening_time(self.problem, node)
+        return Hours(float(opens), float(rules.closing_time(self.problem, node)))
+
+    def driving_time(self, origin: int, node: int) -> float:
+        return float(rules.driving_time(self.problem, origin, node))
+
+    def capacity(self, vehicle: Vehicle) -> float:
+        return float(rules.capacity_of(self.problem, vehicle.index))
+
+    def shift_end(self, vehicle: Vehicle) -> float:
+        return float(rules.shift_end(self.problem, vehicle.index))
+
+    def load(self, vehicle: Vehicle) -> float:
+        return float(self.capacity(vehicle) - vehicle.room)
+
+    def ready(self, vehicle: Vehicle) -> float:
+        """A vehicle's `clock`, which moves on while it waits at the depot."""
+        if vehicle.leg is None and vehicle.node == DEPOT and vehicle is not self.just_arrived:
+            return max(vehicle.clock, self.now)
+        return vehicle.clock
 
     def available(self) -> list[int]:
         """The pickups that are still to be made, and to which nobody is on the way."""
-        claimed = {van.node for van in self.vans if van.errand}
+        claimed = {vehicle.node for vehicle in self.vehicles if vehicle.leg}
         return [
             node for node, each in enumerate(self.pickups) if each.is_open and node not in claimed
         ]
 
-    def planned(self, vehicle: int) -> list[int]:
+    def planned(self, vehicle: Vehicle) -> list[int]:
         """The pickups that a vehicle has still to make, the one that it is heading for first."""
-        van = self.vans[vehicle]
-        if van.errand is None:
+        if vehicle.leg is None:
             return []
         available = set(self.available())
         later = [
             stop.customer
-            for stop in van.route
+            for stop in vehicle.route
             if stop.customer in available
             and (self.pickups[stop.customer].left or math.inf) > stop.return_above
         ]
-        return later if van.node == DEPOT else [van.node, *later]
+        return later if vehicle.node == DEPOT else [vehicle.node, *later]
 
     def unplanned(self) -> list[int]:
         """The pickups that are still to be made, and on no route."""
-        planned = {node for vehicle in range(len(self.vans)) for node in self.planned(vehicle)}
+        planned = {node for vehicle in self.vehicles for node in self.planned(vehicle)}
         return [node for node in self.available() if node not in planned]
 
-    def happen(self, event: events.Event) -> None:
-        """Takes an event in. The vehicles that must decide then stand, without an errand."""
-        if event.timed:
+    def why_unplanned(self, node: int) -> str:
+        """A sentence that fits one pickup or several, so that pickups can be grouped by it."""
+        problem = self.problem
+        starts = {each: rules.shift_start(problem, each) for each in range(problem.vehicles)}
+        round_trip = problem.travel_time[DEPOT, node] + problem.return_time[node]
+        in_service = [vehicle for vehicle in self.vehicles if vehicle.in_service]
+        if not any(
+            rules.in_time(start + round_trip, rules.shift_end(problem, each))
+            for each, start in starts.items()
+        ):
+            return "Too far from the depot to be back within a shift."
+        if not any(rules.reachable(problem, each, DEPOT, starts[each], node) for each in starts):
+            return "No vehicle can be there within the opening hours and be back in time."
+        if not rules.in_time(self.now, self.hours(node).closes):
+            return "The opening hours are over."
+        if not in_service:
+            return "No vehicle is in service."
+        if not self.remaining(node):
+            return "The estimate is 0."
+        # In the morning, any stop could have been the first.
+        if self.has_begun and not any(
+            rules.reachable(problem, each.index, each.node, self.ready(each), node)
+            for each in in_service
+        ):
+            return "No vehicle can still get there and be back in time."
+        if self.pickups[node].promised:
+            return "There is not enough time for all that is promised."
+        if self.pickups[node].left:
+            return "What did not fit is not worth another trip."
+        return "The time is better spent on other pickups."
+
+    def replay(self, entry: Entry) -> None:
+        self.apply(entry.event)
+        self.record(entry)
+
+    def apply(self, event: Event) -> None:
+        """The first half of an entry. The planner then finds orders for the vehicles that stand."""
+        if event.timed:  # a time that was given overrules those that were only expected
             self._last_timed = max(self._last_timed, event.time)
-        # A time that was given overrules those that were only expected.
-        self.now = self._last_timed if event.timed else max(self.now, event.time)
-        self._just_arrived = None
-        match event:
-            case events.Arrived():
-                self._just_arrived = self.vans[event.vehicle]
-                self._arrive(event)
-            case events.NobodyThere():
-                self._find_nobody(event)
-            case _:
-                self._free_those_who_wait()
-                self._change_the_day(event)
+            self.now = self._last_timed
+        else:
+            self.now = max(self.now, event.time)
+        self.just_arrived = None
+        if event.frees_waiting_vehicles:
+            self._free_waiting_vehicles()
+        event.apply(self)
 
-    def answer(self, entry: events.LogEntry) -> None:
-        """Hands out the routes and orders with which the latest event was answered."""
+    def record(self, entry: Entry) -> None:
+        """The second half: hands out the routes and orders that followed the event."""
         self.entries.append(entry)
-        for vehicle, route in entry.routes.items():
-            self.vans[vehicle].route = route
-        for vehicle, node in entry.orders.items():
-            self.send(vehicle, node)
+        for index, route in entry.routes.items():
+            self.vehicles[index].route = route
+        for index, node in entry.orders.items():
+            self._send(self.vehicles[index], node)
 
-    def ready(self, van: Van) -> float:
-        """The `clock` of a vehicle that stands, which moves on while it waits at the depot."""
-        is_waiting = van.node == DEPOT and van is not self._just_arrived
-        return max(van.clock, self.now) if is_waiting else van.clock
+    def stand(self, vehicle: Vehicle, node: int, ready: float) -> None:
+        """Puts a vehicle at a node where it serves nobody."""
+        vehicle.node = node
+        vehicle.leg = None
+        # The travel times from a node include its service time, which is not spent here.
+        vehicle.clock = ready - float(rules.service_time_at(self.problem, node))
 
-    def send(self, vehicle: int, node: int) -> None:
-        van = self.vans[vehicle]
-        here = van.node
+    def divert_from(self, node: int) -> None:
+        """Stops whoever is heading for a node. It goes on from the nearer end of its leg."""
+        for vehicle in self.vehicles:
+            if (leg := vehicle.leg) is None or vehicle.node != node:
+                continue
+            duration = self.driving_time(leg.origin, node)
+            driven = self.now - leg.leaves
+            if driven <= 0:
+                vehicle.turn_back()
+            elif driven < duration / 2:
+                vehicle.drive(2 * driven, since=leg.leaves)
+                self.stand(vehicle, leg.origin, ready=self.now + driven)
+            else:
+                vehicle.drive(duration, since=leg.leaves)
+                self.stand(vehicle, node, ready=max(self.now, leg.leaves + duration))
+
+    def _free_waiting_vehicles(self) -> None:
+        """A vehicle that is still at the depot, or waits at a door, can take other orders."""
+        for vehicle in self.vehicles:
+            if (leg := vehicle.leg) is None:
+                continue
+            duration = self.driving_time(leg.origin, vehicle.node)
+            if leg.origin == DEPOT and self.now < leg.leaves:
+                vehicle.turn_back()
+            elif leg.leaves + duration <= self.now < self.hours(vehicle.node).opens:
+                vehicle.drive(duration, since=leg.leaves)
+                self.stand(vehicle, vehicle.node, ready=self.now)
+
+    def _send(self, vehicle: Vehicle, node: int) -> None:
+        here = vehicle.node
         if node == DEPOT and here == DEPOT:
             return
-        clock = self.ready(van)
+        clock = self.ready(vehicle)
         leaves = float(clock + rules.service_time_at(self.problem, here))
         start = max(float(rules.service_start(self.problem, here, clock, node)), leaves)
         if here == DEPOT and start > clock + self.problem.travel_time[DEPOT, node]:
             # Waiting at the depot, not at the door, keeps the vehicle free for a new pickup.
             leaves = start - float(self.problem.travel_time[DEPOT, node])
-        van.errand = Errand(here, van.clock, leaves)
-        van.node = node
-        van.clock = start
-
-    def _arrive(self, event: events.Arrived) -> None:
-        van = self.vans[event.vehicle]
-        sent_to = van.node if van.errand else None
-        self._reach(event)
-        capacity = float(rules.capacity_of(self.problem, event.vehicle))
-        if event.node == DEPOT:
-            self.calls.append(Call(event, sent_to, event.time))
-            van.room = capacity
-            van.clock = rules.departure(self.problem, DEPOT, event.time, trips=1)
-            return
-        self._divert_from(event.node)
-        pickup = self.pickups[event.node]
-        found = (pickup.left or 0.0) if event.found is None else event.found
-        loaded, van.room = rules.load(found, van.room, capacity)
-        pickup.left = found - loaded
-        pickup.collected += loaded
-        pickup.called_off = ""
-        self.collected += loaded
-        # An early vehicle waits for opening hours, but not for the time of a second try.
-        opens = 0.0 if pickup.tried_in_vain else rules.opening_time(self.problem, event.node)
-        van.clock = max(event.time, float(opens))
-        self.calls.append(Call(event, sent_to, van.clock, found, loaded))
-
-    def _find_nobody(self, event: events.NobodyThere) -> None:
-        self._reach(event)
-        self._stand(self.vans[event.vehicle], event.node, event.time)
-        self.calls.append(Call(event, event.node, event.time))
-        self.pickups[event.node].tried_in_vain.append(event.time)
-        if event.retry is None:
-            self.pickups[event.node].called_off = "dropped"
-        else:
-            self._use(
-                with_values(self.instance, event.node, opens=event.retry, closes=event.closes)
-            )
-
-    def _reach(self, event: events.Arrived | events.NobodyThere) -> None:
-        van = self.vans[event.vehicle]
-        origin = van.errand.origin if van.errand else van.node
-        road = float(rules.driving_time(self.problem, origin, event.node))
-        latest_start = max(event.time - road, 0.0)
-        self._drive(van, road, min(van.errand.leaves, latest_start) if van.errand else latest_start)
-        van.node = event.node
-        van.errand = None
-        van.last_seen = event.time
-        if event.timed:
-            van.last_timed = event.time
-
-    def _change_the_day(self, event: events.Event) -> None:
-        match event:
-            case events.Facts():
-                self._learn(event)
-            case events.Cancelled():
-                self.pickups[event.node].called_off = "cancelled"
-                self._divert_from(event.node)
-            case events.Withdrawn():
-                self._withdraw(self.vans[event.vehicle], event.time)
-            case events.Restored():
-                self._restore(event)
-            case events.SpareAdded():
-                end = math.inf if event.end is None else event.end
-                spare = Vehicle(event.id, event.capacity, event.time, end)
-                self._use(with_vehicle(self.instance, spare))
-                self.vans.append(Van(event.id, event.capacity, event.time))
-
-    def _learn(self, facts: events.Facts) -> None:
-        if isinstance(facts, events.Added):
-            self._use(with_place(self.instance, facts.id, facts.point, facts.beside))
-            self.pickups.append(Pickup({}))
-        node = self.ids.index(facts.id)
-        pickup = self.pickups[node]
-        pickup.details = pickup.details | facts.details
-        pickup.promised = pickup.promised if facts.must is None else facts.must
-        pickup.called_off = ""
-        changed = with_values(
-            self.instance,
-            node,
-            expected_demand=facts.estimate,
-            service_time=facts.service,
-            opens=facts.opens,
-            closes=facts.closes,
-        )
-        self._use(changed)
-        if facts.opens is not None or facts.closes is not None:
-            self._follow_new_hours(node)
-
-    def _follow_new_hours(self, node: int) -> None:
-        """Whoever is on the way drives on, unless that now means a longer wait or a closed door."""
-        opens = float(rules.opening_time(self.problem, node))
-        for van in self.vans:
-            if van.errand and van.node == node:
-                road = float(rules.driving_time(self.problem, van.errand.origin, node))
-                start = max(van.errand.leaves + road, opens)
-                is_open = rules.in_time(start, rules.closing_time(self.problem, node))
-                if is_open and opens <= van.clock:
-                    van.clock = start
-                else:
-                    self._divert_from(node)
-
-    def _withdraw(self, van: Van, time: float) -> None:
-        if van.errand and time > van.errand.leaves:
-            road = float(rules.driving_time(self.problem, van.errand.origin, van.node))
-            self._drive(van, min(road, time - van.errand.leaves), van.errand.leaves)
-            van.last_seen = time
-        elif van.errand:
-            van.node = van.errand.origin
-        van.errand = None
-        van.route = ()
-        van.in_service = False
-
-    def _restore(self, event: events.Restored) -> None:
-        van = self.vans[event.vehicle]
-        van.in_service = True
-        time = max(event.time, float(rules.shift_start(self.problem, event.vehicle)))
-        if event.node == DEPOT:
-            has_load = self.load(event.vehicle) > 0
-            time = rules.departure(self.problem, DEPOT, time, trips=int(has_load))
-            van.room = float(rules.capacity_of(self.problem, event.vehicle))
-        self._stand(van, event.node, time)
-        if event.timed:
-            van.last_timed = event.time
-
-    def _free_those_who_wait(self) -> None:
-        """A vehicle that is still at the depot, or waits at a door, can take other orders."""
-        for van in self.vans:
-            if (errand := van.errand) is None:
-                continue
-            road = float(rules.driving_time(self.problem, errand.origin, van.node))
-            if errand.origin == DEPOT and self.now < errand.leaves:
-                self._turn_back(van, errand)
-            elif errand.leaves + road <= self.now < rules.opening_time(self.problem, van.node):
-                self._drive(van, road, errand.leaves)
-                self._stand(van, van.node, self.now)
-
-    def _divert_from(self, node: int) -> None:
-        """Stops whoever is heading for a node. It goes on from the nearer end of its leg."""
-        for van in self.vans:
-            if van.errand is None or van.node != node:
-                continue
-            errand = van.errand
-            road = float(rules.driving_time(self.problem, errand.origin, node))
-            driven = self.now - errand.leaves
-            if driven <= 0:
-                self._turn_back(van, errand)
-            elif driven < road / 2:
-                self._drive(van, 2 * driven, errand.leaves)
-                self._stand(van, errand.origin, self.now + driven)
-            else:
-                self._drive(van, road, errand.leaves)
-                self._stand(van, node, max(self.now, errand.leaves + road))
-
-    def _turn_back(self, van: Van, errand: Errand) -> None:
-        van.node = errand.origin
-        van.clock = errand.clock
-        van.errand = None
-
-    def _stand(self, van: Van, node: int, ready: float) -> None:
-        """Puts a vehicle at a node where it serves nobody."""
-        van.node = node
-        van.errand = None
-        # The travel times from a node include its service time, which is not spent here.
-        van.clock = ready - float(rules.service_time_at(self.problem, node))
-
-    def _drive(self, van: Van, road: float, since: float) -> None:
-        van.driving += road
-        van.first_left = since if van.first_left is None else min(van.first_left, since)
-        van.last_seen = since + road
+        vehicle.leg = Leg(origin=here, clock=vehicle.clock, leaves=leaves)
+        vehicle.node = node
+        vehicle.clock = start

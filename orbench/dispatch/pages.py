@@ -5,15 +5,13 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from orbench.core import rules
 from orbench.core.problem import DEPOT
-from orbench.dispatch import overview
-from orbench.dispatch.clock import amount
-from orbench.dispatch.morning import USUAL_DETAILS
-from orbench.dispatch.printing import RULES, idle_sentence, plan_table, sheet_rows
-from orbench.dispatch.sheet import DayPlan, RouteSheet
-from orbench.dispatch.sketch import LABEL_RADIUS, flat_points, sketch
-from orbench.dispatch.wording import vehicle_name
+from orbench.dispatch import printing
+from orbench.dispatch.live_day import LiveDay
+from orbench.dispatch.morning_table import USUAL_DETAILS
+from orbench.dispatch.route_map import LABEL_RADIUS, draw_map, flat_points
+from orbench.dispatch.route_sheets import DayPlan, RouteSheet
+from orbench.dispatch.wording import amount
 from orbench.support.arrays import Floats
 from orbench.support.files import file_stem, write_atomically
 
@@ -24,8 +22,7 @@ _COLOURS = ("#0072b2", "#c24e00", "#007a5a", "#a2427d", "#6a3d9a", "#8c564b", "#
 def write_sheets(plan: DayPlan, folder: Path, for_drivers: bool = True) -> list[Path]:
     """Returns the table, the page with all sheets, and with `for_drivers` each vehicle's page."""
     day = plan.day
-    is_geographic = day.instance.metric == "haversine"
-    points = flat_points(day.instance.days[0], is_geographic)
+    points = flat_points(day.instance.days[0], day.is_geographic)
     template = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
@@ -36,7 +33,7 @@ def write_sheets(plan: DayPlan, folder: Path, for_drivers: bool = True) -> list[
     common = {
         "title": day.morning.title,
         "as_of": day.clock.show(day.now) if day.has_begun else "",
-        "rules": RULES,
+        "rules": printing.RULES,
         "unit": day.morning.unit,
         "usual_details": USUAL_DETAILS,
         "label_radius": LABEL_RADIUS,
@@ -45,12 +42,13 @@ def write_sheets(plan: DayPlan, folder: Path, for_drivers: bool = True) -> list[
     sheets = [_sheet(plan, sheet, points) for sheet in plan.sheets]
     stem = f"routes-{day.morning.instance.vehicles}-vehicles"
     files = {
-        f"{stem}.csv": plan_table(plan),
-        f"{stem}.html": template.render(common, summary=_summary(plan, points), sheets=sheets),
+        f"{stem}.csv": printing.plan_table(plan),
+        f"{stem}.html": template.render(common, overview=_overview(plan, points), sheets=sheets),
     }
     if for_drivers:
-        for name, sheet in zip(_page_names([van.id for van in day.vans]), sheets, strict=True):
-            files[name] = template.render(common, summary=None, sheets=[sheet])
+        names = _page_names([vehicle.id for vehicle in day.vehicles])
+        for name, sheet in zip(names, sheets, strict=True):
+            files[name] = template.render(common, overview=None, sheets=[sheet])
     for name, text in files.items():
         write_atomically(folder / name, text)
     return [folder / name for name in files]
@@ -63,24 +61,24 @@ def _page_names(ids: list[str]) -> list[str]:
     return [f"vehicle-{file_stem(name)}.html" for name in names]
 
 
-def _path(plan: DayPlan, sheet: RouteSheet) -> list[int]:
-    errand = plan.day.vans[sheet.vehicle].errand
-    return [errand.origin, *(line.node for line in sheet.lines)] if errand else []
+def _path(sheet: RouteSheet) -> list[int]:
+    leg = sheet.vehicle.leg
+    return [leg.origin, *(line.node for line in sheet.lines)] if leg else []
 
 
-def _summary(plan: DayPlan, points: Floats) -> dict[str, Any]:
-    picture = sketch(
+def _overview(plan: DayPlan, points: Floats) -> dict[str, Any]:
+    picture = draw_map(
         points,
-        {sheet.vehicle: _path(plan, sheet) for sheet in plan.sheets},
+        {sheet.vehicle.index: _path(sheet) for sheet in plan.sheets},
         labels={},
         missed=plan.unlikely,
-        in_kilometres=_has_degrees(plan),
+        in_kilometres=_has_degrees(plan.day),
     )
     return {
-        "headline": overview.headline(plan),
-        "columns": overview.FLEET_COLUMNS,
-        "fleet": [overview.fleet_row(plan, sheet) for sheet in plan.sheets],
-        "remarks": overview.remarks(plan),
+        "headline": printing.headline(plan),
+        "columns": printing.FLEET_COLUMNS,
+        "fleet": [printing.fleet_row(plan, sheet) for sheet in plan.sheets],
+        "remarks": printing.remarks(plan),
         "warnings": plan.day.morning.warnings,
         "map": picture,
         "off_the_map": [plan.day.ids[node] for node in picture.off_the_map],
@@ -90,28 +88,30 @@ def _summary(plan: DayPlan, points: Floats) -> dict[str, Any]:
 def _sheet(plan: DayPlan, sheet: RouteSheet, points: Floats) -> dict[str, Any]:
     day = plan.day
     vehicle = sheet.vehicle
-    heading = {"vehicle": vehicle, "name": vehicle_name(day.vans[vehicle].id)}
+    heading = {"vehicle": vehicle.index, "name": vehicle.title}
     if not sheet.lines:
-        return heading | {"idle": idle_sentence(day, vehicle)}
-    rows = sheet_rows(day, sheet)
+        return heading | {"idle": printing.idle_sentence(day, vehicle)}
+    rows = printing.sheet_rows(day, sheet)
     labels: dict[int, str] = {}
     for row in rows:
         if row.node != DEPOT:
             labels.setdefault(row.node, row.number)
-    figures = dict(zip(overview.FLEET_COLUMNS, overview.fleet_row(plan, sheet), strict=True))
+    figures = dict(zip(printing.FLEET_COLUMNS, printing.fleet_row(plan, sheet), strict=True))
     return heading | {
         "idle": "",
         "figures": figures,
         "load": amount(day.load(vehicle)) if day.load(vehicle) else "",
-        "capacity": amount(rules.capacity_of(day.problem, vehicle)),
-        "shift_end": day.clock.show(rules.shift_end(day.problem, vehicle)),
+        "capacity": amount(day.capacity(vehicle)),
+        "shift_end": day.clock.show(day.shift_end(vehicle)),
         "rows": rows,
-        "map": sketch(
-            points, {vehicle: _path(plan, sheet)}, labels=labels, in_kilometres=_has_degrees(plan)
+        "map": draw_map(
+            points,
+            {vehicle.index: _path(sheet)},
+            labels=labels,
+            in_kilometres=_has_degrees(plan.day),
         ),
     }
 
 
-def _has_degrees(plan: DayPlan) -> bool:
-    instance = plan.day.instance
-    return instance.metric == "haversine" and instance.days[0].coordinates is not None
+def _has_degrees(day: LiveDay) -> bool:
+    return day.is_geographic and day.instance.days[0].coordinates is not None

@@ -1,41 +1,16 @@
 """What became of a day, and the table from which later plans learn how far estimates are off."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from orbench.core.problem import DEPOT
-from orbench.dispatch.answers import instructions
-from orbench.dispatch.clock import exactly
-from orbench.dispatch.events import Arrived
-from orbench.dispatch.live_day import LiveDay
-from orbench.dispatch.misses import why_unplanned
-from orbench.dispatch.printing import csv_text
-from orbench.dispatch.wording import vehicle_name
+from orbench.dispatch.answers import status
+from orbench.dispatch.live_day import LiveDay, Vehicle, Visit
+from orbench.dispatch.wording import Clock, amount, csv_text, exactly
 from orbench.support.errors import InputError
 from orbench.support.files import read_bytes, write_atomically
-
-
-@dataclass(frozen=True)
-class Visit:
-    """A vehicle at a door.
-
-    Attributes:
-        id: Of the pickup.
-        vehicle: The vehicle's id.
-        time: Of the arrival, from the start of the day's work.
-        timed: Whether that time was entered, rather than expected.
-        estimate: The latest for the whole pickup.
-        found: What was there on this visit.
-        collected: What the vehicle took of it.
-    """
-
-    id: str
-    vehicle: str
-    time: float
-    timed: bool
-    estimate: float
-    found: float
-    collected: float
 
 
 @dataclass(frozen=True)
@@ -99,41 +74,36 @@ class DaySummary:
     vehicles: list[Shift]
 
 
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: list[list[str]]
+
+
 def summarise(day: LiveDay) -> DaySummary:
-    visits = [
-        Visit(
-            id=day.ids[call.event.node],
-            vehicle=day.vans[call.event.vehicle].id,
-            time=call.event.time,
-            timed=call.event.timed,
-            estimate=day.estimate(call.event.node),
-            found=call.found,
-            collected=call.loaded,
-        )
-        for call in sorted(day.calls, key=lambda call: call.event.time)
-        if isinstance(call.event, Arrived) and call.event.node != DEPOT
-    ]
-    shifts = []
-    for van, told in zip(day.vans, instructions(day), strict=True):
-        own = [visit.collected for visit in visits if visit.vehicle == van.id]
-        shifts.append(
-            Shift(
-                vehicle=van.id,
-                visits=len(own),
-                collected=sum(own, 0.0),
-                left=van.first_left,
-                last_seen=None if van.first_left is None else van.last_seen,
-                hours=0.0 if van.first_left is None else van.last_seen - van.first_left,
-                driving=van.driving,
-                status=told.status,
-                on_board=told.load,
-            )
-        )
-    return DaySummary(day.collected, visits, _missed(day), shifts)
+    visits = sorted(day.visits, key=lambda visit: visit.time)
+    shifts = [_shift(day, vehicle, visits) for vehicle in day.vehicles]
+    return DaySummary(collected=day.collected, visits=visits, missed=_missed(day), vehicles=shifts)
+
+
+def _shift(day: LiveDay, vehicle: Vehicle, visits: Sequence[Visit]) -> Shift:
+    loads = [visit.collected for visit in visits if visit.vehicle == vehicle.id]
+    left = vehicle.first_left
+    return Shift(
+        vehicle=vehicle.id,
+        visits=len(loads),
+        collected=sum(loads, 0.0),
+        left=left,
+        last_seen=None if left is None else vehicle.last_seen,
+        hours=0.0 if left is None else vehicle.last_seen - left,
+        driving=vehicle.driving,
+        status=status(day, vehicle),
+        on_board=day.load(vehicle),
+    )
 
 
 def _missed(day: LiveDay) -> list[Uncollected]:
-    owners = {node: van.id for index, van in enumerate(day.vans) for node in day.planned(index)}
+    owners = {node: vehicle for vehicle in day.vehicles for node in day.planned(vehicle)}
     given_up = _why_given_up(day)
     missed = []
     for node, pickup in enumerate(day.pickups):
@@ -145,27 +115,89 @@ def _missed(day: LiveDay) -> list[Uncollected]:
         if pickup.called_off:
             reasons.append(f"{pickup.called_off.capitalize()}.")
         elif node in owners:
-            reasons.append(f"Still planned for {vehicle_name(owners[node], capital=False)}.")
+            reasons.append(f"Still planned for {owners[node].name}.")
         else:
             reasons.append(given_up[node])
-        volume = day.estimate(node) if pickup.left is None else pickup.left
-        missed.append(Uncollected(day.ids[node], volume, pickup.promised, " ".join(reasons)))
+        reason = " ".join(reasons)
+        missed.append(Uncollected(day.ids[node], day.remaining(node), pickup.promised, reason))
     return missed
 
 
 def _why_given_up(day: LiveDay) -> dict[int, str]:
     """For each pickup on no route, the reason as it was then. By evening, all are too late."""
-    replay = LiveDay(day.morning)
+    earlier = LiveDay(day.morning)
     reasons: dict[int, str] = {}
     for entry in day.entries:
-        replay.happen(entry.event)
-        replay.answer(entry)
-        when = f"Given up at {day.clock.show(replay.now)}. " if replay.has_begun else ""
+        earlier.replay(entry)
+        when = f"Given up at {day.clock.show(earlier.now)}. " if earlier.has_begun else ""
         reasons = {
-            node: reasons.get(node) or when + why_unplanned(replay, node)
-            for node in replay.unplanned()
+            node: reasons.get(node) or when + earlier.why_unplanned(node)
+            for node in earlier.unplanned()
         }
     return reasons
+
+
+def headline(day: LiveDay, summary: DaySummary) -> str:
+    volume = f"{amount(summary.collected)} {day.morning.unit}".rstrip()
+    visited = len({visit.id for visit in summary.visits})
+    driving = day.clock.length(sum(shift.driving for shift in summary.vehicles))
+    text = f"Collected {volume} at {visited} of {len(day.ids) - 1} pickups. Driving: {driving}."
+    if any(vehicle.leg for vehicle in day.vehicles):
+        text += " The day is not over: some vehicles are still under way."
+    return text
+
+
+def tables(day: LiveDay, summary: DaySummary) -> Iterator[Table]:
+    yield Table(
+        "Vehicles",
+        ("vehicle", "visits", "collected", "from", "to", "hours", "driving", "note"),
+        [_shift_row(day.clock, shift) for shift in summary.vehicles],
+    )
+    if summary.missed:
+        header = ("id", "volume", "why")
+        yield Table("Not collected", header, list(map(_missed_row, summary.missed)))
+    if summary.visits:
+        title = "Collected"
+        if not all(visit.timed for visit in summary.visits):
+            title += " (~ marks a time that was expected, not entered)"
+        yield Table(
+            title,
+            ("time", "vehicle", "id", "estimate", "found", "collected"),
+            [_visit_row(day.clock, visit) for visit in summary.visits],
+        )
+
+
+def _shift_row(clock: Clock, shift: Shift) -> list[str]:
+    notes = []
+    if shift.status == "sent":
+        notes.append("under way")
+    elif shift.status == "out of service":
+        notes.append(shift.status)
+    if shift.on_board:
+        notes.append(f"{amount(shift.on_board)} on board")
+    return [
+        shift.vehicle,
+        str(shift.visits),
+        amount(shift.collected),
+        clock.show(shift.left),
+        clock.show(shift.last_seen),
+        clock.length(shift.hours),
+        clock.length(shift.driving),
+        ", ".join(notes),
+    ]
+
+
+def _missed_row(missed: Uncollected) -> list[str]:
+    why = f"PROMISED. {missed.reason}" if missed.promised else missed.reason
+    return [missed.id, amount(missed.volume), why]
+
+
+def _visit_row(clock: Clock, visit: Visit) -> list[str]:
+    time = clock.show(visit.time)
+    if not visit.timed:
+        time += "~"
+    volumes = map(amount, (visit.estimate, visit.found, visit.collected))
+    return [time, visit.vehicle, visit.id, *volumes]
 
 
 def history_name(day: LiveDay) -> str:
@@ -175,8 +207,7 @@ def history_name(day: LiveDay) -> str:
 def write_history(day: LiveDay, path: Path) -> None:
     """Writes CSV that `orbench import` reads. A volume that nobody has seen is left empty."""
     today = day.instance.days[0]
-    is_geographic = day.instance.metric == "haversine"
-    axes = {"latitude": 1, "longitude": 0} if is_geographic else {"x": 0, "y": 1}
+    axes = {"latitude": 1, "longitude": 0} if day.is_geographic else {"x": 0, "y": 1}
     points = today.coordinates
     place = [] if points is None else list(axes)
     _check_replaceable(path)

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from orbench import Day
-from orbench.dispatch.sketch import LABEL_RADIUS, flat_points, sketch
+from orbench.dispatch.route_map import LABEL_RADIUS, draw_map, flat_points
 
 RNG = np.random.default_rng(0)
 
@@ -20,7 +20,7 @@ RNG = np.random.default_rng(0)
 )
 def test_labels_stay_apart_and_on_the_map(points):
     stops = range(1, len(points))
-    picture = sketch(points, {0: [0, *stops, 0]}, labels={node: str(node) for node in stops})
+    picture = draw_map(points, {0: [0, *stops, 0]}, labels={node: str(node) for node in stops})
     centres = np.array([mark.label for mark in picture.marks])
     assert len(centres) == len(stops)
     assert pdist(np.vstack([centres, picture.depot])).min() >= 2 * LABEL_RADIUS
@@ -32,7 +32,7 @@ def test_labels_stay_apart_and_on_the_map(points):
 def test_one_wrong_address_does_not_shrink_the_map(wrong):
     degrees = np.array([(13.405, 52.52), (13.384, 52.531), (13.424, 52.541), wrong])
     points = flat_points(Day(np.array([0.0, 1, 1, 1]), degrees), geographic=True)
-    picture = sketch(points, {0: [0, 1, 2, 0]}, labels={}, missed=[3])
+    picture = draw_map(points, {0: [0, 1, 2, 0]}, labels={}, missed=[3])
     west, east = (mark.point for mark in picture.marks)
     assert east.x - west.x > 0.8 * picture.width
     assert east.y < west.y < picture.depot.y

@@ -4,9 +4,9 @@ import numpy as np
 
 from orbench.core.problem import DEPOT
 from orbench.core.simulator import NOBODY, State, blank_state
-from orbench.dispatch.events import Event, LogEntry, Started
-from orbench.dispatch.live_day import LiveDay
-from orbench.dispatch.morning import Morning
+from orbench.dispatch.events import Started
+from orbench.dispatch.live_day import Entry, Event, LiveDay, Vehicle
+from orbench.dispatch.morning_table import MorningTable
 from orbench.solvers.routes.planning import Routes, next_node, plan_routes
 from orbench.support.errors import InputError
 from orbench.support.limits import positive_number
@@ -15,7 +15,7 @@ _EFFORT_OF_AN_ENTRY = 0.01  # about a tenth of a second for 100 customers
 _MOST_EFFORT = 1_000
 
 
-def begin(morning: Morning, effort: float) -> LiveDay:
+def begin(morning: MorningTable, effort: float) -> LiveDay:
     """Plans the day and sends every vehicle off."""
     day = LiveDay(morning)
     if positive_number("effort", effort) > _MOST_EFFORT:
@@ -29,7 +29,7 @@ def begin(morning: Morning, effort: float) -> LiveDay:
 
 def enter(day: LiveDay, event: Event) -> None:
     """Takes an event in, revises the routes, and sends on whoever stands."""
-    day.happen(event)
+    day.apply(event)
     _hand_out(day, event, revised_routes(day))
 
 
@@ -40,7 +40,7 @@ def revised_routes(day: LiveDay) -> Routes:
         seed=day.morning.seed,
         effort=_EFFORT_OF_AN_ENTRY,
         promised=[node for node, each in enumerate(day.pickups) if each.promised and each.is_open],
-        previous=tuple(van.route for van in day.vans),
+        previous=tuple(vehicle.route for vehicle in day.vehicles),
     )
 
 
@@ -53,32 +53,31 @@ def planning_state(day: LiveDay) -> State:
             state.pending[0, node] = pickup.left if pickup.is_open else 0.0
     state.available[0] = False
     state.available[0, day.available()] = True
-    for vehicle, van in enumerate(day.vans):
-        state.position[0, vehicle] = van.node if van.in_service else DEPOT
-        state.room[0, vehicle] = van.room
-        clock = van.clock if van.errand else day.ready(van)
-        state.arrival[0, vehicle] = clock if van.in_service else np.inf
+    for index, vehicle in enumerate(day.vehicles):
+        state.position[0, index] = vehicle.node if vehicle.in_service else DEPOT
+        state.arrival[0, index] = day.ready(vehicle) if vehicle.in_service else np.inf
+        state.room[0, index] = vehicle.room
         # The clock of a vehicle that stands at the depot already allows for its unloading.
-        state.trips[0, vehicle] = van.errand is not None or van.node != DEPOT
-    state.vehicle[0] = next(iter(_standing(day)), NOBODY)
+        state.trips[0, index] = vehicle.leg is not None or vehicle.node != DEPOT
+    state.vehicle[0] = next((vehicle.index for vehicle in _standing(day)), NOBODY)
     return state
 
 
-def _standing(day: LiveDay) -> list[int]:
-    standing = [index for index, van in enumerate(day.vans) if van.in_service and not van.errand]
-    return sorted(standing, key=lambda vehicle: day.vans[vehicle].node == DEPOT)
+def _standing(day: LiveDay) -> list[Vehicle]:
+    standing = [vehicle for vehicle in day.vehicles if vehicle.in_service and not vehicle.leg]
+    return sorted(standing, key=lambda vehicle: vehicle.node == DEPOT)
 
 
 def _hand_out(day: LiveDay, event: Event, routes: Routes) -> None:
     state = planning_state(day)
     orders = {}
     for vehicle in _standing(day):
-        state.vehicle[0] = vehicle
+        state.vehicle[0] = vehicle.index
         node = int(next_node(day.problem, state, routes))
         state.available[0, node] = False
-        if node != DEPOT or day.vans[vehicle].node != DEPOT:
-            orders[vehicle] = node
+        if node != DEPOT or vehicle.node != DEPOT:
+            orders[vehicle.index] = node
     changed = {
-        vehicle: route for vehicle, route in enumerate(routes) if route != day.vans[vehicle].route
+        index: route for index, route in enumerate(routes) if route != day.vehicles[index].route
     }
-    day.answer(LogEntry(event, changed, orders))
+    day.record(Entry(event, changed, orders))

@@ -6,7 +6,7 @@ from datetime import date
 from typing import TYPE_CHECKING
 
 from orbench.core.instance import Instance
-from orbench.dispatch.clock import Clock
+from orbench.dispatch.wording import Clock
 from orbench.support.errors import InputError, unknown_name
 from orbench.support.files import file_stem
 from orbench.support.limits import MAX_SEED, whole_number
@@ -21,7 +21,7 @@ USUAL_DETAILS = ("name", "address", "phone", "notes")
 
 
 @dataclass(frozen=True)
-class Morning:
+class MorningTable:
     instance: Instance
     details: list[Details]  # for each node
     promised: list[int]
@@ -39,18 +39,18 @@ class Morning:
     def file_name(self) -> str:
         return file_stem("-".join(filter(None, [self.instance.name, self.instance.days[0].label])))
 
-    def with_first_vehicles(self, count: int) -> "Morning":
+    def with_first_vehicles(self, count: int) -> "MorningTable":
         fewer = replace(self.instance, vehicles=count, fleet=self.instance.fleet[:count])
         return replace(self, instance=fewer)
 
 
-def make_morning(
+def make_morning_table(
     source: "Instance | Imported",
     *,
     start: str | None = None,
     show: Sequence[str] = (),
     seed: int = 0,
-) -> Morning:
+) -> MorningTable:
     """`show` names further columns of an imported table for the sheets."""
     instance = source if isinstance(source, Instance) else source.instance
     if len(instance.days) > 1:
@@ -61,7 +61,7 @@ def make_morning(
             f"Pick one from a table with --day{example}."
         )
     day = replace(instance.days[0], scenarios=None)
-    morning = Morning(
+    morning = MorningTable(
         replace(instance, days=[day]),
         details=[{} for _ in day.ids],
         promised=[],

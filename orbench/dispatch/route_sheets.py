@@ -9,9 +9,9 @@ import numpy as np
 
 from orbench.core import rules
 from orbench.core.problem import DEPOT
-from orbench.dispatch.clock import amount
-from orbench.dispatch.forecast import SCENARIOS, Halt, SampledOutcome, forecast
-from orbench.dispatch.live_day import LiveDay
+from orbench.dispatch.live_day import LiveDay, Vehicle
+from orbench.dispatch.simulation import SCENARIOS, SampledArrival, Simulation, simulate
+from orbench.dispatch.wording import amount
 from orbench.solvers.routes.planning import Stop
 
 LIKELY = 0.5
@@ -32,7 +32,7 @@ class SheetLine(NamedTuple):
 
 @dataclass(frozen=True)
 class RouteSheet:
-    vehicle: int
+    vehicle: Vehicle
     lines: list[SheetLine]  # empty if the vehicle is sent nowhere
     volume: float = 0.0
     driving: float = 0.0
@@ -46,7 +46,7 @@ class RouteSheet:
 class DayPlan:
     day: LiveDay
     sheets: list[RouteSheet]  # for each vehicle
-    outcome: SampledOutcome
+    simulation: Simulation
     chances: dict[int, float]  # of a visit, for each pickup that is still to be made
 
     @property
@@ -58,104 +58,112 @@ class DayPlan:
         return {line.node for sheet in self.sheets for line in sheet.pickups}
 
 
-class _RouteTally:
+class _RouteSamples:
     """What one vehicle met over the scenarios. A visit is keyed by node and earlier visits."""
 
-    def __init__(self, day: LiveDay, vehicle: int, scenarios: list[list[Halt]]) -> None:
+    def __init__(
+        self, day: LiveDay, vehicle: Vehicle, scenarios: list[list[SampledArrival]]
+    ) -> None:
         self.starts: dict[tuple[int, int], list[float]] = defaultdict(list)
         # The time of an unloading just before the visit, by scenario.
         self.unloadings: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
         self.waits: dict[int, list[float]] = defaultdict(list)
         self.overflows = Counter[int]()
         self.legs = Counter[tuple[int, int]]()
-        self.ends = [halts[-1].time for halts in scenarios]
-        errand = day.vans[vehicle].errand
-        assert errand is not None
-        for scenario, halts in enumerate(scenarios):
-            self.legs[errand.origin, halts[0].node] += 1
+        self.ends = [arrivals[-1].time for arrivals in scenarios]
+        assert vehicle.leg is not None
+        for scenario, arrivals in enumerate(scenarios):
+            self.legs[vehicle.leg.origin, arrivals[0].node] += 1
             visits = Counter[int]()
-            for before, halt in zip([None, *halts], halts, strict=False):
+            for before, arrival in zip([None, *arrivals], arrivals, strict=False):
                 if before is not None:
-                    self.legs[before.node, halt.node] += 1
-                if halt.node != DEPOT:
+                    self.legs[before.node, arrival.node] += 1
+                if arrival.node != DEPOT:
                     if before is not None and before.node == DEPOT:
-                        self.unloadings[halt.node, visits[halt.node]][scenario] = before.time
-                    self._count(day, before, halt, visits[halt.node])
-                    visits[halt.node] += 1
+                        self.unloadings[arrival.node, visits[arrival.node]][scenario] = before.time
+                    self._count(day, before, arrival, visits[arrival.node])
+                    visits[arrival.node] += 1
 
-    def _count(self, day: LiveDay, before: Halt | None, halt: Halt, earlier: int) -> None:
-        self.starts[halt.node, earlier].append(halt.time)
+    def _count(
+        self, day: LiveDay, before: SampledArrival | None, arrival: SampledArrival, earlier: int
+    ) -> None:
+        self.starts[arrival.node, earlier].append(arrival.time)
         if not earlier:
-            self.overflows[halt.node] += halt.leaves_some
-        if before is not None and halt.time == rules.opening_time(day.problem, halt.node):
+            self.overflows[arrival.node] += arrival.leaves_some
+        if before is not None and arrival.time == day.hours(arrival.node).opens:
             leaves = rules.departure(day.problem, before.node, before.time, trips=1)
-            arrives = leaves + day.problem.travel_time[before.node, halt.node]
-            self.waits[halt.node].append(halt.time - arrives)
+            arrives = leaves + day.problem.travel_time[before.node, arrival.node]
+            self.waits[arrival.node].append(arrival.time - arrives)
 
 
 def make_day_plan(day: LiveDay) -> DayPlan:
     """The sheets for what is left of a day."""
-    outcome = forecast(day)
-    sheets = [_sheet(day, vehicle, outcome) for vehicle in range(len(day.vans))]
+    simulation = simulate(day)
+    sheets = [_sheet(day, vehicle, simulation) for vehicle in day.vehicles]
     chances = {node: 0.0 for node, pickup in enumerate(day.pickups) if pickup.is_open}
     chances |= {
         line.node: line.chance for sheet in sheets for line in sheet.pickups if line.node in chances
     }
-    return DayPlan(day, sheets, outcome, chances)
+    return DayPlan(day, sheets, simulation, chances)
 
 
-def _sheet(day: LiveDay, vehicle: int, outcome: SampledOutcome) -> RouteSheet:
-    van = day.vans[vehicle]
-    if van.errand is None:
+def _sheet(day: LiveDay, vehicle: Vehicle, simulation: Simulation) -> RouteSheet:
+    if vehicle.leg is None:
         return RouteSheet(vehicle, [])
-    tally = _RouteTally(day, vehicle, outcome.halts[vehicle])
-    stops = {stop.customer: stop for stop in van.route}
-    customers = [node for node in day.planned(vehicle) if tally.starts[node, 0]]
+    samples = _RouteSamples(day, vehicle, simulation.arrivals[vehicle.index])
+    stops = {stop.customer: stop for stop in vehicle.route}
+    customers = [node for node in day.planned(vehicle) if samples.starts[node, 0]]
     lines: list[SheetLine] = []
     unlisted: dict[int, float] = {}  # by scenario, an unloading since the last that has a line
     for customer in customers:
-        stop = stops.get(customer, Stop(customer, 0.0, 0.0))
-        unloadings = tally.unloadings[customer, 0]
+        stop = stops.get(customer, Stop(customer, unload_below=0.0, return_above=0.0))
+        unloadings = samples.unloadings[customer, 0]
         unlisted = unloadings | unlisted
         condition = _unload_condition(day, vehicle, stop) if lines else ""
         has_line = _chance(unloadings) >= LIKELY
-        if has_line or _chance(unlisted) >= LIKELY:
-            times = unloadings if has_line else unlisted
-            note = f"Unload{condition}." if has_line else _SOMEWHERE_HERE
-            lines.append(_depot_line(times.values(), note))
+        notes = []
+        if has_line:
+            lines.append(_depot_line(unloadings.values(), f"Unload{condition}."))
             unlisted = {}
-        is_noted = not has_line and stop.unload_below > 0 and _chance(unloadings) >= _WORTH_A_NOTE
-        visits = _visits(day, vehicle, stop, tally, [f"Unload first{condition}."] * is_noted)
+        elif _chance(unlisted) >= LIKELY:
+            lines.append(_depot_line(unlisted.values(), _SOMEWHERE_HERE))
+            unlisted = {}
+        if not has_line and stop.unload_below > 0 and _chance(unloadings) >= _WORTH_A_NOTE:
+            notes.append(f"Unload first{condition}.")
+        visits = _visits(day, vehicle, stop, samples, notes)
         lines += visits
         listed = sum(line.node == customer for line in visits)
-        unlisted = tally.unloadings[customer, listed] | (unlisted if listed == 1 else {})
-    lines.append(_depot_line(tally.ends, "End of shift."))
-    driving = sum(rules.driving_time(day.problem, *leg) * n for leg, n in tally.legs.items())
-    volume = outcome.volume[customers].sum()
-    return RouteSheet(vehicle, _in_order(lines), float(volume), float(driving) / SCENARIOS)
+        unlisted = samples.unloadings[customer, listed] | (unlisted if listed == 1 else {})
+    lines.append(_depot_line(samples.ends, "End of shift."))
+    driving = sum(day.driving_time(*leg) * n for leg, n in samples.legs.items())
+    volume = simulation.volume[customers].sum()
+    return RouteSheet(vehicle, _in_order(lines), volume=float(volume), driving=driving / SCENARIOS)
 
 
 def _visits(
-    day: LiveDay, vehicle: int, stop: Stop, tally: _RouteTally, notes: list[str]
+    day: LiveDay, vehicle: Vehicle, stop: Stop, samples: _RouteSamples, notes: list[str]
 ) -> list[SheetLine]:
     """The first visit to a pickup, and each further trip to it that is more likely than not."""
     problem = day.problem
     node = stop.customer
-    back_in_time = rules.shift_end(problem, vehicle) - problem.return_time[node]
-    latest = float(min(back_in_time, rules.closing_time(problem, node)))
-    starts = tally.starts[node, 0]
+    back_in_time = day.shift_end(vehicle) - problem.return_time[node]
+    latest = float(min(back_in_time, day.hours(node).closes))
+    starts = samples.starts[node, 0]
     if _chance(starts) < LIKELY:
         notes.append("Only if time allows.")
-    elif _chance(tally.waits[node]) >= LIKELY and (wait := _median(tally.waits[node])) >= 1:
+    elif _chance(samples.waits[node]) >= LIKELY and (wait := _median(samples.waits[node])) >= 1:
         notes.append(f"Expect to wait {day.clock.length(wait)} until it opens.")
-    if tally.overflows[node] >= _WORTH_A_NOTE * SCENARIOS:
-        notes.append(_return_note(stop.return_above, problem.outcomes[node, -1]))
-    lines = [SheetLine(node, _median(starts), _chance(starts), " ".join(notes), latest)]
+    if samples.overflows[node] >= _WORTH_A_NOTE * SCENARIOS:
+        notes.append(_return_note(stop.return_above, largest_demand=problem.outcomes[node, -1]))
+    first = SheetLine(node, _median(starts), _chance(starts), " ".join(notes), latest)
+    lines = [first]
     earlier = 1
-    while _chance(again := tally.starts[node, earlier]) >= LIKELY:
-        lines.append(_depot_line(tally.unloadings[node, earlier].values(), "Unload."))
+    while _chance(again := samples.starts[node, earlier]) >= LIKELY:
+        lines.append(_depot_line(samples.unloadings[node, earlier].values(), "Unload."))
         note = f"Visit {earlier + 1}, for what did not fit."
-        lines.append(SheetLine(node, _median(again), _chance(again), note, latest, is_repeat=True))
+        lines.append(
+            first._replace(time=_median(again), chance=_chance(again), note=note, is_repeat=True)
+        )
         earlier += 1
     return lines
 
@@ -185,8 +193,8 @@ def _depot_line(times: Collection[float], note: str) -> SheetLine:
     return SheetLine(DEPOT, _median(times), _chance(times), note)
 
 
-def _unload_condition(day: LiveDay, vehicle: int, stop: Stop) -> str:
-    if stop.unload_below >= rules.capacity_of(day.problem, vehicle):
+def _unload_condition(day: LiveDay, vehicle: Vehicle, stop: Stop) -> str:
+    if stop.unload_below >= day.capacity(vehicle):
         return ""
     return f" if less than {amount(stop.unload_below)} is free" if stop.unload_below else " if full"
 

@@ -25,7 +25,9 @@ class Point(NamedTuple):
     y: float
 
 
-class Leg(NamedTuple):
+class Line(NamedTuple):
+    """A leg as it is drawn."""
+
     vehicle: int
     start: Point
     end: Point
@@ -41,11 +43,11 @@ class Mark(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sketch:
+class RouteMap:
     width: float
     height: float
     depot: Point
-    legs: list[Leg]
+    lines: list[Line]
     marks: list[Mark]
     missed: list[Point]
     off_the_map: list[int]  # missed customers who lie so far out that they are not drawn
@@ -66,14 +68,14 @@ def flat_points(day: Day, geographic: bool) -> Floats:
     return EARTH_RADIUS_KM * np.radians(offsets)
 
 
-def sketch(
+def draw_map(
     points: Floats,
     routes: Mapping[int, Sequence[int]],
     *,
     labels: Mapping[int, str],
     missed: Sequence[int] = (),
     in_kilometres: bool = False,
-) -> Sketch:
+) -> RouteMap:
     """Draws the nodes that each vehicle passes, from where it sets out.
 
     The frame fits the routes, and those of the `missed` customers who are not far beyond them.
@@ -92,12 +94,12 @@ def sketch(
 
     owners = {node: vehicle for vehicle, route in routes.items() for node in route if node != DEPOT}
     centres = _place_labels(pixels, list(labels), driven, size)
-    return Sketch(
+    return RouteMap(
         width=round(width, 1),
         height=round(float(size[1]), 1),
         depot=at[DEPOT],
-        legs=[
-            _leg(vehicle, at[start], at[end], DEPOT in (start, end))
+        lines=[
+            _line(vehicle, at[start], at[end], at_depot=DEPOT in (start, end))
             for vehicle, route in routes.items()
             for start, end in dict.fromkeys(pairwise(route))
         ],
@@ -118,10 +120,10 @@ def _not_far_out(points: Floats, driven: list[int], missed: Sequence[int]) -> li
     return [node for node in missed if away[node] <= 3 * reach]
 
 
-def _leg(vehicle: int, start: Point, end: Point, at_depot: bool) -> Leg:
+def _line(vehicle: int, start: Point, end: Point, at_depot: bool) -> Line:
     heading = round(math.degrees(math.atan2(end.y - start.y, end.x - start.x)), 1)
     roomy = math.dist(start, end) >= _SHORTEST_LEG_WITH_ARROW
-    return Leg(vehicle, start, end, at_depot, heading if roomy else None)
+    return Line(vehicle, start, end, at_depot, heading if roomy else None)
 
 
 def _place_labels(

@@ -6,64 +6,66 @@ from typing import NamedTuple
 import numpy as np
 
 from orbench.core.randomness import Stream, derive_keys, stream_key
+from orbench.core.scenario import sample_scenario
 from orbench.core.simulator import NOBODY, Simulator, State, next_vehicle, serve
 from orbench.dispatch.live_day import LiveDay
-from orbench.dispatch.orders import planning_state
+from orbench.dispatch.planning import planning_state
 from orbench.solvers.routes.planning import RoutesPolicy
 from orbench.support.arrays import Floats
 
 SCENARIOS = 200
 
 
-class Halt(NamedTuple):
+class SampledArrival(NamedTuple):
     node: int
     time: float  # when service starts
     leaves_some: bool
 
 
 @dataclass(frozen=True)
-class SampledOutcome:
-    halts: list[list[list[Halt]]]  # for each vehicle and scenario
+class Simulation:
+    arrivals: list[list[list[SampledArrival]]]  # for each vehicle and scenario
     totals: Floats  # (scenarios,) volume collected
     demand: Floats  # (nodes,) the exact expectation of what is still there
     volume: Floats  # (nodes,) what is expected to be collected of it
 
 
-def forecast(day: LiveDay) -> SampledOutcome:
+def simulate(day: LiveDay) -> Simulation:
     problem = day.problem
     keys = derive_keys(stream_key(day.morning.seed, Stream.VALIDATION), range(SCENARIOS))
     now = planning_state(day)
-    demands = np.where(now.revealed, now.pending, problem.sample_demands(keys))
+    scenario = sample_scenario(problem, keys)
+    demands = np.where(now.revealed, now.pending, scenario.demands)
     state = now.select(np.zeros(SCENARIOS, np.int64))
-    for scenario in range(SCENARIOS):
-        state.vehicle[scenario] = first = next_vehicle(state, scenario)
-        if first != NOBODY:
-            serve(problem, state, scenario, first, demands[scenario, state.position[0, first]])
+    first = next_vehicle(now, 0)
+    state.vehicle[:] = first
+    if first != NOBODY:
+        for episode, demand in enumerate(demands[:, now.position[0, first]]):
+            serve(problem, state, episode, first, demand)
 
-    simulator = Simulator(problem, demands, state)
-    policy = RoutesPolicy(problem, tuple(van.route if van.errand else () for van in day.vans))
+    simulator = Simulator(problem, scenario._replace(demands=demands), state)
+    routes = tuple(vehicle.route if vehicle.leg else () for vehicle in day.vehicles)
+    policy = RoutesPolicy(problem, routes)
     policy.start(state)
-    halts: list[list[list[Halt]]] = [[[] for _ in keys] for _ in day.vans]
+    arrivals: list[list[list[SampledArrival]]] = [[[] for _ in keys] for _ in day.vehicles]
     while not simulator.finished:
-        _record(state, halts)
+        _record(state, arrivals)
         simulator.step(policy.decide(state))
     collected = np.where(state.revealed, demands - state.pending, 0.0)
     expected = now.pending[0]
-    return SampledOutcome(
-        halts, state.served, expected, _corrected_mean(collected, demands, expected)
-    )
+    volume = _corrected_mean(collected, demands, expected)
+    return Simulation(arrivals=arrivals, totals=state.served, demand=expected, volume=volume)
 
 
-def _record(state: State, halts: list[list[list[Halt]]]) -> None:
+def _record(state: State, arrivals: list[list[list[SampledArrival]]]) -> None:
     scenarios = np.flatnonzero(state.vehicle != NOBODY)
     vehicles = state.vehicle[scenarios]
     nodes = state.position[scenarios, vehicles]
-    columns = (nodes, state.arrival[scenarios, vehicles], state.pending[scenarios, nodes] > 0)
-    arrivals = map(Halt, *(column.tolist() for column in columns))
-    for scenario, vehicle, halt in zip(
-        scenarios.tolist(), vehicles.tolist(), arrivals, strict=True
-    ):
-        halts[vehicle][scenario].append(halt)
+    times = state.arrival[scenarios, vehicles]
+    leaves_some = state.pending[scenarios, nodes] > 0
+    columns = (each.tolist() for each in (scenarios, vehicles, nodes, times, leaves_some))
+    for scenario, vehicle, *arrival in zip(*columns, strict=True):
+        arrivals[vehicle][scenario].append(SampledArrival(*arrival))
 
 
 def _corrected_mean(collected: Floats, demands: Floats, expected: Floats) -> Floats:
