@@ -70,11 +70,4 @@ def fleet_of(instance: Instance) -> tuple[Vehicle, ...]:
 
 
 def with_vehicle(instance: Instance, vehicle: Vehicle) -> Instance:
-    fleet = (*fleet_of(instance), vehicle)
-    return replace(
-        instance,
-        fleet=fleet,
-        vehicles=len(fleet),
-        capacity=max(instance.capacity, vehicle.capacity),
-        duration_limit=max(instance.duration_limit, vehicle.end),
-    )
+    return replace(instance, fleet=(*fleet_of(instance), vehicle))

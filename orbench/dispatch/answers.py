@@ -7,6 +7,7 @@ from typing import Literal
 from orbench.core.problem import DEPOT
 from orbench.dispatch.live_day import Event, LiveDay, Vehicle
 from orbench.dispatch.wording import amount, vehicle_name
+from orbench.support.progress import listed
 
 Status = Literal["sent", "waiting", "shift ended", "out of service"]
 
@@ -163,7 +164,7 @@ def _changes(
         if gained := [pickup for pickup in new if pickup not in old]:
             parts.append(f"takes {_with_sources(gained, former_owner)}")
         if (lost := [pickup for pickup in old if pickup not in new]) and told.stop:
-            parts.append(f"gives up {_listed(lost)}")
+            parts.append(f"gives up {listed(lost, most=len(lost))}")
         if [each for each in old if each in new] != [each for each in new if each in old]:
             parts.append(_new_order(old, new))
         if parts:
@@ -192,9 +193,6 @@ def _with_sources(pickups: Sequence[str], former_owner: dict[str, str]) -> str:
         owner = former_owner.get(pickup)
         source = "" if owner is None else f" from {vehicle_name(owner)}"
         by_source.setdefault(source, []).append(pickup)
-    return ", and ".join(_listed(names) + source for source, names in by_source.items())
-
-
-def _listed(names: Sequence[str]) -> str:
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last
+    return ", and ".join(
+        listed(names, most=len(names)) + source for source, names in by_source.items()
+    )

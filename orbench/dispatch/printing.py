@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,17 @@ _MAP_LINK = "https://www.google.com/maps/search/?api=1&query={latitude:.6f}%2C{l
 _DIALLABLE = re.compile(r"\+?\(?\d[\d ()./-]{3,}\d")
 _SAFE_PROMISE = 0.95
 _MOST_BIG_PICKUPS = 5
+
+
+class FleetRow(NamedTuple):
+    """A vehicle's cells under `FLEET_COLUMNS`."""
+
+    vehicle: str
+    stops: str = "0"
+    volume: str = ""
+    driving: str = ""
+    leaves: str = ""
+    back: str = ""
 
 
 def headline(plan: DayPlan) -> list[str]:
@@ -52,15 +64,20 @@ def volume_range(plan: DayPlan) -> str:
     return " to ".join(map(amount, np.quantile(plan.simulation.totals, [0.05, 0.95]).tolist()))
 
 
-def fleet_row(plan: DayPlan, sheet: RouteSheet) -> list[str]:
+def fleet_row(plan: DayPlan, sheet: RouteSheet) -> FleetRow:
     clock = plan.day.clock
     vehicle = sheet.vehicle
     if vehicle.leg is None:
-        return [vehicle.id, "0", "", "", "", ""]
+        return FleetRow(vehicle.id)
     leaves = vehicle.leg.leaves if vehicle.first_left is None else vehicle.first_left
-    figures = [amount(sheet.volume), clock.length(sheet.driving)]
-    times = [clock.show(leaves), clock.show(sheet.lines[-1].time)]
-    return [vehicle.id, str(len(sheet.pickups)), *figures, *times]
+    return FleetRow(
+        vehicle=vehicle.id,
+        stops=str(len(sheet.pickups)),
+        volume=amount(sheet.volume),
+        driving=clock.length(sheet.driving),
+        leaves=clock.show(leaves),
+        back=clock.show(sheet.lines[-1].time),
+    )
 
 
 def _why_missed(plan: DayPlan, node: int) -> str:

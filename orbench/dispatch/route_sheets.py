@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sized
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -61,9 +62,7 @@ class DayPlan:
 class _RouteSamples:
     """What one vehicle met over the scenarios. A visit is keyed by node and earlier visits."""
 
-    def __init__(
-        self, day: LiveDay, vehicle: Vehicle, scenarios: list[list[SampledArrival]]
-    ) -> None:
+    def __init__(self, day: LiveDay, origin: int, scenarios: list[list[SampledArrival]]) -> None:
         self.starts: dict[tuple[int, int], list[float]] = defaultdict(list)
         # The time of an unloading just before the visit, by scenario.
         self.unloadings: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
@@ -71,29 +70,22 @@ class _RouteSamples:
         self.overflows = Counter[int]()
         self.legs = Counter[tuple[int, int]]()
         self.ends = [arrivals[-1].time for arrivals in scenarios]
-        assert vehicle.leg is not None
         for scenario, arrivals in enumerate(scenarios):
-            self.legs[vehicle.leg.origin, arrivals[0].node] += 1
+            self.legs.update(pairwise([origin, *(arrival.node for arrival in arrivals)]))
             visits = Counter[int]()
-            for before, arrival in zip([None, *arrivals], arrivals, strict=False):
-                if before is not None:
-                    self.legs[before.node, arrival.node] += 1
-                if arrival.node != DEPOT:
-                    if before is not None and before.node == DEPOT:
-                        self.unloadings[arrival.node, visits[arrival.node]][scenario] = before.time
-                    self._count(day, before, arrival, visits[arrival.node])
-                    visits[arrival.node] += 1
-
-    def _count(
-        self, day: LiveDay, before: SampledArrival | None, arrival: SampledArrival, earlier: int
-    ) -> None:
-        self.starts[arrival.node, earlier].append(arrival.time)
-        if not earlier:
-            self.overflows[arrival.node] += arrival.leaves_some
-        if before is not None and arrival.time == day.hours(arrival.node).opens:
-            leaves = rules.departure(day.problem, before.node, before.time, trips=1)
-            arrives = leaves + day.problem.travel_time[before.node, arrival.node]
-            self.waits[arrival.node].append(arrival.time - arrives)
+            for before, (node, time, leaves_some) in zip([None, *arrivals], arrivals, strict=False):
+                if node == DEPOT:
+                    continue
+                self.starts[node, visits[node]].append(time)
+                if before and before.node == DEPOT:
+                    self.unloadings[node, visits[node]][scenario] = before.time
+                if before and time == rules.opening_time(day.problem, node):
+                    leaves = rules.departure(day.problem, before.node, before.time, trips=1)
+                    arrives = leaves + day.problem.travel_time[before.node, node]
+                    self.waits[node].append(time - arrives)
+                if not visits[node]:
+                    self.overflows[node] += leaves_some
+                visits[node] += 1
 
 
 def make_day_plan(day: LiveDay) -> DayPlan:
@@ -110,7 +102,7 @@ def make_day_plan(day: LiveDay) -> DayPlan:
 def _sheet(day: LiveDay, vehicle: Vehicle, simulation: Simulation) -> RouteSheet:
     if vehicle.leg is None:
         return RouteSheet(vehicle, [])
-    samples = _RouteSamples(day, vehicle, simulation.arrivals[vehicle.index])
+    samples = _RouteSamples(day, vehicle.leg.origin, simulation.arrivals[vehicle.index])
     stops = {stop.customer: stop for stop in vehicle.route}
     customers = [node for node in day.planned(vehicle) if samples.starts[node, 0]]
     lines: list[SheetLine] = []
@@ -155,15 +147,12 @@ def _visits(
         notes.append(f"Expect to wait {day.clock.length(wait)} until it opens.")
     if samples.overflows[node] >= _WORTH_A_NOTE * SCENARIOS:
         notes.append(_return_note(stop.return_above, largest_demand=problem.outcomes[node, -1]))
-    first = SheetLine(node, _median(starts), _chance(starts), " ".join(notes), latest)
-    lines = [first]
+    lines = [SheetLine(node, _median(starts), _chance(starts), " ".join(notes), latest)]
     earlier = 1
     while _chance(again := samples.starts[node, earlier]) >= LIKELY:
         lines.append(_depot_line(samples.unloadings[node, earlier].values(), "Unload."))
         note = f"Visit {earlier + 1}, for what did not fit."
-        lines.append(
-            first._replace(time=_median(again), chance=_chance(again), note=note, is_repeat=True)
-        )
+        lines.append(SheetLine(node, _median(again), _chance(again), note, latest, is_repeat=True))
         earlier += 1
     return lines
 

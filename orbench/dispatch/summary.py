@@ -206,22 +206,27 @@ def history_name(day: LiveDay) -> str:
 
 def write_history(day: LiveDay, path: Path) -> None:
     """Writes CSV that `orbench import` reads. A volume that nobody has seen is left empty."""
+    _check_replaceable(path)
     today = day.instance.days[0]
     axes = {"latitude": 1, "longitude": 0} if day.is_geographic else {"x": 0, "y": 1}
     points = today.coordinates
     place = [] if points is None else list(axes)
-    _check_replaceable(path)
     rows: list[list[object]] = [["date", "id", *place, "estimate", "actual", "service time"]]
     for node, pickup in enumerate(day.pickups):
         if pickup.called_off == "cancelled" and pickup.left is None:
             continue
+        name = day.ids[node]
         point = [] if points is None else points[node, list(axes.values())].tolist()
-        actual = "" if pickup.left is None else exactly(pickup.collected + pickup.left)
-        service = "" if today.service_time is None else exactly(today.service_time[node])
-        volumes = ["", "", ""] if node == DEPOT else [exactly(day.estimate(node)), actual, service]
-        # A matrix knows the depot by its id. Otherwise this name spares the import a flag.
-        name = "depot" if node == DEPOT and today.travel_time is None else day.ids[node]
-        rows.append([today.label or day.morning.date, name, *point, *volumes])
+        estimate = actual = service = ""
+        if node != DEPOT:
+            estimate = exactly(day.estimate(node))
+            if pickup.left is not None:
+                actual = exactly(pickup.collected + pickup.left)
+            if today.service_time is not None:
+                service = exactly(today.service_time[node])
+        elif today.travel_time is None:  # a matrix knows the depot by its id
+            name = "depot"  # which spares the import a flag
+        rows.append([today.label or day.morning.date, name, *point, estimate, actual, service])
     write_atomically(path, csv_text(rows))
 
 

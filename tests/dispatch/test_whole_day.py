@@ -26,10 +26,10 @@ class Books:
         self.left = {}
         self.found = {}
         self.off = set()
-        self.vans = {"small": (12, 0, 300), "big": (25, 30, 420)}
+        self.vehicles = {"small": (12, 0, 300), "big": (25, 30, 420)}
         self.load = Counter()
         self.collected = Counter()
-        self.free = {van: ("depot", start) for van, (_, start, _) in self.vans.items()}
+        self.free = {vehicle: ("depot", start) for vehicle, (_, start, _) in self.vehicles.items()}
         self.out = set()
         self.now = 0
 
@@ -46,27 +46,29 @@ class Books:
             name for name in self.estimates if name not in self.off and self.left.get(name) != 0
         ]
 
-    def arrive(self, van, place, time):
+    def arrive(self, vehicle, place, time):
         """Returns what the driver finds, on a first visit."""
         self.now = time
         if place == "depot":
-            self.load[van] = 0
-            self.free[van] = place, time + UNLOAD
+            self.load[vehicle] = 0
+            self.free[vehicle] = place, time + UNLOAD
             return None
         is_first = place not in self.left
         if is_first:
             self.left[place] = self.found[place] = self.rng.randint(0, 2 * self.estimates[place])
-        taken = min(self.left[place], self.vans[van][0] - self.load[van])
+        taken = min(self.left[place], self.vehicles[vehicle][0] - self.load[vehicle])
         self.left[place] -= taken
-        self.load[van] += taken
-        self.collected[van] += taken
-        self.free[van] = place, max(time, self.hours[place][0]) + SERVICE
+        self.load[vehicle] += taken
+        self.collected[vehicle] += taken
+        self.free[vehicle] = place, max(time, self.hours[place][0]) + SERVICE
         return self.found[place] if is_first else None
 
     def check(self, day, news):
         everyone = day.instructions()
         assert day.collected == sum(self.collected.values())
-        assert {told.name: told.load for told in everyone} == {v: self.load[v] for v in self.vans}
+        assert {told.name: told.load for told in everyone} == {
+            v: self.load[v] for v in self.vehicles
+        }
         assert {told.name for told in everyone if told.status == "out of service"} == self.out
         heading = [told.stop for told in everyone if told.stop and not told.to_depot]
         assert sorted(heading + day.waiting) == sorted(self.open())
@@ -75,7 +77,7 @@ class Books:
         for told in news:
             if told.stop is None:
                 continue
-            capacity, _, end = self.vans[told.name]
+            capacity, _, end = self.vehicles[told.name]
             place, since = self.free[told.name]
             there = self.points[told.stop]
             assert told.arrival >= since + math.dist(self.points[place], there) - SLACK
@@ -113,16 +115,16 @@ def enter(kind, books, day, told):
             day.absent(told.name, retry=time + 45, until=time + 200, time=time)
     elif kind == "elsewhere" and pickup and pickup != told.stop:
         day.arrive(told.name, books.arrive(told.name, pickup, time), time, instead=pickup)
-    elif kind == "withdraw" and len(books.vans) - len(books.out) > 1:
+    elif kind == "withdraw" and len(books.vehicles) - len(books.out) > 1:
         books.out.add(told.name)
         day.withdraw(told.name, time=books.now)
     elif kind == "restore" and books.out:
-        van = books.out.pop()
-        books.free[van] = "depot", books.now + UNLOAD * bool(books.load[van])
-        books.load[van] = 0
-        day.restore(van, time=books.now)
+        vehicle = books.out.pop()
+        books.free[vehicle] = "depot", books.now + UNLOAD * bool(books.load[vehicle])
+        books.load[vehicle] = 0
+        day.restore(vehicle, time=books.now)
     elif kind == "spare":
-        books.vans["hired"] = 15, books.now, 420
+        books.vehicles["hired"] = 15, books.now, 420
         books.free["hired"] = "depot", books.now
         day.spare("hired", capacity=15, time=books.now)
     else:
@@ -157,8 +159,8 @@ def test_a_day_with_every_kind_of_entry(start, cli, seed):
     assert not script
 
     summary = cli("dispatch", "summary", "--state", day.path, "--json").json
-    assert {van["vehicle"]: van["collected"] for van in summary["vehicles"]} == {
-        van: books.collected[van] for van in books.vans
+    assert {vehicle["vehicle"]: vehicle["collected"] for vehicle in summary["vehicles"]} == {
+        vehicle: books.collected[vehicle] for vehicle in books.vehicles
     }
     assert {missed["id"]: missed["volume"] for missed in summary["missed"]} == {
         name: left for name, left in (books.estimates | books.left).items() if left
