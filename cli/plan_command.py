@@ -96,7 +96,7 @@ def print_sheets(plan: "DayPlan", written: Sequence[Path]) -> None:
             continue
         click.secho(f"\n{printable(sheet.vehicle.title)}", bold=True)
         columns = printing.columns(printing.sheet_rows(day, sheet))
-        columns.sort(key=lambda column: column[0] == "note")  # the widest goes last
+        columns.sort(key=lambda column: column.header == "note")  # the widest goes last
         header, *rows = zip(*(map(printable, [top, *cells]) for top, cells in columns), strict=True)
         output.print_table(header, rows, text_columns=len(header))
     table, page, *own_pages = written

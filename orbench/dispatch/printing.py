@@ -200,24 +200,29 @@ def idle_sentence(day: LiveDay, vehicle: Vehicle) -> str:
     return f"{vehicle.title} is not needed."
 
 
-def columns(rows: Sequence[SheetRow]) -> list[tuple[str, list[str]]]:
-    """Each header with its cells. What no row says about its place has no column."""
+class Column(NamedTuple):
+    header: str
+    cells: list[str]
+
+
+def columns(rows: Sequence[SheetRow]) -> list[Column]:
+    """What no row says about its place has no column."""
     given = dict.fromkeys(label for row in rows for label in row.details)
     labels = [label for label in dict.fromkeys([*USUAL_DETAILS, *given]) if label in given]
     optional = [
-        ("hours", [row.hours for row in rows]),
-        ("promised", ["yes" if row.promised else "" for row in rows]),
-        *((label, [row.details.get(label, "") for row in rows]) for label in labels),
+        Column("hours", [row.hours for row in rows]),
+        Column("promised", ["yes" if row.promised else "" for row in rows]),
+        *(Column(label, [row.details.get(label, "") for row in rows]) for label in labels),
     ]
     return [
-        ("stop", [row.number for row in rows]),
-        ("id", [row.id for row in rows]),
-        ("expected arrival", [row.time for row in rows]),
-        ("skip after", [row.latest for row in rows]),
-        ("estimate", [row.estimate for row in rows]),
-        ("chance", [row.chance for row in rows]),
-        ("note", [row.note for row in rows]),
-        *((header, cells) for header, cells in optional if any(cells)),
+        Column("stop", [row.number for row in rows]),
+        Column("id", [row.id for row in rows]),
+        Column("expected arrival", [row.time for row in rows]),
+        Column("skip after", [row.latest for row in rows]),
+        Column("estimate", [row.estimate for row in rows]),
+        Column("chance", [row.chance for row in rows]),
+        Column("note", [row.note for row in rows]),
+        *(column for column in optional if any(column.cells)),
     ]
 
 
@@ -232,7 +237,7 @@ def plan_table(plan: DayPlan) -> str:
             line = SheetLine(node, time=math.inf, chance=0.0, note=note)
             owned.append(("", _row(day, "", line)))
     rows = [row for _, row in owned]
-    table = [("vehicle", [vehicle for vehicle, _ in owned]), *columns(rows)]
+    table = [Column("vehicle", [vehicle for vehicle, _ in owned]), *columns(rows)]
     if any(row.map_link for row in rows):
-        table.append(("map", [row.map_link for row in rows]))
+        table.append(Column("map", [row.map_link for row in rows]))
     return csv_text(zip(*([header, *cells] for header, cells in table), strict=True))
