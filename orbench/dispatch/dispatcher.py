@@ -12,13 +12,13 @@ from orbench.dispatch.answers import Answer, Instruction
 from orbench.dispatch.live_day import Event, LiveDay
 from orbench.dispatch.morning_table import make_morning_table
 from orbench.dispatch.parsing import Location, RawValue
-from orbench.dispatch.simulation import simulate
-from orbench.dispatch.summary import DaySummary, summarise, write_history
 from orbench.dispatch.wording import Clock
 from orbench.support.errors import InputError
 from orbench.support.files import read_bytes, write_atomically
 
+# Start-up is most of a command's time, so what no entry needs is imported where it is used.
 if TYPE_CHECKING:
+    from orbench.dispatch.summary import DaySummary
     from orbench.instances.readers.importer import Imported
 
 
@@ -86,6 +86,8 @@ class Dispatcher:
         Raises:
             InputError: If the file exists, or the instance has several days.
         """
+        from orbench.dispatch.simulation import simulate
+
         path = Path(path)
         morning = make_morning_table(instance, start=start, show=show, seed=seed)
         _check_free(path, force)
@@ -317,14 +319,13 @@ class Dispatcher:
         Returns:
             The table, the page with all sheets, and each vehicle's page.
         """
-        # Imported here, so that an entry does not wait for Jinja.
         from orbench.dispatch.pages import write_sheets
         from orbench.dispatch.route_sheets import make_day_plan
 
         self._load()
         return write_sheets(make_day_plan(self._day), Path(folder))
 
-    def summary(self, history: str | os.PathLike[str] | None = None) -> DaySummary:
+    def summary(self, history: str | os.PathLike[str] | None = None) -> "DaySummary":
         """Sums up the day so far.
 
         Args:
@@ -336,6 +337,8 @@ class Dispatcher:
         Raises:
             InputError: If the file `history` holds something else.
         """
+        from orbench.dispatch.summary import summarise, write_history
+
         self._load()
         if history is not None:
             write_history(self._day, Path(history))
