@@ -23,6 +23,7 @@ COMMANDS = (
     "train",
     "bound",
     "verify",
+    "remove",
     "plot",
     "plan",
     "dispatch",

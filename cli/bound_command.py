@@ -14,6 +14,7 @@ from orbench.cli import options, output
 @options.jobs
 @options.scheduler
 @options.as_json
+@options.split
 @options.workspace
 def command(workspace: Path | None, as_json: bool, **choices: Any) -> None:
     """Compute upper bounds on what any policy can serve, and store them.
@@ -44,5 +45,5 @@ def command(workspace: Path | None, as_json: bool, **choices: Any) -> None:
             ]
         )
     else:
-        output.print_summaries(summaries, workspace)
+        output.print_summaries(summaries, workspace, choices["split"])
     output.report_failures(summaries)

@@ -19,13 +19,14 @@ def _duration(text: str) -> float:
 @click.option(
     "--family",
     required=True,
-    metavar="vrpsd|vcsd",
-    help="Fixed customers (27 instances) or new ones daily (15).",
+    metavar="NAME",
+    help="vrpsd (27 instances with fixed customers), vcsd (15 with new ones daily), goodson (216 "
+    "like vrpsd), or your own: FILE.py:NAME or an entry point.",
 )
 @options.instance
 @click.option("--seed", type=int, default=0, help="Of the days and scenarios [0].")
-@click.option("--days", type=int, help="Days of a vcsd instance [the paper's].")
-@click.option("--scenarios", type=int, help="Scenarios of each day [the paper's].")
+@click.option("--days", type=int, help="Days of each instance [the family's].")
+@click.option("--scenarios", type=int, help="Scenarios of each day [the family's].")
 @click.option(
     "--scenarios-from",
     type=options.PATH,
@@ -44,20 +45,28 @@ def _duration(text: str) -> float:
     help="Cut vcsd days off at 1.2 times the nominal size, as the authors do [on].",
 )
 @options.force
+@options.split
 @options.workspace
 def command(workspace: Path | None, **choices: Any) -> None:
-    """Make the paper's instances, or variations of them."""
+    """Make the instances of a family, or variations of them."""
     from orbench.api import Workspace
-    from orbench.instances.families import origin_of
+    from orbench.core.family import Benchmark
+    from orbench.harness.store import Store
+    from orbench.instances.families import built_in
+    from orbench.report.escape import printable
 
-    space = Workspace(workspace)
-    made = space.generate(**choices)
+    made = Workspace(workspace).generate(**choices)
     what = (
         made[0].name
         if len(made) == 1
         else f"{len(made)} instances, {made[0].name} to {made[-1].name},"
     )
-    click.echo(f"Stored {what} in {space.root / 'instances'}.")
-    if (origin := origin_of(made[0])) and origin.notice:
-        click.echo(origin.notice)
-    output.print_next(workspace, "solve", "--solver", "rollout-decqn")
+    click.echo(
+        f"Stored {printable(what)} in {Store(workspace, choices['split']).home / 'instances'}."
+    )
+    family = built_in().get(choices["family"])
+    if family and (notice := Benchmark(family, made[0].source["factors"]).notice):
+        click.echo(notice)
+    # Only the instances of a publication have trained models of their own.
+    solver = "rollout-decqn" if family and family.publication else "ratio"
+    output.print_next(workspace, "solve", "--solver", solver, split=choices["split"])

@@ -38,7 +38,7 @@ def _instances(store: "Store") -> Entries:
         customers = sum(day.customers for day in instance.days) / len(instance.days)
         return {
             "name": name,
-            "variability": instance.demand.name,
+            "variability": instance.demand_name,
             "days": len(instance.days),
             "scenarios": instance.scenarios,
             "customers": round(customers, 1),
@@ -116,12 +116,13 @@ def _cell(value: Any) -> str:
 @click.command("list")
 @click.argument("topic", required=False, type=click.Choice(list(_TOPICS)))
 @options.as_json
+@options.split
 @options.workspace
-def command(topic: str | None, as_json: bool, workspace: Path | None) -> None:
+def command(topic: str | None, as_json: bool, split: str, workspace: Path | None) -> None:
     """Show solvers with their parameters, instances and models."""
     from orbench.harness.store import Store
 
-    store = Store(workspace)
+    store = Store(workspace, split)
     listings = {
         name: _TOPICS[name](store)
         for name in ([topic] if topic else ["solvers", "instances", "models"])

@@ -32,6 +32,33 @@ def _pairs(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) 
     return dict(value.split("=", 1) for value in values)
 
 
+def _sweeps(
+    ctx: click.Context, param: click.Parameter, values: tuple[str, ...]
+) -> dict[str, list[str]]:
+    lists = {
+        key: [each.strip() for each in text.split(",")]
+        for key, text in _pairs(ctx, param, values).items()
+    }
+    for key, own in lists.items():
+        if not all(own):
+            raise click.BadParameter(f"{key} has an empty value. Write KEY=A,B,C.")
+    return lists
+
+
+class _Seeds(click.ParamType):
+    name = "N,..."
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> int | list[int]:
+        try:
+            seeds = [int(each) for each in str(value).split(",")]
+        except ValueError:
+            self.fail(f"{value!r} is neither a whole number nor a list such as 1,2,3.", param, ctx)
+        return seeds if len(seeds) > 1 else seeds[0]
+
+
+SEEDS = _Seeds()
 PATH = click.Path(path_type=Path)
 
 workspace = click.option(
@@ -62,6 +89,19 @@ parameters = click.option(
     metavar="KEY=VALUE",
     callback=_pairs,
     help="A parameter; may repeat.",
+)
+sweep = click.option(
+    "--sweep",
+    multiple=True,
+    metavar="KEY=A,B,C",
+    callback=_sweeps,
+    help="A run for each value of a parameter; several make a grid.",
+)
+split = click.option(
+    "--split",
+    default="test",
+    metavar="test|validation",
+    help="Validation has other days and scenarios, for tuning [test].",
 )
 jobs = click.option("--jobs", type=int, metavar="N", help="Worker processes [one for each core].")
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")

@@ -44,13 +44,17 @@ def print_json(content: Any) -> None:
     click.echo(json.dumps(content, indent=1, allow_nan=False))
 
 
-def print_next(workspace: Path | None, *words: str) -> None:
+def print_next(workspace: Path | None, *words: str, split: str = "test") -> None:
     from orbench.harness.store import Store
 
-    click.echo(for_console(f"Next: {shlex.join(['orbench', *words, *Store(workspace).flags()])}"))
+    click.echo(
+        for_console(f"Next: {shlex.join(['orbench', *words, *Store(workspace, split).flags()])}")
+    )
 
 
-def print_summaries(summaries: Sequence["Summary"], workspace: Path | None) -> None:
+def print_summaries(
+    summaries: Sequence["Summary"], workspace: Path | None, split: str = "test"
+) -> None:
     """A sentence for each solver that played. Tables are left to the report."""
     from orbench.report.escape import printable
     from orbench.support.progress import counted, listed
@@ -72,7 +76,7 @@ def print_summaries(summaries: Sequence["Summary"], workspace: Path | None) -> N
             lines.append(f"  These days were seen in training, which flatters it: {listed(seen)}.")
         click.echo(for_console("\n".join(map(printable, lines))))
     if by_label:
-        print_next(workspace, "report")
+        print_next(workspace, "report", split=split)
 
 
 def _outcome(summaries: Sequence["Summary"]) -> str:

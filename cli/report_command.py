@@ -22,6 +22,19 @@ from orbench.cli import options, output
     "--out", type=options.PATH, metavar="DIR", help="Where to write [the workspace's report/]."
 )
 @click.option("--full", is_flag=True, help="Print every table, not only the verdict and one.")
+@click.option(
+    "--solver", multiple=True, metavar="GLOB", help="Solvers by label or name; may repeat [all]."
+)
+@click.option(
+    "--by", multiple=True, metavar="FACTOR", help="Add a table of means by this factor; may repeat."
+)
+@click.option(
+    "--measure", default="served", metavar="NAME", help="Compare on this, such as driving [served]."
+)
+@click.option(
+    "--episodes", type=options.PATH, metavar="FILE", help="Write a row for each episode, as CSV."
+)
+@options.split
 @options.workspace
 def command(workspace: Path | None, **choices: Any) -> None:
     """Say which solver leads, and how the results compare with the published figures."""

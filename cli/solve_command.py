@@ -22,11 +22,12 @@ from orbench.cli import options, output
 @options.days
 @options.scenarios
 @options.parameters
+@options.sweep
 @click.option(
     "--seed",
-    type=int,
+    type=options.SEEDS,
     default=0,
-    help="Of the solvers' own random numbers; scenarios stay the same [0].",
+    help="Of the solvers' own random numbers; scenarios stay the same. Several are pooled [0].",
 )
 @options.jobs
 @options.scheduler
@@ -34,6 +35,7 @@ from orbench.cli import options, output
 @click.option(
     "--trace", type=options.PATH, metavar="FILE", help="Write every episode's routes as JSON Lines."
 )
+@options.split
 @options.workspace
 def command(
     workspace: Path | None,
@@ -54,5 +56,5 @@ def command(
     if as_json:
         output.print_json([asdict(summary) for summary in summaries])
     else:
-        output.print_summaries(summaries, workspace)
+        output.print_summaries(summaries, workspace, choices["split"])
     output.report_failures(summaries)

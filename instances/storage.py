@@ -1,7 +1,8 @@
 """The instance file: JSON with a format header and a checksum.
 
-Version 2 adds opening hours, the fleet and the unloading time, and writes "no limit" as null. A key
-that is missing takes its default, so version 1 needs no migration.
+Version 2 adds opening hours, the fleet and the unloading time, and writes "no limit" as null.
+Version 3 adds customers' own demand distributions and days for training. A key that is missing
+takes its default, so earlier versions need no migration.
 """
 
 import base64
@@ -20,7 +21,7 @@ from orbench.support.errors import InputError
 from orbench.support.files import read_sealed, write_sealed
 
 FORMAT = "orbench-instance"
-VERSION = 2
+VERSION = 3
 _LONGEST_LIST = 100_000
 
 
@@ -40,7 +41,8 @@ def read_instance(path: Path) -> Instance:
 def _check_storable(instance: Instance) -> None:
     """A file holds data, so what a subclass does differently would be lost without a word."""
     parts: list[tuple[Any, type]] = [(instance, Instance), (instance.demand, DemandModel)]
-    parts += [(day, Day) for day in instance.days] + [(each, Vehicle) for each in instance.fleet]
+    parts += [(day, Day) for day in (*instance.days, *instance.training_days)]
+    parts += [(each, Vehicle) for each in instance.fleet]
     for kind, base in {(type(part), base) for part, base in parts if type(part) is not base}:
         methods = [
             name
@@ -62,12 +64,18 @@ def _data(value: Any, base: type) -> dict[str, Any]:
 
 def encode_instance(instance: Instance) -> dict[str, Any]:
     _check_storable(instance)
-    return encode_setting(instance) | {"days": [_encode_day(day) for day in instance.days]}
+    content = encode_setting(instance)
+    content["days"] = list(map(_encode_day, instance.days))
+    del content["training_days"]
+    if instance.training_days:
+        content["training_days"] = list(map(_encode_day, instance.training_days))
+    return content
 
 
 def decode_instance(content: dict[str, Any]) -> Instance:
     values = _decode_fleet_and_demand(content)
-    values["days"] = [_decode_day(day) for day in content["days"]]
+    values["days"] = list(map(_decode_day, content["days"]))
+    values["training_days"] = list(map(_decode_day, content.get("training_days", ())))
     return Instance(**values)
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from orbench.core.solver import Method, Solver
 from orbench.solvers import plugins
+from orbench.support import user_code
 from orbench.support.errors import InputError, unknown_name
 
 ENTRY_POINT_GROUP = "orbench.solvers"
@@ -51,8 +52,8 @@ def find_solver(spec: str | type[Solver]) -> type[Solver]:
     if spec in BUILT_IN:
         module, attribute = BUILT_IN[spec].split(":")
         return getattr(import_module(f"orbench.solvers.{module}"), attribute)
-    if spec.endswith(".py") or ".py:" in spec:
-        return _named(plugins.from_file(spec))
+    if user_code.is_file_spec(spec):
+        return _named(plugins.as_solver(user_code.load(spec, "solver"), spec))
     if spec in (installed := _installed()):
         return plugins.from_entry_point(installed[spec])
     raise unknown_name("solver", spec, [*solver_names(), "FILE.py:NAME"])
@@ -105,7 +106,7 @@ def revision_of(method: Method) -> str:
     return (
         str(method.revision)
         if is_built_in(method)
-        else f"{method.revision}+{plugins.code_hash(type(method))}"
+        else f"{method.revision}+{user_code.code_hash(type(method))}"
     )
 
 

@@ -3,18 +3,24 @@
 A module in this folder that has a `FAMILY` is a built-in family.
 """
 
+import inspect
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
+from importlib.metadata import entry_points
+from pathlib import Path
 from pkgutil import iter_modules
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from orbench.core.concerns import scenarios_follow_model
 from orbench.core.family import Benchmark, Family, benchmarks_of, is_layout_of, origin_in
 from orbench.core.instance import Instance, Setting
+from orbench.support import user_code
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError, unknown_name
 from orbench.support.limits import (
@@ -25,15 +31,26 @@ from orbench.support.limits import (
     whole_number,
 )
 from orbench.support.patterns import select
+from orbench.support.progress import notify
 
-_PLAUSIBLE = 5  # standard errors
+ENTRY_POINT_GROUP = "orbench.families"
+
+FamilySpec = str | Family | type[Family]
+"""A name, `path/to/file.py:Name`, or the family itself."""
+
 _origins: WeakKeyDictionary[Instance, Benchmark | None] = WeakKeyDictionary()
+_fresh: WeakKeyDictionary[Instance, Benchmark | None] = WeakKeyDictionary()
+_specs: WeakKeyDictionary[Family, str] = WeakKeyDictionary()
+_remembered: dict[str, dict[FamilySpec, None]] = {}
+"""By name, where this process has seen the code of users' families."""
 
 
 @cache
 def built_in() -> dict[str, Family]:
+    """Those with a publication first, so that theirs is the name of an instance that two share."""
     modules = [import_module(f"{__name__}.{module.name}") for module in iter_modules(__path__)]
-    return {module.FAMILY.name: module.FAMILY for module in modules if hasattr(module, "FAMILY")}
+    found = [module.FAMILY for module in modules if hasattr(module, "FAMILY")]
+    return {each.name: each for each in sorted(found, key=lambda each: not each.publication)}
 
 
 @cache
@@ -42,13 +59,54 @@ def benchmarks() -> dict[str, Benchmark]:
     return {each.name: each for family in built_in().values() for each in benchmarks_of(family)}
 
 
-def find_family(name: str) -> Family:
-    if name not in built_in():
-        raise unknown_name("family", name, built_in())
-    return built_in()[name]
+def find_family(spec: FamilySpec) -> Family:
+    if not isinstance(spec, str):
+        return _checked(spec, repr(spec))
+    family = _named(spec)
+    _specs[family] = spec
+    return family
+
+
+def _named(spec: str) -> Family:
+    if spec in built_in():
+        return built_in()[spec]
+    if user_code.is_file_spec(spec):
+        return _checked(user_code.load(spec, "family"), spec)
+    installed = {entry.name: entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
+    if spec not in installed:
+        raise unknown_name("family", spec, [*built_in(), *sorted(installed), "FILE.py:NAME"])
+    with user_code.blamed_on(f"Cannot load the plug-in {spec} ({installed[spec].value})"):
+        return _checked(installed[spec].load(), spec)
+
+
+def _checked(found: Any, origin: str) -> Family:
+    kind = found if inspect.isclass(found) else type(found)
+    if not issubclass(kind, Family) or inspect.isabstract(kind):
+        raise InputError(
+            f"{origin} is not a family. Subclass orbench.Family with the methods `rules` and `day`."
+        )
+    with user_code.blamed_on(f"Cannot load {origin}"):
+        family = found() if found is kind else found
+    if family in built_in().values():
+        return family
+    kind.name = vars(kind).get("name") or kind.__name__.lower()
+    if not isinstance(kind.name, str) or _is_built_in_layout(kind.name) or kind.name in built_in():
+        raise InputError(f"The name {kind.name!r} is taken. Give {kind.__name__} another `name`.")
+    return family
+
+
+def keep_code(family: Family, workspace: Path) -> None:
+    if code := user_code.Code.of(type(family)):
+        code.keep(workspace)
+
+
+def remember(name: str, spec: FamilySpec) -> None:
+    """Notes where a user's family can be found, for `fresh_days_for`."""
+    _remembered.setdefault(name, {})[spec] = None
 
 
 def origin_of(instance: Instance) -> Benchmark | None:
+    """Among the built-in families. Reading a workspace must run none of the code that it holds."""
     if instance not in _origins:
         origins = (origin_in(family, instance) for family in built_in().values())
         _origins[instance] = next(filter(None, origins), None)
@@ -57,8 +115,23 @@ def origin_of(instance: Instance) -> Benchmark | None:
 
 def fresh_days_for(instance: Instance) -> Benchmark | None:
     """Where training can draw days that are like the instance's, and are not its test days."""
-    origin = origin_of(instance)
-    return None if origin is None or origin.family.fixed_customers else origin
+    if instance not in _fresh:
+        origin = origin_of(instance) or _own_origin(instance)
+        _fresh[instance] = None if origin is None or origin.family.fixed_customers else origin
+    return _fresh[instance]
+
+
+def _own_origin(instance: Instance) -> Benchmark | None:
+    """The first version of a user's family that still draws the instance's very days."""
+    name = instance.source.get("family")
+    if name is None or name in built_in() or "factors" not in instance.source:
+        return None
+    for spec in filter(None, [instance.source.get("spec"), *_remembered.get(name, ())]):
+        with suppress(InputError):
+            if origin := origin_in(find_family(spec), instance):
+                return origin
+    notify(f"No code of the family {name} was found that draws the days of {instance.name}.")
+    return None
 
 
 def layout_of(instance: Instance) -> str:
@@ -69,10 +142,13 @@ def layout_of(instance: Instance) -> str:
 
 def setting_of(instance: Instance) -> Setting:
     """Its setting, without a family's label that the days do not bear out."""
-    is_claimed = any(is_layout_of(family, instance.layout) for family in built_in().values())
-    if is_claimed and instance.layout != layout_of(instance):
+    if _is_built_in_layout(instance.layout) and instance.layout != layout_of(instance):
         return replace(instance, layout="").setting
     return instance.setting
+
+
+def _is_built_in_layout(layout: str) -> bool:
+    return any(is_layout_of(family, layout) for family in built_in().values())
 
 
 def benchmark_with(setting: Setting) -> Benchmark | None:
@@ -80,28 +156,19 @@ def benchmark_with(setting: Setting) -> Benchmark | None:
     return next((each for each in alike if each.setting == setting), None)
 
 
+def factors_of(instance: Instance) -> dict[str, Any]:
+    """The level of each factor, also for a built-in instance that was stored without them."""
+    if "factors" in instance.source:
+        return dict(instance.source["factors"])
+    benchmark = benchmark_of(instance)
+    return dict(benchmark.levels) if benchmark else {}
+
+
 def benchmark_of(instance: Instance) -> Benchmark | None:
     """The built-in instance with the same content, whose published figures therefore apply."""
     if not scenarios_follow_model(instance):
         return None
     return benchmark_with(replace(instance.setting, layout=layout_of(instance)))
-
-
-def scenarios_follow_model(instance: Instance) -> bool:
-    """False if given scenarios have clearly another mean or spread than the demand model."""
-    for day in instance.days:
-        if day.scenarios is None:
-            continue
-        outcomes, probabilities = instance.demand.table(day.expected_demand)
-        possible = outcomes - day.expected_demand[:, None]
-        given = day.scenarios - day.expected_demand
-        for statistic in (np.positive, np.absolute):
-            means = (statistic(possible) * probabilities).sum(axis=1)
-            variance = ((statistic(possible) - means[:, None]) ** 2 * probabilities).sum()
-            gap = statistic(given).mean(axis=0).sum() - means.sum()
-            if abs(gap) > _PLAUSIBLE * np.sqrt(variance / len(given)) + 1e-9:
-                return False
-    return True
 
 
 @dataclass(frozen=True)
@@ -136,7 +203,7 @@ class Variation:
 
 
 def generate(
-    family: str,
+    family: FamilySpec,
     patterns: Sequence[str] = (),
     *,
     seed: int = 0,
@@ -157,11 +224,19 @@ def generate(
         )
     whole_number("seed", seed, 0, MAX_SEED)
     by_name = {each.name: each for each in benchmarks_of(found)}
+    if len(by_name) < len(benchmarks_of(found)):
+        raise InputError(f"Two instances of {found.name} would get one name. Rename a level.")
     varied = [
         (variation or Variation()).applied_to(by_name[name]) for name in select(by_name, patterns)
     ]
     distinct = {each.name: each for each in varied}
     instances = [each.instance(seed, days, scenarios) for each in distinct.values()]
+    if found.name not in built_in():
+        remember(found.name, found)
+        code = user_code.Code.of(type(found))
+        for instance in instances:
+            instance.source.update(spec=_specs.get(found))
+            instance.source.update(code=code and code.spec)
     if given_scenarios is None:
         return instances
     return [_with_scenarios(each, given_scenarios, scenarios) for each in instances]

@@ -1,8 +1,6 @@
 """The VRPSD family: the first customers of Solomon's R101, the same every day."""
 
 from collections.abc import Mapping
-from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -20,9 +18,7 @@ from orbench.core.publication import (
     Publication,
     PublishedResult,
 )
-from orbench.instances.families import dastpak
-from orbench.support.arrays import Floats
-from orbench.support.limits import whole_number
+from orbench.instances.families import dastpak, solomon
 
 CUSTOMERS = 75
 VEHICLES = 11
@@ -94,16 +90,8 @@ _FIGURE_2 = LineChart(
 )
 
 
-@cache
-def _r101() -> Floats:
-    lines = files(__package__).joinpath("r101.csv").read_text().splitlines()
-    return np.loadtxt(lines, delimiter=",")
-
-
 def r101_day(customers: int = CUSTOMERS) -> Day:
-    whole_number("number of R101 customers", customers, 1, len(_r101()) - 1)
-    x, y, demand = _r101()[: customers + 1].T
-    return Day(expected_demand=demand.copy(), coordinates=np.column_stack([x, y]))
+    return solomon.first_customers("r101", customers)
 
 
 class Vrpsd(Family):
@@ -160,13 +148,8 @@ class Vrpsd(Family):
         return "-".join(filter(None, parts))
 
     def _levels_of(self, instance: Instance) -> Levels | None:
-        day, *others = instance.days
-        if others or not 0 < day.customers < len(_r101()):
-            return None
-        is_r101 = day.has_customers_of(r101_day(day.customers))
-        if not is_r101 or instance.metric != "euclidean" or instance.speed != 1:
-            return None
-        return {"customers": day.customers}
+        is_r101 = solomon.is_on("r101", instance)
+        return {"customers": instance.days[0].customers} if is_r101 else None
 
 
 FAMILY = Vrpsd()

@@ -1,10 +1,13 @@
 """Warnings about an instance that is valid, but probably not what its author meant."""
 
+import numpy as np
+
 from orbench.core import rules
 from orbench.core.instance import Instance
 from orbench.core.problem import DEPOT, Problem
 
 _MOST_NAMED = 8
+_PLAUSIBLE = 5  # standard errors
 
 
 def concerns(instance: Instance) -> list[str]:
@@ -23,7 +26,31 @@ def concerns(instance: Instance) -> list[str]:
             f"The depot's service time of {max(at_depot):g} is not used. To spend it between "
             f"trips, give it as the unloading time: --unload {max(at_depot):g}."
         )
+    if not scenarios_follow_model(instance):
+        found.append(
+            f"The given scenarios of {instance.name} have clearly another mean or spread than its "
+            "demand model says. Solvers plan by the model, so declare one that fits."
+        )
     return found
+
+
+def scenarios_follow_model(instance: Instance) -> bool:
+    """Compares the mean, and the mean deviation, of any given scenarios with the model's."""
+    for statistic in (np.positive, np.absolute):
+        gap = variance = 0.0
+        for number, day in enumerate(instance.days):
+            if day.scenarios is None:
+                continue
+            outcomes, probabilities = instance.case(number).demand_table()
+            possible = statistic(outcomes - day.expected_demand[:, None])
+            means = (possible * probabilities).sum(axis=1)
+            gap += statistic(day.scenarios - day.expected_demand).mean(axis=0).sum() - means.sum()
+            variance += ((possible - means[:, None]) ** 2 * probabilities).sum() / len(
+                day.scenarios
+            )
+        if abs(gap) > _PLAUSIBLE * np.sqrt(variance) + 1e-9:
+            return False
+    return True
 
 
 def out_of_reach(problem: Problem) -> list[int]:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, fields
+from typing import Any, Literal
 
 import numpy as np
 
+from orbench.core.discretisation import MAX_OUTCOMES, stacked, table_of
 from orbench.core.problem import DEPOT
 from orbench.support import limits
 from orbench.support.arrays import Floats
@@ -15,6 +16,7 @@ from orbench.support.errors import InputError
 Metric = Literal["euclidean", "rounded", "dimacs", "haversine"]
 METRICS = ("euclidean", "rounded", "dimacs", "haversine")
 EARTH_RADIUS_KM = 6371.0088
+_NOT_TOLD = ("scenarios", "ids", "label")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,9 @@ class Day:
         label: What people call the day.
         opens: (nodes,) a vehicle that comes earlier waits. The depot's hours are the shifts.
         closes: (nodes,) service must start by then; infinite for no limit.
+        outcomes: (nodes, outcomes) each customer's possible demands, rising. They take the place
+            of the instance's demand model. `from_distributions` fills in these last two.
+        probabilities: (nodes, outcomes) the chance of each.
 
     Raises:
         InputError: If an array has another shape or an impossible value.
@@ -45,6 +50,27 @@ class Day:
     label: str = ""
     opens: Floats | None = None
     closes: Floats | None = None
+    outcomes: Floats | None = None
+    probabilities: Floats | None = None
+
+    @classmethod
+    def from_distributions(cls, demands: Sequence[Any], **others: Any) -> "Day":
+        """A day on which each customer's demand has a distribution of its own.
+
+        Args:
+            demands: For each node a SciPy distribution or a certain number, and first 0 for the
+                depot. Each is made discrete with its mean kept, which becomes the estimate.
+            **others: The day's other attributes, such as `coordinates`.
+
+        Returns:
+            The day.
+
+        Raises:
+            InputError: If one is no distribution, or its mean is negative or not finite.
+        """
+        outcomes, probabilities = stacked([table_of(demand) for demand in demands] or [table_of(0)])
+        means = np.round((outcomes * probabilities).sum(axis=1), 12)
+        return cls(means, outcomes=outcomes, probabilities=probabilities, **others)
 
     def __post_init__(self) -> None:
         nodes = int(np.size(self.expected_demand))
@@ -69,6 +95,8 @@ class Day:
                 f"A day with {nodes} nodes needs {nodes} different ids, the depot's first."
             )
         self._check_hours(nodes)
+        if self.outcomes is not None or self.probabilities is not None:
+            self._check_distributions(nodes)
 
     def _check_array(
         self, name: str, shape: tuple[int, ...], lowest: float = 0.0, may_be_infinite: bool = False
@@ -86,6 +114,25 @@ class Day:
                 f"not at {wrong[0]}."
             )
         object.__setattr__(self, name, values)
+
+    def _check_distributions(self, nodes: int) -> None:
+        if self.outcomes is None or self.probabilities is None or np.ndim(self.outcomes) != 2:
+            raise InputError(
+                "A day needs both outcomes and probabilities, with a row for each node."
+            )
+        width = limits.whole_number(
+            "number of outcomes", np.shape(self.outcomes)[1], 1, MAX_OUTCOMES
+        )
+        self._check_array("outcomes", (nodes, width))
+        self._check_array("probabilities", (nodes, width))
+        if (np.diff(self.outcomes) < 0).any() or not np.allclose(self.probabilities.sum(axis=1), 1):
+            raise InputError("A node's outcomes must rise, and their probabilities add up to 1.")
+        means = (self.outcomes * self.probabilities).sum(axis=1)
+        for node in np.flatnonzero(~np.isclose(means, self.expected_demand)).tolist():
+            raise InputError(
+                f"{self.ids[node]!r} expects {self.expected_demand[node]:g}, but its outcomes have "
+                f"a mean of {means[node]:g}. Change the two together."
+            )
 
     def _check_hours(self, nodes: int) -> None:
         """Leaves both `opens` and `closes` set, or neither if they limit nobody."""
@@ -123,7 +170,7 @@ class Day:
         Returns:
             Whether the two are the same in that.
         """
-        told = ("expected_demand", "coordinates", "travel_time", "service_time", "opens", "closes")
+        told = (field.name for field in fields(Day) if field.name not in _NOT_TOLD)
         return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in told)
 
 

@@ -5,15 +5,14 @@ Every model is discrete, and customers are independent of each other.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from orbench.core.poisson import poisson_table
+from orbench.core.discretisation import MAX_OUTCOMES, poisson_table, table_of
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError, unknown_name
 from orbench.support.limits import MAX_MAGNITUDE, whole_number
-
-MAX_OUTCOMES = 101
 
 
 @dataclass(frozen=True)
@@ -73,6 +72,25 @@ class DemandModel:
             raise unknown_name("variability", name, LEVELS)
         return LEVELS[name]
 
+    @staticmethod
+    def from_distribution(distribution: Any, name: str = "own") -> "DemandModel":
+        """A model in which actual demand is the estimate times a draw from a SciPy distribution.
+
+        Args:
+            distribution: Such as `scipy.stats.gamma(4, scale=0.25)`, with a mean of 1 if the
+                estimates are unbiased. It is made discrete, with its mean kept. For a distribution
+                of each customer's own, see `Day.from_distributions`.
+            name: What tables call it.
+
+        Returns:
+            The model.
+
+        Raises:
+            InputError: If it is no distribution, or its mean is negative or not finite.
+        """
+        factors, probabilities = table_of(distribution)
+        return DemandModel(name, tuple(factors), tuple(probabilities))
+
     def mean(self, estimates: Floats) -> Floats:
         """The expected demands, which differ from the estimates only if the factors are biased.
 
@@ -94,7 +112,7 @@ class DemandModel:
             The demands in rising order and their probabilities, both (nodes, outcomes).
         """
         if self.poisson:
-            return poisson_table(estimates, MAX_OUTCOMES)
+            return poisson_table(estimates)
         if not self.half_width:
             order = np.argsort(self.factors)
             outcomes = np.outer(estimates, np.take(self.factors, order))

@@ -1,22 +1,37 @@
 """A family is all that the framework knows of a benchmark: how to make its instances and days."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
 from orbench.core.day import Day
+from orbench.core.demand import DemandModel
 from orbench.core.instance import Instance, Setting, check_size
 from orbench.core.publication import Publication, PublishedResult, Where
 from orbench.core.randomness import Stream, stream_key
+from orbench.support.errors import InputError, unknown_name
+from orbench.support.user_code import blamed_on
 
 Levels = Mapping[str, Any]
 """A value for each factor, and for each option that is changed."""
 
+_RULES = (
+    "vehicles",
+    "capacity",
+    "duration_limit",
+    "demand",
+    "fleet",
+    "unload_time",
+    "metric",
+    "speed",
+)
 _MARKS = {"capacity": "q", "duration_limit": "l", "vehicles": "m"}
 
 
@@ -36,6 +51,8 @@ class Family(ABC):
     """Whether an instance has one day, on which only the demands vary."""
     title: ClassVar[str] = ""
     """What reports call it; by default its name."""
+    caveat: ClassVar[str] = ""
+    """What a report on a built-in family must say of it."""
     publication: ClassVar[Publication | None] = None
     """A paper's figures and tables, which reports then show beside yours."""
 
@@ -116,7 +133,7 @@ class Family(ABC):
 
 
 def level_name(factor: str, level: Any) -> str:
-    return level if isinstance(level, str) else f"{factor}{level:g}"
+    return level if isinstance(level, str) else f"{factor}{level:.10g}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +146,7 @@ class Benchmark:
 
     @cached_property
     def name(self) -> str:
-        usual = self.family.rules(**self.levels)
+        usual = self._rules()
         marks = {
             rule: f"{mark}{self.changes[rule]:g}"
             for rule, mark in _MARKS.items()
@@ -162,7 +179,31 @@ class Benchmark:
         return all(self.levels[factor] in levels for factor, levels in where.items())
 
     def day(self, key: int) -> Day:
-        return self.family._day_of_key(key, self.levels)
+        with blamed_on(f"The family {self.family.name} cannot draw a day"):
+            day = self.family._day_of_key(key, self.levels)
+        if not isinstance(day, Day):
+            raise InputError(
+                f"{self._place_of('day')} must return an orbench.Day, not a {type(day).__name__}."
+            )
+        return day
+
+    def _rules(self) -> dict[str, Any]:
+        with blamed_on(f"The family {self.family.name} cannot give its rules"):
+            rules = self.family.rules(**self.levels)
+        if not isinstance(rules, Mapping) or not isinstance(rules.get("demand"), DemandModel):
+            raise InputError(
+                f"{self._place_of('rules')} must return a dictionary in which `demand` is an "
+                "orbench.DemandModel."
+            )
+        for name in rules.keys() - _RULES:
+            raise unknown_name(f"key from {self._place_of('rules')}:", name, _RULES)
+        if missing := [name for name in _MARKS if name not in rules and not rules.get("fleet")]:
+            raise InputError(f"{self._place_of('rules')} must give `{missing[0]}`, or a `fleet`.")
+        return dict.fromkeys(_MARKS) | dict(rules)
+
+    def _place_of(self, method: str) -> str:
+        code = getattr(self.family, method).__code__
+        return f"`{method}` ({Path(code.co_filename).name}, line {code.co_firstlineno})"
 
     def test_day(self, seed: int, number: int) -> Day:
         return self.day(stream_key(seed, Stream.TEST_DAYS, number))
@@ -177,19 +218,30 @@ class Benchmark:
     def instance(
         self, seed: int = 0, days: int | None = None, scenarios: int | None = None
     ) -> Instance:
-        usual_days, usual_scenarios = self.family.size(**self.levels)
+        with blamed_on(f"The family {self.family.name} cannot give its size"):
+            usual_days, usual_scenarios = self.family.size(**self.levels)
         days = usual_days if days is None else days
         scenarios = usual_scenarios if scenarios is None else scenarios
         check_size(days, scenarios)
-        return Instance(
-            self.name,
-            [self.test_day(seed, number) for number in range(days)],
-            scenarios=scenarios,
-            seed=seed,
-            layout=self.layout,
-            source={"family": self.family.name, "factors": dict(self.levels)},
-            **self.family.rules(**self.levels) | dict(self.changes),
-        )
+        drawn = [self.test_day(seed, number) for number in range(days)]
+        rules = self._rules() | dict(self.changes)
+        if rules.get("fleet") and self.changes:
+            raise InputError(f"{self.name} has a fleet of its own, which flags cannot change.")
+        source = {"family": self.family.name, "factors": dict(self.levels)}
+        try:
+            return Instance(
+                self.name,
+                drawn,
+                scenarios=scenarios,
+                seed=seed,
+                layout=self.layout,
+                source=source,
+                **rules,
+            )
+        except InputError as error:
+            if self.family.__module__.startswith("orbench."):
+                raise
+            raise InputError(f"{self.name}, by {self._place_of('rules')}: {error}") from None
 
 
 def origin_in(family: Family, instance: Instance) -> Benchmark | None:
@@ -203,7 +255,31 @@ def is_layout_of(family: Family, layout: str) -> bool:
 
 
 def benchmarks_of(family: Family) -> list[Benchmark]:
+    factors = {name: _checked_levels(family, name) for name in family.factors}
     return [
-        Benchmark(family, dict(zip(family.factors, levels, strict=True)))
-        for levels in product(*family.factors.values())
+        Benchmark(family, dict(zip(factors, levels, strict=True)))
+        for levels in product(*factors.values())
     ]
+
+
+def _checked_levels(family: Family, factor: str) -> list[Any]:
+    """As plain values, which JSON can hold and names can tell apart."""
+    given = family.factors[factor]
+    is_list = isinstance(given, Iterable) and not isinstance(given, str)
+    levels = (
+        [each.item() if isinstance(each, np.generic) else each for each in given] if is_list else []
+    )
+    is_plain = all(
+        isinstance(each, str) or (isinstance(each, int | float) and math.isfinite(each))
+        for each in levels
+    )
+    if (
+        not levels
+        or not is_plain
+        or len({level_name(factor, each) for each in levels}) < len(levels)
+    ):
+        raise InputError(
+            f"The factor {factor!r} of the family {family.name} needs a list of different numbers "
+            f"or texts, not {str(given)[:60]!r}."
+        )
+    return levels

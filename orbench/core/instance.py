@@ -9,6 +9,7 @@ import numpy as np
 
 from orbench.core.day import EARTH_RADIUS_KM, METRICS, Day, Metric, distances
 from orbench.core.demand import DemandModel
+from orbench.core.discretisation import Table
 from orbench.core.fleet import Vehicle, are_unequal, checked_fleet
 from orbench.core.problem import DEPOT, Problem, make_problem
 from orbench.core.randomness import Stream, derive_keys, stream_key
@@ -72,6 +73,13 @@ class Case:
     speed: float
     seed: int
 
+    def demand_table(self) -> Table:
+        """As in its problem, without working out the travel times."""
+        day = self.day
+        if day.outcomes is not None and day.probabilities is not None:
+            return day.outcomes, day.probabilities
+        return self.setting.demand.table(day.expected_demand)
+
     def problem(self) -> Problem:
         day = self.day
         setting = self.setting
@@ -91,6 +99,10 @@ class Case:
         if day.has_hours:
             rule_arrays["opens"] = day.opens
             rule_arrays["closes"] = day.closes
+        if day.outcomes is not None:
+            rule_arrays["expected_demand"] = day.expected_demand
+            rule_arrays["outcomes"] = day.outcomes
+            rule_arrays["probabilities"] = day.probabilities
         if setting.fleet:
             rule_arrays["capacities"] = [vehicle.capacity for vehicle in setting.fleet]
             rule_arrays["shift_starts"] = [vehicle.start for vehicle in setting.fleet]
@@ -140,6 +152,7 @@ class Instance:
         fleet: Vehicles with their own ids, capacities and shifts. If given, `vehicles`, `capacity`
             and `duration_limit` become their number, the largest and the latest.
         unload_time: Spent at the depot between two trips.
+        training_days: What training and Gymnasium draw from, so that they leave the days alone.
 
     Raises:
         InputError: If a value is impossible or above the limits.
@@ -159,6 +172,7 @@ class Instance:
     source: dict[str, Any] = field(default_factory=dict)
     fleet: Sequence[Vehicle] = ()
     unload_time: float = 0.0
+    training_days: Sequence[Day] = ()
 
     def __post_init__(self) -> None:
         if not self.name.strip() or not self.name.isprintable() or len(self.name) > 200:
@@ -177,6 +191,7 @@ class Instance:
         vehicles = limits.whole_number("number of vehicles", self.vehicles, 1, limits.MAX_VEHICLES)
         self._set(
             days=tuple(self.days),
+            training_days=tuple(self.training_days),
             vehicles=vehicles,
             capacity=limits.positive_number("capacity", self.capacity),
             duration_limit=limits.time_limit("duration limit", self.duration_limit),
@@ -186,7 +201,7 @@ class Instance:
             fleet=fleet,
             unload_time=limits.zero_or_more("unloading time", self.unload_time),
         )
-        for number, day in enumerate(self.days):
+        for number, day in enumerate([*self.days, *self.training_days]):
             self._check_day(number, day)
 
     def _set(self, **values: Any) -> None:
@@ -196,6 +211,8 @@ class Instance:
     def _check_day(self, number: int, day: Day) -> None:
         volume = day.expected_demand.sum() * max(self.demand.factors)
         volume += day.customers * self.demand.half_width
+        if day.outcomes is not None:
+            volume = day.outcomes[:, -1].sum()
         if day.scenarios is not None:
             if len(day.scenarios) != self.scenarios:
                 raise InputError(
@@ -216,7 +233,8 @@ class Instance:
         hours = ("opens", "closes") if has_hours else ()
         fleet = tuple(self.fleet)
         return Setting(
-            layout=self.layout or self._digest_of_days(*_LAYOUT_ARRAYS, *hours),
+            layout=self.layout
+            or self._digest_of_days(*_LAYOUT_ARRAYS, *hours, *self._distribution_fields),
             vehicles=self.vehicles,
             capacity=self.capacity,
             duration_limit=self.duration_limit,
@@ -243,10 +261,23 @@ class Instance:
             "fleet": [(van.capacity, van.start, van.end) for van in self.setting.fleet],
             "unload_time": self.unload_time,
             "poisson": self.demand.poisson,
+            "distributions": self._distribution_fields
+            and self._digest_of_days(*self._distribution_fields),
         }
         # A rule that is not set leaves no mark, so that adding a rule retires no stored result.
         marks = [[name, value] for name, value in rules.items() if value]
         return digest([days, demand, *fleet, self.scenarios, self.seed, *marks])
+
+    @property
+    def demand_name(self) -> str:
+        """What tables call the way in which its demands vary."""
+        return "by customer" if self._distribution_fields else self.demand.name
+
+    @property
+    def _distribution_fields(self) -> tuple[str, ...]:
+        """The fields with the customers' own demand distributions, if any day has them."""
+        has_any = any(day.outcomes is not None for day in self.days)
+        return ("outcomes", "probabilities") if has_any else ()
 
     def _digest_of_days(self, *fields: str) -> str:
         arrays = [getattr(day, name) for day in self.days for name in fields]

@@ -22,6 +22,7 @@ class Stream(IntEnum):
     VALIDATION = 3
     PREPARATION = 4
     PLAY = 5
+    VALIDATION_SPLIT = 6
 
 
 @inline

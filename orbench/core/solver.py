@@ -53,6 +53,8 @@ class Method(ABC):
     """Whether to play a tiny day first, so that compilation and imports are not timed."""
 
     parameters: Any
+    run_seed: int = 0
+    """The `--seed` of the run, from `set_up` on. It can pick among models trained with several."""
     reproduces: str = ""
     """The published method that it reproduces, by that paper's name. `set_up` may change it."""
 

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from orbench.core.family import Family
 from orbench.core.instance import Instance
-from orbench.core.solver import Method
 from orbench.harness.campaign_file import Campaign, Solve, read_campaign
-from orbench.harness.jobs import Job, make_job
+from orbench.harness.jobs import Job, Request, make_job
 from orbench.harness.runner import Summary, distinct, run_jobs, worker_count
 from orbench.harness.store import Store
 from orbench.instances import families
-from orbench.solvers.registry import make_solvers
 from orbench.support.errors import InputError, unknown_name
 from orbench.support.patterns import select
 from orbench.support.progress import notify
+from orbench.support.user_code import is_file_spec
 
 if TYPE_CHECKING:
     from orbench.report.build import Report
@@ -48,6 +48,7 @@ class CampaignRun:
         work: For each solver and instance, the episodes and CPU seconds left before the run.
         summaries: For each solver and instance, the outcome. Empty after a dry run.
         report: What `Workspace.report` returned, or None if no report was written.
+        split: The one that the campaign plays.
     """
 
     path: Path
@@ -58,6 +59,7 @@ class CampaignRun:
     work: list[Work]
     summaries: list[Summary]
     report: "Report | None" = None
+    split: str = "test"
 
 
 def run_campaign(
@@ -70,19 +72,25 @@ def run_campaign(
 ) -> CampaignRun:
     """Checks the whole campaign before it writes anything. A dry run stops there."""
     campaign = read_campaign(name_or_path)
+    store = Store(store.root, campaign.split)
     workers = worker_count(jobs)
-    generated = _make_instances(campaign, store)
+    kinds = _families(campaign)
+    generated, held_out = _make_instances(campaign, kinds, store)
     stored = store.instances(campaign.stored) if campaign.stored or not generated else []
     instances = {instance.name: instance for instance in (*generated, *stored)}
     entries = _plan(campaign, store, instances)
     planned = distinct(list(entries))
-    labels = dict.fromkeys(job.result.run.label for job in planned if not job.result.run.is_bound)
+    runs = [job.result.run for job in planned if not job.result.run.is_bound]
+    labels = dict.fromkeys(run.unseeded_label if run.is_pooled else run.label for run in runs)
     if campaign.baseline is not None and campaign.baseline not in labels:
         raise unknown_name(f"baseline in {campaign.path}:", campaign.baseline, labels)
     work = [_work_left(job, entries[job]) for job in planned]
     summaries = []
     if not dry_run:
         store.add(generated, force=True)  # _make_instances has ruled out a clash
+        Store(store.root, "validation").add(held_out, force=True)
+        for family in kinds:
+            families.keep_code(family, store.root)
         summaries = run_jobs(planned, workers, scheduler)
     return CampaignRun(
         campaign.path,
@@ -92,10 +100,28 @@ def run_campaign(
         workers,
         work,
         summaries,
+        split=campaign.split,
     )
 
 
-def _make_instances(campaign: Campaign, store: Store) -> list[Instance]:
+def _families(campaign: Campaign) -> list[Family]:
+    """Of each `[[generate]]` table."""
+    found = []
+    for index, entry in enumerate(campaign.generate):
+        with campaign.blaming("generate", index):
+            found.append(families.find_family(_from(campaign.path.parent, entry.family)))
+    return found
+
+
+def _from(folder: Path, spec: str) -> str:
+    return str(folder / spec) if is_file_spec(spec) else spec
+
+
+def _make_instances(
+    campaign: Campaign, kinds: Sequence[Family], store: Store
+) -> tuple[list[Instance], list[Instance]]:
+    """Those that take part, and what a hold-out leaves for validation."""
+    for_validation: list[Instance] = []
     made: dict[str, Instance] = {}
 
     def keep(instance: Instance) -> None:
@@ -110,9 +136,9 @@ def _make_instances(campaign: Campaign, store: Store) -> list[Instance]:
         )
         with campaign.blaming("generate", index):
             for instance in families.generate(
-                entry.family,
+                kinds[index],
                 entry.instance,
-                seed=entry.seed,
+                seed=store.seed_for(entry.seed),
                 days=entry.days,
                 scenarios=entry.scenarios,
                 variation=variation,
@@ -131,32 +157,40 @@ def _make_instances(campaign: Campaign, store: Store) -> list[Instance]:
             f"A different instance named {name} is in {store.root}. "
             "Run the campaign in another --workspace."
         )
-    return list(made.values())
+    return list(made.values()), for_validation
 
 
 def _plan(campaign: Campaign, store: Store, instances: dict[str, Instance]) -> dict[Job, Solve]:
-    entries = {}
+    entries: dict[Job, Solve] = {}
     for index, entry in enumerate(campaign.solve):
         with campaign.blaming("solve", index):
-            methods = _methods(entry, campaign.path.parent)
-            for name in select(instances, entry.instance):
-                for method in methods:
-                    size = entry.days, entry.scenarios
-                    entries[make_job(store, instances[name], method, *size, entry.seed)] = entry
+            chosen = [instances[name] for name in select(instances, entry.instance)]
+            entries |= dict.fromkeys(_jobs(entry, campaign.path.parent, store, chosen), entry)
     return entries
 
 
-def _methods(entry: Solve, folder: Path) -> Sequence[Method]:
+def _jobs(entry: Solve, folder: Path, store: Store, instances: Sequence[Instance]) -> list[Job]:
+    lists = {key: value for key, value in entry.parameters.items() if isinstance(value, list)}
+    request = Request(
+        solvers=[_from(folder, name) for name in entry.solver],
+        parameters={key: value for key, value in entry.parameters.items() if key not in lists},
+        sweep=lists | entry.sweep,
+        seeds=entry.seed,
+        days=entry.days,
+        scenarios=entry.scenarios,
+    )
     if "bound" not in entry.solver:
-        return make_solvers(
-            [str(folder / name) if ".py:" in name else name for name in entry.solver],
-            entry.parameters,
+        return request.jobs(store, instances)
+    if len(entry.solver) > 1 or request.sweep or len(entry.seed) != 1:
+        raise InputError(
+            "The bound is no solver. Give it a [[solve]] table of its own, with no list."
         )
-    if len(entry.solver) > 1:
-        raise InputError("The bound is no solver. Give it a [[solve]] table of its own.")
     from orbench.solvers.bounds.oracle import UpperBound
 
-    return [UpperBound(**entry.parameters)]
+    bound = UpperBound(**entry.parameters)
+    return [
+        make_job(store, each, bound, entry.days, entry.scenarios, *entry.seed) for each in instances
+    ]
 
 
 def _work_left(job: Job, entry: Solve) -> Work:

@@ -11,6 +11,7 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_
 
 from orbench.core.parameters import fill, parameter
 from orbench.harness.jobs import Count
+from orbench.harness.store import SPLITS
 from orbench.support.errors import InputError, unknown_name
 from orbench.support.files import read_toml
 
@@ -55,7 +56,8 @@ class Solve:
     days: Count = None
     scenarios: Count = None
     parameters: dict[str, Any] = field(default_factory=dict)
-    seed: int = 0
+    sweep: dict[str, Any] = field(default_factory=dict)  # so is a parameter with a list of values
+    seed: tuple[int, ...] = (0,)
     seconds_per_day: float | None = parameter(None, "CPU time to prepare a day", minimum=0)
     seconds_per_episode: float | None = parameter(None, "CPU time to play an episode", minimum=0)
 
@@ -69,6 +71,7 @@ class Campaign:
     stored: tuple[str, ...]  # globs of instances that are in the workspace already
     formats: tuple[str, ...]  # none for the report's usual ones
     baseline: str | None
+    split: str
 
     @contextmanager
     def blaming(self, table: str, index: int) -> Iterator[None]:
@@ -88,12 +91,16 @@ def read_campaign(name_or_path: str | os.PathLike[str]) -> Campaign:
         raise unknown_name("campaign", str(name_or_path), [*shipped, "FILE.toml"])
     content = read_toml(path)
     with _within(str(path)):
-        _check_keys(content, ["generate", "import", "solve", "stored", "formats", "baseline"])
+        _check_keys(
+            content, ["generate", "import", "solve", "stored", "formats", "baseline", "split"]
+        )
         formats = _texts(content, "formats")
         check_report_formats(formats)
         if not isinstance(baseline := content.get("baseline"), str | None):
             raise InputError(f"The baseline must be the name of a solver, not {baseline!r}.")
         stored = _texts(content, "stored")
+        if (split := content.get("split", "test")) not in SPLITS:
+            raise unknown_name("split", str(split), SPLITS)
     campaign = Campaign(
         path,
         _tables(content, Generate, path),
@@ -102,6 +109,7 @@ def read_campaign(name_or_path: str | os.PathLike[str]) -> Campaign:
         stored,
         formats,
         baseline,
+        split,
     )
     if not campaign.solve:
         raise InputError(
@@ -179,9 +187,18 @@ def _entry(table: Mapping[str, Any], kind: Any) -> Any:
         compound["duration"] = math.inf
     if kind is Solve:
         # Sizes are checked against each instance, and parameters by each solver.
-        compound |= {key: table[key] for key in ("days", "scenarios", "parameters") if key in table}
-        if not isinstance(compound.get("parameters", {}), dict):
-            raise InputError("Its parameters must be a table, as in parameters = { effort = 2 }.")
+        as_given = ("days", "scenarios", "parameters", "sweep")
+        compound |= {key: table[key] for key in as_given if key in table}
+        for key, example in (("parameters", "2"), ("sweep", "[1, 2]")):
+            if not isinstance(compound.get(key, {}), dict):
+                raise InputError(
+                    f"Its {key} must be a table, as in {key} = {{ effort = {example} }}."
+                )
+        seeds = table.get("seed", 0)
+        compound["seed"] = tuple(
+            fill(Generate, {"seed": seed}, "this table").seed
+            for seed in (seeds if isinstance(seeds, list) else [seeds])
+        )
     plain = fill(
         kind, {key: value for key, value in table.items() if key not in compound}, "this table"
     )

@@ -17,9 +17,9 @@ from orbench import __version__
 from orbench.harness.pool import CRASHED, Finished, Wanted
 from orbench.harness.results import Failure
 from orbench.harness.tasks import Output, Task, failure_from
-from orbench.solvers.plugins import describe_error
 from orbench.support.errors import InputError, RunError, require_extra
 from orbench.support.progress import counted, notify
+from orbench.support.user_code import describe_error
 
 CONNECT_SECONDS = 4
 _IN_FLIGHT_PER_THREAD = 2

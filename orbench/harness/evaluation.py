@@ -9,10 +9,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
-from orbench.core.measures import DEMAND, SERVED
+from orbench.core.measures import DEMAND, MEASURES, SERVED
 from orbench.core.publication import PublishedResult
 from orbench.harness.results import Episodes, Result, Run, Size, Totals
 from orbench.harness.statistics import ROUNDING, Estimate, Regression, common
@@ -21,7 +22,17 @@ from orbench.support.arrays import Floats
 QUICK_SOLVERS = ("ratio", "gp", "decqn", "decqn-universal")
 """The controls of a solver without a base, the preferred one first."""
 
+TAIL = 0.05
+_FEWEST_IN_TAIL = 10
+_NORMAL_95 = 1.96
 _UNITS_FOR_OWN_SLOPE = 20  # with fewer, fitting one adds more noise than it removes
+
+
+class Tail(NamedTuple):
+    """The worst 5% of the episodes."""
+
+    quantile: Estimate  # where they begin
+    cvar: Estimate  # their mean, the conditional value at risk
 
 
 class Evaluation:
@@ -35,6 +46,7 @@ class Evaluation:
     ) -> None:
         self.result = result
         self.run = result.run
+        self.seeds = [result.run.seed]
         self.failure = result.failure()
         self._instance = result.instance
         self._others = others
@@ -46,6 +58,11 @@ class Evaluation:
         evaluations: list[Evaluation] = []
         evaluations.extend([cls(result, evaluations) for result in results])
         return evaluations
+
+    @property
+    def runs(self) -> Sequence["Evaluation"]:
+        """One for each seed."""
+        return [self]
 
     @cached_property
     def episodes(self) -> Episodes:
@@ -106,12 +123,17 @@ class Evaluation:
                     return other
         return None
 
+    @property
+    def means(self) -> dict[str, Estimate]:
+        """By measure, over the episodes that it played."""
+        return {name: self._mean(self.episodes[name]) for name in self.episodes.complete}
+
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
         """By measure, over all test episodes. Errors include the luck of those episodes too."""
         if not self.episodes.count:
             return {}
-        found = {name: self._mean(self.episodes[name]) for name in self.episodes.complete}
+        found = self.means
         if self.control:
             known = self.control.estimates
             for name in found.keys() & known.keys():
@@ -156,6 +178,33 @@ class Evaluation:
             return self.control.with_its_error(published)
         errors = self._line.errors_of("published", published.units)
         return Estimate(published.served, errors, (self._line.slope * published.demand_error) ** 2)
+
+    def tail(self, measure: str) -> Tail | None:
+        """Of the episodes that it played. None unless enough days or scenarios lie in the tail."""
+        if measure not in self.episodes.complete or self.episodes.count * TAIL < _FEWEST_IN_TAIL:
+            return None
+        sign = 1 if MEASURES[measure].more_is_better else -1
+        values = sign * self.episodes[measure]
+        played = values[self.episodes.played]
+        quantile = float(np.quantile(played, TAIL, method="inverted_cdf"))
+        in_tail = self._by_unit(np.where(self.episodes.played, values <= quantile, np.nan))
+        units = int((in_tail > 0).sum())
+        if units < _FEWEST_IN_TAIL:
+            return None
+        # Woodruff's interval: that of the share below the quantile, read back as values.
+        share = Estimate.of(in_tail)
+        reach = _NORMAL_95 * max(share.error, (TAIL * (1 - TAIL) / len(played)) ** 0.5)
+        ends = np.quantile(played, np.clip([TAIL - reach, TAIL + reach], 0, 1))
+        error = float(abs(ends - quantile).max()) / _NORMAL_95
+        # Rockafellar and Uryasev's form, which makes CVaR a plain mean.
+        cvar = self._mean(quantile - np.maximum(quantile - values, 0) / TAIL)
+        # A few bad days can make most of its variance, which is then known only as well as that.
+        squares = np.square(*cvar.errors.values())
+        telling = squares.sum() ** 2 / (squares @ squares) if squares.any() else units
+        return Tail(
+            quantile=Estimate.unpaired(sign * quantile, error, units),
+            cvar=Estimate.unpaired(sign * cvar.mean, cvar.error, max(telling, 2)),
+        )
 
     @cached_property
     def _line(self) -> Regression:

@@ -2,26 +2,34 @@
 
 import copy
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from itertools import groupby, product
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from orbench.core.instance import Instance
-from orbench.core.solver import Method, Oracle, Setup
+from orbench.core.solver import Method, Oracle, Setup, Solver
 from orbench.harness.evaluation import QUICK_SOLVERS
 from orbench.harness.results import Failure, Result, Run, Size
 from orbench.harness.store import Store
 from orbench.harness.tasks import Task, failure_from
-from orbench.instances.families import benchmark_with, fresh_days_for, setting_of
-from orbench.solvers.registry import base_of, find_solver, is_built_in, revision_of
+from orbench.instances.families import benchmark_with, origin_of, setting_of
+from orbench.solvers.registry import (
+    SolverSpec,
+    base_of,
+    find_solver,
+    is_built_in,
+    make_solvers,
+    revision_of,
+)
 from orbench.support.arrays import Bools
 from orbench.support.errors import InputError, OrbenchError
 from orbench.support.limits import MAX_DAYS, MAX_SCENARIOS, MAX_SEED, whole_number
 from orbench.support.progress import span
+from orbench.support.user_code import Code
 
 Count = int | Literal["all"] | None
 """How many days or scenarios to play. None leaves it to the solver."""
@@ -32,6 +40,7 @@ EPISODES_WITH_MOVES = 1000
 _MOST_DAYS_IN_A_CHUNK = 100
 _MOST_TRACED_EPISODES = 1000
 _FEWEST_CHUNKS = 16
+_MOST_SWEPT = 1000
 # A control plays every day, and as many scenarios of each as take seconds.
 _MOST_BASE_EPISODES = 10_000
 _MOST_QUICK_EPISODES = 250_000
@@ -105,6 +114,52 @@ def _gaps(missing: Bools, longest: int) -> Iterator[range]:
         )
 
 
+@dataclass(frozen=True)
+class Request:
+    """What one `solve` asks of each instance."""
+
+    solvers: Sequence[SolverSpec]
+    parameters: Mapping[str, Any]
+    sweep: Mapping[str, Sequence[Any]]
+    seeds: Sequence[int]
+    days: Count = None
+    scenarios: Count = None
+
+    def jobs(self, store: Store, instances: Sequence[Instance]) -> list[Job]:
+        """For each instance, solver, point of the sweep's grid, and seed."""
+        if not self.seeds or len(set(self.seeds)) < len(self.seeds):
+            raise InputError(f"Give one seed or several different ones, not {list(self.seeds)}.")
+        jobs = []
+        for instance, (method, swept), seed in product(instances, self._methods(), self.seeds):
+            job = make_job(store, instance, method, self.days, self.scenarios, seed)
+            job.result.run = replace(
+                job.result.run,
+                is_pooled=len(self.seeds) > 1,
+                sweeps=[swept] if swept else [],
+                is_alone=not swept,
+            )
+            jobs.append(job)
+        return jobs
+
+    def _methods(self) -> list[tuple[Method, list[str]]]:
+        """Each with those of the swept parameters that it has."""
+        for key, values in self.sweep.items():
+            if key in self.parameters:
+                raise InputError(f"{key} is both set and swept. Leave out one of the two.")
+            if isinstance(values, str) or not isinstance(values, Iterable) or not len(values):
+                raise InputError(f"A sweep needs a list of values for {key}, not {values!r}.")
+        if math.prod(map(len, self.sweep.values())) > _MOST_SWEPT:
+            raise InputError(f"A sweep has at most {_MOST_SWEPT:,} points. Give fewer values.")
+        kinds = [each if isinstance(each, Solver) else find_solver(each) for each in self.solvers]
+        methods: dict[tuple[int, str], tuple[Method, list[str]]] = {}
+        for values in product(*self.sweep.values()):
+            point = {**self.parameters, **dict(zip(self.sweep, values, strict=True))}
+            for number, solver in enumerate(make_solvers(kinds, point)):
+                swept = sorted(self.sweep.keys() & asdict(solver.parameters).keys())
+                methods[number, solver.label] = solver, swept
+        return list(methods.values())
+
+
 def make_job(
     store: Store, instance: Instance, method: Method, days: Count, scenarios: Count, seed: int
 ) -> Job:
@@ -112,7 +167,9 @@ def make_job(
     whole_number("seed", seed, 0, MAX_SEED)
     size = evaluation_size(instance, method, days, scenarios)
     revision = revision_of(method)
+    code = Code.of(type(method))
     method = copy.copy(method)
+    method.run_seed = seed
     setup = Setup()
     failure = None
     try:
@@ -134,6 +191,7 @@ def make_job(
         base_solver=base_of(method),
         reproduces=str(method.reproduces),
         seen_days=_seen_days(instance, setup),
+        code=code.spec if code else "",
     )
     return Job(
         store, instance, method, size, Result.of(store, instance, run), setup.notice, failure
@@ -146,7 +204,7 @@ def _seen_days(instance: Instance, setup: Setup) -> list[int]:
     days = range(len(instance.days))
     # The models of earlier releases know only the names and layouts of their instances.
     if {instance.name, instance.setting.layout} & set(setup.seen_days):
-        return [] if fresh_days_for(instance) else list(days)
+        return [] if origin_of(instance) else list(days)
     return [day for day in days if instance.problem(day).digest in setup.seen_days]
 
 
@@ -207,7 +265,7 @@ def _scenario_share(instance: Instance) -> float:
     benchmark = benchmark_with(setting_of(instance))
     if benchmark and benchmark.saturated:
         return _SATURATED_SHARE
-    outcomes, probabilities = instance.demand.table(instance.days[0].expected_demand)
+    outcomes, probabilities = instance.case(0).demand_table()
     means = (outcomes * probabilities).sum(axis=1)
     variance = ((outcomes - means[:, None]) ** 2 * probabilities).sum()
     spread = math.sqrt(variance) / means.sum() if variance else 0.0

@@ -3,7 +3,8 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
@@ -65,6 +66,38 @@ class Run:
     base_solver: str = ""
     reproduces: str = ""  # a published method
     seen_days: list[int] = field(default_factory=list)  # on which it was trained
+    code: str = ""  # where the workspace has its copy of a user's solver
+    # How it was asked for. Each holds if it held in any command.
+    is_pooled: bool = False  # with a list of seeds
+    sweeps: list[list[str]] = field(default_factory=list)  # the parameters of each sweep
+    is_alone: bool = True  # outside a sweep
+
+    @property
+    def unseeded_label(self) -> str:
+        return self.label.removesuffix(f" seed {self.seed}") if self.seed else self.label
+
+    @property
+    def changed_parameters(self) -> list[str]:
+        """Those that the label shows."""
+        return [
+            name
+            for name, value in self.parameters.items()
+            if any(f"{start}{name}={value}{end}" in self.label for start in "[," for end in ",]")
+        ]
+
+    @property
+    def aliases(self) -> list[str]:
+        """What else picks it in a command."""
+        return [self.unseeded_label, self.solver]
+
+    def asked_as(self, other: "Run") -> "Run":
+        """This run, asked for in the other's ways as well."""
+        return replace(
+            self,
+            is_pooled=self.is_pooled or other.is_pooled,
+            sweeps=self.sweeps + [keys for keys in other.sweeps if keys not in self.sweeps],
+            is_alone=self.is_alone or other.is_alone,
+        )
 
     @cached_property
     def key(self) -> str:
@@ -166,9 +199,14 @@ class Result:
         self.updated = updated
         self.damaged: set[Path] = set()  # chunk files, as far as they have been read
 
+    @property
+    def age(self) -> tuple[int, str]:
+        """Orders results from the oldest revision and run to the newest."""
+        return self.run.revision_number, self.updated
+
     @classmethod
     def of(cls, store: Store, instance: Instance, run: Run) -> "Result":
-        folder = store.results(instance) / f"{file_stem(run.solver)}-{run.key[:12]}"
+        folder = store.results(instance.name) / f"{file_stem(run.solver)}-{run.key[:12]}"
         return cls(folder, instance, run)
 
     def begin(self) -> None:
@@ -176,6 +214,8 @@ class Result:
         path = self.folder / "run.json"
         if (stored := _read_json(path)) is not None:
             check_format(stored, FORMAT, VERSION, path)
+            with suppress(InputError):  # a damaged one is replaced
+                self.run = self.run.asked_as(read_run(path)[0])
         self.updated = datetime.now(UTC).isoformat()
         write_sealed(path, FORMAT, VERSION, {"updated": self.updated} | asdict(self.run))
         for obsolete in (self._failure_file, *self.damaged):
@@ -325,28 +365,32 @@ def stored_results(store: Store, instance: Instance) -> list[Result]:
 
 
 def newest_results(results: Sequence[Result]) -> list[Result]:
-    by_age = sorted(results, key=lambda result: (result.run.revision_number, result.updated))
+    by_age = sorted(results, key=lambda result: result.age)
     return list({result.run.label: result for result in by_age}.values())
 
 
 def all_results(store: Store, instance: Instance) -> list[Result]:
     """On the instance as it is now, those of older revisions included."""
-    results = []
-    for path in sorted(store.results(instance).glob("*/run.json")):
-        try:
-            stored = _read_run(path)
-            run = Run(**{name: stored[name] for name in Run.__dataclass_fields__})
-            results.append(Result(path.parent, instance, run, str(stored["updated"])))
-        except (KeyError, TypeError, AttributeError):
-            raise InputError(f"{path} is damaged. {_REMEDY}") from None
+    paths = sorted(store.results(instance.name).glob("*/run.json"))
+    results = [Result(path.parent, instance, *read_run(path)) for path in paths]
     return [result for result in results if result.run.fingerprint == instance.fingerprint]
 
 
-def _read_run(path: Path) -> dict[str, Any]:
+def read_run(path: Path) -> tuple[Run, str]:
+    """With the time at which it was last asked for."""
     stored = _read_json(path)
-    if isinstance(stored, dict) and (stored.get("format"), stored.get("version")) == (FORMAT, 1):
-        return stored | _added_since_format_1(stored)
-    return read_sealed(path, FORMAT, VERSION, _REMEDY)
+    try:
+        if isinstance(stored, dict) and (stored.get("format"), stored.get("version")) == (
+            FORMAT,
+            1,
+        ):
+            stored |= _added_since_format_1(stored)
+        else:
+            stored = read_sealed(path, FORMAT, VERSION, _REMEDY)
+        known = {name: stored[name] for name in Run.__dataclass_fields__ if name in stored}
+        return Run(**known), str(stored["updated"])
+    except (KeyError, TypeError, AttributeError):
+        raise InputError(f"{path} is damaged. {_REMEDY}") from None
 
 
 def _added_since_format_1(run: dict[str, Any]) -> dict[str, Any]:
@@ -363,7 +407,7 @@ def _added_since_format_1(run: dict[str, Any]) -> dict[str, Any]:
         generalised = {"limit": "DecQN-L", "variability": "DecQN-U", "both": "DecQN-All"}
         reproduces = generalised.get(parameters.get("generalised"), "DecQN") if is_fitting else ""
     base_solver = "decqn" if solver == "rollout-decqn" else ""
-    return {"base_solver": base_solver, "reproduces": reproduces, "seen_days": []}
+    return {"base_solver": base_solver, "reproduces": reproduces}
 
 
 def _read_json(path: Path) -> Any:

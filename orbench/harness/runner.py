@@ -20,6 +20,7 @@ from orbench.harness.traces import TraceWriter
 from orbench.support.errors import InputError
 from orbench.support.limits import whole_number
 from orbench.support.progress import notify, progress_bar
+from orbench.support.user_code import Code
 
 _FAILURES_BEFORE_GIVING_UP = 3
 
@@ -117,10 +118,12 @@ def distinct(jobs: Sequence[Job]) -> list[Job]:
     chosen: dict[tuple[str, str], Job] = {}
     for job in jobs:
         run = job.result.run
-        if chosen.get((run.instance, run.label), job).result.run.key != run.key:
+        earlier = chosen.get((run.instance, run.label), job).result.run
+        if earlier.key != run.key:
             raise InputError(
                 f"Two different solvers are called {run.label}. Give one of them another `name`."
             )
+        job.result.run = run.asked_as(earlier)
         chosen[run.instance, run.label] = job
     return list(chosen.values())
 
@@ -185,6 +188,9 @@ def _effort(task: Task) -> float:
 def _begin(jobs: Sequence[Job]) -> None:
     for notice in dict.fromkeys(job.notice for job in jobs if job.notice):
         notify(notice)
+    for kind, store in {type(job.method): job.store for job in jobs}.items():
+        if code := Code.of(kind):
+            code.keep(store.root)
     for job in jobs:
         job.result.begin()
         if job.failure:

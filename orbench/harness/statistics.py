@@ -10,11 +10,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import stdtr, stdtridf, stdtrit
 
 from orbench.support.arrays import Floats
 
 SIGNIFICANCE = 0.05
+_UPPER = 1 - SIGNIFICANCE / 2
+_TEST = "test"
 ROUNDING = 1e-9
 """The same loads added up in another order differ by less than this share."""
 
@@ -23,7 +25,7 @@ class Source(NamedTuple):
     """A part of an error. Parts from different samples are independent."""
 
     units: int
-    sample: str = "test"
+    sample: str = _TEST
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,48 +51,67 @@ class Estimate:
         return cls(mean, {Source(count): errors})
 
     @classmethod
-    def unpaired(cls, mean: float, error: float, units: int) -> "Estimate":
-        """From a standard error alone. It has an interval, but is not for combining with others."""
-        return cls(mean, {Source(units): np.array([error])})
+    def unpaired(cls, mean: float, error: float, units: float) -> "Estimate":
+        """From a standard error alone. In a sum, all such errors count as fully correlated."""
+        return cls(mean, {Source(round(units)): np.array([error])})
 
     @property
     def fewest_units(self) -> int:
         return min(source.units for source in self.errors)
 
     @cached_property
+    def _variances(self) -> dict[str, float]:
+        """By sample."""
+        parts: dict[str, list[Floats]] = {}
+        for source, errors in self.errors.items():
+            parts.setdefault(source.sample, []).append(errors)
+        variances = {sample: float(np.square(_total(own)).sum()) for sample, own in parts.items()}
+        return variances | {_TEST: variances.get(_TEST, 0.0) + self.extra_variance}
+
+    @property
     def error(self) -> float:
         """The standard error; NaN if a part rests on a single unit."""
-        if self.fewest_units < 2:
-            return np.nan
-        variance = self.extra_variance
-        for sample in {source.sample for source in self.errors}:
-            errors = _total(part for source, part in self.errors.items() if source.sample == sample)
-            variance += float(errors @ errors)
-        return variance**0.5
+        return sum(self._variances.values()) ** 0.5 if self.fewest_units > 1 else np.nan
 
     @cached_property
-    def units(self) -> int:
+    def units(self) -> float:
         """How many the error effectively rests on.
 
-        This is Satterthwaite's rule, for parts whose units are the first of those of larger parts.
+        Each sample brings its own quantile of Student's t (Banerjee 1961). Pooling their degrees
+        of freedom instead would leave the interval of three seeds too narrow.
         """
-        parts = [(source.units, float(errors @ errors)) for source, errors in self.errors.items()]
-        parts.append((self.fewest_units, self.extra_variance))
+        if not self.error > 0:
+            return self.fewest_units
+        samples = {sample: part for sample, part in self._variances.items() if part}
+        units = {sample: self._units_of(sample) for sample in samples}
+        if len(set(units.values())) == 1:
+            return max(units.values())
+        squares = sum(stdtrit(units[each] - 1, _UPPER) ** 2 * samples[each] for each in samples)
+        return 1 + float(stdtridf(_UPPER, squares**0.5 / self.error))
+
+    def _units_of(self, sample: str) -> int:
+        """Satterthwaite's rule, for parts whose units are the first of those of larger parts."""
+        parts = [
+            (source.units, float(errors @ errors))
+            for source, errors in self.errors.items()
+            if source.sample == sample
+        ]
+        fewest = min((units for units, _ in parts), default=self.fewest_units)
+        if sample == _TEST:
+            parts.append((fewest, self.extra_variance))
         squares = sum(
             variance * other_variance / max(units, other_units)
             for units, variance in parts
             for other_units, other_variance in parts
         )
-        if self.fewest_units < 2 or not squares:
-            return self.fewest_units
-        return round(sum(variance for _, variance in parts) ** 2 / squares)
+        return round(sum(variance for _, variance in parts) ** 2 / squares) if squares else fewest
 
     @property
     def half_width(self) -> float | None:
         """Of the 95% interval by Student's t, or None with a single unit."""
-        if self.units < 2:
+        if self.fewest_units < 2:
             return None
-        return float(stdtrit(self.units - 1, 1 - SIGNIFICANCE / 2) * self.error)
+        return float(stdtrit(self.units - 1, _UPPER) * self.error)
 
     @property
     def interval(self) -> tuple[float, float] | None:
@@ -105,7 +126,7 @@ class Estimate:
     @property
     def p_value(self) -> float:
         """Two-sided, for a true mean of zero."""
-        if self.units < 2 or self.mean == 0:
+        if self.fewest_units < 2 or self.mean == 0:
             return 1.0
         return float(2 * stdtr(self.units - 1, -abs(self.mean) / self.error)) if self.error else 0.0
 
@@ -138,6 +159,18 @@ def average(estimates: Iterable[Estimate | None]) -> Estimate | None:
         return None
     mean = sum(estimate.mean for estimate in present) / len(present)
     return _weighted_sum(mean, [(1 / len(present), estimate) for estimate in present])
+
+
+def pooled(by_seed: Sequence[Estimate | None]) -> Estimate:
+    """The mean over seeds, for a fresh seed on fresh episodes. At least one must be present.
+
+    Noise that differs between seeds within an episode counts twice, which errs on the safe side.
+    """
+    mean = average(by_seed)
+    assert mean is not None
+    spread = Estimate.of(np.array([each.mean if each else np.nan for each in by_seed]))
+    between = {source._replace(sample="seeds"): part for source, part in spread.errors.items()}
+    return replace(mean, errors=mean.errors | between)
 
 
 def _weighted_sum(mean: float, terms: Sequence[tuple[float, Estimate]]) -> Estimate:

@@ -22,12 +22,12 @@ from orbench.core.simulator import IllegalAction, State
 from orbench.core.solver import Method, Oracle, Solver
 from orbench.harness.chunks import Chunk
 from orbench.harness.results import Failure
-from orbench.solvers.plugins import describe_error
 from orbench.solvers.registry import is_built_in
 from orbench.support.arrays import Ints
 from orbench.support.errors import OrbenchError, Skip
 from orbench.support.machine import describe_machine
 from orbench.support.progress import notify
+from orbench.support.user_code import describe_error
 
 _BATCH_EPISODES = 512
 

@@ -9,7 +9,7 @@ from orbench.core.instance import Instance
 from orbench.core.referee import Foul, replay_moves
 from orbench.harness.results import Result, all_results
 from orbench.harness.statistics import ROUNDING
-from orbench.harness.store import Store
+from orbench.harness.store import SPLITS, Store
 from orbench.support.errors import InputError, RunError
 from orbench.support.progress import counted, listed, progress_bar
 
@@ -42,8 +42,14 @@ class Coverage:
 
 
 def verify_results(store: Store) -> Coverage:
-    """Runs no solver's code. Raises RunError at the first figure that is not borne out."""
-    results = [result for instance in store.instances() for result in all_results(store, instance)]
+    """Of both splits, with no solver's code. Raises RunError at the first figure that is wrong."""
+    splits = [each for split in SPLITS if (each := Store(store.root, split)).names()] or [store]
+    results = [
+        result
+        for split in splits
+        for instance in split.instances()
+        for result in all_results(split, instance)
+    ]
     coverage = Coverage()
     with progress_bar(len(results)) as show:
         for number, result in enumerate(results):

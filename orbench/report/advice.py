@@ -45,7 +45,7 @@ def advise(findings: Findings, store: Store) -> Advice:
         broken = [each for each in present if each.evaluations[label].status in _BROKEN]
         if label in stale or broken:
             purpose = f"To {'refresh' if label in stale else 'finish'} {shorten(label)}"
-            return Advice(purpose, _solve(findings.runs[label]) + on(broken or present))
+            return Advice(purpose, _solve(findings, label) + on(broken or present))
     if not (found := groups(findings)):
         return Advice("For a first result", ["solve", "--solver", "gp", *on(findings.instances)])
     group = found[0]
@@ -59,7 +59,7 @@ def advise(findings: Findings, store: Store) -> Advice:
         flags, seconds = _more_episodes(played, label)
         cost = duration(seconds).text
         purpose = f"To narrow the intervals of {shorten(label)}, in about {cost} of CPU time"
-        return Advice(purpose, _solve(findings.runs[label]) + flags + on(played))
+        return Advice(purpose, _solve(findings, label) + flags + on(played))
     shares = [each.evaluations[top[0]].share for each in group.standings.played_by(top[0])]
     leaves_demand = any(share and share < _NEARLY_ALL for share in shares)
     if len(top) > 1 and leaves_demand and not any(each.bounds for each in everywhere):
@@ -84,7 +84,8 @@ def _more_episodes(instances: Sequence[InstanceResults], label: str) -> tuple[li
     scenarios = max(evaluation.totals.size.scenarios for evaluation in evaluations.values())
     most_days = max(len(instance.days) for instance in evaluations)
     if any(
-        evaluation.totals.days < len(instance.days) for instance, evaluation in evaluations.items()
+        evaluation.totals.days < len(instance.days) * len(evaluation.runs)
+        for instance, evaluation in evaluations.items()
     ):
         days = min(_GROWTH * days, most_days)
     else:
@@ -92,7 +93,7 @@ def _more_episodes(instances: Sequence[InstanceResults], label: str) -> tuple[li
     seconds = 0.0
     for instance, evaluation in evaluations.items():
         totals = evaluation.totals
-        own_days = min(days, len(instance.days))
+        own_days = min(days, len(instance.days)) * len(evaluation.runs)
         seconds += totals.prepare_seconds / totals.days * own_days
         episodes = own_days * min(scenarios, instance.scenarios)
         seconds += totals.play_seconds * max(episodes / evaluation.totals.episodes - 1, 0.0)
@@ -100,14 +101,24 @@ def _more_episodes(instances: Sequence[InstanceResults], label: str) -> tuple[li
     return [*flags, "--scenarios", str(scenarios)], seconds
 
 
-def _solve(run: Run) -> list[str]:
-    """The command that adds to a run. The file of a user's solver is not stored."""
-    if run.is_bound:
-        words = ["bound"]
-    else:
-        name = run.solver if run.solver in solver_names() else f"FILE.py:{run.solver}"
-        words = ["solve", "--solver", name]
+def _solve(findings: Findings, label: str) -> list[str]:
+    """The command that adds to a run, with all its seeds and the rest of its sweep."""
+    run = findings.runs[label]
+    words = ["bound"] if run.is_bound else ["solve", "--solver", _spec(findings.store, run)]
+    sweep = next((each for each in findings.sweeps if label in each.labels), None)
     for name, value in run.parameters.items():
-        if any(f"{start}{name}={value}{end}" in run.label for start in "[," for end in ",]"):
+        if sweep and name in sweep.keys and not run.is_alone:
+            values = dict.fromkeys(
+                str(findings.runs[each].parameters[name]) for each in sweep.labels
+            )
+            words += ["--sweep", f"{name}={','.join(values)}"]
+        elif name in run.changed_parameters:
             words += ["--param", f"{name}={value}"]
-    return [*words, "--seed", str(run.seed)] if run.seed else words
+    seeds = findings.evaluations(label)[0].seeds
+    return [*words, "--seed", ",".join(map(str, seeds))] if any(seeds) else words
+
+
+def _spec(store: Store, run: Run) -> str:
+    if run.solver in solver_names():
+        return run.solver
+    return str(store.root / run.code) if ".py:" in run.code else f"FILE.py:{run.solver}"

@@ -32,6 +32,8 @@ def brief_text(findings: Findings, document: Document, last_lines: str, width: i
         warnings[_MOST_WARNINGS - 1 :] = ["More such notes are in `orbench report --full`."]
     opening = [*document.verdict, *(shorten(warning, 2 * width - 20) for warning in warnings)]
     head = "\n".join(paragraph(text, width, "  ") for text in opening)
+    if study := document.tables("study"):  # what was asked for, however long
+        return f"{head}\n\n{table_text(study[0], width)}\n\n{last_lines}"
     for group in groups(findings)[:1]:
         for most_rows in range(min(len(findings.instances), _MOST_LINES), 0, -1):
             table = _table(findings, group, most_rows, width)

@@ -11,7 +11,7 @@ from orbench.report import data
 from orbench.report.advice import advise
 from orbench.report.brief import brief_text, ending
 from orbench.report.document import Document, compose
-from orbench.report.findings import Findings
+from orbench.report.findings import Findings, Scope
 from orbench.report.terminal import full_text
 from orbench.support.errors import InputError
 from orbench.support.files import write_atomically
@@ -39,18 +39,19 @@ class Report:
 
 def write_report(
     store: Store,
-    patterns: Sequence[str] = (),
-    formats: Sequence[str] = (),
-    baseline: str | None = None,
-    out: Path | None = None,
-    full: bool = False,
+    scope: Scope,
+    *,
+    formats: Sequence[str],
+    out: Path | None,
+    full: bool,
+    episodes: Path | None,
 ) -> Report:
     """By default all but LaTeX. Image files take seconds, so only Markdown asked for has them."""
     check_report_formats(formats)
     folder = store.report if out is None else Path(out)
     if blocking := next((path for path in (folder, *folder.parents) if path.is_file()), None):
         raise InputError(f"{blocking} is a file. Give --out the name of a folder.")
-    findings = Findings(store, patterns, baseline)
+    findings = Findings(store, scope)
     document = compose(findings)
 
     chosen = formats or _USUAL_FORMATS
@@ -62,12 +63,16 @@ def write_report(
     if "json" in chosen:
         contents["report.json"] = data.json_text(findings, document)
 
+    if episodes:
+        from orbench.report.episodes import write_episodes  # pandas is slow to import
+
+        write_episodes(findings, episodes)
     for name, content in contents.items():
         write_atomically(folder / name, content)
     if out is None and "csv" in chosen:
         _remove_outdated_tables(folder, contents)
     width = max(shutil.get_terminal_size((_USUAL_WIDTH, 0)).columns, _LEAST_WIDTH)
-    files = [folder / name for name in contents]
+    files = [folder / name for name in contents] + ([episodes] if episodes else [])
     last_lines = ending(files, advise(findings, store), store, width)
     if full:
         return Report(files, f"{full_text(document, width)}\n\n{last_lines}")
@@ -99,7 +104,13 @@ def _pages(
 
 def _remove_outdated_tables(folder: Path, written: Collection[str]) -> None:
     """A table left by an earlier report would pass for a part of this one."""
-    for pattern in ("table-[0-9].csv", "table-[0-9]-others.csv", "pairs.csv"):
+    for pattern in (
+        "table-[0-9].csv",
+        "table-[0-9]-others.csv",
+        "pairs.csv",
+        "by.csv",
+        "sweep-[0-9]*.csv",
+    ):
         for path in folder.glob(pattern):
             if path.name not in written:
                 path.unlink()

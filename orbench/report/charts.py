@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from itertools import cycle
-from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +12,16 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from orbench.core.family import Family, benchmarks_of
+from orbench.core.measures import MEASURES, SERVED
 from orbench.core.publication import LineChart
 from orbench.harness.evaluation import Evaluation
+from orbench.harness.statistics import Estimate
 from orbench.report.drawing import GREY, INK, PALE, colour, styled
 from orbench.report.escape import shorten
-from orbench.report.findings import Findings, publications
+from orbench.report.findings import Findings, Sweep, publications
 from orbench.report.instance_results import InstanceResults
 from orbench.report.standings import Standings
+from orbench.report.study_tables import seconds_per_day
 from orbench.report.table import significance_mark
 
 Look = dict[str, Any]
@@ -32,6 +34,9 @@ _LEGEND_COLUMNS = 3
 _LEGEND_LETTERS_PER_INCH = 16
 _MOST_LINES = 5
 _MOST_IN_MATRIX = 20
+_MOST_TICKS = 10
+_WIDE_RANGE = 10  # times the least value, beyond which an axis is logarithmic
+_LEAST_SECONDS = 1e-7
 _DASHES = ((0, (4, 2)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5)))
 
 
@@ -49,14 +54,22 @@ def draw_charts(findings: Findings) -> list[Chart]:
         _line_chart(findings, family, chart)
         for family, publication in publications().items()
         for chart in publication.charts
+        if findings.measure == SERVED
     ]
-    charts = [_time_chart(findings), _profile(findings), *published, _matrix(findings)]
+    sweeps = [_sweep_chart(findings, *each) for each in enumerate(findings.sweeps, start=1)]
+    charts = [_time_chart(findings), _profile(findings), *sweeps, *published, _matrix(findings)]
     return [chart for chart in charts if chart]
 
 
 def _look(findings: Findings, label: str) -> Look:
     """The same in every chart."""
-    rank = findings.solvers.index(label)
+    sweep = next((each for each in findings.sweeps if label in each.labels), None)
+    if sweep and label not in findings.solvers:
+        label = next(each for each in sweep.labels if each in findings.solvers)
+    return _numbered_look(findings.solvers.index(label))
+
+
+def _numbered_look(rank: int) -> Look:
     return {
         "color": colour(rank),
         "marker": _MARKERS[rank % len(_MARKERS)],
@@ -92,13 +105,12 @@ def _family_panels(
     families: dict[str, list[InstanceResults]] = {}
     for each in Standings(instances).played_by():
         family = each.benchmark and each.benchmark.family
-        families.setdefault(
-            family.title or family.name if family else "Other instances", []
-        ).append(each)
+        families.setdefault(family.title or family.name if family else "", []).append(each)
     labels = _solvers_of(findings, instances)
     figure, panels = _panels(len(families), len(labels), share_y)
     for axes, (title, members) in zip(panels, families.items(), strict=True):
-        axes.set_title(f"{title} ({len(members)})")
+        name = title or ("Other instances" if len(families) > 1 else "Instances")
+        axes.set_title(f"{name} ({len(members)})")
     _add_legend(figure, {label: look | _look(findings, label) for label in labels})
     return figure, dict(zip(panels, families.values(), strict=True))
 
@@ -118,17 +130,17 @@ def _time_chart(findings: Findings) -> Chart | None:
         return None
     figure, panels = _family_panels(findings, instances, **_DOT)
     for axes, family in panels.items():
-        axes.set(xlabel="CPU time per day", xscale="log")
         (_mark_solvers if compared else _mark_instances)(axes, findings, family)
-        shortest, longest = np.log10(axes.dataLim.intervalx)
-        axes.set_xlim(10 ** np.floor(shortest - 0.1), 10 ** np.ceil(longest + 0.1))
-        axes.xaxis.set_major_formatter(FuncFormatter(_power_of_ten))
-        axes.xaxis.set_minor_locator(NullLocator())
-    figure.axes[0].set_ylabel("served, % of the best solver" if compared else "served, % of demand")
-    caption = "Served demand against the CPU time to prepare a day and play it once. " + (
+        _label_times(axes)
+    measure = findings.measure
+    figure.axes[0].set_ylabel(
+        f"{measure}, % of the best solver" if compared else "served, % of demand"
+    )
+    subject = measure.capitalize() if compared and measure != SERVED else "Served demand"
+    caption = f"{subject} against the CPU time to prepare a day and play it once. " + (
         "Marks show the mean served and the median time over the instances, whose number is in "
         "brackets. A hollow mark is a solver that played only some of them. The grey line follows "
-        "the best that each amount of time buys."
+        "the best that each amount of time buys, and a coloured line joins the runs of a sweep."
         if compared
         else "Each mark is an instance."
     )
@@ -136,18 +148,21 @@ def _time_chart(findings: Findings) -> Chart | None:
 
 
 def _mark_solvers(axes: Axes, findings: Findings, instances: Sequence[InstanceResults]) -> None:
-    points = []
-    for label in _solvers_of(findings, instances):
-        played = [each for each in instances if label in each.solvers]
-        seconds = median(_seconds(each.evaluations[label]) for each in played)
-        height = 100 - (Standings(played).gap_to_best(label) or 0.0)
+    sign = 1 if MEASURES[findings.measure].more_is_better else -1
+    standings = Standings(instances)
+    points = {}
+    for label in standings.solvers:
+        seconds = max(seconds_per_day(standings, label) or 0.0, _LEAST_SECONDS)
+        points[label] = seconds, 100 - sign * (standings.gap_to_best(label) or 0.0)
         look = _look(findings, label)
-        if len(played) < len(instances):
+        if len(standings.played_by(label)) < len(instances):
             look.update(markerfacecolor="white", markeredgecolor=look["color"], markeredgewidth=1)
-        axes.plot(seconds, height, zorder=3, **_DOT, **look)
-        points.append((seconds, height))
-    times, heights = np.array(sorted(points)).T
-    axes.step(times, np.maximum.accumulate(heights), where="post", color=PALE)
+        axes.plot(*points[label], zorder=3, **_DOT, **look)
+    for sweep in findings.sweeps:
+        if joined := sorted(points[label] for label in sweep.labels if label in points):
+            axes.plot(*np.transpose(joined), color=_look(findings, sweep.labels[0])["color"])
+    times, heights = np.array(sorted(points.values())).T
+    axes.step(times, sign * np.maximum.accumulate(sign * heights), where="post", color=PALE)
 
 
 def _mark_instances(axes: Axes, findings: Findings, instances: Sequence[InstanceResults]) -> None:
@@ -162,7 +177,15 @@ def _mark_instances(axes: Axes, findings: Findings, instances: Sequence[Instance
 
 def _seconds(evaluation: Evaluation) -> float:
     """Above zero, as a logarithmic axis needs, even where the clock was too coarse."""
-    return max(evaluation.seconds_per_day or 0.0, 1e-7)
+    return max(evaluation.seconds_per_day or 0.0, _LEAST_SECONDS)
+
+
+def _label_times(axes: Axes) -> None:
+    axes.set(xlabel="CPU time per day", xscale="log")
+    shortest, longest = np.log10(axes.dataLim.intervalx)
+    axes.set_xlim(10 ** np.floor(shortest - 0.1), 10 ** np.ceil(longest + 0.1))
+    axes.xaxis.set_major_formatter(FuncFormatter(_power_of_ten))
+    axes.xaxis.set_minor_locator(NullLocator())
 
 
 def _power_of_ten(seconds: float, _: object) -> str:
@@ -193,6 +216,50 @@ def _profile(findings: Findings) -> Chart | None:
         "the best. A curve ends below 100% if its solver did not play every instance."
     )
     return Chart("performance-profile", "summary", caption, figure)
+
+
+def _sweep_chart(findings: Findings, number: int, sweep: Sweep) -> Chart:
+    """Along the parameter with the most values, with a line for each combination of the others."""
+    common = sweep.standings.common
+    labels = [label for label in sweep.labels if label in sweep.standings.ranking]
+    settings = {label: findings.runs[label].parameters for label in labels}
+    along = max(sweep.keys, key=lambda key: len({own[key] for own in settings.values()}))
+    values = list(dict.fromkeys(own[along] for own in settings.values()))
+    is_numeric = all(type(value) in (int, float) for value in values)
+    lines: dict[str, list[str]] = {}
+    for label, own in settings.items():
+        name = ", ".join(f"{key}={own[key]}" for key in sweep.keys if key != along)
+        lines.setdefault(name, []).append(label)
+    figure, (by_value, by_time) = _panels(2, len(lines) if len(lines) > 1 else 0, share_y=True)
+    looks = {name: _numbered_look(at) for at, name in enumerate(lines)}
+    for name, members in lines.items():
+        means, half_widths = np.array(
+            [_with_half_width(common.mean_of(each)) for each in members]
+        ).T
+        own_values = [settings[label][along] for label in members]
+        places = own_values if is_numeric else list(map(values.index, own_values))
+        by_value.errorbar(places, means, half_widths, elinewidth=0.6, **looks[name])
+        times = [max(seconds_per_day(common, label) or 0.0, _LEAST_SECONDS) for label in members]
+        by_time.errorbar(times, means, half_widths, elinewidth=0.6, **looks[name])
+    if is_numeric and max(values) > _WIDE_RANGE * min(values) > 0:
+        by_value.set_xscale("log")
+        by_value.xaxis.set_minor_locator(NullLocator())
+    if not is_numeric or len(values) <= _MOST_TICKS:
+        names = [f"{value:g}" if is_numeric else shorten(str(value), 16) for value in values]
+        by_value.set_xticks(values if is_numeric else range(len(values)), names)
+    by_value.set(xlabel=along, ylabel=findings.measure, title=shorten(sweep.title, 60))
+    _label_times(by_time)
+    if len(lines) > 1:
+        _add_legend(figure, looks)
+    caption = (
+        f"Sweep of {sweep.title}: the mean over the instances with its 95% interval, against the "
+        "parameter and against CPU time. The paired gaps of the table have narrower intervals."
+    )
+    return Chart(f"sweep-{number}", "study", caption, figure)
+
+
+def _with_half_width(estimate: Estimate | None) -> tuple[float, float]:
+    return (estimate.mean, estimate.half_width or 0.0) if estimate else (np.nan, np.nan)
 
 
 def _line_chart(findings: Findings, family: Family, paper: LineChart) -> Chart | None:
@@ -239,10 +306,8 @@ def _line_chart(findings: Findings, family: Family, paper: LineChart) -> Chart |
 
 
 def _served(instances: Sequence[InstanceResults], name: str, label: str) -> tuple[float, float]:
-    for each in instances:
-        if each.content == name and label in each.solvers:
-            return each.served[label].mean, each.served[label].half_width or 0.0
-    return np.nan, np.nan
+    found = (each.served.get(label) for each in instances if each.content == name)
+    return _with_half_width(next(filter(None, found), None))
 
 
 def _matrix(findings: Findings) -> Chart | None:
@@ -274,7 +339,8 @@ def _matrix(findings: Findings) -> Chart | None:
     axes.set(xlim=(1, len(labels)), ylim=(len(labels) - 1, 0), frame_on=False)
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     caption = (
-        "By how many percent the solver of a row serves more than that of a column. A star marks "
+        f"By how many percent the solver of a row {MEASURES[findings.measure].verb} more than "
+        "that of a column. A star marks "
         "significance at 5% after Holm's correction. Pairs that share no instance are blank."
     )
     return Chart("paired-gaps", "pairs", caption, figure)

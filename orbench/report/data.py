@@ -10,6 +10,7 @@ from orbench.core.measures import DEMAND, SECONDARY, SERVED
 from orbench.core.publication import InstanceTable
 from orbench.harness.evaluation import Evaluation
 from orbench.harness.statistics import Estimate
+from orbench.instances.families import factors_of
 from orbench.report.document import Document, citations
 from orbench.report.escape import csv_cell
 from orbench.report.findings import SEEN, Findings, publications
@@ -24,22 +25,24 @@ Record = dict[str, Any]
 
 
 def csv_files(findings: Findings, document: Document) -> dict[str, str]:
-    """By file name: every result, every pair of solvers, and each of the paper's tables."""
+    """By file name: every result, every pair of solvers, and the study's and the paper's tables."""
     records = {"report": _results(findings, nested=False), "pairs": _pairs(findings)}
-    records |= {table.name: _rows(table) for table in document.tables("paper")}
+    records |= {table.name: _rows(table) for table in document.tables("study", "paper")}
     return {f"{name}.csv": _csv(rows) for name, rows in records.items() if rows}
 
 
 def json_text(findings: Findings, document: Document) -> str:
     tables = [
         {"name": table.name, "title": table.title, "notes": table.footnotes, "rows": _rows(table)}
-        for table in document.tables("summary", "paper")
+        for table in document.tables("summary", "study", "paper")
     ]
     content = {
         "format": FORMAT,
         "version": VERSION,
         "published": citations(),
         "baseline": _plain(findings.baseline),
+        "measure": findings.measure,
+        "split": findings.store.split,
         "verdict": document.verdict,
         "results": _results(findings, nested=True),
         "pairs": _pairs(findings),
@@ -67,8 +70,9 @@ def _result(findings: Findings, each: InstanceResults, label: str, ranking: list
     demand = totals.mean(DEMAND)
     is_paired = label != findings.baseline and {label, findings.baseline} <= set(each.solvers)
     baseline = findings.baseline if is_paired else None
-    difference = each.served[label].minus(each.served[baseline]) if baseline else None
+    difference = each.compared[label].minus(each.compared[baseline]) if baseline else None
     to_published = each.gap_to_published(label, run.reproduces)
+    tail = evaluation.tail(each.measure) if label in each.solvers else None
     record = {
         "instance": each.instance.name,
         "solver": run.solver,
@@ -106,6 +110,8 @@ def _result(findings: Findings, each: InstanceResults, label: str, ranking: list
         **_with_interval("gap_to_published_percent", to_published),
         "seen_in_training": totals.seen_in_training,
         "unchecked_episodes": totals.unchecked,
+        **_with_interval("quantile", tail and tail.quantile),
+        **_with_interval("cvar", tail and tail.cvar),
     }
 
 
@@ -127,6 +133,9 @@ def _details(evaluation: Evaluation) -> Record:
     return {
         "parameters": evaluation.run.parameters,
         "seed": evaluation.run.seed,
+        "seeds": evaluation.seeds,
+        "sweeps": evaluation.run.sweeps,
+        "factors": factors_of(evaluation.result.instance),
         "identity": evaluation.run.identity,
         "fingerprint": evaluation.run.fingerprint,
         "days": evaluation.totals.facts,

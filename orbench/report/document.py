@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from orbench.core.measures import SERVED
 from orbench.core.publication import InstanceTable
 from orbench.report import provenance, solver_tables
 from orbench.report.findings import Findings, publications
 from orbench.report.instance_tables import instance_tables
 from orbench.report.means_tables import means_table
+from orbench.report.study_tables import by_factors, sweep_table
 from orbench.report.table import Table
 from orbench.report.verdict import verdict
 
@@ -44,8 +46,11 @@ def compose(findings: Findings) -> Document:
         solver_tables.unranked(findings),
         solver_tables.against_published(findings),
     ]
+    study = [by_factors(findings, findings.scope.by)] if findings.scope.by else []
+    for number, sweep in enumerate(findings.sweeps, start=1):
+        study.append(sweep_table(findings, sweep, f"sweep-{number}"))
     paper = []
-    for family, publication in publications().items():
+    for family, publication in publications().items() if findings.measure == SERVED else ():
         for table in publication.tables:
             if isinstance(table, InstanceTable):
                 paper += instance_tables(findings, family, table)
@@ -63,6 +68,7 @@ def compose(findings: Findings) -> Document:
     ]
     sections = [
         Section("summary", "Summary", summary),
+        Section("study", "Factors and sweeps", study),
         Section("checks", "Checks", [], remarks=provenance.checks(findings)),
         Section("failures", "Missing episodes", [], remarks=provenance.failures(findings)),
         Section("revisions", "Revisions", [], remarks=provenance.revisions(findings)),
@@ -71,6 +77,9 @@ def compose(findings: Findings) -> Document:
         Section("results", "All results", [solver_tables.results(findings)]),
         Section("provenance", "Provenance", origins, remarks=provenance.machines(findings)),
     ]
+    if not findings.store.is_test:  # so that no table passes for a test once it is copied out
+        for each in (each for section in sections for each in section.tables):
+            each.title += f" ({findings.store.split} split)"
     return Document(
         verdict(findings),
         f"{provenance.overview(findings)} {provenance.method(findings)}",

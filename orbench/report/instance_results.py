@@ -11,15 +11,18 @@ from orbench.instances.families import benchmark_of
 
 
 class InstanceResults:
-    """Solvers and bounds go by their labels."""
+    """Solvers and bounds go by their labels, and are compared on `measure`."""
 
-    def __init__(self, instance: Instance, evaluations: Mapping[str, Evaluation]) -> None:
+    def __init__(
+        self, instance: Instance, evaluations: Mapping[str, Evaluation], measure: str = SERVED
+    ) -> None:
         self.instance = instance
+        self.measure = measure
         self.evaluations = evaluations
         self.benchmark = benchmark_of(instance)
         self.content = self.benchmark.name if self.benchmark else instance.fingerprint
         """Twins, which are one instance under two names, have the same."""
-        self.published = self.benchmark.published if self.benchmark else {}
+        self.published = self.benchmark.published if self.benchmark and measure == SERVED else {}
         self.saturated = bool(self.benchmark and self.benchmark.saturated)
         self.estimates: dict[str, dict[str, Estimate]] = {
             name: {
@@ -31,8 +34,9 @@ class InstanceResults:
         }
         """By measure and label."""
         self.served = self.estimates[SERVED]
-        self.solvers = [label for label in self.served if not evaluations[label].run.is_bound]
-        self.bounds = [label for label in self.served if label not in self.solvers]
+        self.compared = self.estimates[measure]
+        self.solvers = [label for label in self.compared if not evaluations[label].run.is_bound]
+        self.bounds = [label for label in self.compared if label not in self.solvers]
         if any(each.unplayed_variance for each in evaluations.values()):
             self._keep_bounds_above_solvers()
         self.gap = cache(self._gap)
@@ -44,9 +48,9 @@ class InstanceResults:
         for label in self.bounds:
             self.served[label] = self.served[label].clipped(best, float("inf"))
 
-    def _gap(self, label: str, other: str | None, measure: str = SERVED) -> Estimate | None:
+    def _gap(self, label: str, other: str | None, measure: str = "") -> Estimate | None:
         """By how many percent a solver has more of a measure than another."""
-        values = self.estimates[measure]
+        values = self.estimates[measure or self.measure]
         if label != other and label in values and other in values:
             return values[label].percent_over(values[other])
         return None
@@ -70,7 +74,11 @@ class InstanceResults:
 
     def _shortfalls(self, label: str, others: Iterable[str]) -> list[float]:
         gaps = [self.gap(label, other) for other in others] if label in self.solvers else []
-        return [0.0 - gap.mean for gap in gaps if gap]
+        return [
+            0.0 - gap.mean if MEASURES[self.measure].more_is_better else gap.mean
+            for gap in gaps
+            if gap
+        ]
 
     def shared_episodes(self, label: str, other: str) -> int:
         first = self.evaluations[label].episodes.played

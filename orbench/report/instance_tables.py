@@ -76,7 +76,7 @@ def by_instance(
     shown = instances[:most]
     if paper is None:
         rows = [row({"instance": each.instance.name}, [each]) for each in shown]
-        return Table(name, "Served demand", rows, note)
+        return Table(name, "Means by instance", rows, note)
     is_renamed = any(each.instance.name != each.content for each in shown)
     keys = [_keys(paper, each, is_renamed) for each in shown]
     rows = [row(own, [each]) for own, each in zip(keys, shown, strict=True)]

@@ -15,13 +15,14 @@ from orbench.support.progress import counted, listed
 
 
 def overview(findings: Findings) -> str:
-    solvers = counted(len(findings.solvers), "solver")
+    solvers = [label for label in findings.labels if not findings.runs[label].is_bound]
+    count = counted(len(solvers), "solver")
     instances = counted(len({each.content for each in findings.instances}), "instance")
-    episodes = counted(sum(map(findings.episodes, findings.solvers)), "episode")
+    episodes = counted(sum(map(findings.episodes, solvers)), "episode")
     time = cells.duration(
         sum(evaluation.totals.seconds for evaluation in findings.evaluations())
     ).text
-    text = f"{solvers} on {instances}: {episodes} in {time} of CPU time."
+    text = f"{count} on {instances}: {episodes} in {time} of CPU time."
     if findings.unsolved:
         text += f" Left out for having no results: {counted(findings.unsolved, 'instance')}."
     return text
@@ -43,6 +44,8 @@ def method(findings: Findings) -> str:
         each.unplayed_variance for each in evaluations
     ):
         sentences.append("A bound that is estimated below a solver is raised to it.")
+    if any(len(each.seeds) > 1 for each in evaluations):
+        sentences.append("Pooled seeds are averaged, and their spread is in the ±.")
     if any(each.published and each.solvers for each in findings.instances):
         sentences.append(
             "At equal demand, ours is moved by regression to the published sample's total demand, "
@@ -55,7 +58,9 @@ def checks(findings: Findings) -> list[str]:
     """What was left out or cannot be vouched for, and what counts once."""
     evaluations = findings.evaluations()
     lines = []
-    if damaged := sorted({each.run.label for each in evaluations if each.result.damaged}):
+    if damaged := sorted(
+        {each.run.label for each in evaluations if any(one.result.damaged for one in each.runs)}
+    ):
         lines.append(
             f"Stored episodes of {listed(damaged)} are damaged or edited, and left out. "
             "Solve again to replace them."
@@ -65,6 +70,8 @@ def checks(findings: Findings) -> list[str]:
             f"Results of {listed(unchecked)} are unchecked: an earlier release stored them without "
             "a checksum or moves."
         )
+    families = {each.benchmark.family for each in findings.instances if each.benchmark}
+    lines += sorted(family.caveat for family in families if family.caveat)
     names: dict[str, list[str]] = {}
     for each in findings.instances:
         names.setdefault(each.content, []).append(each.instance.name)
@@ -91,7 +98,7 @@ def revisions(findings: Findings) -> list[str]:
         f"and {revision} is installed."
         for label, revision in outdated(findings).items()
     ]
-    if labels := sorted({run.label for run in findings.superseded}):
+    if labels := sorted(findings.superseded):
         lines.append(
             f"Results of older revisions exist for {', '.join(labels)}. "
             "They show only where the newest has not played, with the revision in their name."
@@ -145,7 +152,8 @@ def solver_table(findings: Findings) -> Table:
             "solver": label,
             "parameters": ", ".join(f"{name}={value}" for name, value in run.parameters.items()),
             "revision": run.revision[:14],
-            "seed": str(run.seed),
+            "seed": ",".join(map(str, findings.evaluations(label)[0].seeds)),
+            "code": run.code,
             "episodes": cells.count(findings.episodes(label) or None),
             "CPU in all": cells.duration(seconds or None),
         }
@@ -157,7 +165,8 @@ def model_table(findings: Findings) -> Table:
     uses = Counter(
         (label, evaluation.run.identity["model"], _checksum(evaluation.run.identity))
         for label in findings.labels
-        for evaluation in findings.evaluations(label)
+        for pooled in findings.evaluations(label)
+        for evaluation in pooled.runs
         if "model" in evaluation.run.identity
     )
     rows: list[Row] = [
@@ -187,7 +196,7 @@ def instance_table(findings: Findings) -> Table:
             "capacity": Cell(f"{instance.capacity:g}"),
             "limit": Cell("none" if math.isinf(limit) else f"{limit:g}"),
             "rules": ", ".join(rules_of(instance)),
-            "demand": instance.demand.name,
+            "demand": instance.demand_name,
             "seed": str(instance.seed) if instance.days[0].scenarios is None else "given",
             "fingerprint": instance.fingerprint[:12],
         }

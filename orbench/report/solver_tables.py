@@ -1,13 +1,13 @@
 """Tables with a row for each solver, each pair of solvers, or each solver on each instance."""
 
-from statistics import median
-
-from orbench.core.measures import SECONDARY, TIE_BREAKER
+from orbench.core.measures import SECONDARY, SERVED, TIE_BREAKER
+from orbench.harness.evaluation import TAIL
 from orbench.harness.statistics import SIGNIFICANCE
 from orbench.report import table as cells
 from orbench.report.findings import Findings
 from orbench.report.instance_results import InstanceResults
 from orbench.report.standings import MARGIN, Pair, Record, Standings, mean
+from orbench.report.study_tables import seconds_per_day
 from orbench.report.table import EMPTY, Cell, Row, Table
 from orbench.report.verdict import groups
 from orbench.support.progress import counted
@@ -30,10 +30,14 @@ def leaderboard(findings: Findings) -> Table:
         return {"#": str(rank) if rivals else ""} | _solver_row(findings, common, label, leads)
 
     instances = counted(len(common.played_by(*ranking)), "instance")
+    criterion = f"{findings.measure} alone, in which the gaps are too"
+    if findings.measure == SERVED:
+        criterion = (
+            f"what they serve, and by {TIE_BREAKER} where that is level: a gap of at most "
+            f"{MARGIN}% that lies inside its interval, or is on saturated instances"
+        )
     order = (
-        f"Over the {instances} that all of these solvers played. "
-        f"They are ranked by what they serve, and by {TIE_BREAKER} where that is level: a "
-        f"gap of at most {MARGIN}% that lies inside its interval, or is on saturated instances. A "
+        f"Over the {instances} that all of these solvers played. They are ranked by {criterion}. A "
         "lead counts only beyond its interval, which is not corrected for the number of pairs."
     )
     rows = (row(rank, label) for rank, label in enumerate(ranking, start=1))
@@ -56,7 +60,6 @@ def _solver_row(findings: Findings, standings: Standings, label: str, leads: Cel
     baseline = findings.baseline
     everywhere = findings.evaluations(label)
     played = [each.evaluations[label] for each in standings.played_by(label)]
-    times = [each.seconds_per_day or 0.0 for each in played]
     share = None if standings.rivals(label) else mean(each.share for each in played)
     return {
         "solver": label,
@@ -68,10 +71,10 @@ def _solver_row(findings: Findings, standings: Standings, label: str, leads: Cel
         f"over {baseline}": cells.gap(standings.gap(label, baseline)),
         **{
             f"{measure} over {baseline}": cells.gap(standings.gap(label, baseline, measure))
-            for measure in SECONDARY
+            for measure in findings.other_measures
         },
         "gap to bound": cells.percent(standings.gap_to_bound(label)),
-        "CPU per day": cells.duration(median(times) if times else None),
+        "CPU per day": cells.duration(seconds_per_day(standings, label)),
     }
 
 
@@ -88,7 +91,7 @@ def against_published(findings: Findings) -> Table:
                 mark = cells.miss_mark(gap) if findings.method_of(label) == method else ""
                 record = Record.of(group.standings.gaps_to_published(label, method))
                 found[heading, "mean gap"] = cells.gap(gap, mark)
-                found[heading, "below on"] = cells.fraction(record.below, record.instances)
+                found[heading, "below on"] = cells.fraction(record.behind, record.instances)
                 found[heading, "won"] = cells.count(record.wins if gap else None)
                 found[heading, "lost"] = cells.count(record.losses if gap else None)
         return found
@@ -108,14 +111,18 @@ def pair_table(findings: Findings) -> Table:
             "over": pair.other,
             "mean gap": cells.gap(pair.gap, cells.significance_mark(pair.p_value)),
             "Holm p": Cell(p_value, pair.p_value),
-            **{name: cells.gap(standings.gap(pair.solver, pair.other, name)) for name in SECONDARY},
+            **{
+                name: cells.gap(standings.gap(pair.solver, pair.other, name))
+                for name in findings.other_measures
+            },
             ("instances", "won"): cells.count(pair.record.wins),
             ("instances", "unclear"): cells.count(pair.record.unclear),
             ("instances", "lost"): cells.count(pair.record.losses),
         }
 
     note = (
-        "Gaps are over the instances that both played, and the p-value is corrected over all "
+        f"Mean gaps are in {findings.measure}, over the instances that both played, "
+        "and the p-value is corrected over all "
         f"pairs. {_HOLM_NOTE}"
     )
     rows = map(row, standings.pairs)
@@ -137,6 +144,7 @@ def results(findings: Findings) -> Table:
             "solver": label,
             "served": cells.served(each, label),
             **{name: cells.measured(each.estimates[name].get(label)) for name in SECONDARY},
+            **_tail(each, label),
             "episodes": cells.count(evaluation.totals.episodes or None),
             "of demand": cells.percent(evaluation.share),
             f"over {baseline}": over_baseline,
@@ -150,4 +158,17 @@ def results(findings: Findings) -> Table:
         for label in dict.fromkeys([*each.bounds, *Standings([each]).ranking, *each.evaluations])
     )
     note = f"Solvers stand in the order of their rank on the instance. {_CPU_NOTE}"
-    return Table("results", "Results by instance", rows, note, keys=2, grouped=True)
+    tail_note = (
+        f"Gaps, quantiles and CVaR are of {findings.measure}. The worst {TAIL:.0%} of the played "
+        "episodes begin at the quantile, and CVaR is their mean. "
+        "Both need ten days or scenarios among them."
+    )
+    return Table("results", "Results by instance", rows, note, tail_note, keys=2, grouped=True)
+
+
+def _tail(each: InstanceResults, label: str) -> Row:
+    tail = each.evaluations[label].tail(each.measure) if label in each.solvers else None
+    return {
+        f"{TAIL:.0%} quantile": cells.measured(tail and tail.quantile),
+        "CVaR": cells.measured(tail and tail.cvar),
+    }

@@ -1,6 +1,6 @@
 """Compares solvers two by two on some instances, and ranks them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cache, cached_property
 from itertools import combinations, combinations_with_replacement
 from typing import NamedTuple
@@ -18,19 +18,20 @@ class Record(NamedTuple):
     """How a solver did against a rival, counted in instances."""
 
     instances: int
-    above: int  # by any amount
-    below: int
+    ahead: int  # by any amount
+    behind: int
     wins: int  # significant after Holm's correction over the instances
     losses: int
 
     @classmethod
     def of(cls, gaps: Sequence[Estimate]) -> "Record":
+        """From the gap on each instance, in which more is better."""
         adjusted = holm([gap.p_value for gap in gaps])
         significant = [gap for gap, p in zip(gaps, adjusted, strict=True) if p < SIGNIFICANCE]
         return cls(
             instances=len(gaps),
-            above=sum(gap.mean > 0 for gap in gaps),
-            below=sum(gap.mean < 0 for gap in gaps),
+            ahead=sum(gap.mean > 0 for gap in gaps),
+            behind=sum(gap.mean < 0 for gap in gaps),
             wins=sum(gap.mean > 0 for gap in significant),
             losses=sum(gap.mean < 0 for gap in significant),
         )
@@ -52,11 +53,18 @@ class Pair(NamedTuple):
 
 
 class Standings:
-    """Every gap is a mean over those of the instances that both solvers played, in percent."""
+    """Every gap is a mean over those of the instances that both solvers played, in percent.
 
-    def __init__(self, instances: Sequence[InstanceResults]) -> None:
+    Only the solvers `among` the given ones, by default all, are ranked and paired.
+    """
+
+    def __init__(
+        self, instances: Sequence[InstanceResults], among: Collection[str] | None = None
+    ) -> None:
         self.instances = instances
-        self.solvers = sorted({label for each in instances for label in each.solvers})
+        self.measure = instances[0].measure if instances else SERVED
+        labels = {label for each in instances for label in each.solvers}
+        self.solvers = sorted(labels if among is None else labels.intersection(among))
         self.played_by = cache(self._played_by)
         self.gap = cache(self._gap)
         self.p_values = cache(self._p_values)
@@ -69,7 +77,12 @@ class Standings:
                 distinct.setdefault(each.content, each)
         return list(distinct.values())
 
-    def _gap(self, label: str, other: str | None, measure: str = SERVED) -> Estimate | None:
+    def mean_of(self, label: str, measure: str = "") -> Estimate | None:
+        return average(
+            each.estimates[measure or self.measure].get(label) for each in self.played_by(label)
+        )
+
+    def _gap(self, label: str, other: str | None, measure: str = "") -> Estimate | None:
         both = self.played_by(label, other) if other else []
         return average(each.gap(label, other, measure) for each in both)
 
@@ -90,7 +103,7 @@ class Standings:
         """Whether volume is too close to order the two, so that the tie-breaker does."""
         label, other = sorted((label, other))
         gap = self.gap(label, other)
-        if gap is None or abs(gap.mean) > MARGIN:
+        if self.measure != SERVED or gap is None or abs(gap.mean) > MARGIN:
             return False
         if all(each.saturated for each in self.played_by(label, other)):
             return _is_within_margin(gap) or not gap.is_clear
@@ -103,7 +116,7 @@ class Standings:
 
     def deciding_measure(self, label: str, other: str) -> str:
         is_tie = self.are_level(label, other) and self.gap(label, other, TIE_BREAKER)
-        return TIE_BREAKER if is_tie else SERVED
+        return TIE_BREAKER if is_tie else self.measure
 
     def leads(self, label: str, other: str) -> bool:
         """Whether it is the better in the deciding measure, beyond the interval."""
@@ -131,7 +144,7 @@ class Standings:
             return solvers > 1, solvers * len(contents), len(contents)
 
         best = max(filter(None, shared), key=merit, default=frozenset())
-        return Standings([each for each in self.instances if each.content in best])
+        return Standings([each for each in self.instances if each.content in best], self.solvers)
 
     def _who_played(self, contents: frozenset[str]) -> list[str]:
         return [
@@ -172,12 +185,14 @@ class Standings:
 
     def record(self, label: str, other: str) -> Record:
         both = self.played_by(label, other)
-        return Record.of([each.served[label].minus(each.served[other]) for each in both])
+        if not MEASURES[self.measure].more_is_better:
+            label, other = other, label
+        return Record.of([each.compared[label].minus(each.compared[other]) for each in both])
 
     def _p_values(self, label: str, other: str) -> dict[InstanceResults, float]:
         """Of the difference on each instance, adjusted by Holm's method over the instances."""
         raw = {
-            each: each.served[label].minus(each.served[other]).p_value
+            each: each.compared[label].minus(each.compared[other]).p_value
             for each in self.instances
             if {label, other} <= set(each.solvers)
         }

@@ -8,8 +8,9 @@ from orbench.core.measures import MEASURES, SERVED, TIE_BREAKER
 from orbench.core.publication import InstanceTable
 from orbench.harness.statistics import SIGNIFICANCE, Estimate
 from orbench.report.escape import shorten
-from orbench.report.findings import SEEN, Findings, publications
+from orbench.report.findings import SEEN, Findings, Sweep, publications
 from orbench.report.standings import MARGIN, Record, Standings, mean
+from orbench.report.table import measured
 from orbench.support.progress import counted, listed
 
 _MOST_NAMED = 4  # solvers behind the first two
@@ -27,42 +28,63 @@ class Group(NamedTuple):
 
 def groups(findings: Findings) -> list[Group]:
     """Those with results, the most telling first: the largest family, in its own order."""
-    solved = [each for each in findings.instances if each.solvers]
     found = []
-    for family in sorted(publications(), key=lambda family: -len(benchmarks_of(family))):
-        for group in publications()[family].groups:
+    papers = publications() if findings.measure == SERVED else {}
+    for family in sorted(papers, key=lambda family: -len(benchmarks_of(family))):
+        for group in papers[family].groups:
             in_table = findings.instances_of(family, group.table.where)
-            members = [
-                each for each in in_table if each.solvers and each.saturated == group.saturated
-            ]
-            found.append(Group(group.noun, Standings(members), family, group.table, group.against))
+            members = [each for each in in_table if each.saturated == group.saturated]
+            standings = findings.standings_on([each for each in members if each.solvers])
+            found.append(Group(group.noun, standings, family, group.table, group.against))
     placed = {each for group in found for each in group.standings.instances}
-    others = [each for each in solved if each not in placed]
-    found.append(Group("other instance" if placed else "instance", Standings(others)))
-    return [group for group in found if group.standings.instances]
+    others = [each for each in findings.instances if each.solvers and each not in placed]
+    found.append(Group("other instance" if placed else "instance", findings.standings_on(others)))
+    return [group for group in found if group.standings.ranking]
 
 
 def verdict(findings: Findings) -> list[str]:
-    """A paragraph for each group of instances. Only the first goes into detail."""
-    paragraphs = []
-    for number, group in enumerate(groups(findings)):
-        common = group.standings.common
-        leader, *rivals = group.standings.ranking
-        in_detail = number == 0
-        sentences = [_first_two(group, leader, rivals[0] if rivals else None)]
-        if in_detail and rivals and not common.serve_the_same(leader, rivals[0]):
-            sentences += _instance_by_instance(common.record(leader, rivals[0]))
-        for method in group.against:
-            sentences += _against_published(common, leader, method, in_detail)
-        if in_detail:
-            sentences += _details(common, leader, rivals[1:])
-        if unranked := group.standings.unranked:
-            names = listed(list(map(shorten, unranked)))
-            sentences.append(f"Not ranked, for not having played all of these: {names}.")
-        paragraphs.append(" ".join(sentences))
+    """A paragraph for each group of instances, of which only the first goes into detail."""
+    paragraphs = [_paragraph(group, number == 0) for number, group in enumerate(groups(findings))]
     if not paragraphs:
-        return ["No solver has finished an episode, so there is nothing to compare."]
-    return paragraphs + _seen_in_training(findings)
+        episode = "finished an episode" if findings.measure == SERVED else f"any {findings.measure}"
+        return [f"No solver has {episode}, so there is nothing to compare."]
+    paragraphs += [_sweep(sweep, findings) for sweep in findings.sweeps]
+    paragraphs += _seen_in_training(findings)
+    if not findings.store.is_test:
+        paragraphs.append(
+            f"This is the {findings.store.split} split: tune on it, and quote the test."
+        )
+    return paragraphs
+
+
+def _paragraph(group: Group, in_detail: bool) -> str:
+    common = group.standings.common
+    leader, *rivals = group.standings.ranking
+    sentences = [_first_two(group, leader, rivals[0] if rivals else None)]
+    if in_detail and rivals and not common.serve_the_same(leader, rivals[0]):
+        sentences += _instance_by_instance(common.record(leader, rivals[0]))
+    for method in group.against:
+        sentences += _against_published(common, leader, method, in_detail)
+    if in_detail:
+        sentences += _details(common, leader, rivals[1:])
+    if unranked := group.standings.unranked:
+        names = listed(list(map(shorten, unranked)))
+        sentences.append(f"Not ranked, for not having played all of these: {names}.")
+    return " ".join(sentences)
+
+
+def _sweep(sweep: Sweep, findings: Findings) -> str:
+    best, *others = sweep.standings.ranking
+    close = sum(not sweep.standings.common.leads(best, other) for other in others)
+    values = ", ".join(f"{key}={findings.runs[best].parameters[key]}" for key in sweep.keys)
+    text = f"In the sweep of {shorten(sweep.title, 70)}, {shorten(values)} ranks first"
+    text += f" of {len(others) + 1}"
+    text += f", but the data cannot tell it from {close} of the others." if close else "."
+    if sweep.stand_in and len(findings.solvers) > 1:
+        text += " It stands for the sweep against other solvers."
+    if sweep.stand_in and findings.store.is_test:
+        text += " Being picked on the test flatters it, so sweep with --split validation."
+    return text
 
 
 def _first_two(group: Group, leader: str, second: str | None) -> str:
@@ -72,6 +94,8 @@ def _first_two(group: Group, leader: str, second: str | None) -> str:
     if len(instances) == 1:
         where = f"On {shorten(instances[0].instance.name)}"
     gap = standings.gap(leader, second)
+    if standings.measure != SERVED:
+        return f"{where}, {_on_other_measure(standings, leader, second)}."
     if second is None or gap is None:
         share = mean(each.evaluations[leader].share for each in instances)
         served = "nothing" if share is None else f"{share:.1f}% of the demand"
@@ -86,6 +110,24 @@ def _first_two(group: Group, leader: str, second: str | None) -> str:
     else:
         volume = _compare(shorten(leader), shorten(second), gap)
     return f"{where}, {volume}, {_tie_break(standings, leader, second)}."
+
+
+def _on_other_measure(standings: Standings, leader: str, second: str | None) -> str:
+    """With the volume too, since a solver that serves nothing would lead on most others."""
+    measure = standings.measure
+    gap = standings.gap(leader, second)
+    if second is None or gap is None:
+        mean_value = measured(standings.mean_of(leader))
+        return f"the mean {measure} of {shorten(leader)} is {mean_value.text}{mean_value.interval}"
+    if gap.is_clear:
+        direction = "less" if gap.mean < 0 else "more"
+        verb = MEASURES[measure].verb
+        text = f"{shorten(leader)} {verb} {_size(gap)} {direction} than {shorten(second)}"
+        text += _doubt(standings, leader, second)
+    else:
+        text = f"{_compare(shorten(leader), shorten(second), gap)} in {measure}"
+    volume = standings.gap(leader, second, SERVED)
+    return f"{text}. It serves {_signed(volume)}" if volume else text
 
 
 def _doubt(standings: Standings, leader: str, second: str) -> str:
@@ -130,7 +172,7 @@ def _instance_by_instance(record: Record) -> list[str]:
 
 
 def _counts(record: Record, with_tests: bool = True) -> str:
-    counts = f"above on {record.above} and below on {record.below}"
+    counts = f"ahead on {record.ahead} and behind on {record.behind}"
     if not with_tests:
         return counts
     return f"{counts} (significantly on {record.wins} and {record.losses}, after Holm's correction)"
@@ -142,7 +184,7 @@ def _details(standings: Standings, leader: str, others: Sequence[str]) -> list[s
     for label in others[:_MOST_NAMED]:
         measure = standings.deciding_measure(label, leader)
         if gap := standings.gap(label, leader, measure):
-            level = "" if measure == SERVED else " at about equal volume"
+            level = "" if measure == standings.measure else " at about equal volume"
             gaps.append(f"{shorten(label)} {MEASURES[measure].verb} {_signed(gap)}{level}")
     if gaps:
         sentences.append(f"Against {shorten(leader)}: {', '.join(gaps)}.")

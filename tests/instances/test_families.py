@@ -31,6 +31,7 @@ def test_the_papers_instances_and_test_sizes():
         ("vcsd", 10, 100): 6,
         ("vcsd", 500, 500): 9,
         ("vrpsd", 1, 500): 27,
+        ("goodson", 1, 500): 216,
     }
     assert sum(entry.saturated for entry in benchmarks().values()) == 9
 

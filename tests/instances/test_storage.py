@@ -44,6 +44,19 @@ def test_an_instance_of_format_2_opens_whole_and_is_written_the_same(tmp_path):
     assert instance.days[0].closes.tolist() == [math.inf, 20, math.inf]
     assert (instance.demand, instance.metric) == (DemandModel.named("poisson"), "dimacs")
     write_instance(instance, tmp_path / "again.json")
+    assert (tmp_path / "again.json").read_text() == fixture.read_text().replace(
+        '"version":2', '"version":3'
+    )
+
+
+def test_an_instance_of_format_3_opens_whole_and_is_written_the_same(tmp_path):
+    fixture = Path(__file__).parents[1] / "fixtures/instance-v3.json"
+    instance = read_instance(fixture)
+    problem = instance.problem()
+    assert problem.outcomes.tolist() == [[0, 0, 0], [0, 1, 2], [4, 4, 4]]
+    assert problem.probabilities[1].tolist() == [0.25, 0.5, 0.25]
+    assert [(day.label, day.customers) for day in instance.training_days] == [("Monday", 1)]
+    write_instance(instance, tmp_path / "again.json")
     assert (tmp_path / "again.json").read_text() == fixture.read_text()
     assert "Infinity" not in fixture.read_text()
 
@@ -59,7 +72,7 @@ def resigned(content):
     ("edit", "reason"),
     [
         (lambda content: content | {"capacity": 11}, "checksum does not match"),
-        (lambda content: content | {"version": 3}, "version 3.*Upgrade orbench"),
+        (lambda content: content | {"version": 4}, "version 4.*Upgrade orbench"),
         (lambda content: content | {"format": "other"}, "not an orbench-instance file"),
         (lambda content: [content], "not an orbench-instance file"),
         (lambda content: resigned(content | {"capacity": -1}), "capacity must be"),

@@ -142,7 +142,7 @@ def test_counts_of_instances_name_the_correction_that_they_use(workspace):
         store_result(workspace, instance, "gp", 100 + LUCK)
         store_result(workspace, instance, "mine", 100 + LUCK + lead + NOISE)
     # On b the interval of ±0.9 excludes zero, but not after the correction.
-    counts = "above on 3 and below on 1 (significantly on 1 and 0, after Holm's correction)"
+    counts = "ahead on 3 and behind on 1 (significantly on 1 and 0, after Holm's correction)"
     assert f"Instance by instance it is {counts}." in said(workspace)
 
 
@@ -151,7 +151,7 @@ def test_wins_and_losses_against_a_published_method_are_counted(workspace):
         workspace.generate("vrpsd", "*short-q50-*"), (1.1, 1.1, 0.9), strict=True
     ):
         store_result(workspace, instance, "mine", gain * published(instance).served + NOISE)
-    counts = "above on 2 and below on 1 (significantly on 2 and 1, after Holm's correction)"
+    counts = "ahead on 2 and behind on 1 (significantly on 2 and 1, after Holm's correction)"
     assert f"published DecQN by 3.3% ± 0.1: it is {counts}." in said(workspace)
 
 

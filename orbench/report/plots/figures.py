@@ -12,12 +12,12 @@ from orbench.core.instance import Instance
 from orbench.harness.store import Store
 from orbench.report.drawing import GREY, IMAGE_FORMATS, image_bytes, styled
 from orbench.report.escape import shorten
-from orbench.report.plots.episodes import Episode, find_episode, play_episode
+from orbench.report.plots.episodes import Choice, Episode, find_episodes, play_episode, worst_stored
 from orbench.report.plots.maps import Routes, draw_map, positions
 from orbench.report.plots.timeline import draw_timeline
 from orbench.report.provenance import rules_of
 from orbench.report.table import amount, other_measures
-from orbench.solvers.registry import SolverSpec, make_solvers
+from orbench.solvers.registry import make_solvers
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError
 from orbench.support.files import file_stem, write_atomically
@@ -26,6 +26,7 @@ from orbench.support.limits import whole_number
 # In inches.
 _WIDTH = 7.2
 _MAP_HEIGHT = 5.6
+_MOST_SOLVERS = 2
 
 
 def write_plot(
@@ -33,46 +34,47 @@ def write_plot(
     patterns: Sequence[str] = (),
     *,
     trace: Path | None = None,
-    solver: SolverSpec | None = None,
+    solver: Sequence[str] = (),
     parameters: Mapping[str, Any] | None = None,
     day: int | None = None,
-    scenario: int | None = None,
+    scenario: Choice = None,
     seed: int = 0,
     out: Path | None = None,
 ) -> Path:
-    """Draws an episode of `trace`, one that `solver` plays now, or the day. Returns the file."""
+    """Draws episodes of `trace`, or that each `solver` plays now, or the day. Returns the file."""
     if out is not None and (out.is_dir() or out.suffix[1:].lower() not in IMAGE_FORMATS):
         raise InputError(
             f"Cannot draw to {out}. Give --out a file that ends in .png, .pdf or .svg."
         )
-    if (parameters or seed) and (trace is not None or solver is None):
+    if (parameters or seed) and (trace is not None or not solver):
         raise InputError(
             "--param and --seed apply to an episode that is played now. Give --solver and no trace."
         )
-    episode = None
-    if trace is not None:
-        instance, episode = find_episode(
-            store, trace, patterns, None if solver is None else str(solver), day, scenario
+    if len(solver) > _MOST_SOLVERS:
+        raise InputError(
+            f"A plot shows one solver or two, not {len(solver)}. Leave out the others."
         )
-        day = episode["day"]
+    episodes: list[Episode] = []
+    if trace is not None:
+        instance, episodes = find_episodes(store, trace, patterns, solver, day, scenario)
+        day = int(episodes[0]["day"])
     else:
         instance = _only_instance(store, patterns)
-        day = whole_number(f"day of {instance.name}", day or 0, 0, len(instance.days) - 1)
-        if solver is not None:
-            episode = play_episode(
-                store,
-                instance,
-                make_solvers([solver], parameters or {})[0],
-                day,
-                scenario or 0,
-                seed,
-            )
-        elif scenario is not None:
+        whole_number(f"day of {instance.name}", day or 0, 0, len(instance.days) - 1)
+        if scenario is not None and not solver:
             raise InputError("--scenario picks an episode. Add --solver, or name a trace file.")
-    figure = day_figure(instance, day) if episode is None else episode_figure(instance, episode)
+        solvers = make_solvers(solver, parameters or {})
+        if scenario == "worst":
+            day, scenario = worst_stored(store, instance, solvers, day, seed)
+        day = day or 0
+        episodes = [
+            play_episode(store, instance, each, day, scenario or 0, seed) for each in solvers
+        ]
     name = f"{file_stem(instance.name)}-day-{day}"
-    if episode is not None:
-        name += f"-scenario-{episode['scenario']}-{file_stem(_label(episode))}"
+    if episodes:
+        labels = "-".join(file_stem(_label(episode)) for episode in episodes)
+        name += f"-scenario-{episodes[0]['scenario']}-{labels}"
+    figure = episode_figure(instance, *episodes) if episodes else day_figure(instance, day)
     path = out or store.report / "plots" / f"{name}.png"
     write_atomically(path, image_bytes(figure, path.suffix[1:].lower()))
     return path
@@ -91,7 +93,7 @@ def _only_instance(store: Store, patterns: Sequence[str]) -> Instance:
 @styled()
 def day_figure(instance: Instance, day: int) -> Figure:
     figure = Figure(figsize=(_WIDTH, _MAP_HEIGHT + 0.8))
-    demands = instance.demand.mean(instance.days[day].expected_demand)
+    demands = np.multiply(*instance.case(day).demand_table()).sum(axis=1)
     facts = [
         f"customers {len(demands) - 1}",
         f"expected demand {demands.sum():g}",
@@ -112,10 +114,21 @@ def day_figure(instance: Instance, day: int) -> Figure:
 
 
 @styled()
-def episode_figure(instance: Instance, episode: Episode) -> Figure:
+def episode_figure(instance: Instance, *episodes: Episode) -> Figure:
+    """Several stand side by side, on the same scales."""
     timeline_height = min(0.7 + 0.22 * instance.vehicles, 5.0)
-    figure = Figure(figsize=(_WIDTH, _MAP_HEIGHT + timeline_height + 0.8))
-    above, below = figure.subplots(2, height_ratios=(_MAP_HEIGHT, timeline_height))
+    figure = Figure(figsize=(_WIDTH * len(episodes), _MAP_HEIGHT + timeline_height + 0.8))
+    heights = (_MAP_HEIGHT, timeline_height)
+    maps, timelines = figure.subplots(2, len(episodes), height_ratios=heights, squeeze=False)
+    for episode, above, below in zip(episodes, maps, timelines, strict=True):
+        _draw_episode(above, below, instance, episode)
+    longest = max(axes.get_xlim()[1] for axes in timelines)
+    for axes in timelines:
+        axes.set_xlim(right=longest)
+    return figure
+
+
+def _draw_episode(above: Axes, below: Axes, instance: Instance, episode: Episode) -> None:
     demands = np.array([0.0, *episode["demands"]])
     routes = [[stop["node"] for stop in route] for route in episode["routes"]]
     share = f" ({episode['served'] / demands.sum():.1%})" if demands.sum() else ""
@@ -130,7 +143,6 @@ def episode_figure(instance: Instance, episode: Episode) -> Figure:
     )
     _map(above, instance, episode["day"], demands, key, routes)
     draw_timeline(below, instance, episode["day"], episode["routes"])
-    return figure
 
 
 def _label(episode: Episode) -> str:
