@@ -61,6 +61,13 @@ Agent = Callable[[Singles, Bools], ArrayLike]
 """From observations (episodes, size) and masks (episodes, actions) to actions (episodes,)."""
 
 _MOST_ENVIRONMENTS = 100_000
+_METADATA = {"render_modes": ["rgb_array"], "render_fps": 4}
+_FRAME_INCHES = (6.4, 6.4)
+_FRAME_DPI = 100
+_FRAME_KEY = (
+    "Dots grow with the expected demand; pale ones are not visited yet.\n"
+    "Bold lines are trips under way, and a ring is where a vehicle is or is heading."
+)
 _DAYS_FOR_SCALES = 32
 _RULE_FEATURES_OF_VEHICLE = 2
 _RULE_FEATURES_OF_TARGET = 2
@@ -170,9 +177,10 @@ def _observe(
     problem: Problem, observer: Observer, design: Design, state: State
 ) -> tuple[Singles, Ints]:
     """The observations, and the node behind each action. A finished episode has the depot."""
-    observations = np.empty((len(state.vehicle), design.observation_size), np.float32)
+    size = design.observation_size
+    observations = np.empty((len(state.vehicle), size), np.float32)
     nodes = np.empty((len(state.vehicle), design.actions), np.int64)
-    rules_at = design.observation_size - _rule_feature_count(design)
+    rules_at = size - _rule_feature_count(design)
     _observe_all(problem, observer, state, rules_at, observations, nodes)
     return observations, nodes
 
@@ -224,18 +232,19 @@ def _spaces(design: Design) -> tuple[Box, Discrete]:
     return Box(-largest, largest, (design.observation_size,), np.float32), Discrete(design.actions)
 
 
-def _refuse_rendering(render_mode: str | None) -> None:
-    if render_mode is not None:
+def _checked_render_mode(render_mode: str | None) -> str | None:
+    if render_mode not in (None, "rgb_array"):
         raise InputError(
-            f"The environment cannot render as {render_mode!r}. Leave out render_mode; "
-            "`orbench plot` draws episodes."
+            f"The environment cannot render as {render_mode!r}. Use 'rgb_array', or None."
         )
+    return render_mode
 
 
 class _Batch:
     """Episodes of one day."""
 
     def __init__(self, case: Case, design: Design, episodes: int) -> None:
+        self.case = case
         self.problem = case.problem()
         self.observer = make_observer(self.problem, design)
         self.state = blank_state(self.problem, episodes)
@@ -243,11 +252,61 @@ class _Batch:
         self.scenario = blank_scenario(self.problem, episodes)
 
 
+def _frame(batch: _Batch, episode: int, moves: Sequence[tuple[int, int]]) -> np.ndarray:
+    """The episode so far, (height, width, 3), from the vehicle and the node of each decision."""
+    # matplotlib is slow to import, and training seldom asks for a frame.
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    from orbench.report.drawing import GREY, colour, styled
+    from orbench.report.plots.maps import draw_map, positions
+
+    day, state = batch.case.day, batch.state
+    finished: list[list[int]] = [[] for _ in range(batch.problem.vehicles)]
+    under_way = [[DEPOT] for _ in finished]
+    for vehicle, node in moves:
+        under_way[vehicle].append(node)
+        if node == DEPOT:
+            finished[vehicle] += under_way[vehicle]
+            under_way[vehicle] = [DEPOT]
+    points = np.array(positions(day))
+    geographic = batch.case.metric == "haversine" and day.coordinates is not None
+    if geographic:  # the date line must not split the day
+        points[:, 0] = np.unwrap(points[:, 0], period=360)
+    deciding = state.vehicle[episode]
+    title = f"{state.served[episode]:,.6g} served"
+    if deciding == NOBODY:
+        title += " at the end of the day"
+    else:
+        title += f" by time {state.arrival[episode, deciding]:,.1f}"
+
+    with styled():
+        canvas = FigureCanvasAgg(Figure(figsize=_FRAME_INCHES, dpi=_FRAME_DPI))
+        axes = canvas.figure.add_subplot(title=title)
+        unvisited = set(range(1, len(points))).difference(node for _, node in moves)
+        demands = batch.problem.expected_demand
+        draw_map(axes, points, day.ids, demands, finished, geographic=geographic, faded=unvisited)
+        for vehicle, trip in enumerate(under_way):
+            line = points[trip].T
+            axes.plot(*line, color=colour(vehicle), linewidth=2.5)
+            axes.plot(*line[:, -1], "o", color=colour(vehicle), markersize=14, fillstyle="none")
+        axes.set_xlabel(_FRAME_KEY, color=GREY)
+        canvas.draw()
+    return np.array(canvas.buffer_rgba())[..., :3].copy()
+
+
 class _Episodes:
     """Episodes side by side: one batch if they have the same day, and otherwise one for each."""
 
     def __init__(
-        self, source: Source, count: int, targets: int, heatmap: int, driving_cost: float
+        self,
+        source: Source,
+        count: int,
+        targets: int,
+        heatmap: int,
+        *,
+        driving_cost: float,
+        render_mode: str | None,
     ) -> None:
         self._driving_cost = zero_or_more("cost of driving", driving_cost)
         self._instances = _instances(source)
@@ -262,6 +321,10 @@ class _Episodes:
         self._started = np.zeros(count, np.bool_)
         self._nodes = np.full((count, self.design.actions), DEPOT)
         self.ended = np.zeros(count, np.bool_)
+        # By episode, the vehicle and the node of each decision. Only frames need them.
+        self._moves: dict[int, list[tuple[int, int]]] = {}
+        if _checked_render_mode(render_mode):
+            self._moves = {episode: [] for episode in range(count)}
 
     def reset(self, restarting: Mapping[int, np.random.Generator]) -> Singles:
         """Restarts some episodes, each from its generator. Returns all observations."""
@@ -272,9 +335,12 @@ class _Episodes:
         self, actions: ArrayLike, restarting: Mapping[int, np.random.Generator]
     ) -> tuple[Singles, Floats]:
         """Restarts some episodes, and lets the others act. Returns observations and rewards."""
-        if not self._started.all():
-            raise gymnasium.error.ResetNeeded("Call reset() before step().")
+        self._require_reset("step")
         nodes = _pick(self._nodes, actions)
+        if self._moves:
+            vehicles = self._column("vehicle")
+            for episode in np.flatnonzero(~self.ended).tolist():
+                self._moves[episode].append((int(vehicles[episode]), int(nodes[episode])))
         before = self._column("driving")
         before[list(restarting)] = 0.0
         observations = self._play(nodes, np.full(len(nodes), _GOES_ON), restarting)
@@ -288,6 +354,22 @@ class _Episodes:
         columns = {name: self._column(name) for name in ("served", "driving", "vehicle")}
         return {"action_mask": self.masks().astype(np.int8)} | columns
 
+    def frames(self) -> list[np.ndarray]:
+        """A picture of each episode, or none without a render mode."""
+        if not self._moves:
+            gymnasium.logger.warn("Nothing is drawn unless render_mode is 'rgb_array'.")
+            return []
+        self._require_reset("render")
+        frames = []
+        for episode, moves in self._moves.items():
+            number, row = divmod(episode, self._batch_size)
+            frames.append(_frame(self._batches[number], row, moves))
+        return frames
+
+    def _require_reset(self, method: str) -> None:
+        if not self._started.all():
+            raise gymnasium.error.ResetNeeded(f"Call reset() before {method}().")
+
     def _column(self, name: str) -> np.ndarray:
         """A copy of a field of `State`, for all episodes."""
         return np.concatenate([getattr(batch.state, name) for batch in self._batches])
@@ -298,18 +380,20 @@ class _Episodes:
         for episode, generator in restarting.items():
             keys[episode] = key = stream_key(int(generator.integers(MAX_SEED)), Stream.TRAINING)
             self._started[episode] = True
+            if self._moves:
+                self._moves[episode].clear()
             if not self._same_day:
                 _, case = draw_case(self._instances, key)
                 self._batches[episode] = _Batch(case, self.design, episodes=1)
-        observations = np.empty((len(nodes), self.design.observation_size), np.float32)
+        observations = []
         for number, batch in enumerate(self._batches):
             rows = slice(number * self._batch_size, (number + 1) * self._batch_size)
             problem, state = batch.problem, batch.state
             _move(problem, state, batch.morning, batch.scenario, nodes[rows], keys[rows])
-            seen = _observe(problem, batch.observer, self.design, state)
-            observations[rows], self._nodes[rows] = seen
+            seen, self._nodes[rows] = _observe(problem, batch.observer, self.design, state)
+            observations.append(seen)
         self.ended = self._column("vehicle") == NOBODY
-        return observations
+        return np.concatenate(observations)
 
 
 class RoutingEnv(gymnasium.Env):
@@ -325,11 +409,13 @@ class RoutingEnv(gymnasium.Env):
         heatmap: Cells along each side of the map of waiting customers.
         driving_cost: The reward lost for each unit of time on the road. Without a duration limit
             every policy serves everything, and only this tells them apart.
-        render_mode: Only None, as nothing is drawn.
+        render_mode: With `rgb_array`, `render` draws the episode so far.
 
     Raises:
         InputError: For an unknown name, differing fleet sizes, or a number out of range.
     """
+
+    metadata = dict(_METADATA)
 
     def __init__(
         self,
@@ -339,8 +425,10 @@ class RoutingEnv(gymnasium.Env):
         driving_cost: float = 0.0,
         render_mode: str | None = None,
     ) -> None:
-        _refuse_rendering(render_mode)
-        self._episodes = _Episodes(instance, 1, targets, heatmap, driving_cost)
+        self.render_mode = render_mode
+        self._episodes = _Episodes(
+            instance, 1, targets, heatmap, driving_cost=driving_cost, render_mode=render_mode
+        )
         self.design = self._episodes.design
         self.observation_space, self.action_space = _spaces(self.design)
 
@@ -379,6 +467,10 @@ class RoutingEnv(gymnasium.Env):
         """Which actions are allowed, (actions,)."""
         return self._episodes.masks()[0]
 
+    def render(self) -> Any:
+        """A map of the episode so far, as (height, width, 3) bytes; None without a render mode."""
+        return next(iter(self._episodes.frames()), None)
+
     def _info(self) -> dict[str, Any]:
         return {name: values[0] for name, values in self._episodes.info().items()}
 
@@ -392,13 +484,13 @@ class RoutingVectorEnv(gymnasium.vector.VectorEnv):
         targets: How many customers a vehicle chooses from.
         heatmap: Cells along each side of the map of waiting customers.
         driving_cost: The reward lost for each unit of time on the road.
-        render_mode: Only None, as nothing is drawn.
+        render_mode: With `rgb_array`, `render` draws the episode so far.
 
     Raises:
         InputError: For an unknown name, differing fleet sizes, or a number out of range.
     """
 
-    metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}
+    metadata = _METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
     def __init__(
         self,
@@ -409,9 +501,16 @@ class RoutingVectorEnv(gymnasium.vector.VectorEnv):
         driving_cost: float = 0.0,
         render_mode: str | None = None,
     ) -> None:
-        _refuse_rendering(render_mode)
+        self.render_mode = render_mode
         self.num_envs = whole_number("number of environments", num_envs, 1, _MOST_ENVIRONMENTS)
-        self._episodes = _Episodes(instance, self.num_envs, targets, heatmap, driving_cost)
+        self._episodes = _Episodes(
+            instance,
+            self.num_envs,
+            targets,
+            heatmap,
+            driving_cost=driving_cost,
+            render_mode=render_mode,
+        )
         self._generators: dict[int, np.random.Generator] = {}
         self.design = self._episodes.design
         self.single_observation_space, self.single_action_space = _spaces(self.design)
@@ -469,6 +568,10 @@ class RoutingVectorEnv(gymnasium.vector.VectorEnv):
     def action_masks(self) -> Bools:
         """Which actions are allowed, (environments, actions)."""
         return self._episodes.masks()
+
+    def render(self) -> tuple[Any, ...] | None:
+        """What `RoutingEnv.render` gives, for each environment; None without a render mode."""
+        return tuple(self._episodes.frames()) or None
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None:

@@ -1,4 +1,9 @@
+import copy
+import json
+import pickle
 import runpy
+import subprocess
+import sys
 from dataclasses import asdict, replace
 
 import gymnasium
@@ -6,10 +11,10 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from orbench import InputError, Skip, Vehicle
+from orbench import Day, InputError, Skip, Solver, Vehicle
 from orbench.core.policy import play
 from orbench.gym import AgentPolicy, Design, RoutingEnv, RoutingVectorEnv
-from tests.small import EXAMPLES, on_a_line
+from tests.small import EXAMPLES, growing_days, on_a_line
 
 TWO = on_a_line([(3, 8), (-5, 4)], vehicles=2, variability="high", capacity=50, scenarios=20)
 HOURS = {"opens": np.array([0, 10, 0]), "closes": np.array([np.inf, 12, np.inf])}
@@ -42,7 +47,9 @@ def episode(env, seed, choose=lambda mask: mask.argmax()):
     ],
 )
 def test_gymnasium_accepts_it(instance):
-    check_env(gymnasium.make("orbench/Routing-v0", instance=instance, render_mode=None).unwrapped)
+    env = gymnasium.make("orbench/Routing-v0", instance=instance, render_mode=None).unwrapped
+    # Frames are slow, so only the small days are drawn.
+    check_env(env, skip_render_check=isinstance(instance, str))
 
 
 def test_masks_and_rewards_of_a_day_worked_by_hand():
@@ -139,11 +146,94 @@ def test_days_without_a_limit_are_finite_and_can_cost_their_driving(instance):
     np.testing.assert_equal(seen, [observation for observation, _ in steps])
 
 
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+@pytest.mark.parametrize("instance", ["vcsd-very-low-q25", EVERY_RULE])
+def test_a_copy_made_in_mid_episode_goes_on_identically(instance, duplicate):
+    options = {"instance": instance, "render_mode": "rgb_array"}
+    single = gymnasium.make("orbench/Routing-v0", **options)
+    for env, action in ((single, 0), (RoutingVectorEnv(num_envs=2, **options), [0, 1])):
+        env.reset(seed=1)
+        env.step(action)
+        # One plays to the end before the other starts, which shows that they share nothing.
+        own, copied = (
+            [each.step(action) for _ in range(40)] + [each.reset(), each.step(action)]
+            for each in (env, duplicate(env))
+        )
+        np.testing.assert_equal(own, copied)
+
+
+@pytest.mark.parametrize("instance", ["vcsd-very-low-q25", TWO])
+def test_each_frame_shows_its_own_episode_so_far(instance):
+    single = RoutingEnv(instance, render_mode="rgb_array")
+    many = RoutingVectorEnv(instance, num_envs=2, render_mode="rgb_array")
+    episode(single, seed=9)
+    single.reset(seed=1)
+    single.step(1)
+    many.reset(seed=0)
+    many.step([0, 1])
+    first, second = many.render()
+    assert (second.shape, second.dtype) == ((640, 640, 3), np.uint8)
+    assert np.array_equal(single.render(), second)
+    assert not np.array_equal(first, second)
+
+
+def test_a_day_with_only_travel_times_is_drawn_as_it_goes():
+    day = Day(np.array([0.0, 4, 5]), travel_time=1 - np.eye(3))
+    env = RoutingEnv(replace(TWO, days=[day]), render_mode="rgb_array")
+    env.reset(seed=0)
+    morning = env.render()
+    episode(env, seed=0)
+    assert not np.array_equal(env.render(), morning)
+
+
+def test_matplotlib_waits_until_a_frame_is_asked_for():
+    code = (
+        "import sys, orbench.gym\n"
+        "env = orbench.gym.RoutingEnv(render_mode='rgb_array')\n"
+        "env.reset()\n"
+        "env.step(0)\n"
+        "sys.exit('matplotlib' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize("kind", [RoutingEnv, RoutingVectorEnv])
+def test_it_warns_where_it_draws_test_days(caplog, kind):
+    kind(TWO)
+    assert kind("vcsd-low-q25").design.seen_days == ()
+    assert not caplog.text
+    assert len(kind(growing_days(3)).design.seen_days) == 3
+    assert "training draws the 3 days of growing" in caplog.text
+
+
+def test_an_agent_is_marked_on_the_days_that_it_was_trained_on(workspace):
+    week = growing_days(5, scenarios=1)
+    stored = json.dumps(asdict(RoutingEnv(replace(week, days=week.days[:3])).design))
+
+    class First(Solver):
+        name = "first"
+
+        def prepare(self, problem, seed):
+            design = Design(**json.loads(stored))
+            return AgentPolicy(problem, design, lambda _, masks: masks.argmax(axis=1))
+
+    workspace.add(replace(week, name="partly", days=week.days[2:], capacity=7))
+    workspace.add(replace(week, name="other", days=week.days[3:]))
+    seen = {each.instance: each.seen_in_training for each in workspace.solve(First(), jobs=1)}
+    assert seen == {"partly": True, "other": False}
+
+
 def test_misuse_is_refused():
     env = RoutingEnv(TWO)
     with pytest.raises(gymnasium.error.ResetNeeded):
         env.step(0)
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        RoutingEnv(TWO, render_mode="rgb_array").render()
+    with pytest.raises(InputError, match="Use 'rgb_array'"):
+        RoutingEnv(TWO, render_mode="human")
     env.reset()
+    with pytest.warns(UserWarning, match="Nothing is drawn"):
+        assert env.render() is None
     for action in (-1, 11, 0.5):
         with pytest.raises(InputError, match="from 0 to 10"):
             env.step(action)
