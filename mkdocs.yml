@@ -14,6 +14,7 @@ nav:
   - Walks:
       - docs/reproduce.md
       - docs/own-solver.md
+      - docs/study.md
       - docs/dispatch.md
   - Methods:
       - docs/problem.md

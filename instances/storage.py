@@ -84,7 +84,10 @@ def encode_setting(setting: Setting | Instance) -> dict[str, Any]:
     return content | {
         "duration_limit": _encode_limit(setting.duration_limit),
         "demand": _data(setting.demand, DemandModel),
-        "fleet": [_data(van, Vehicle) | {"end": _encode_limit(van.end)} for van in setting.fleet],
+        "fleet": [
+            _data(vehicle, Vehicle) | {"end": _encode_limit(vehicle.end)}
+            for vehicle in setting.fleet
+        ],
     }
 
 
@@ -96,7 +99,7 @@ def _decode_fleet_and_demand(content: dict[str, Any]) -> dict[str, Any]:
     return content | {
         "duration_limit": _decode_limit(content["duration_limit"]),
         "demand": DemandModel(**content["demand"]),
-        "fleet": tuple(Vehicle(**van) for van in content.get("fleet", ())),
+        "fleet": tuple(Vehicle(**vehicle) for vehicle in content.get("fleet", ())),
     }
 
 

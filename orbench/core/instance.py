@@ -258,7 +258,9 @@ class Instance:
         fleet = self.vehicles, self.capacity, self.duration_limit
         rules = {
             "hours": self.setting.has_hours and self._digest_of_days("opens", "closes"),
-            "fleet": [(van.capacity, van.start, van.end) for van in self.setting.fleet],
+            "fleet": [
+                (vehicle.capacity, vehicle.start, vehicle.end) for vehicle in self.setting.fleet
+            ],
             "unload_time": self.unload_time,
             "poisson": self.demand.poisson,
             "distributions": self._distribution_fields

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from orbench.core.day import Day
+from orbench.core.discretisation import Table, stacked, table_of
 from orbench.core.fleet import Vehicle
 from orbench.core.instance import Instance, distances
 from orbench.support.arrays import Floats
@@ -26,6 +28,8 @@ def with_place(
     if day.coordinates is not None:
         location = day.coordinates[beside] if point is None else point
         grown["coordinates"] = np.vstack([day.coordinates, location])
+    if day.outcomes is not None:
+        grown |= _distributions([*_tables(day), table_of(0.0)])
     if day.travel_time is not None:
         further = 0.0
         if beside is None:
@@ -58,7 +62,30 @@ def with_values(instance: Instance, node: int, **values: float | None) -> Instan
             old = getattr(day, array)
             changed[array] = np.full(len(day.ids), _UNSET[array]) if old is None else old.copy()
             changed[array][node] = value
+    if "expected_demand" in changed and day.outcomes is not None:
+        tables = _tables(day)
+        tables[node] = _table_around(instance, node, changed["expected_demand"][node])
+        changed |= _distributions(tables)
     return replace(instance, days=[replace(day, **changed)])
+
+
+def _table_around(instance: Instance, node: int, estimate: float) -> Table:
+    """A pickup's own distribution, scaled to a new estimate. A new one gets the demand model's."""
+    day = instance.days[0]
+    outcomes, probabilities = _tables(day)[node]
+    if not day.expected_demand[node]:
+        (outcomes,), (probabilities,) = instance.demand.table(np.array([estimate]))
+    mean = round(outcomes @ probabilities, 12)
+    return outcomes * (estimate / mean if mean else 0.0), probabilities
+
+
+def _tables(day: Day) -> list[Table]:
+    assert day.outcomes is not None and day.probabilities is not None
+    return list(zip(day.outcomes, day.probabilities, strict=True))
+
+
+def _distributions(tables: list[Table]) -> dict[str, Floats]:
+    return dict(zip(("outcomes", "probabilities"), stacked(tables), strict=True))
 
 
 def fleet_of(instance: Instance) -> tuple[Vehicle, ...]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from orbench.core.problem import DEPOT
+from orbench.dispatch.events import SpareAdded
 from orbench.dispatch.live_day import Event, LiveDay, Vehicle
 from orbench.dispatch.wording import amount, vehicle_name
 from orbench.support.progress import listed
@@ -133,7 +134,8 @@ def compare(day: LiveDay, before: Sequence[Instruction], event: Event, entry: st
             news.insert(0, told)
         elif (told.stop, told.arrival) != (before[index].stop, before[index].arrival):
             news.append(told)
-    changes = _changes(day, before, after, about=getattr(event, "id", None))
+    pickup = None if isinstance(event, SpareAdded) else getattr(event, "id", None)
+    changes = _changes(day, before, after, about=pickup)
     return Answer(entry=entry, time=event.time, instructions=news, changes=changes)
 
 

@@ -7,8 +7,6 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from orbench.core.instance import Instance
 from orbench.dispatch.events import KINDS, Arrived, Started
 from orbench.dispatch.live_day import Entry, LiveDay
@@ -17,9 +15,10 @@ from orbench.instances.storage import decode_instance, encode_instance
 from orbench.solvers.routes.planning import Stop
 from orbench.support.errors import InputError, RunError
 from orbench.support.files import read_sealed, write_sealed
+from orbench.support.locks import file_lock, marker_of
 
 FORMAT = "orbench-dispatch"
-VERSION = 2
+VERSION = 3  # which differs from 2 only in that its instance may be of format 3
 _SECONDS_TO_WAIT = 120  # enough for another entry to compile the search
 _KIND_NAMES = {kind: name for name, kind in KINDS.items()}
 
@@ -33,13 +32,17 @@ _ALWAYS = 12  # the rules below it count twelfths of the capacity
 def locked(path: Path) -> Iterator[None]:
     """Makes writers take turns. The system frees the lock of a process that is killed."""
     real = path.resolve()
+    lock = real.with_name(f".{real.name}.lock")
     try:
-        with FileLock(real.with_name(f".{real.name}.lock"), timeout=_SECONDS_TO_WAIT):
+        with file_lock(lock, _SECONDS_TO_WAIT):
             yield
-    except Timeout:
+    except TimeoutError:
+        stale = (
+            f" If none is running, delete {marker_of(lock)}." if marker_of(lock).exists() else ""
+        )
         raise RunError(
             f"Another command has held {path} for {_SECONDS_TO_WAIT} seconds, so nothing was "
-            "entered. End that command, and try again."
+            f"entered. End that command, and try again.{stale}"
         ) from None
 
 

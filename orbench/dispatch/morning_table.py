@@ -62,7 +62,7 @@ def make_morning_table(
         )
     day = replace(instance.days[0], scenarios=None)
     morning = MorningTable(
-        replace(instance, days=[day]),
+        replace(instance, days=[day], training_days=()),
         details=[{} for _ in day.ids],
         promised=[],
         warnings=[],

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from orbench import Dispatcher, InputError
+from orbench.dispatch.day_file import open_day
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 CROSS = "north,0,50,1", "south,0,-50,2", "east,50,0,4", "west,-50,0,8"
@@ -81,3 +82,26 @@ def test_a_stored_day_is_driven_to_its_end(tmp_path, name):
         arrivals += not told.to_depot
     assert arrivals >= 3
     assert day.summary().collected == 34 + arrivals
+
+
+def test_a_day_of_format_3_keeps_each_pickups_own_distribution(tmp_path):
+    """Its one pickup has 0, 4 or 8, and was corrected from an estimate of 4 to one of 2."""
+    day = Dispatcher(shutil.copy(FIXTURES / "dispatch-v3.json", tmp_path))
+    day.add("New", 6, "1,1")
+    problem = open_day(day.path).problem
+    assert problem.outcomes[1:].tolist() == [[0, 2, 4], [3, 6, 9]]
+    assert problem.probabilities[1:].tolist() == [[0.25, 0.5, 0.25], [0.05, 0.9, 0.05]]
+
+
+def test_entries_are_made_where_flock_is_missing(start, without_flock):
+    day = start(*CROSS, vehicles=4, duration=100)
+    day.cancel("north")
+    assert "north" not in Dispatcher(day.path).waiting
+
+
+def test_a_private_day_stays_private(start):
+    day = start(*CROSS)
+    day.path.chmod(0o600)
+    day.cancel("north")
+    day.undo()
+    assert day.path.stat().st_mode & 0o777 == 0o600
