@@ -26,14 +26,19 @@ def _share(ctx: click.Context, param: click.Parameter, value: str | None) -> flo
         raise click.BadParameter(f"{value!r} is not a share such as 0.3 or 30%.") from None
 
 
-def _roles(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
-    if wrong := [value for value in values if "=" not in value]:
-        raise click.BadParameter(
-            f"{wrong[0]!r} is not of the form ROLE=HEADER, such as demand=Boxes."
-        )
-    return {
-        role.strip().lower(): title for role, title in (value.split("=", 1) for value in values)
-    }
+def _roles(
+    ctx: click.Context, param: click.Parameter, values: tuple[str, ...]
+) -> dict[str, list[str]]:
+    """A repeated role keeps all its headers, which the reader refuses if it has one column."""
+    titles: dict[str, list[str]] = {}
+    for value in values:
+        role, equals, title = value.partition("=")
+        if not equals:
+            raise click.BadParameter(
+                f"{value!r} is not of the form ROLE=HEADER, such as demand=Boxes."
+            )
+        titles.setdefault(role.strip().lower(), []).append(title)
+    return titles
 
 
 # Apart from the rest, because a command may take several fleet sizes.
@@ -56,6 +61,9 @@ _TABLE = (
         "--start",
         metavar="HH:MM",
         help="When the shift begins. Clock times are counted from it, in minutes.",
+    ),
+    click.option(
+        "--date", metavar="YYYY-MM-DD", help="The day to plan, where hours or shifts have dates."
     ),
     click.option(
         "--windows/--no-windows",

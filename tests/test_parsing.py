@@ -3,6 +3,7 @@ import math
 import pytest
 
 from orbench import InputError
+from orbench.support.hours import hour_warning, read_entry_hours
 from orbench.support.parsing import (
     clock_text,
     read_duration,
@@ -119,3 +120,43 @@ def test_unclear_moments_are_refused(typed, start, message):
 
 def test_without_a_limit_a_long_time_is_minutes():
     assert read_moment("1305", "--time", "08:00", math.inf) == 1305
+
+
+@pytest.mark.parametrize(
+    ("opens", "closes", "window"),
+    [
+        ("00:00", "24:00", (0, math.inf)),
+        ("06:00", "12:30", (0, 270)),
+        ("11:00", "01:00", (180, 1020)),
+        (None, "13.05", (0, 305)),
+        (None, 13.05, (0, 13.05)),
+        (12, None, (12, math.inf)),
+        ("90", "305", (90, 305)),
+        ("closed", None, None),
+    ],
+)
+def test_the_hours_of_an_entry(opens, closes, window):
+    assert read_entry_hours(opens, closes, "08:00", 480) == (window, [])
+
+
+def test_a_whole_number_stays_minutes_and_gets_both_readings():
+    window, (warning,) = read_entry_hours(None, "12", "08:00", 480)
+    assert window == (0, 12)
+    assert "08:12" in warning and "--closes 12:00" in warning
+    assert "--time 15:00" in hour_warning("3", "--time", "08:00", 480)
+    assert hour_warning("20", "--time", "08:00", 480) is None
+    assert hour_warning("12", "--time", None, 480) is None
+
+
+@pytest.mark.parametrize(
+    ("opens", "start", "message"),
+    [
+        ("soon", "08:00", "--opens is 'soon'"),
+        ("2026-03-02 09:00", "08:00", "not a time"),
+        ("09:00", None, "without --start"),
+        ("400", "08:00", "closes at 300, before it opens at 400"),
+    ],
+)
+def test_faulty_hours_of_an_entry_are_refused(opens, start, message):
+    with pytest.raises(InputError, match=message):
+        read_entry_hours(opens, "300", start, 480)

@@ -9,7 +9,7 @@ import numpy as np
 from orbench.core.demand import LEVELS
 from orbench.core.instance import Day
 from orbench.instances.readers.contents import Contents, check_customers, check_days
-from orbench.instances.readers.notes import Notes, quoted
+from orbench.instances.readers.notes import Notes
 from orbench.instances.readers.text import decode_text
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError
@@ -22,6 +22,7 @@ from orbench.support.limits import (
     positive_number,
     whole_number,
 )
+from orbench.support.parsing import quoted
 
 _X = 1
 _Y = 2

@@ -4,16 +4,20 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from typing import NamedTuple
 
-from orbench.instances.readers.notes import quoted, some
+from orbench.instances.readers.notes import Notes
 from orbench.instances.readers.numerals import Numerals, marks_in
 from orbench.instances.readers.sheet import MAX_ROWS, Row, Sheet, check_calculated, tidy
 from orbench.support.errors import InputError
-from orbench.support.parsing import MINUTES_PER
+from orbench.support.parsing import MINUTES_PER, is_number, quoted, some
+from orbench.support.progress import counted, listed
 
 # For each role, groups of headers without case, spaces and punctuation. An earlier group wins.
 Synonyms = Mapping[str, Sequence[str]]
+# For each role, the headers that the user named.
+Chosen = Mapping[str, Sequence[str]]
 
 CUSTOMER_COLUMNS: Synonyms = {
     "id": (
@@ -71,6 +75,7 @@ WINDOW_COLUMNS: Synonyms = {
 LIKELY_WINDOW_COLUMNS: Synonyms = {
     "opens": ("open ready",),
     "closes": ("close closed due duedate dueby deadline until",),
+    "hours": ("hours",),
 }
 # The same, but only as a pair.
 PAIRED_WINDOW_COLUMNS: Synonyms = {
@@ -117,7 +122,12 @@ FLEET_COLUMNS: Synonyms = {
         "to until finish availableuntil availableto latest latestend return closes twend twlate",
     ),
     "count": ("count quantity qty numberofvehicles numvehicles numavailable howmany",),
-    "duration": ("duration shiftlength shiftduration maxduration durationlimit",),
+    "duration": (
+        "duration shiftlength shiftduration maxduration durationlimit",
+        "maxtime maxhours",
+    ),
+    "hours": ("hours shift shifthours shifttimes workinghours",),
+    "day": ("day date shiftdate",),
 }
 
 LINK_COLUMNS: Synonyms = {
@@ -151,6 +161,7 @@ LOAD_UNITS = {
 }
 _UNITS = {*MINUTES_PER, *KILOMETRES_PER, "kg", "t", "lb", "lbs", "l", "m3", "units"}
 _UNITS |= {"deg", "degrees"}
+_ROWS_SAMPLED = 200
 _ROLES_OF_A_TABLE = 3
 _REMARKS = ("expected", "estimate", "estimated", "est", "planned", "forecast", "mean", "approx")
 
@@ -214,26 +225,71 @@ class Header:
     def body(self, most: int = MAX_ROWS) -> Iterator[Row]:
         """The rows below the header, without comments and repeats of the header."""
         width = len(self.row.cells)
+        too_long = InputError(
+            f"{self.sheet.name} has more than {most:,} rows, which is the limit. Split it."
+        )
+        if self.sheet.least_rows - self.row.number > most:
+            raise too_long
         for count, row in enumerate(self.sheet.rows(after=self.row.number)):
             if count >= most:
-                raise InputError(
-                    f"{self.sheet.name} has more than {most:,} rows, which is the limit. Split it."
-                )
+                raise too_long
             if row.cells == self.row.cells or (
                 row.cells[0].startswith("# ") and not any(row.cells[1:])
             ):
                 continue
-            if not count and all(
-                cell.strip("()[]-").lower() in ("", *_UNITS) for cell in row.cells
-            ):
+            own = (cell for column, cell in enumerate(row.cells) if column not in row.merged)
+            if not count and all(cell.strip("()[]-").lower() in ("", *_UNITS) for cell in own):
                 self._check_units(row)
                 continue
             if self.sheet.delimiter and any(row.cells[width:]):
-                raise InputError(
-                    f"{self.sheet.at(row)}: {len(row.cells)} cells under a header of {width}. "
-                    f"Put quotation marks around a cell that holds {self.sheet.delimiter!r}."
-                )
+                raise InputError(self._too_wide(row))
             yield row
+
+    def sample(self, role: str) -> list[str]:
+        """The first few cells of a column that are not empty."""
+        cells = (self.cell(row, role) for row in islice(self.body(), _ROWS_SAMPLED))
+        return list(filter(None, cells))
+
+    def check_layout(self, rows: Sequence[Row], amounts: Sequence[str], notes: Notes) -> None:
+        """Names the rows that may not say what they seem to. `amounts` are roles of numbers."""
+        if hidden := [str(row.number) for row in rows if row.hidden]:
+            notes.warn(
+                f"{self.sheet.name} has {counted(len(hidden), 'hidden row')}, read like any other: "
+                f"row {listed(hidden)}. Delete what should not count."
+            )
+        columns = [self.columns[role] for role in amounts if role in self.columns]
+        for row in rows:
+            for column in set(columns).intersection(row.merged):
+                notes.warn(
+                    f"Cells of column {quoted(self.row.cells[column])} are merged, and their "
+                    "number counts for each of the rows. If it is their sum, split it."
+                )
+        if not self.sheet.delimiter:
+            return
+        # Some programs end every row with a delimiter.
+        width = len(self.row.cells)
+        usual = min((len(row.cells) for row in rows if len(row.cells) >= width), default=width)
+        for row in rows:
+            if len(row.cells) > usual:
+                if any(self._may_be_shifted(row, at) for at in (columns, self.columns.values())):
+                    raise InputError(self._too_wide(row))
+                notes.warn(self._too_wide(row))
+
+    def _may_be_shifted(self, row: Row, columns: Collection[int]) -> bool:
+        """Whether a delimiter in some text can have pushed a number out of these columns."""
+        last = max(columns, default=0)
+        has_text = any(
+            " " in cell or (column != self.columns.get("id") and cell and not is_number(cell))
+            for column, cell in enumerate(row.cells[:last])
+        )
+        return has_text and is_number(row.cell(last + 1))
+
+    def _too_wide(self, row: Row) -> str:
+        return (
+            f"{self.at(row)}: {len(row.cells)} cells under a header of {len(self.row.cells)}. "
+            f"Put quotation marks around a cell that holds {self.sheet.delimiter!r}, or delete "
+            "the cell too many."
+        )
 
     def _check_units(self, row: Row) -> None:
         """A row of units below the header is skipped, unless it would change a time or a length."""
@@ -252,9 +308,7 @@ class _Candidate(NamedTuple):
     row: Row
 
 
-def find_header(
-    sheets: Sequence[Sheet], synonyms: Synonyms, chosen: Mapping[str, str]
-) -> Header | None:
+def find_header(sheets: Sequence[Sheet], synonyms: Synonyms, chosen: Chosen) -> Header | None:
     """The row that names the most roles, under any delimiter and on any sheet."""
     scored = [
         _Candidate(len(matching_columns(row, synonyms, chosen)), sheet, row)
@@ -277,18 +331,23 @@ def find_header(
             "Save the right one as a file of its own or, for customers, choose with --sheet."
         )
     candidates = matching_columns(row, synonyms, chosen)
-    check_chosen(sheet, row, chosen, candidates)
+    check_chosen(sheet, row, chosen)
     for role, columns in candidates.items():
         check_single(sheet, row, role, columns, has_flag=synonyms is CUSTOMER_COLUMNS)
     return Header(sheet, row, {role: columns[0] for role, columns in candidates.items()})
 
 
-def check_chosen(sheet: Sheet, row: Row, chosen: Mapping[str, str], found: Collection[str]) -> None:
-    for role, title in chosen.items():
-        if title and role not in found:
+def check_chosen(sheet: Sheet, row: Row, chosen: Chosen) -> None:
+    for title in chain.from_iterable(chosen.values()):
+        if not _titled(row, [title]):
             raise InputError(
                 f"{sheet.at(row)}: no column {quoted(title)}. Choose from: {some(row.cells, 30)}."
             )
+
+
+def _titled(row: Row, titles: Sequence[str]) -> list[int]:
+    wanted = {tidy(title).casefold() for title in titles}
+    return [column for column, cell in enumerate(row.cells) if cell.casefold() in wanted]
 
 
 def check_single(sheet: Sheet, row: Row, role: str, columns: list[int], has_flag: bool) -> None:
@@ -300,19 +359,10 @@ def check_single(sheet: Sheet, row: Row, role: str, columns: list[int], has_flag
         )
 
 
-def matching_columns(
-    row: Row, synonyms: Synonyms, chosen: Mapping[str, str]
-) -> dict[str, list[int]]:
+def matching_columns(row: Row, synonyms: Synonyms, chosen: Chosen) -> dict[str, list[int]]:
     """For each role that a row names, the columns that fit it best."""
     titles = {column: cell for column, cell in enumerate(row.cells) if any(map(str.isalpha, cell))}
-    found = {
-        role: [
-            column
-            for column, cell in enumerate(row.cells)
-            if title and cell.casefold() == tidy(title).casefold()
-        ]
-        for role, title in chosen.items()
-    }
+    found = {role: _titled(row, given) for role, given in chosen.items()}
     taken = {column for columns in found.values() for column in columns}
     known = {role: [set(group.split()) for group in groups] for role, groups in synonyms.items()}
     every_name = {name for groups in known.values() for group in groups for name in group}

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from orbench.core.demand import DemandModel
 from orbench.core.instance import Day
 from orbench.instances.readers.columns import Header
-from orbench.instances.readers.notes import quoted
 from orbench.instances.readers.sheet import Row
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError
 from orbench.support.limits import MAX_CUSTOMERS, MAX_DAYS
+from orbench.support.parsing import quoted
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,12 +1,12 @@
-"""The day column of a history: dates in any common spelling, or plain labels."""
+"""Dates in any common spelling, and the labels of the days of a history."""
 
 import re
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, timedelta
 
-from orbench.instances.readers.notes import quoted
 from orbench.support.errors import InputError
+from orbench.support.parsing import quoted
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _TIME = re.compile(r"(?:t|,? +)\d{1,2}:\d\d.*$")
@@ -22,13 +22,33 @@ def day_labels(places: Mapping[str, str], order: str | None) -> dict[str, str]:
 
     Dates become YYYY-MM-DD. Dates and numbers are sorted; other labels keep the file's order.
     """
-    readings = {text: _readings(text, order) for text in places}
-    if not any(readings.values()) and not any(_NUMERIC.fullmatch(text) for text in places):
+    if not any(_readings(text, order) or _NUMERIC.fullmatch(text) for text in places):
         if all(re.fullmatch(r"\d{1,18}(?:[.,]0+)?", text) for text in places):
             numbers = {text: int(re.split("[.,]", text)[0]) for text in places}
             return {text: str(numbers[text]) for text in sorted(places, key=numbers.__getitem__)}
         first: dict[str, str] = {}
         return {text: first.setdefault(text.casefold(), text) for text in places}
+    dates = read_dates(places, order, lone=True)
+    if len(places) == 1 and len(set(_readings(next(iter(places)), order).values())) > 1:
+        return {text: text for text in places}
+    return {text: dates[text].isoformat() for text in sorted(places, key=dates.__getitem__)}
+
+
+def label_date(label: str) -> date | None:
+    """The date of a day whose label is one."""
+    return date.fromisoformat(label) if re.fullmatch(r"\d{4}-\d\d-\d\d", label) else None
+
+
+def is_date(text: str) -> bool:
+    return bool(_readings(text, None))
+
+
+def read_dates(places: Mapping[str, str], order: str | None, lone: bool) -> dict[str, date]:
+    """The date of each text, all in one order of day and month. `places` says where each stands.
+
+    With `lone`, nothing depends on a date that has no others beside it, so any reading will do.
+    """
+    readings = {text: _readings(text, order) for text in places}
     orders = set(_ORDERS)
     for text, dates in readings.items():
         if not dates:
@@ -41,17 +61,14 @@ def day_labels(places: Mapping[str, str], order: str | None) -> dict[str, str]:
                 "dates above. Write all as YYYY-MM-DD."
             )
         orders &= set(dates)
-    labels = {}
     for text, dates in readings.items():
         meanings = sorted({dates[each].isoformat() for each in orders})
-        if meanings[1:] and len(places) > 1:
+        if meanings[1:] and not (lone and len(places) == 1):
             raise InputError(
                 f"{places[text]}: {quoted(text)} can be {' or '.join(meanings)}. "
                 "Give --date-order dmy or mdy."
             )
-        # Nothing depends on the date of a lone day.
-        labels[text] = text if meanings[1:] else meanings[0]
-    return dict(sorted(labels.items(), key=lambda item: item[1]))
+    return {text: dates[min(orders)] for text, dates in readings.items()}
 
 
 def _readings(text: str, order: str | None) -> dict[str, date]:

@@ -1,5 +1,6 @@
 """The vehicles of an import: from flags, from what the file says, or from a table of their own."""
 
+import datetime
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,28 +9,27 @@ from typing import NamedTuple
 from orbench.core.instance import Vehicle
 from orbench.instances.readers.columns import FLEET_COLUMNS, Header, find_header
 from orbench.instances.readers.contents import Contents
-from orbench.instances.readers.hours import TimeCells, closes_next_day, depot_closes, is_night
-from orbench.instances.readers.notes import Notes, quoted, some
+from orbench.instances.readers.dates import is_date, read_dates
+from orbench.instances.readers.hours import TimeColumns, choose_date, depot_closes
+from orbench.instances.readers.notes import Notes
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.sheet import Row
 from orbench.instances.readers.workbook import as_sheets, open_file
 from orbench.support.errors import InputError
+from orbench.support.hours import Hours, Range, Time, Window, Workday, sets_no_limit, split_hours
 from orbench.support.limits import MAX_VEHICLES, positive_number, whole_number
 from orbench.support.parsing import (
     HALF_DAY,
     MINUTES_PER,
     MINUTES_PER_DAY,
     clock_text,
+    is_number,
+    quoted,
+    some,
     spelled_duration,
-    time_of_day,
 )
 
-
-class Fleet(NamedTuple):
-    """The vehicles as the user gave them, before the file's limit and the depot's hours apply."""
-
-    vehicles: Sequence["_Vehicle"]
-    unit: str = ""  # of the capacities, if their header names one
+_USUAL_START = 8 * 60
 
 
 class _Vehicle(NamedTuple):
@@ -39,14 +39,40 @@ class _Vehicle(NamedTuple):
     end: float | None
 
 
-def read_fleet(contents: Contents, options: ImportOptions, notes: Notes) -> Fleet:
-    """Equal vehicles, or a table with the columns id, capacity, start and end, each optional."""
+class Fleet(NamedTuple):
+    """The vehicles as the user gave them, before the file's limit and the depot's hours apply."""
+
+    vehicles: Sequence[_Vehicle]
+    unit: str = ""  # of the capacities, if their header names one
+
+    @property
+    def shifts(self) -> list[Window]:
+        """Half a day stands for a shift that the depot's hours will end."""
+        return [Window(each.start, each.end or each.start + HALF_DAY) for each in self.vehicles]
+
+
+def read_fleet(
+    contents: Contents, date: datetime.date | None, options: ImportOptions, notes: Notes
+) -> Fleet:
+    """Equal vehicles, or those of a table. `date` is that of the customers, if they have one."""
     if options.fleet is None:
         count = options.vehicles or contents.vehicles
         numbers = range(1, 1 + whole_number("number of vehicles", count, 1, MAX_VEHICLES))
         capacity = positive_number("capacity", options.capacity or contents.capacity)
         return Fleet([_Vehicle(str(number), capacity, 0.0, options.duration) for number in numbers])
     path = Path(options.fleet)
+    header = _find_header(path, options, notes)
+    rows = [row for row in header.body(most=MAX_VEHICLES) if not _is_total(header, row)]
+    if not rows:
+        raise InputError(f"{path} has no vehicles below its header. Add a row for each.")
+    header.check_layout(rows, ["capacity"], notes)
+    vehicles = _FleetTable(header, rows, contents, date, options=options, notes=notes).vehicles()
+    if header.ignored():
+        notes.add(f"Ignored columns of {path.name}: {some(header.ignored())}.")
+    return Fleet(vehicles, header.load_unit("capacity") if "capacity" in header.columns else "")
+
+
+def _find_header(path: Path, options: ImportOptions, notes: Notes) -> Header:
     sheets = as_sheets(open_file(path, options.encoding, notes), path)
     header = find_header(sheets, FLEET_COLUMNS, {})
     if header is None:
@@ -54,72 +80,117 @@ def read_fleet(contents: Contents, options: ImportOptions, notes: Notes) -> Flee
             f"{path} has no header that names a fleet's columns. "
             "Start it with a row such as id,capacity,start,end."
         )
-    rows = [row for row in header.body(most=MAX_VEHICLES) if not row.is_named_total()]
-    if not rows:
-        raise InputError(f"{path} has no vehicles below its header. Add a row for each.")
-    table = _FleetTable(header, rows, contents, options)
-    fleet: dict[str, _Vehicle] = {}
-    first_rows: dict[str, int] = {}
-    for count, row in enumerate(rows, 1):
-        for vehicle in table.copies(row, table.vehicle(row, count), MAX_VEHICLES - len(fleet)):
-            if vehicle.id in fleet:
-                raise InputError(
-                    f"{header.at(row)}: the id {quoted(vehicle.id)} is also on row "
-                    f"{first_rows[vehicle.id]}. Give each vehicle its own."
-                )
-            fleet[vehicle.id] = vehicle
-            first_rows[vehicle.id] = row.number
-    if header.ignored():
-        notes.add(f"Ignored columns of {path.name}: {some(header.ignored())}.")
-    unit = header.load_unit("capacity") if "capacity" in header.columns else ""
-    return Fleet(list(fleet.values()), unit)
+    # A column "shift" can hold names, and one called "date" the day of purchase.
+    shifts = [cell for cell in header.sample("hours") if split_hours(cell) != (("", ""),)]
+    if {"start", "end"} & set(header.columns) or all(split_hours(cell) is None for cell in shifts):
+        header = header.without("hours")
+    if not all(map(is_date, header.sample("day"))):
+        header = header.without("day")
+    return header
+
+
+def _is_total(header: Header, row: Row) -> bool:
+    """A row with a shift of its own is a vehicle."""
+    return row.is_named_total() and not (header.cell(row, "start") or header.cell(row, "hours"))
 
 
 class _FleetTable:
     def __init__(
-        self, header: Header, rows: Sequence[Row], contents: Contents, options: ImportOptions
+        self,
+        header: Header,
+        rows: Sequence[Row],
+        contents: Contents,
+        date: datetime.date | None,
+        *,
+        options: ImportOptions,
+        notes: Notes,
     ) -> None:
         self._header = header
+        self._rows = rows
         self._options = options
-        self._capacity = options.capacity or contents.capacity
+        self._notes = notes
+        self._default_capacity = options.capacity or contents.capacity
         self._has_default_end = contents.header is None or depot_closes(contents, options)
-        delimiter = header.sheet.delimiter
         self._numerals = header.numerals(rows, ["capacity"], options.decimal)
-        times = [header.cell(row, role) for row in rows for role in ("start", "end")]
-        self._times = TimeCells(times, delimiter, options, contents.on_globe)
-        if self._times.has_clock_times and options.start is None:
-            starts = (self._times.clock(header.cell(row, "start")) for row in rows)
-            earliest = min((start for start in starts if start is not None), default=8 * 60)
+        for row in rows:
+            header.check_calculated(row)
+        columns = TimeColumns(header, rows, ("start", "end"), contents.on_globe, options)
+        self._hours = self._with_dates(list(map(columns.hours, rows)))
+        if columns.notation.has_clock_times and options.start is None:
+            starts = [each.opens for hours in self._hours for each in hours if each.opens]
+            earliest = min((time.minutes for time in starts if time.on_clock), default=_USUAL_START)
             raise InputError(
                 f"{header.sheet.name}: the shifts are clock times, which are counted from the "
                 f"start of the day. Give it, as in --start {clock_text(earliest)}."
             )
-        self._origin = time_of_day(options.start or "") or 0.0
+        columns.warn_of_whole_hours(self._hours, "shifts end", notes)
+        date = choose_date(self._hours, date, f"{header.sheet.name}: the shifts", options)
+        self._workday = Workday.of(options.start, [Window()], date)
 
-    def vehicle(self, row: Row, count: int) -> _Vehicle:
+    def _with_dates(self, hours: list[Hours]) -> list[Hours]:
+        """A column of dates gives each shift the date on which it starts."""
         header = self._header
+        texts = [header.cell(row, "day") for row in self._rows]
+        places = {text: header.at(row) for text, row in zip(texts, self._rows, strict=True) if text}
+        if len(places) < 2 and self._options.date is None:
+            return hours
+        dates = read_dates(places, self._options.date_order, lone=False)
+
+        def dated(shift: Range, text: str) -> Range:
+            if text and shift.opens and shift.opens.on_clock and not shift.dates:
+                return shift._replace(opens=shift.opens._replace(date=dates[text]))
+            return shift
+
+        return [
+            tuple(dated(shift, text) for shift in shifts)
+            for shifts, text in zip(hours, texts, strict=True)
+        ]
+
+    def vehicles(self) -> list[_Vehicle]:
+        header = self._header
+        fleet: list[_Vehicle] = []
+        first_rows: dict[str, int] = {}
+        absent = []
+        for count, (row, hours) in enumerate(zip(self._rows, self._hours, strict=True), 1):
+            name = str(header.cell(row, "id") if "id" in header.columns else count)
+            if not name:
+                raise InputError(
+                    f"{header.at(row)}: the id is empty. Fill it in or delete the row."
+                )
+            shifts = [shift for each in hours if (shift := self._shift(row, name, each))]
+            if not shifts:
+                absent.append(name)
+                continue
+            start, end = max(shifts, key=lambda shift: (shift[1] or math.inf) - shift[0])
+            if shifts[1:]:
+                self._notes.warn(f"A vehicle has one shift, so {quoted(name)} keeps its longest.")
+            capacity = self._capacity(row, name)
+            for each in self._names(row, name, most=MAX_VEHICLES - len(fleet)):
+                if first_rows.setdefault(each, row.number) != row.number:
+                    raise InputError(
+                        f"{header.at(row)}: the id {quoted(each)} is also on row "
+                        f"{first_rows[each]}. Give each vehicle its own."
+                    )
+                fleet.append(_Vehicle(each, capacity, start, end))
+        if not fleet:
+            raise InputError(
+                f"{header.sheet.name}: no vehicle works that day. Check the shifts and --date."
+            )
+        if absent := [name for name in dict.fromkeys(absent) if name not in first_rows]:
+            self._notes.add(f"Left out the vehicles without a shift on the day: {some(absent)}.")
+        return fleet
+
+    def _capacity(self, row: Row, name: str) -> float:
         where = self._header.at(row)
-        header.check_calculated(row)
-        name = header.cell(row, "id") if "id" in header.columns else str(count)
-        if not name:
-            raise InputError(f"{where}: the id is empty. Fill it in or delete the row.")
-        capacity = self._capacity
-        if text := header.cell(row, "capacity"):
+        capacity = self._default_capacity
+        if text := self._header.cell(row, "capacity"):
             capacity = self._numerals.read(text, f"{where}: the capacity")
         if not capacity:
             remedy = "Correct it or delete the row" if text else "Fill it in, or give --capacity"
             raise InputError(f"{where}: {quoted(name)} has no capacity. {remedy}.")
-        start = self._start(row)
-        end = self._end(row, start)
-        if end is not None and end <= start:
-            raise InputError(
-                f"{where}: the shift of {quoted(name)} ends at {header.cell(row, 'end') or end}, "
-                f"which is not after its start at {header.cell(row, 'start') or 'the beginning'}. "
-                "Correct the row."
-            )
-        return _Vehicle(str(name), float(capacity), start, end)
+        return float(capacity)
 
-    def copies(self, row: Row, vehicle: _Vehicle, most: int) -> list[_Vehicle]:
+    def _names(self, row: Row, name: str, most: int) -> list[str]:
         """A row with a count stands for so many vehicles, which are numbered."""
         where = self._header.at(row)
         count = self._numerals.read(self._header.cell(row, "count") or "1", f"{where}: the count")
@@ -128,64 +199,113 @@ class _FleetTable:
                 f"{where}: the count is {count:g}. It must be a whole number above 0, "
                 f"and a fleet has at most {MAX_VEHICLES:,} vehicles."
             )
-        numbered = [vehicle._replace(id=f"{vehicle.id}-{at + 1}") for at in range(int(count))]
-        return numbered if count > 1 else [vehicle]
+        return [f"{name}-{at + 1}" for at in range(int(count))] if count > 1 else [name]
 
-    def _number(self, row: Row, role: str) -> float | None:
-        if not (text := self._header.cell(row, role)):
-            return None
-        what = f"{self._header.at(row)}: the {role}"
-        return self._times.number(text, what, self._header.unit(role, MINUTES_PER))
-
-    def _start(self, row: Row) -> float:
-        if (clock := self._times.clock(self._header.cell(row, "start"))) is None:
-            return self._number(row, "start") or 0.0
-        since = (clock - self._origin) % MINUTES_PER_DAY
-        if clock < self._origin and since >= HALF_DAY:
+    def _shift(self, row: Row, name: str, shift: Range) -> tuple[float, float | None] | None:
+        """Its start, and its end unless that is left to the customers' file. None on other days."""
+        where = self._header.at(row)
+        who = f"Vehicle {quoted(name)} (row {row.number})"
+        workday = self._workday
+        opens, closes = shift
+        end = None
+        if shift.dates:
+            start, last = workday.place(shift, who, self._notes.warn)
+            starts_today = shift.dates[0] == workday.date
+            if last <= 0 or not (starts_today or (start < HALF_DAY and (closes or start >= 0))):
+                return None
+            if opens and start < 0 and starts_today:
+                raise self._too_early(row, opens)
+            start = max(start, 0.0)
+            end = last if closes else None
+        else:
+            start = self._start(row, opens)
+            if closes and closes.on_clock:
+                first = Time("", workday.start + start, on_clock=True)
+                first = opens if opens and opens.on_clock else first
+                end = start + workday.closing(first, closes, who, self._notes.warn) - first.minutes
+            elif closes:
+                end = closes.minutes
+        end = self._limited(row, who, start, end)
+        if end is not None and end <= start:
             raise InputError(
-                f"{self._header.at(row)}: this shift starts at {clock_text(clock)}, before "
-                f"the day does at {self._options.start}. Give --start {clock_text(clock)}."
+                f"{where}: the shift of {quoted(name)} ends at {closes.text if closes else end}, "
+                f"which is not after its start at {opens.text if opens else 'the beginning'}. "
+                "Correct the row."
             )
+        return start, end
+
+    def _start(self, row: Row, time: Time | None) -> float:
+        if time is None or not time.on_clock:
+            return time.minutes if time else 0.0
+        since = (time.minutes - self._workday.start) % MINUTES_PER_DAY
+        if time.minutes < self._workday.start and since >= HALF_DAY:
+            raise self._too_early(row, time)
         return since
 
-    def _end(self, row: Row, start: float) -> float | None:
+    def _too_early(self, row: Row, start: Time) -> InputError:
+        clock = clock_text(start.minutes)
+        return InputError(
+            f"{self._header.at(row)}: this shift starts at {clock}, before the day does at "
+            f"{self._options.start}. Give --start {clock}."
+        )
+
+    def _limited(self, row: Row, who: str, start: float, end: float | None) -> float | None:
+        """The end of a shift, within the row's duration, and from --duration if it has neither."""
         header = self._header
-        where = self._header.at(row)
-        if (clock := self._times.clock(text := header.cell(row, "end"))) is not None:
-            first = (self._origin + start) % MINUTES_PER_DAY
-            overnight = not clock or closes_next_day(first, clock, is_night(self._origin, 0))
-            return start + clock - first + overnight * MINUTES_PER_DAY
-        if (end := self._number(row, "end")) is not None:
+        text = header.cell(row, "duration")
+        given = self._options.duration
+        if end is None and text:
+            return start + self._duration(row)
+        if end is None:
+            if header.cell(row, "end").lower() in ("none", "inf"):
+                return math.inf
+            if given is None and not self._has_default_end:
+                raise InputError(
+                    f"{header.at(row)}: the shift has no end. Fill it in, or give --duration."
+                )
+            return None if given is None else start + float(given)
+        if sets_no_limit(text):
+            if given is not None and start + given < end:
+                self._notes.warn(
+                    "--duration holds only for vehicles without an end, and some shifts are "
+                    "longer. To limit them, add a column 'duration' to the fleet."
+                )
             return end
-        if length := header.cell(row, "duration"):
-            if (minutes := spelled_duration(length)) is not None:
-                return start + minutes
-            unit = header.unit("duration", MINUTES_PER) or 1.0
-            return start + unit * self._numerals.read(length, f"{where}: the duration")
-        if text.lower() in ("none", "inf"):
-            return math.inf
-        if self._options.duration is not None:
-            return start + float(self._options.duration)
-        if not self._has_default_end:
-            raise InputError(f"{where}: the shift has no end. Fill it in, or give --duration.")
-        return None
+        length = self._duration(row)
+        # Beside a shift from 08:00 to 16:00, a plain 8 or 7.5 is its hours.
+        is_plain = is_number(text) and not header.unit("duration", MINUTES_PER)
+        if is_plain and self._options.start and length <= MINUTES_PER_DAY / 60 < end - start:
+            length *= 60
+            if start + length != end:
+                self._notes.warn(
+                    f"The duration {quoted(text)} counts as hours. For minutes, add 'min'."
+                )
+        if start + length >= end or math.isclose(start + length, end):
+            return end
+        self._notes.warn(
+            f"{who} has a duration of {length:g}, which is less than its shift. "
+            "The shift is cut to that, from its start."
+        )
+        return start + length
+
+    def _duration(self, row: Row) -> float:
+        text = self._header.cell(row, "duration")
+        if (minutes := spelled_duration(text)) is not None:
+            return minutes
+        unit = self._header.unit("duration", MINUTES_PER) or 1.0
+        return unit * self._numerals.read(text, f"{self._header.at(row)}: the duration")
 
 
 def settle_shifts(
-    fleet: Fleet,
-    duration: float | None,
-    depot_hours: Sequence[float],
-    overruled: bool,
-    notes: Notes,
+    fleet: Fleet, duration: float | None, depot: Window, overruled: bool, notes: Notes
 ) -> list[Vehicle]:
     """The vehicles with the file's limit where they have none, and within the depot's hours."""
-    opens, closes = depot_hours
     settled = []
     narrowed = False
     for name, capacity, stated_start, stated_end in fleet.vehicles:
-        start = max(stated_start, opens)
+        start = max(stated_start, depot.opens)
         if stated_end is None:
-            end = min(start + (duration or math.inf), closes)
+            end = min(start + (duration or math.inf), depot.closes)
             if math.isinf(end):
                 raise InputError(
                     f"The shift of vehicle {quoted(name)} has no end. Give --duration."
@@ -193,7 +313,7 @@ def settle_shifts(
         elif overruled:
             end = start + stated_end
         else:
-            end = min(stated_end, closes)
+            end = min(stated_end, depot.closes)
             narrowed |= (start, end) != (stated_start, stated_end)
         if end <= start:
             raise InputError(

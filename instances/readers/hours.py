@@ -1,102 +1,169 @@
-"""Opening hours and shifts: numbers as they stand, and clock times counted from a start."""
+"""The opening hours of an import: from a file's cells to one window for each customer."""
 
+import datetime
 import math
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from orbench.core.instance import Day
-from orbench.instances.readers.columns import Header
-from orbench.instances.readers.contents import Contents, check_window
-from orbench.instances.readers.notes import Notes, quoted, some
-from orbench.instances.readers.numerals import Numerals, is_number, marks_in
+from orbench.core.instance import Day, Vehicle
+from orbench.instances.readers.columns import WINDOW_COLUMNS, Header
+from orbench.instances.readers.contents import Contents
+from orbench.instances.readers.dates import is_date, label_date, read_dates
+from orbench.instances.readers.notes import Notes
+from orbench.instances.readers.numerals import Numerals, marks_in
 from orbench.instances.readers.options import ImportOptions
-from orbench.instances.readers.sheet import Exact, Row, check_calculated
-from orbench.support.arrays import Floats
+from orbench.instances.readers.sheet import Row, check_calculated
+from orbench.instances.readers.travel import Travel, service_times
 from orbench.support.errors import InputError
-from orbench.support.parsing import HALF_DAY, MINUTES_PER, MINUTES_PER_DAY, clock_text, time_of_day
-from orbench.support.progress import counted
+from orbench.support.hours import (
+    Ends,
+    Hours,
+    Notation,
+    Range,
+    Time,
+    Window,
+    Workday,
+    date_in,
+    split_ends,
+    split_hours,
+)
+from orbench.support.parsing import MINUTES_PER, clock_text, quoted, some
+from orbench.support.progress import counted, listed
 
-_ROLES = ("opens", "closes", "hours")
-_NO_LIMIT = ("", "-", "\u2013", "na", "n/a", "none", "null", "nan", "any", "anytime", "inf")
-_ALL_DAY = (*_NO_LIMIT, "all day", "24/7", "24h")
-_DATE = re.compile(r"^\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:T|,? +)(?!00:00(:00)?$)")
-_DOTTED = re.compile(r"\d\d?[.,]\d\d")
-_RANGE = re.compile(r" *(?:[-\u2013\u2014]|\bto\b|\buntil\b|\bbis\b) *", re.IGNORECASE)
-_DAWN = 4 * 60
-_EVENING = 18 * 60
-_LONGEST_NIGHT = 16 * 60
+_ALWAYS: Hours = (Range(None, None),)
+_HOURS_PER_DAY = 24
+_MOST_NAMED = 50
+# Spreadsheets give a time without a date one of their first days.
+_FIRST_REAL_YEAR = 1905
 
 
-def is_time(text: str) -> bool:
-    return text.lower() in _NO_LIMIT or is_number(text) or _spelled_clock(text) is not None
+class OpeningHours(NamedTuple):
+    """As the file writes them. There are no days if they do not count."""
+
+    days: Sequence[Sequence[Hours]] = ()  # by node
+    dates: Sequence[datetime.date | None] = ()
 
 
-def _spelled_clock(text: str) -> float | None:
-    """The minutes after midnight of a text that is a time of day and cannot be a number."""
-    return None if is_number(text) else time_of_day(_DATE.sub("", text))
-
-
-class TimeCells:
-    """Reads the time columns of a table, whose cells tell together what 8.30 or 0830 is."""
+class TimeColumns:
+    """Reads the columns of a table that hold ranges of time: opening hours, or shifts."""
 
     def __init__(
-        self, cells: Iterable[str], delimiter: str, options: ImportOptions, on_globe: bool
+        self,
+        header: Header,
+        rows: Sequence[Row],
+        roles: Ends,
+        on_globe: bool,
+        options: ImportOptions,
     ) -> None:
-        filled = [cell for cell in cells if cell.lower() not in _NO_LIMIT]
-        numbers = [cell for cell in filled if is_number(cell)]
-        self._numerals = Numerals(marks_in(numbers), delimiter, options.decimal)
-        self._start = None if options.start is None else time_of_day(options.start)
-        spelled = any(_spelled_clock(cell) is not None for cell in filled)
-        likely = spelled or on_globe or options.start is not None
-
-        def all_match(pattern: str | re.Pattern[str]) -> bool:
-            return all(
-                re.fullmatch(pattern, cell) and time_of_day(cell) is not None for cell in numbers
-            )
-
-        self._dotted = spelled or (likely and all_match(_DOTTED))
-        self._compact = any(re.fullmatch(r"0\d{3}", cell) for cell in numbers) and (
-            likely and all_match(r"\d{3,4}")
+        """`roles` are those of the two ends, for which a column of `hours` can stand."""
+        self._header = header
+        self._options = options
+        self._roles = ("hours", "hours") if "hours" in header.columns else roles
+        self.ends = {row.number: self._split(row) for row in rows}
+        cells = [text for found in self.ends.values() for ends in found or () for text in ends]
+        self._numerals = Numerals(marks_in(cells), header.sheet.delimiter, options.decimal)
+        counts_minutes = on_globe or options.start is not None
+        self.notation = Notation(cells, counts_minutes, self._dates(rows))
+        self.titles = some(
+            header.title(role) for role in dict.fromkeys(self._roles) if role in header.columns
         )
-        self.has_clock_times = any(self.clock(cell) is not None for cell in filled)
+        self._counts_minutes = counts_minutes
 
-    def clock(self, text: str) -> float | None:
-        """The minutes after midnight, if the cell is a time of day."""
-        dotted = self._dotted and _DOTTED.fullmatch(text) and not isinstance(text, Exact)
-        return time_of_day(text) if dotted or self._compact else _spelled_clock(text)
+    def _split(self, row: Row) -> Sequence[Ends] | None:
+        opens, closes = (self._header.cell(row, role) for role in self._roles)
+        return split_hours(opens) if "hours" in self._roles else split_ends(opens, closes)
 
-    def number(self, text: str, what: str, unit: float | None) -> float | None:
-        """The time in a cell that is no time of day, or None for no limit."""
-        check_calculated(text, what)
-        if text.lower() in _NO_LIMIT:
-            return None
-        if not is_number(text):
+    def _dates(self, rows: Sequence[Row]) -> dict[str, datetime.date | None]:
+        places = {
+            date: self._header.at(row)
+            for row in rows
+            for ends in self.ends[row.number] or ()
+            for date in map(date_in, ends)
+            if date
+        }
+        if not places:
+            return {}
+        # The dates of a day column can settle the order of day and month.
+        days = {self._header.cell(row, "day"): self._header.at(row) for row in rows}
+        places |= {text: where for text, where in days.items() if is_date(text)}
+        dates = read_dates(places, self._options.date_order, lone=self._options.date is None)
+        return {
+            text: date if date.year >= _FIRST_REAL_YEAR else None for text, date in dates.items()
+        }
+
+    def hours(self, row: Row) -> Hours:
+        header = self._header
+        for role in self._roles:
+            check_calculated(header.cell(row, role), header.at(row))
+        if (ends := self.ends[row.number]) is None:
             raise InputError(
-                f"{what} is {quoted(text)}, which is not a time. "
-                "Write it as in 08:30, or as a number; leave it empty for no limit."
+                f"{header.at(row)}: the hours {quoted(header.cell(row, 'hours'))} cannot be read. "
+                "Write them as in 08:00-12:00, add a second range after a comma, or write 'closed'."
             )
+        roles = [role if role in header.columns else self._roles[0] for role in self._roles]
+        titles = [quoted(header.title(role)) if role in header.columns else "" for role in roles]
+        opens, closes = (f"{header.at(row)}: the time in column {title}" for title in titles)
+        numbers = [partial(self._number, role) for role in roles]
+        return self.notation.hours(ends, (opens, closes), numbers)
+
+    def _number(self, role: str, text: str, what: str) -> float:
+        unit = None if role == "hours" else self._header.unit(role, MINUTES_PER)
         value = self._numerals.read(text, what)
-        among_clock_times = self.has_clock_times or unit == MINUTES_PER["h"]
-        if among_clock_times and self._start is not None and 0 < value <= 24:
+        among_clock_times = self.notation.has_clock_times or unit == MINUTES_PER["h"]
+        if among_clock_times and self._options.start is not None and 0 < value <= _HOURS_PER_DAY:
             raise InputError(
                 f"{what} is {quoted(text)}, which can be a time of day or a time since the start. "
                 "Write it as in 08:30."
             )
         return value * (unit or 1.0)
 
+    def warn_of_whole_hours(self, every: Iterable[Hours], verb: str, notes: Notes) -> None:
+        """Numbers such as 8 and 16 are minutes since the start, and look like hours of the day."""
+        latest = max(
+            (each.closes.minutes for hours in every for each in hours if each.closes), default=0
+        )
+        if (
+            self._counts_minutes
+            and not self.notation.has_clock_times
+            and 0 < latest <= _HOURS_PER_DAY
+        ):
+            notes.warn(
+                f"The numbers in {self.titles} count as minutes since the start, so all {verb} "
+                f"within {latest:g} minutes. If they are times of day, write them as in 08:30."
+            )
 
-def closes_next_day(first: float, last: float, at_night: bool) -> bool:
-    """Whether two times of day, the last the smaller, are more likely a night than a mistake."""
-    length = last + MINUTES_PER_DAY - first
-    return last < first and (length <= _LONGEST_NIGHT if at_night else length < HALF_DAY)
 
+def choose_date(
+    every: Iterable[Hours], known: datetime.date | None, what: str, options: ImportOptions
+) -> datetime.date | None:
+    """The day of --date, or else `known` if it fits, or else the only one that the hours allow."""
+    dated = {each for hours in every for each in hours if each.dates}
+    if options.date is not None or not dated:
+        return label_date(options.date or "") or known
+    named = sorted({date for each in dated for date in each.dates})
+    shift = Window(0.0, options.duration or math.inf)
 
-def is_night(start: float, length: float) -> bool:
-    return not _DAWN <= start < _EVENING or (
-        math.isfinite(length) and start + length > MINUTES_PER_DAY
+    def meets(date: datetime.date) -> Iterator[bool]:
+        workday = Workday.of(options.start, [shift], date)
+        for each in dated:
+            times = [workday.since(time) for time in each if time and time.date]
+            yield workday.meets(Window(times[0], times[-1]))
+
+    if known and (known in named or any(meets(known))):
+        return known
+    # A night's hours can all lie after its midnight.
+    candidates = {*named, named[0] - datetime.timedelta(days=1)}
+    fitting = [date for date in candidates if all(meets(date))]
+    for dates in (fitting, named):
+        if len(dates) == 1:
+            return dates[0]
+    raise InputError(
+        f"{what} have dates from {named[0]} to {named[-1]}. "
+        f"Say which day to plan, as in --date {named[0]}."
     )
 
 
@@ -107,161 +174,166 @@ def depot_closes(contents: Contents, options: ImportOptions) -> bool:
     return any(contents.header.cell(contents.rows[0][0], role) for role in ("closes", "hours"))
 
 
-def read_windows(
-    contents: Contents, options: ImportOptions, shift_end: float, notes: Notes
-) -> list[Floats]:
-    """Each day's opening and closing times, (nodes, 2). The list is empty if they do not count."""
-    windows = None
-    if contents.header is not None:
-        windows = _table_windows(contents, contents.header, options, shift_end, notes)
+def read_hours(contents: Contents, options: ImportOptions, notes: Notes) -> OpeningHours:
+    header = contents.header
+    roles = [role for role in WINDOW_COLUMNS if header and role in header.columns]
+    rows = [row for day in contents.rows for row in day]
+    if header and any(header.cell(row, role) for row in rows for role in roles):
+        if options.windows:
+            return _table_hours(contents, header, options, notes)
+        columns = some(header.title(role) for role in roles)
+        notes.add(f"Left out the opening hours in {columns}. Give --windows to use them.")
     elif contents.windows is not None and options.windows is True:
-        windows = [contents.windows]
+        ranges = [[Time(f"{time:g}", time) for time in pair] for pair in contents.windows.tolist()]
+        return OpeningHours([[(Range(*ends),) for ends in ranges]], [None])
     elif contents.windows is not None:
         notes.add("Ignored the customers' time windows. Give --windows to use them.")
-    if not windows:
-        if options.windows is True:
-            notes.warn(
-                "--windows is given, and the file has no opening hours. In a table, name their "
-                "columns 'opens' and 'closes', or point to them with --column opens=HEADER and "
-                "--column closes=HEADER."
-            )
-        return []
-    if len({tuple(hours[0].tolist()) for hours in windows}) > 1:
-        raise InputError(
-            "The depot's hours differ from day to day, and an instance has one shift for all days. "
-            "Make them equal, or keep one day with --day."
+    elif options.windows is True:
+        notes.warn(
+            "--windows is given, and the file has no opening hours. In a table, name their "
+            "columns 'opens' and 'closes', or point to them with --column opens=HEADER and "
+            "--column closes=HEADER."
         )
-    limited = sum(int((hours[1:] != (0, math.inf)).any(axis=1).sum()) for hours in windows)
-    origin = f", with times counted from {options.start}" if options.start else ""
-    notes.add(f"Opening hours: kept for {counted(limited, 'customer')}{origin}.")
-    return windows
+    return OpeningHours()
 
 
-def with_windows(day: Day, windows: Floats) -> Day:
-    """The depot's hours are left out, since they limit the shifts instead."""
-    opens, closes = windows[1:].T
-    return replace(day, opens=np.r_[0, opens], closes=np.r_[math.inf, closes])
-
-
-def _table_windows(
-    contents: Contents, header: Header, options: ImportOptions, shift_end: float, notes: Notes
-) -> list[Floats] | None:
-    roles = [role for role in _ROLES if role in header.columns]
-    if not any(header.cell(row, role) for day in contents.rows for row in day for role in roles):
-        return None
-    columns = some(header.title(role) for role in roles)
-    if not options.windows:
-        notes.add(f"Left out the opening hours in {columns}. Give --windows to use them.")
-        return None
-    texts = [[_texts(header, row, options, notes) for row in day] for day in contents.rows]
-    every_text = (text for day in texts for pair in day for text in pair)
-    cells = TimeCells(every_text, header.sheet.delimiter, options, contents.on_globe)
-    if cells.has_clock_times and options.start is None:
-        problem = f"opening hours in {columns} are clock times, which need the start of the shift"
+def _table_hours(
+    contents: Contents, header: Header, options: ImportOptions, notes: Notes
+) -> OpeningHours:
+    rows = [row for day in contents.rows for row in day]
+    columns = TimeColumns(header, rows, ("opens", "closes"), contents.on_globe, options)
+    if columns.notation.has_clock_times and options.start is None:
+        problem = (
+            f"opening hours in {columns.titles} are clock times, which need the start of the shift"
+        )
         if options.windows is True:
             raise InputError(f"{header.sheet.name}: the {problem}. Give it, as in --start 08:00.")
         notes.warn(
             f"Going on without opening hours: the {problem}. To keep them, give it, as in "
             "--start 08:00."
         )
-        return None
-    reader = _WindowReader(header, cells, time_of_day(options.start or "") or 0.0, shift_end)
-    windows = [
-        np.array([reader.window(row, pair) for row, pair in zip(rows, pairs, strict=True)])
-        for rows, pairs in zip(contents.rows, texts, strict=True)
+        closed = {number for number, ends in columns.ends.items() if ends == ()}
+        days = [[() if row.number in closed else _ALWAYS for row in day] for day in contents.rows]
+        return OpeningHours(days, [None] * len(days)) if closed else OpeningHours()
+    days = [list(map(columns.hours, day)) for day in contents.rows]
+    columns.warn_of_whole_hours((hours for day in days for hours in day), "close", notes)
+    what = f"{header.sheet.name}: the opening hours"
+    dates = [
+        choose_date(hours, label_date(day.label), what, options)
+        for day, hours in zip(contents.days, days, strict=True)
     ]
-    closing_times = np.concatenate([hours[:, 1] for hours in windows])
-    latest = closing_times[np.isfinite(closing_times)].max(initial=0)
-    in_minutes = options.start is not None or contents.on_globe
-    if in_minutes and not cells.has_clock_times and 0 < latest <= 24:
-        notes.warn(
-            f"The numbers in {columns} count as minutes since the start, so all close within "
-            f"{latest:g} minutes. If they are times of day, write them as in 08:30."
-        )
-    return windows
+    return OpeningHours(days, dates)
 
 
-def _texts(header: Header, row: Row, options: ImportOptions, notes: Notes) -> Sequence[str]:
-    """The opening and the closing time of a row, from two columns or from a range in one."""
-    if "hours" not in header.columns:
-        return header.cell(row, "opens"), header.cell(row, "closes")
-    text = header.cell(row, "hours")
-    where = header.at(row)
-    check_calculated(text, where)
-    if text.lower() in _ALL_DAY:
-        return "", ""
-    parts = _RANGE.split(text)
-    if len(parts) == 2 and all(map(is_time, parts)):
-        return _ends_of_range(*parts)
-    problem = f"{where}: the opening hours {quoted(text)} are not one range such as 08:00-12:00."
-    if options.windows is True:
-        raise InputError(f"{problem} Write them so, or leave the cell empty.")
-    notes.warn(f"{problem} The plan takes this place as always open.")
-    return "", ""
-
-
-def _ends_of_range(opens: str, closes: str) -> tuple[str, str]:
-    """In a range, 9-17 and 9-5 are hours of the day, and the pm of 1-5 pm holds for both."""
-    first = time_of_day(opens)
-    last = time_of_day(closes)
-    if first is None or last is None:
-        return opens, closes
-    if opens.isdecimal() and closes.isdecimal() and last < first <= HALF_DAY:
-        closes += " pm"
-    elif "p" in closes.lower() and (afternoon := time_of_day(f"{opens} pm")) and afternoon < last:
-        opens += " pm"
-    return f"{opens}h" if is_number(opens) else opens, f"{closes}h" if is_number(closes) else closes
-
-
-class _WindowReader:
-    def __init__(self, header: Header, cells: TimeCells, start: float, shift_end: float) -> None:
-        self._header = header
-        self._cells = cells
-        self._start = start
-        self._at_night = is_night(start, shift_end)
-        self._length = shift_end if math.isfinite(shift_end) else HALF_DAY
-
-    def window(self, row: Row, texts: Sequence[str]) -> tuple[float, float]:
-        """When a place opens and closes, since the start."""
-        first, last = map(self._cells.clock, texts)
-        opens, closes = self._since_start(first, last)
-        if first is None:
-            opens = self._number(row, "opens", texts[0]) or 0.0
-        if last is None:
-            given = self._number(row, "closes", texts[1])
-            closes = math.inf if given is None else given
-        if first is not None or opens:
-            check_window(self._header.at(row), opens, closes, texts)
-        if closes < 0 and self._header.cell(row, "id").lower() == "depot":
+def depot_window(
+    contents: Contents, hours: OpeningHours, shifts: list[Window], start: str | None, notes: Notes
+) -> Window:
+    """The depot's hours, which limit the shifts."""
+    windows = set()
+    for number, (day, date) in enumerate(zip(hours.days, hours.dates, strict=True)):
+        who = f"The depot {contents.where(number, 0)}"
+        workday = Workday.of(start, shifts, date)
+        found = workday.windows(day[0], who, notes.warn)
+        if not found or found[0].closes < 0:
             raise InputError(
-                f"{self._header.at(row)}: the depot closes before the shift starts at "
-                f"{clock_text(self._start)}. Correct the row or --start."
+                f"{who} is closed when the shift starts, and does not open during it. "
+                "Correct its hours, --start or --date."
             )
-        return max(opens, 0.0), max(closes, 0.0)
+        windows.add(_from_zero(found[0]))
+        if found[1:]:
+            notes.add(f"{who} is open more than once. Kept {_shown(found[0], start, workday)}.")
+    if len(windows) > 1:
+        raise InputError(
+            "The depot's hours differ from day to day, and an instance has one shift for all days. "
+            "Make them equal, or keep one day with --day."
+        )
+    return windows.pop() if windows else Window()
 
-    def _number(self, row: Row, role: str, text: str) -> float | None:
-        header = self._header
-        role = role if role in header.columns else "hours"
-        if not text:
-            return None
-        what = f"{header.at(row)}: the time in column {quoted(header.title(role))}"
-        unit = None if role == "hours" else header.unit(role, MINUTES_PER)
-        return self._cells.number(text, what, unit)
 
-    def _since_start(self, first: float | None, last: float | None) -> tuple[float, float]:
-        """Of hours that repeat daily, those that cover the most of the shift."""
-        if last == 0:
-            last = MINUTES_PER_DAY  # Nobody closes at the start of the day.
-        known = [time for time in (first, last) if time is not None] or [0.0]
-        opens = known[0]
-        closes = known[-1]
-        if self._at_night and closes_next_day(opens, closes, at_night=True):
-            closes += MINUTES_PER_DAY
-        days = (0, 1, -1) if self._at_night and opens <= closes else (0,)
-        offsets = [day * MINUTES_PER_DAY - self._start for day in days]
+def customer_windows(
+    contents: Contents,
+    hours: OpeningHours,
+    travel: Travel,
+    fleet: Sequence[Vehicle],
+    *,
+    start: str | None,
+    notes: Notes,
+) -> list[dict[int, Window]]:
+    """For each day, the window of each customer who is not closed, by node."""
+    shifts = {Window(vehicle.start, vehicle.end) for vehicle in fleet}
+    days: list[dict[int, Window]] = []
+    closed = []
+    several = []
+    for number, (day, written, date) in enumerate(zip(travel.days, *hours, strict=True)):
+        workday = Workday.of(start, shifts, date)
+        outward, back = travel.legs(day)
+        ways = zip(outward.tolist(), (back + service_times(day)).tolist(), strict=True)
+        days.append({})
+        for node, (lead, tail) in enumerate(ways, 1):
+            who = contents.where(number, node)
+            found = workday.windows(written[node], who, notes.warn)
+            best = max(found, key=partial(workday.overlap, lead=lead, tail=tail), default=None)
+            # A window that is over becomes time 0, which a place at the depot could still meet.
+            if best is None or (best.closes < 0 and not lead):
+                closed.append(who)
+                continue
+            days[-1][node] = _from_zero(best)
+            if found[1:] or written[node][1:]:
+                several.append(f"{_shown(best, start, workday)} for {who}")
+    _describe(days, hours, closed, several, start=start, notes=notes)
+    return days
 
-        def covered(offset: float) -> float:
-            return min(closes + offset, self._length) - max(opens + offset, 0)
 
-        offset = max(offsets, key=covered)
-        return opens + offset, closes + offset
+def _describe(
+    days: Sequence[Mapping[int, Window]],
+    hours: OpeningHours,
+    closed: list[str],
+    several: list[str],
+    *,
+    start: str | None,
+    notes: Notes,
+) -> None:
+    if not any(days):
+        raise InputError("Every customer is closed. Check the opening hours, --start and --date.")
+    limited = sum(window != Window() for day in days for window in day.values())
+    origin = f", with times counted from {start}" if start else ""
+    date = hours.dates[0]
+    if date and len(days) == 1 and any(each.dates for node in hours.days[0] for each in node):
+        origin += f" on {date}"
+    notes.add(f"Opening hours: kept for {counted(limited, 'customer')}{origin}.")
+    if several:
+        notes.add(f"Of several windows a place keeps the best: {listed(several, _MOST_NAMED)}.")
+    if closed:
+        notes.warn(f"Left out as closed on the day: {listed(closed, _MOST_NAMED)}.")
+
+
+def _from_zero(window: Window) -> Window:
+    return Window(max(window.opens, 0.0), max(window.closes, 0.0))
+
+
+def _shown(window: Window, start: str | None, workday: Workday) -> str:
+    if math.isinf(window.closes):
+        return "all day"
+    if start is None:
+        return f"{window.opens:g}-{window.closes:g}"
+    return "-".join(clock_text(workday.start + time) for time in window)
+
+
+def with_windows(day: Day, windows: Mapping[int, Window]) -> Day:
+    """The day of the depot and the customers that have a window."""
+    nodes = [0, *windows]
+    opens, closes = np.array([Window(), *windows.values()]).T
+    if len(nodes) == len(day.ids):
+        return replace(day, opens=opens, closes=closes)
+    service = None if day.service_time is None else day.service_time[nodes]
+    return Day(
+        expected_demand=day.expected_demand[nodes],
+        coordinates=None if day.coordinates is None else day.coordinates[nodes],
+        travel_time=None if day.travel_time is None else day.travel_time[np.ix_(nodes, nodes)],
+        service_time=service if service is not None and service.any() else None,
+        scenarios=None if day.scenarios is None else day.scenarios[:, nodes],
+        ids=[day.ids[node] for node in nodes],
+        label=day.label,
+        opens=opens,
+        closes=closes,
+    )

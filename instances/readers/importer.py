@@ -1,5 +1,6 @@
 """Recognises a file by its content, and makes an instance of it and the user's options."""
 
+import datetime
 import math
 import os
 import re
@@ -11,9 +12,17 @@ from orbench.core.instance import Instance
 from orbench.instances.families import layout_of
 from orbench.instances.readers.authors import read_days
 from orbench.instances.readers.contents import Contents
+from orbench.instances.readers.dates import label_date
 from orbench.instances.readers.demand import choose_demand
 from orbench.instances.readers.fleet import read_fleet, settle_shifts
-from orbench.instances.readers.hours import depot_closes, read_windows, with_windows
+from orbench.instances.readers.hours import (
+    OpeningHours,
+    customer_windows,
+    depot_closes,
+    depot_window,
+    read_hours,
+    with_windows,
+)
 from orbench.instances.readers.notes import Note, Notes
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.plausibility import (
@@ -31,6 +40,7 @@ from orbench.instances.readers.vrplib import is_vrplib, read_vrplib
 from orbench.instances.readers.workbook import as_sheets, open_file
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError
+from orbench.support.limits import MAX_MAGNITUDE
 
 __all__ = ["ImportOptions", "Imported", "Place", "read_file"]
 
@@ -76,18 +86,25 @@ def read_file(path: str | os.PathLike[str], options: ImportOptions | None = None
     days = [with_service(day, options.service) for day in travel.days]
     service = describe_service(days, options.service, notes)
     trips = [travel.round_trips(day) for day in days]
+    if (longest := max(times.max(initial=0) for times in trips)) > MAX_MAGNITUDE:
+        raise InputError(
+            f"A round trip takes {longest:.3g}, beyond the limit of {MAX_MAGNITUDE:g}. "
+            "Check --speed and the units."
+        )
 
-    # The shifts tell which day a clock time means, and then the depot's hours limit the shifts.
-    fleet = read_fleet(contents, options, notes)
-    ends = [vehicle.end for vehicle in fleet.vehicles if vehicle.end is not None]
-    depot_hours = [0.0, math.inf]
-    if windows := read_windows(contents, options, max(ends, default=math.inf), notes):
-        depot_hours = windows[0][0].tolist()
-        days = list(map(with_windows, days, windows))
+    # The shifts tell which day the depot's hours mean, and then those hours limit the shifts.
+    hours = read_hours(contents, options, notes)
+    fleet = read_fleet(contents, _date(contents, hours), options, notes)
+    depot_hours = depot_window(contents, hours, fleet.shifts, options.start, notes)
     duration, origins = _default_duration(contents, options, trips[0])
     # The depot's hours are all that a benchmark file says of the shift, so a flag replaces them.
     overruled = contents.header is None and options.duration is not None and options.fleet is None
     vehicles = settle_shifts(fleet, duration, depot_hours, overruled, notes)
+    if hours.days:
+        windows = customer_windows(
+            contents, hours, travel._replace(days=days), vehicles, start=options.start, notes=notes
+        )
+        days = list(map(with_windows, days, windows))
 
     source = {"file": path.name, "format": contents.format, **contents.source, **travel.source}
     source["service"] = service
@@ -120,6 +137,7 @@ def read_file(path: str | os.PathLike[str], options: ImportOptions | None = None
     far_off = check_places(contents, notes)
     note_too_far(contents, instance, trips, far_off, notes)
     places = list_places(contents, far_off[0], notes)
+    planned = set(days[0].ids)
     warnings = (*notes.first_warnings(), *concerns(instance))
     warning_notes = [Note(f"Warning: {warning}", kind="warning") for warning in warnings]
     return Imported(
@@ -127,7 +145,7 @@ def read_file(path: str | os.PathLike[str], options: ImportOptions | None = None
         notes=(Note(contents_note(contents, path)), *notes.lines, *warning_notes),
         warnings=warnings,
         start=options.start,
-        places=places,
+        places=tuple(place for place in places if place.id in planned),
         headers=headers_by_role(contents.header),
         demand_unit=contents.header.load_unit("demand") if contents.header else "",
     )
@@ -174,6 +192,13 @@ def _check_options(contents: Contents, path: Path, options: ImportOptions) -> No
     if missing:
         flags = " and ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
         raise InputError(f"{path} does not describe the whole fleet and shift. Give {flags}.")
+
+
+def _date(contents: Contents, hours: OpeningHours) -> datetime.date | None:
+    """That of a file of one day, if it has one."""
+    if contents.days[1:]:
+        return None
+    return hours.dates[0] if hours.dates else label_date(contents.days[0].label)
 
 
 def _default_duration(

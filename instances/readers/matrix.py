@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbench.core.instance import Day
+from orbench.core.instance import EARTH_RADIUS_KM, Day
 from orbench.instances.readers.columns import (
     KILOMETRES_PER,
     LINK_COLUMNS,
@@ -20,8 +20,8 @@ from orbench.instances.readers.columns import (
     words_of,
 )
 from orbench.instances.readers.contents import Contents
-from orbench.instances.readers.notes import Notes, quoted, some
-from orbench.instances.readers.numerals import Numerals, is_number, marks_in
+from orbench.instances.readers.notes import Notes
+from orbench.instances.readers.numerals import TravelTimes
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.plausibility import chord_kilometres, on_unit_sphere
 from orbench.instances.readers.replies import read_reply
@@ -31,20 +31,26 @@ from orbench.instances.readers.workbook import as_sheets, open_file
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError
 from orbench.support.limits import MAX_CUSTOMERS
-from orbench.support.parsing import MINUTES_PER
+from orbench.support.parsing import MINUTES_PER, is_number, quoted, some, spelled_duration
 from orbench.support.progress import counted
 
 _LEFT_OUT = ("", "-")
 _NO_WAY = ("null", "none", "na", "n/a", "#n/a", "nan", "inf", "infinity", "\u221e")
 _UNIT_NAMES = {MINUTES_PER[name]: name for name in ("seconds", "minutes", "hours")}
 _UNIT_IN_TITLE = re.compile(r"(?:^|\bin |\bunits?:? |[(\[])([a-z]+)\b(?!')")
+_MOST_PLACES = MAX_CUSTOMERS + 1
 _FARTHEST_FROM_REPLY_KM = 1.0
+_SAME_POINT_KM = 0.1  # a service moves each point to a road
+_CLEARLY_NEARER = 3
+_FAR_APART_KM = 0.5
+_FAR_APART_SHARE = 0.25  # of the extent of a day on a plane
 
 
 class _Matrix(NamedTuple):
     times: Floats  # by place number; NaN where left out, infinite where there is no direct way
     shape: str
     minutes_per_unit: float | None  # if the file names its unit
+    spelled: bool = False  # as in 0:07:30, so that the times are minutes whatever a flag says
 
 
 class _Places:
@@ -122,12 +128,12 @@ def matrix_times(
 ) -> list[Floats]:
     """For each day, the (nodes, nodes) times from row to column."""
     places = _Places(contents.days)
-    if len(places.ids) > MAX_CUSTOMERS + 1:
+    if len(places.ids) > _MOST_PLACES:
         raise InputError(
             f"The days name {len(places.ids):,} places, and a matrix can cover "
-            f"{MAX_CUSTOMERS + 1:,}. Import fewer."
+            f"{_MOST_PLACES:,}. Import fewer."
         )
-    times, shape, unit = _read(path, places, contents, options, notes)
+    times, shape, unit, spelled = _read(path, places, contents, options, notes)
     np.fill_diagonal(times, np.nan)
     given = times > 0  # The unused half of a triangle is left empty or filled with zeros.
     if not (given & given.T).any():
@@ -135,7 +141,9 @@ def matrix_times(
         shape += ", the same in both directions"
     np.fill_diagonal(times, 0.0)
     unit = MINUTES_PER[options.matrix_unit] if options.matrix_unit else unit
-    if unit is None:
+    if spelled:
+        measure = "read as hours:minutes:seconds. The shift and all other times are in minutes"
+    elif unit is None:
         measure = "in the unit of the duration limit"
     else:
         times *= unit
@@ -152,7 +160,48 @@ def matrix_times(
                 f"{path} has no travel time from {start} to {end}. "
                 "Add it, or write null if there is no direct way."
             )
+    for number, matrix in enumerate(days):
+        _check_zeros(matrix, number, path, contents, notes)
     return days
+
+
+def _check_zeros(times: Floats, day: int, path: Path, contents: Contents, notes: Notes) -> None:
+    """A service answers with zeros if it moved the places to one point at the edge of its map."""
+    points = contents.days[day].coordinates
+    assert points is not None
+    if contents.on_globe:
+        points = on_unit_sphere(points) * EARTH_RADIUS_KM
+        far = _FAR_APART_KM
+    else:
+        far = _FAR_APART_SHARE * float(np.ptp(points, axis=0).max())
+    apart = []
+    for start, row in enumerate(times):
+        ends = np.flatnonzero(row == 0)
+        gaps = np.linalg.norm(points[ends] - points[start], axis=1)
+        if gaps.max() > far:
+            apart.append((gaps.max(), start, int(ends[gaps.argmax()])))
+    remedy = "Check it, and that a routing service had a map of this area."
+    if apart:
+        gap, start, end = max(apart)
+        unit = " km" if contents.on_globe else ""
+        others = f" It has such a zero for {counted(len(apart), 'place')}." if apart[1:] else ""
+        notes.warn(
+            f"{path.name} has no time between {contents.where(day, start)} and "
+            f"{contents.where(day, end)}, which are {gap:,.1f}{unit} apart.{others} {remedy}"
+        )
+    elif not contents.located and not times.any():
+        notes.warn(
+            f"{path.name} has no time between any two places, such as {contents.where(day, 0)} "
+            f"and {contents.where(day, 1)}. {remedy}"
+        )
+
+
+def _check_size(places: int, where: str) -> None:
+    if places > _MOST_PLACES:
+        raise InputError(
+            f"{where} covers more than {_MOST_PLACES:,} places, which is the limit. "
+            "Cut it to those of the table."
+        )
 
 
 def _read(
@@ -166,6 +215,7 @@ def _read(
     if header is not None and {"from", "to"} <= set(header.columns):
         return _from_pairs(header, places, options)
     square = _find_square(sheets, places, contents.listed)
+    _check_size(len(square.names), square.sheet.name)
     by_order = square.names is contents.listed
     shape = "without ids, so in the order of the rows" if by_order else "matched by id"
     if not options.matrix_unit and (lengths := {*words_of(square.corner)} & {*KILOMETRES_PER}):
@@ -173,7 +223,10 @@ def _read(
             f"The corner of {path.name} says {quoted(min(lengths))}, but its numbers count as "
             "times. Divide them by the speed."
         )
-    return _Matrix(_square_times(square, places, options), shape, _stated_unit(square))
+    cells = chain.from_iterable(cells for *_, cells in square.rows())
+    numerals = TravelTimes(cells, square.sheet.delimiter, options.decimal)
+    times = _square_times(square, places, numerals)
+    return _Matrix(times, shape, _stated_unit(square), numerals.spelled)
 
 
 def _stated_unit(square: _Square) -> float | None:
@@ -197,16 +250,50 @@ def _from_reply(
     reply = read_reply(text, path, len(contents.listed))
     (day,) = contents.days
     order = np.argsort(np.array([places.find(name) for name in contents.listed]))
-    if reply.points is not None and contents.on_globe and day.coordinates is not None:
-        offsets = on_unit_sphere(reply.points[order]) - on_unit_sphere(day.coordinates)
-        gaps = chord_kilometres(np.linalg.norm(offsets, axis=1))
+    times = reply.times
+    if reply.sources is not None and reply.destinations is not None:
+        columns, gaps = _matched(reply.sources, reply.destinations)
+        if gaps.max() > _FARTHEST_FROM_REPLY_KM:
+            raise InputError(
+                f"The destinations in {path} are other places than its sources. "
+                "Ask for the times between all places of the table."
+            )
+        times = times[:, columns]
+    shape = "in the order of the rows"
+    if reply.sources is not None and contents.on_globe and day.coordinates is not None:
+        moved, gaps = _matched(day.coordinates, reply.sources[order])
+        if (order[moved] != order).any():
+            order = order[moved]
+            shape = "matched by coordinates"
         if gaps.max() > _FARTHEST_FROM_REPLY_KM:
             notes.warn(
                 f"{contents.where(0, int(gaps.argmax()))} is {gaps.max():,.1f} km from its point "
                 f"in {path.name}. Check that the service got the places in the order of the rows."
             )
     unit = MINUTES_PER["seconds"] if reply.in_seconds else None
-    return _Matrix(reply.times[np.ix_(order, order)], "in the order of the rows", unit)
+    return _Matrix(times[np.ix_(order, order)], shape, unit)
+
+
+def _matched(places: Floats, points: Floats) -> tuple[np.ndarray, Floats]:
+    """Which point belongs to each place, and the kilometres between the two.
+
+    The points keep their order, unless another is clearly the right one.
+    """
+    from scipy.optimize import linear_sum_assignment
+    from scipy.spatial.distance import cdist
+
+    order = np.arange(len(places))
+    places, points = on_unit_sphere(places), on_unit_sphere(points)
+    gaps = chord_kilometres(np.linalg.norm(places - points, axis=1))
+    if not gaps.any():
+        return order, gaps
+    between = chord_kilometres(cdist(places, points))
+    _, nearest = linear_sum_assignment(between)
+    least = between[order, nearest]
+    moved = nearest != order
+    is_exact = not least.any()
+    is_clear = gaps[moved].sum() > max(_CLEARLY_NEARER * least[moved].sum(), _SAME_POINT_KM)
+    return (nearest, least) if is_exact or is_clear else (order, gaps)
 
 
 def _from_pairs(header: Header, places: _Places, options: ImportOptions) -> _Matrix:
@@ -216,7 +303,8 @@ def _from_pairs(header: Header, places: _Places, options: ImportOptions) -> _Mat
             f"{sheet.at(header.row)}: no column of times. "
             "Name it 'time', or give distances as --roads."
         )
-    numerals = header.numerals(header.body(), ["time"], options.decimal)
+    cells = (header.cell(row, "time") for row in header.body())
+    numerals = TravelTimes(cells, sheet.delimiter, options.decimal)
     times = places.no_times()
     labels: dict[str, None] = {}
     for row in header.body():
@@ -230,37 +318,38 @@ def _from_pairs(header: Header, places: _Places, options: ImportOptions) -> _Mat
                     f"{sheet.at(row)}: this pair has another time further up. Keep one."
                 )
             times[start, end] = time
-    known = [places.ids[at] for at in set(map(places.find, labels)) if at is not None]
     strays = [label for label in labels if places.find(label) is None]
+    known = [places.ids[at] for at in set(map(places.find, labels)) if at is not None]
+    _check_size(len(known) + len(list(filter(None, strays))), sheet.name)
     places.check_labels(known + strays, sheet.name, "row")
-    return _Matrix(times, "a list of pairs", header.unit("time", MINUTES_PER))
+    return _Matrix(times, "a list of pairs", header.unit("time", MINUTES_PER), numerals.spelled)
 
 
-def _time(text: str, what: str, numerals: Numerals) -> float:
-    return math.inf if text.lower() in _NO_WAY else numerals.read(text, what)
+def _time(text: str, what: str, numerals: TravelTimes) -> float:
+    return math.inf if text.lower() in _NO_WAY else numerals.time(text, what)
 
 
-def _square_times(square: _Square, places: _Places, options: ImportOptions) -> Floats:
+def _square_times(square: _Square, places: _Places, numerals: TravelTimes) -> Floats:
     sheet = square.sheet
     names = square.names
     column_of = {
         place: at for at, name in enumerate(names) if (place := places.find(name)) is not None
     }
     columns = [column_of[place] for place in range(len(places.ids))]
-    marks = marks_in(chain.from_iterable(cells for *_, cells in square.rows()))
-    numerals = Numerals(marks, sheet.delimiter, options.decimal)
     times = places.no_times()
     seen = set()
     labels = []
     for row, name, cells in square.rows():
         labels.append(name)
+        _check_size(len(labels), sheet.name)
         if (place := places.find(name)) is None:
             continue
         if place in seen:
             raise InputError(f"{sheet.at(row)}: a second row for the id {quoted(name)}. Keep one.")
         seen.add(place)
         cells[columns[place]] = "0"
-        if (values := numerals.read_plain([cells[at] for at in columns])) is not None:
+        values = None if numerals.spelled else numerals.read_plain([cells[at] for at in columns])
+        if values is not None:
             times[place] = values
             continue
         for target, at in enumerate(columns):
@@ -362,7 +451,9 @@ def _body(sheet: Sheet, after: int, ids: Sequence[str]) -> Iterator[Row]:
 
 
 def _is_time(cell: str) -> bool:
-    return is_number(cell) or cell.lower() in _LEFT_OUT + _NO_WAY or isinstance(cell, Uncalculated)
+    if cell.lower() in _LEFT_OUT + _NO_WAY or isinstance(cell, Uncalculated):
+        return True
+    return is_number(cell) or spelled_duration(cell) is not None
 
 
 def _find_top(sheets: Sequence[Sheet], places: _Places) -> tuple[Sheet, list[str], Row, Row]:

@@ -1,13 +1,11 @@
-"""What the readers tell the user, and how they quote a file."""
+"""What the readers tell the user."""
 
-from collections.abc import Iterable
 from typing import Literal
 
 from orbench.support.progress import counted
 
 Kind = Literal["reading", "scenarios", "warning"]
 _MOST_WARNINGS = 12
-_LONGEST_QUOTE = 60
 
 
 class Note(str):
@@ -39,15 +37,3 @@ class Notes:
         if rest := len(self._warnings) - len(shown):
             shown.append(f"And {counted(rest, 'more warning')}. Mend these first.")
         return shown
-
-
-def quoted(text: str) -> str:
-    """Text from a file, made safe and short enough for a one-line message."""
-    if len(text) > _LONGEST_QUOTE:
-        text = text[: _LONGEST_QUOTE - len("...")] + "..."
-    return repr(str(text))
-
-
-def some(texts: Iterable[str], most: int = 12) -> str:
-    names = [quoted(text) for text in texts]
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if names[most:] else "")

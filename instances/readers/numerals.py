@@ -7,21 +7,17 @@ from itertools import islice
 
 import numpy as np
 
-from orbench.instances.readers.notes import quoted
-from orbench.instances.readers.sheet import Exact, check_calculated
+from orbench.instances.readers.sheet import check_calculated
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError
 from orbench.support.limits import MAX_MAGNITUDE
-from orbench.support.parsing import number_readings
+from orbench.support.parsing import Exact, number_readings, quoted, spelled_duration
 
 NOT_RECORDED = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
 _MARKS = {"point": ".", "comma": ","}
 _POINTED = re.compile(r"[+-]?\d+\.\d+")
 _SAMPLE = 20_000
-
-
-def is_number(text: str) -> bool:
-    return bool(number_readings(text))
+_UNLIKELY_MINUTES = 120
 
 
 def marks_in(cells: Iterable[str]) -> set[str]:
@@ -88,3 +84,34 @@ class Numerals:
             f"{what} is {quoted(text)}, which can be {readings['.']:g} or {readings[',']:g}. "
             "Give --decimal point or --decimal comma."
         )
+
+
+def unambiguous_duration(text: str, what: str) -> float | None:
+    """The minutes in a short time that shows its unit. 5:00 is refused: it is hardly five hours."""
+    minutes = None if text.isdecimal() else spelled_duration(text)
+    if minutes is not None and text.count(":") == 1 and minutes >= _UNLIKELY_MINUTES:
+        raise InputError(
+            f"{what} {quoted(text)} can be hours or minutes. "
+            "Write it as a number of minutes, or with seconds as in 0:07:30."
+        )
+    return minutes
+
+
+class TravelTimes(Numerals):
+    """Reads times that are all plain numbers, or all spelled as in 0:07:30 and then minutes."""
+
+    def __init__(self, cells: Iterable[str], delimiter: str, decimal: str | None) -> None:
+        sample = list(islice(cells, _SAMPLE))
+        super().__init__(marks_in(sample), delimiter, decimal)
+        self.spelled = any(spelled_duration(cell) is not None for cell in set(sample))
+        self._in_workbook = not delimiter
+
+    def time(self, text: str, what: str) -> float:
+        if not self.spelled:
+            return self.read(text, what)
+        minutes = spelled_duration(text) if self._in_workbook else unambiguous_duration(text, what)
+        if minutes is None and self.read(text, what):
+            raise InputError(
+                f"{what} is {quoted(text)}, among times such as 0:07:30. Write all in one way."
+            )
+        return minutes or 0.0

@@ -7,6 +7,7 @@ from os import PathLike
 from typing import Literal
 
 from orbench.core.demand import DemandModel
+from orbench.instances.readers.dates import read_dates
 from orbench.support import limits
 from orbench.support.errors import InputError, unknown_name
 from orbench.support.parsing import (
@@ -52,8 +53,8 @@ class ImportOptions:
     roads: str | PathLike[str] | None = None
     rounding: str | None = None  # of Euclidean distances
     day: str | None = None  # the only day of a history to keep
-    # Role to header. An empty header drops the role.
-    columns: Mapping[str, str] = field(default_factory=dict)
+    # Role to header. An empty header drops the role, and those for the sheets can have several.
+    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
@@ -67,6 +68,7 @@ class ImportOptions:
     unload: float | None = None  # time spent at the depot between two trips
     matrix_unit: str | None = None  # seconds, minutes or hours
     history: Sequence[str | PathLike[str]] = ()  # tables of earlier days, or folders of them
+    date: str | None = None  # the day to plan where hours have dates; becomes YYYY-MM-DD
 
     def __post_init__(self) -> None:
         # Checked here, so that a mistyped flag is refused before a large file is read.
@@ -75,6 +77,9 @@ class ImportOptions:
         for name, valid in _CHOICES.items():
             if getattr(self, name) not in (None, *valid):
                 raise unknown_name(name.replace("_", " "), getattr(self, name), valid)
+        if self.date is not None:
+            (date,) = read_dates({str(self.date): "--date"}, self.date_order, lone=False).values()
+            object.__setattr__(self, "date", date.isoformat())
         if self.matrix_unit is not None and self.matrix_unit not in MINUTES_PER:
             raise unknown_name("matrix unit", self.matrix_unit, ("seconds", "minutes", "hours"))
         if self.windows not in (True, False, "auto"):
@@ -114,6 +119,11 @@ class ImportOptions:
         for name in ("capacity", "speed"):
             if getattr(self, name) is not None:
                 limits.positive_number(name, getattr(self, name))
+        if self.speed is not None and self.speed < 1 / limits.MAX_MAGNITUDE:
+            raise InputError(
+                f"The speed of {self.speed:g} is below {1 / limits.MAX_MAGNITUDE:g}. "
+                "Check it, or use a smaller unit of distance."
+            )
         for name, most in (("vehicles", limits.MAX_VEHICLES), ("scenarios", limits.MAX_SCENARIOS)):
             if getattr(self, name) is not None:
                 limits.whole_number(f"number of {name}", getattr(self, name), 1, most)

@@ -6,8 +6,9 @@ from orbench.core.instance import EARTH_RADIUS_KM, Day, Instance
 from orbench.core.rules import latest
 from orbench.instances.readers.columns import Header
 from orbench.instances.readers.contents import Contents
-from orbench.instances.readers.notes import Notes, quoted
+from orbench.instances.readers.notes import Notes
 from orbench.support.arrays import Floats
+from orbench.support.parsing import quoted
 from orbench.support.progress import counted
 
 _MANY_LOADS = 10  # for the usual customer

@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbench.instances.readers.notes import quoted
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError
 from orbench.support.limits import MAX_MAGNITUDE
+from orbench.support.parsing import quoted
 
 
 class Reply(NamedTuple):
     times: Floats  # (places, places), infinite where there is no way
     in_seconds: bool  # bare rows state no unit
-    points: Floats | None  # (places, 2) longitudes and latitudes, if the reply has them
+    # (places, 2) longitudes and latitudes of the rows and of the columns, if the reply has them
+    sources: Floats | None
+    destinations: Floats | None
 
 
 def read_reply(text: str, path: Path, size: int) -> Reply:
@@ -43,7 +45,12 @@ def read_reply(text: str, path: Path, size: int) -> Reply:
                     "which is neither null nor a number of 0 or more. Correct it."
                 )
     times = np.nan_to_num(np.array(rows, float), nan=math.inf)
-    return Reply(times, isinstance(content, dict), _points(content, size))
+    return Reply(
+        times,
+        in_seconds=isinstance(content, dict),
+        sources=_points(content, ["sources"], size),
+        destinations=_points(content, ["destinations", "targets"], size),
+    )
 
 
 def _rows(reply: dict[str, Any], path: Path) -> Any:
@@ -74,11 +81,11 @@ def _valhalla_rows(rows: list[Any]) -> list[list[Any]] | None:
         return None
 
 
-def _points(content: Any, size: int) -> Floats | None:
+def _points(content: Any, keys: list[str], size: int) -> Floats | None:
     try:
-        sources = content["sources"]
-        sources = sources[0] if isinstance(sources[0], list) else sources
-        points = np.array([at.get("location") or (at["lon"], at["lat"]) for at in sources], float)
+        places, *_ = (content[key] for key in keys if key in content)
+        places = places[0] if isinstance(places[0], list) else places
+        points = np.array([at.get("location") or (at["lon"], at["lat"]) for at in places], float)
     except (LookupError, TypeError, ValueError, AttributeError):
         return None
-    return points if points.shape == (size, 2) else None
+    return points if points.shape == (size, 2) and np.isfinite(points).all() else None

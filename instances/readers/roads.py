@@ -15,14 +15,15 @@ from scipy.spatial import KDTree
 
 from orbench.instances.readers.columns import KILOMETRES_PER, LINK_COLUMNS, Header, find_header
 from orbench.instances.readers.contents import Contents
-from orbench.instances.readers.notes import Notes, quoted
+from orbench.instances.readers.notes import Notes
+from orbench.instances.readers.numerals import TravelTimes
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.plausibility import chord_kilometres, on_unit_sphere
 from orbench.instances.readers.sheet import Row, Sheet
 from orbench.instances.readers.workbook import as_sheets, open_file
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError
-from orbench.support.parsing import MINUTES_PER
+from orbench.support.parsing import MINUTES_PER, quoted
 from orbench.support.progress import counted
 
 _FARTHEST_FROM_ROAD_KM = 2.0
@@ -214,7 +215,7 @@ def _read_network(path: Path, options: ImportOptions, on_globe: bool, notes: Not
         graph, header = _read_graphml(opened, path)
     else:
         graph, header = nx.DiGraph(), _edge_header(as_sheets(opened, path), path)
-    from_osm = "osmid" in header.columns or "crs" in graph.graph
+    from_osm = "crs" in graph.graph or _is_from_osmnx(header)
     streets, origin = _streets(header, options, from_osm, on_globe)
     _connect(graph, list(streets), rows_are_directions=not isinstance(header.sheet, _Edges))
     if not graph.number_of_edges():
@@ -226,6 +227,13 @@ def _read_network(path: Path, options: ImportOptions, on_globe: bool, notes: Not
         f"{two_way:,} two-way and {one_way:,} one-way streets), by {origin}."
     )
     return graph
+
+
+def _is_from_osmnx(header: Header) -> bool:
+    """Its edge lists name no units, and have metres and seconds."""
+    titles = {title.lower() for title in header.row.cells}
+    has_times = "travel_time" in titles and bool(titles & {"key", "speed_kph", "highway"})
+    return "osmid" in header.columns or has_times or {"u", "v", "length", "travel_time"} <= titles
 
 
 def _edge_header(sheets: list[Sheet], path: Path) -> Header:
@@ -296,7 +304,11 @@ def _streets(
 ) -> tuple[Iterator[_Street], str]:
     role, scale, origin = _measure(header, options.speed, from_osm, on_globe)
     own_speeds = role == "length" and options.speed is None and "speed" in header.columns
-    numerals = header.numerals(header.body(), [role], options.decimal)
+    cells = (header.cell(row, role) for row in header.body())
+    numerals = TravelTimes(cells, header.sheet.delimiter, options.decimal)
+    read = numerals.time if role == "time" else numerals.read
+    if role == "time" and numerals.spelled:
+        scale, origin = 1.0, f"{quoted(header.title(role))}, as hours:minutes:seconds"
 
     def street(row: Row) -> _Street:
         where = header.at(row)
@@ -311,9 +323,7 @@ def _streets(
             raise InputError(
                 f"{where}: oneway is {quoted(flag)}. Write yes, no, or -1 for the other direction."
             )
-        time = scale * numerals.read(
-            header.cell(row, role), f"{where}: {quoted(header.title(role))}"
-        )
+        time = scale * read(header.cell(row, role), f"{where}: {quoted(header.title(role))}")
         if own_speeds:
             if not (speed := numerals.read(header.cell(row, "speed"), f"{where}: the speed")):
                 raise InputError(f"{where}: the speed is 0. Correct it, or give --speed.")
@@ -333,7 +343,7 @@ def _measure(
     if speed is None and "time" in header.columns:
         title = header.title("time")
         unit = header.unit("time", MINUTES_PER)
-        if unit is None and from_osm and title == "travel_time":
+        if unit is None and from_osm and title.lower() == "travel_time":
             unit = MINUTES_PER["seconds"]
         if unit is None:
             return "time", 1.0, f"{quoted(title)}, in the unit of the duration limit"

@@ -1,8 +1,8 @@
 """Decides what each column of a table of customers is for."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
 
 from orbench.instances.readers.columns import (
     CUSTOMER_COLUMNS,
@@ -11,6 +11,7 @@ from orbench.instances.readers.columns import (
     LOAD_UNITS,
     PAIRED_WINDOW_COLUMNS,
     WINDOW_COLUMNS,
+    Chosen,
     Header,
     Synonyms,
     check_chosen,
@@ -19,27 +20,30 @@ from orbench.instances.readers.columns import (
     matching_columns,
     words_of,
 )
-from orbench.instances.readers.hours import is_time
-from orbench.instances.readers.notes import Notes, quoted, some
-from orbench.instances.readers.numerals import is_number
+from orbench.instances.readers.notes import Notes
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.sheet import Sheet
 from orbench.support.errors import InputError, unknown_name
+from orbench.support.hours import is_closed, is_time
+from orbench.support.parsing import is_number, quoted, some, spelled_duration
 
 PLANE = ("x", "y")
 GLOBE = ("longitude", "latitude")
 _AROUND_A_UNIT = {"in", "no", "number", "of", "total", "est", "approx"} | {
     name for group in CUSTOMER_COLUMNS["demand"] for name in group.split()
 }
-_ROWS_SAMPLED = 200
+_BARE_DATE = re.compile(r"\d[ T]00:00(:00)?$")  # as programs write a date without a time
 
 
 def customer_header(sheets: Sequence[Sheet], options: ImportOptions, notes: Notes) -> Header:
     """The header with the roles that have a use."""
     roles = [*CUSTOMER_COLUMNS, *WINDOW_COLUMNS, *DETAIL_COLUMNS]
-    for role in options.columns:
+    for role, titles in options.columns.items():
         if role not in roles:
             raise unknown_name("column role", role, roles)
+        given = {titles} if isinstance(titles, str) else {title.casefold() for title in titles}
+        if len(given) > 1 and (role not in DETAIL_COLUMNS or "" in given):
+            raise InputError(f"--column names the {role} more than once: {some(titles)}. Keep one.")
     header = find_header(sheets, CUSTOMER_COLUMNS, _chosen(options, CUSTOMER_COLUMNS))
     header = header or _unknown_header(sheets)
     if "demand" not in header.columns and "demand" not in options.columns:
@@ -62,8 +66,12 @@ def used_columns(header: Header, options: ImportOptions) -> dict[str, str]:
     return {role: header.title(role) for role in used.columns}
 
 
-def _chosen(options: ImportOptions, synonyms: Synonyms) -> Mapping[str, str]:
-    return {role: title for role, title in options.columns.items() if role in synonyms}
+def _chosen(options: ImportOptions, synonyms: Synonyms) -> Chosen:
+    return {
+        role: list(filter(None, [titles] if isinstance(titles, str) else titles))
+        for role, titles in options.columns.items()
+        if role in synonyms
+    }
 
 
 def _unknown_header(sheets: Sequence[Sheet]) -> Header:
@@ -101,7 +109,7 @@ def _demand_by_unit(header: Header) -> dict[str, int]:
 def _choose_axes(header: Header, options: ImportOptions) -> tuple[str, ...]:
     """Also refuses a table that lacks a column."""
     columns = header.columns
-    pairs = (PLANE, GLOBE) if options.columns.get("x") else (GLOBE, PLANE)
+    pairs = (PLANE, GLOBE) if _chosen(options, CUSTOMER_COLUMNS).get("x") else (GLOBE, PLANE)
     axes: tuple[str, ...] = next((pair for pair in pairs if set(pair) <= set(columns)), ())
     needed = ["demand"]
     alternative = ""
@@ -127,14 +135,16 @@ def _choose_axes(header: Header, options: ImportOptions) -> tuple[str, ...]:
 def _window_columns(header: Header, options: ImportOptions) -> dict[str, int]:
     chosen = _chosen(options, WINDOW_COLUMNS)
     found = matching_columns(header.row, WINDOW_COLUMNS, chosen)
-    check_chosen(header.sheet, header.row, chosen, found)
+    check_chosen(header.sheet, header.row, chosen)
     taken = {*header.columns.values(), *(at for columns in found.values() for at in columns)}
 
     def holding_times(synonyms: Synonyms) -> dict[str, list[int]]:
         return {
             role: columns
             for role, columns in matching_columns(header.row, synonyms, {}).items()
-            if role not in chosen and not taken & set(columns) and _holds_times(header, columns[0])
+            if role not in chosen
+            and not taken & set(columns)
+            and _holds_times(header, role, columns[0])
         }
 
     paired = holding_times(PAIRED_WINDOW_COLUMNS)
@@ -151,16 +161,20 @@ def _window_columns(header: Header, options: ImportOptions) -> dict[str, int]:
     return {role: columns[0] for role, columns in found.items()}
 
 
-def _holds_times(header: Header, column: int) -> bool:
+def _holds_times(header: Header, role: str, column: int) -> bool:
     """Most cells decide, so that a mistyped time is named and does not hide its column."""
-    cells = [row.cell(column) for row in islice(header.body(), _ROWS_SAMPLED) if row.cell(column)]
-    return 2 * sum(map(is_time, cells)) >= len(cells)
+    cells = replace(header, columns={role: column}).sample(role)
+    if role == "hours":  # They can be hours of work.
+        return not all(is_number(cell) or spelled_duration(cell) is not None for cell in cells)
+    cells = [cell for cell in cells if not is_closed(cell)]
+    times = [cell for cell in cells if is_time(cell) and not _BARE_DATE.search(cell)]
+    return 2 * len(times) >= len(cells)
 
 
 def _detail_columns(header: Header, options: ImportOptions) -> dict[str, list[int]]:
     chosen = _chosen(options, DETAIL_COLUMNS)
     found = matching_columns(header.row, DETAIL_COLUMNS, chosen)
-    check_chosen(header.sheet, header.row, chosen, found)
+    check_chosen(header.sheet, header.row, chosen)
     if names := [at for at in found.pop("name", ()) if at != header.columns.get("id")]:
         found["name"] = names
     return found

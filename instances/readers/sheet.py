@@ -16,13 +16,11 @@ from orbench.support.errors import InputError
 MAX_ROWS = 1_000_000
 ROWS_ABOVE_HEADER = 50
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum):?", re.IGNORECASE)
+# From the first letter or digit to the line's end, which can lie inside quotation marks.
+_FILLED_ROW = re.compile(r'(?:"[^"\w]*\w[^"]*"|\w)(?:[^"\n]++|"[^"]*"?)*+')
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 # Control characters and zero-width marks.
 _INVISIBLE = re.compile(r"[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\u2060]")
-
-
-class Exact(str):
-    """A number that a workbook stored as one, so that its point is certainly a decimal point."""
 
 
 class Uncalculated(str):
@@ -40,6 +38,8 @@ def check_calculated(text: str, where: str) -> None:
 class Row(NamedTuple):
     number: int  # as an editor or a spreadsheet shows it
     cells: list[str]
+    hidden: bool = False
+    merged: tuple[int, ...] = ()  # the columns whose cell is merged with the one above
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
@@ -55,6 +55,7 @@ class Sheet:
     name: str  # for messages
     delimiter: str  # empty in a workbook
     source: Callable[[], Iterator[Row]]
+    least_rows: int = 0  # that are not empty; known only of a very long sheet
 
     def rows(self, after: int = 0) -> Iterator[Row]:
         """The rows that are not empty, below row `after`."""
@@ -95,8 +96,11 @@ def text_sheets(text: str, path: Path) -> list[Sheet]:
         if declared and declared[1] != '"'
         else [each for each in _DELIMITERS if each in start]
     )
+    least_rows = 0
+    if text.count("\n") >= MAX_ROWS:
+        least_rows = sum(1 for _ in _FILLED_ROW.finditer(text))
     return [
-        Sheet(str(path), each, partial(_text_rows, text, each, path))
+        Sheet(str(path), each, partial(_text_rows, text, each, path), least_rows)
         for each in delimiters or [","]
     ]
 

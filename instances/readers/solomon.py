@@ -12,11 +12,12 @@ from orbench.instances.readers.contents import (
     check_window,
     depot_service_note,
 )
-from orbench.instances.readers.notes import Notes, quoted
-from orbench.instances.readers.numerals import Numerals, is_number
+from orbench.instances.readers.notes import Notes
+from orbench.instances.readers.numerals import Numerals
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.text import numbered_lines
 from orbench.support.errors import InputError
+from orbench.support.parsing import is_number, quoted
 
 _COLUMNS = ("x", "y", "demand", "ready time", "due date", "service time")
 _WINDOW = slice(_COLUMNS.index("ready time"), _COLUMNS.index("service time"))

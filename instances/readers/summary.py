@@ -7,9 +7,9 @@ import numpy as np
 
 from orbench.core.instance import Instance, Vehicle
 from orbench.instances.readers.contents import Contents
-from orbench.instances.readers.notes import Notes, quoted
+from orbench.instances.readers.notes import Notes
 from orbench.instances.readers.options import ImportOptions
-from orbench.support.parsing import clock_text, read_time_of_day
+from orbench.support.parsing import clock_text, quoted, read_time_of_day
 from orbench.support.progress import counted
 
 _VEHICLES_SHOWN = 8

@@ -12,18 +12,22 @@ import numpy as np
 from orbench.core.instance import Day
 from orbench.instances.readers.columns import WINDOW_COLUMNS, Header
 from orbench.instances.readers.contents import Contents, check_customers, check_days
-from orbench.instances.readers.dates import day_labels
-from orbench.instances.readers.notes import Notes, quoted, some
-from orbench.instances.readers.numerals import NOT_RECORDED, Numerals, marks_in
+from orbench.instances.readers.dates import day_labels, label_date
+from orbench.instances.readers.notes import Notes
+from orbench.instances.readers.numerals import (
+    NOT_RECORDED,
+    Numerals,
+    marks_in,
+    unambiguous_duration,
+)
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.roles import GLOBE, PLANE, customer_header, used_columns
 from orbench.instances.readers.sheet import Row, Sheet, Uncalculated, tidy
 from orbench.support.errors import InputError
-from orbench.support.parsing import MINUTES_PER, spelled_duration
+from orbench.support.parsing import MINUTES_PER, quoted, some
 from orbench.support.progress import counted
 
 _DEGREES = {"longitude": 180, "latitude": 90}
-_UNLIKELY_SERVICE_MINUTES = 120
 _NO_ROW = Row(0, [])
 _YES = {"yes", "y", "true", "t", "1", "1.0", "x", "must", "promised", "\u2713", "\u2714"}
 _YES |= {"ja", "j", "wahr", "oui", "vrai", "si", "sí"}
@@ -77,6 +81,7 @@ class _Table:
         rows = self._without_totals()
         for row in rows:
             header.check_calculated(row, but=WINDOW_COLUMNS)
+        header.check_layout(rows, ["demand", *self.axes], self.notes)
         depots, customers = self._split_off_depots(rows)
         labels = self._labels(customers, depots)
         days: dict[str, dict[str, _PlaceRow]] = {label: {} for label in labels.values()}
@@ -123,20 +128,35 @@ class _Table:
         return kept
 
     def _is_customer(self, row: Row, above: list[Row]) -> bool:
-        """A customer called Total has a place, and its demand is not the sum of those above."""
-        if isinstance(self.header.cell(row, "demand"), Uncalculated):
-            return bool(self.axes) and all(self._is_plain(row, axis) for axis in self.axes)
+        """A row called Total is a customer if it has a place of its own, or else a load."""
+        header = self.header
         if not all(
-            self.header.cell(row, role)
-            for role in ("id", *self.axes)
-            if role in self.header.columns
+            self._is_plain(row, role) for role in ("id", *self.axes) if role in header.columns
         ):
             return False
-        demands = [
-            self._number(each, "demand") for each in above if self.header.cell(each, "demand")
-        ]
-        return len(demands) < 2 or not math.isclose(
-            sum(demands), self._number(row, "demand"), rel_tol=1e-4
+        if not all(self._sums_up(row, above, axis) for axis in self.axes):
+            return True
+        if any(
+            row.cell(at)
+            for at in header.details.get("address", ())
+            if at != header.columns.get("id")
+        ):
+            return True
+        if self._is_plain(row, "node"):
+            return True
+        return self._is_plain(row, "demand") and not self._sums_up(row, above, "demand")
+
+    def _sums_up(self, row: Row, above: list[Row], role: str) -> bool:
+        """Whether a cell is the sum of those above, or of coordinates the mean or zero."""
+        values = [self._amount(each, role) for each in above if self.header.cell(each, role)]
+        summaries = [sum(values)]
+        if role in self.axes:
+            summaries += [0.0, sum(values) / max(len(values), 1)]
+        value = self._amount(row, role)
+        # A total may be rounded, while neighbours differ in the sixth digit of their degrees.
+        tolerance = 1e-7 if role in self.axes else 1e-4
+        return len(values) > 1 and any(
+            math.isclose(each, value, rel_tol=tolerance) for each in summaries
         )
 
     def _is_plain(self, row: Row, role: str) -> bool:
@@ -205,9 +225,12 @@ class _Table:
 
     def _chosen(self, labels: dict[str, str]) -> list[str]:
         every = list(dict.fromkeys(labels.values()))
-        if self.options.day is None:
+        wanted = self.options.day
+        if wanted is None and all(map(label_date, every)):
+            wanted = self.options.date
+        if wanted is None:
             return every
-        wanted = str(self.options.day)
+        wanted = str(wanted)
         if labels.get(wanted, wanted) not in every:
             raise InputError(
                 f"{self.name} has no day {quoted(wanted)}. Choose from: {some(every)}."
@@ -235,12 +258,9 @@ class _Table:
     def _service(self, row: Row) -> float:
         if not (text := self.header.cell(row, "service")):
             return 0.0
-        if not text.isdecimal() and (minutes := spelled_duration(text)) is not None:
-            if text.count(":") == 1 and minutes >= _UNLIKELY_SERVICE_MINUTES:
-                raise InputError(
-                    f"{self.header.at(row)}: the service time {quoted(text)} can be hours "
-                    "or minutes. Write it as a number of minutes."
-                )
+        if (
+            minutes := unambiguous_duration(text, f"{self.header.at(row)}: the service time")
+        ) is not None:
             return minutes
         return self._number(row, "service") * (self.header.unit("service", MINUTES_PER) or 1.0)
 
@@ -248,10 +268,15 @@ class _Table:
         return tuple(self._number(row, axis) for axis in self.axes)
 
     def _number(self, row: Row, role: str) -> float:
-        what = f"{self.header.at(row)}: the {role} (column {quoted(self.header.title(role))})"
+        return _within_degrees(self._amount(row, role), role, self._cell_name(row, role))
+
+    def _amount(self, row: Row, role: str) -> float:
         text = self.header.cell(row, role)
-        value = self.numerals.read(text, what, signed=role in self.axes, degrees=role in _DEGREES)
-        return _within_degrees(value, role, what)
+        what = self._cell_name(row, role)
+        return self.numerals.read(text, what, signed=role in self.axes, degrees=role in _DEGREES)
+
+    def _cell_name(self, row: Row, role: str) -> str:
+        return f"{self.header.at(row)}: the {role} (column {quoted(self.header.title(role))})"
 
     def _depots(self, rows: list[Row], labels: dict[str, str]) -> dict[str, _PlaceRow]:
         """The depot of each day."""

@@ -15,12 +15,13 @@ from orbench.instances.readers.contents import (
     check_window,
     depot_service_note,
 )
-from orbench.instances.readers.notes import Notes, quoted, some
+from orbench.instances.readers.notes import Notes
 from orbench.instances.readers.numerals import Numerals
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.text import numbered_lines
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError
+from orbench.support.parsing import quoted, some
 
 _SIGNS = re.compile(
     r"^[^\S\n]*((NODE_COORD|EDGE_WEIGHT|DEMAND|DEPOT)_SECTION\b"

@@ -5,6 +5,7 @@ Each reader takes `what`, the name of the flag or cell, with which its messages 
 
 import math
 import re
+from collections.abc import Iterable
 from numbers import Real
 
 from orbench.support.errors import InputError
@@ -17,6 +18,7 @@ MINUTES_PER = {
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 60.0),
 }
 
+_LONGEST_QUOTE = 60
 _LIKELY_OVERTIME = 3 * 60
 _NUMBERS = {
     mark: re.compile(
@@ -39,6 +41,10 @@ _HOURS_AND_MINUTES = re.compile(r"(\d{1,6}) ?(?:h|hrs?|hours?) ?(\d\d|\d(?= ?m))
 _WITH_UNIT = re.compile(r"(.*\d) ?([a-z]+)\.?")
 
 
+class Exact(str):
+    """A number that was stored as one, so that it is no time of day and has a decimal point."""
+
+
 def number_readings(text: str) -> dict[str, float]:
     """The value under each decimal mark with which the text is a number."""
     text = _plain(text)
@@ -47,6 +53,10 @@ def number_readings(text: str) -> dict[str, float]:
         for mark, spelling in _NUMBERS.items()
         if spelling.fullmatch(text)
     }
+
+
+def is_number(text: str) -> bool:
+    return bool(number_readings(text))
 
 
 def read_number(value: float | str, what: str, *, signed: bool = False) -> float:
@@ -84,7 +94,7 @@ def spelled_duration(text: str) -> float | None:
 
 def read_duration(value: float | str, what: str) -> float:
     """A length of time: a plain number as it stands, and anything with a unit in minutes."""
-    if _is_number(value):
+    if _is_numeric(value):
         return read_number(value, what)
     if (minutes := spelled_duration(str(value))) is None:
         raise InputError(
@@ -122,11 +132,11 @@ def read_moment(
     `start` is the time of day at which the shift began, if it is known. `shift_end`, in minutes
     after it, tells which readings of a text such as 1:05 or 13.05 are likely.
     """
-    if isinstance(value, Real) or (start is None and _is_number(value)):
+    if isinstance(value, Real) or (start is None and _is_numeric(value)):
         return read_number(value, what)
     text = _plain(str(value))
     if (clock := time_of_day(text)) is None:
-        if _is_number(text):
+        if _is_numeric(text):
             return read_number(value, what)
         raise InputError(
             f"{what} is {value!r}, which is neither a time of day such as 13:05 "
@@ -148,7 +158,7 @@ def read_moment(
             f"{what} is {value!r}, which can be {' or '.join(readings)}. Write it as one of these."
         )
 
-    if _is_number(text) and not re.fullmatch(r"0\d{3}", text):
+    if _is_numeric(text) and not re.fullmatch(r"0\d{3}", text):
         number = read_number(text, what)
         if text.isdecimal() and since <= length and number > shift_end + _LIKELY_OVERTIME:
             raise unclear(clock_text(clock), f"{number:.1f} (minutes since the start)")
@@ -176,14 +186,27 @@ def clock_text(minutes: float) -> str:
     return f"{hour:02}:{minute:02}"
 
 
+def quoted(text: str) -> str:
+    """Text from a file, made safe and short enough for a one-line message."""
+    if len(text) > _LONGEST_QUOTE:
+        text = text[: _LONGEST_QUOTE - len("...")] + "..."
+    return repr(str(text))
+
+
+def some(texts: Iterable[str], most: int = 12) -> str:
+    names = [quoted(text) for text in texts]
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if names[most:] else "")
+
+
 def _plain(text: str) -> str:
     # Spreadsheets keep a cell as text with an apostrophe.
     return text.translate(_TO_ASCII).strip().lstrip("'").lower()
 
 
-def _is_number(value: object) -> bool:
+def _is_numeric(value: object) -> bool:
+    """Also true of "nan" and "inf", which `read_number` then refuses as numbers."""
     try:
         float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
-        return bool(number_readings(str(value)))
+        return is_number(str(value))
     return True

@@ -50,3 +50,11 @@ def test_bad_input_gets_one_line_and_stores_nothing(cli, workspace):
 def test_the_flags_are_the_fields_of_the_options():
     flags = {parameter.name for parameter in command.params} - {"file", "force", "workspace"}
     assert flags == {field.name for field in fields(ImportOptions)}
+
+
+def test_a_repeated_role_drops_no_column(cli):
+    Path("stops.csv").write_text("id,x,y,Boxes,Way,Ort2\ndepot,0,0\na,1,1,1,Elm 1,Ulm\n")
+    both = ("--column", "address=Way", "--column", "address=Ort2")
+    assert "route sheets only: 'Way', 'Ort2'" in cli("import", "stops.csv", *FLAGS, *both).out
+    twice = cli("import", "stops.csv", *FLAGS, "--column", "demand=x", code=2)
+    assert "the demand more than once: 'boxes', 'x'" in twice.err

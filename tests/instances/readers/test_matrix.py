@@ -1,4 +1,5 @@
 import json
+from itertools import permutations
 
 import pytest
 
@@ -22,6 +23,7 @@ WRITTEN = {
     "OSRM or openrouteservice": json.dumps({"code": "Ok", "durations": SECONDS}),
     "Valhalla": json.dumps({"sources_to_targets": PAIRS}),
     "Valhalla, concise": json.dumps({"sources_to_targets": {"durations": SECONDS}}),
+    "spelled times": ",b,depot,a\nb,0,0:05,6 min\ndepot,0:02:00,0,0:01:30\na,240 s,0:03,0:00\n",
     "square": SQUARE,
     "named corner and title": "Minutes by van\n\nfrom/to" + SQUARE,
     "no corner": SQUARE[1:],
@@ -119,8 +121,12 @@ def test_each_day_of_a_history_gets_its_part(table, write):
         ('{"durations": [[0, 1], [1, 0]]}', "2 by 2 times, and the table has 3 places"),
         ('{"code": "TooBig", "message": "Too many"}', "the error 'Too many'"),
         ('{"distances": [[0]]}', "not only distances"),
+        (SQUARE.replace("1.5", "0:01:30"), "among times such as 0:07:30"),
+        (",b,depot,a\nb,0,7:30,0\ndepot,0,0,0\na,0,0,0\n", "can be hours or minutes"),
+        (SQUARE.replace("a\n", "a" + ",z" * 4_999 + "\n", 1), "more than 5,001 places"),
+        (WRITTEN["pairs"] + "".join(f"a,z{n},1\n" for n in range(4_999)), "more than 5,001 places"),
     ],
-    ids=range(13),
+    ids=range(17),
 )
 def test_faults_are_named(table, write, text, message):
     with pytest.raises(InputError, match=message):
@@ -131,3 +137,26 @@ def test_too_many_times_are_refused_before_the_file_is_opened(table):
     rows = "".join(f"{day},{number},1\n" for day in (1, 2) for number in range(3_900))
     with pytest.raises(InputError, match="the limit is 30,000,000"):
         table("day,id,demand\n" + rows, depot="depot", matrix="missing.csv")
+
+
+@pytest.mark.parametrize("rows", list(permutations(range(3))))
+@pytest.mark.parametrize("key", ["destinations", "targets"])
+def test_a_reply_is_read_in_its_own_order(table, write, rows, key):
+    points = [{"location": [8.0001, 50 + at / 200]} for at in range(3)]
+    columns = [2, 0, 1]
+    reply = {
+        "durations": [[SECONDS[row][column] for column in columns] for row in rows],
+        "sources": [points[row] for row in rows],
+        key: [points[column] for column in columns],
+    }
+    stops = "id,lat,lon,demand\na,50,8,1\ndepot,50.005,8,\nb,50.01,8,1\n"
+    imported = table(stops, matrix=write(json.dumps(reply), "times"))
+    assert imported.instance.days[0].travel_time.tolist() == [[0, 1.5, 2], [3, 0, 4], [5, 6, 0]]
+    assert not imported.warnings
+
+
+@pytest.mark.parametrize(("latitude", "is_warned"), [(50.0001, False), (50.1, True)])
+def test_no_time_between_distant_places_gets_a_warning(table, write, latitude, is_warned):
+    stops = f"id,lat,lon,demand\ndepot,50.05,8,\na,50,8,1\nb,{latitude},8,1\n"
+    imported = table(stops, matrix=write("[[0, 5, 5], [5, 0, 0], [5, 0, 0]]", "times"))
+    assert any("'b' (row 4) and 'a' (row 3)" in each for each in imported.warnings) == is_warned

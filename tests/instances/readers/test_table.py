@@ -34,6 +34,9 @@ SAVED = {
     "units": PLAIN.replace("demand\n", "demand\n,km,km,kg\n"),
     "total": PLAIN + "Total,,,1202.5\n",
     "total of every column": PLAIN + "Total,9,3.5,1202.5\n",
+    "total with mean coordinates": PLAIN + "Total,3,1.16666667,1202.5\n",
+    "a delimiter after every row": PLAIN.replace("\n", ",\n").replace("demand,", "demand"),
+    "a stray delimiter": PLAIN.replace("2.5", "2.5,"),
     "workbook": workbook(notes=[["Ask the driver"]], stops=[["Pickups"], [], *CELLS]),
 }
 
@@ -99,8 +102,9 @@ def test_options_settle_what_is_ambiguous(table):
     assert demand(workbook(a=CELLS, b=[CELLS[0], CELLS[2], ["z", 1, 1, 1.125]]), sheet="b") == 1.125
 
 
-def test_a_customer_can_be_called_total(table):
-    assert table(PLAIN + "Total,1,1,7\n").instance.days[0].ids[-1] == "Total"
+@pytest.mark.parametrize("demand", [7, 1202.5])
+def test_a_customer_can_be_called_total(table, demand):
+    assert table(PLAIN + f"Total,1,1,{demand}\n").instance.days[0].ids[-1] == "Total"
 
 
 def test_the_depot_can_be_an_id_or_a_point(table):
@@ -228,6 +232,10 @@ def test_the_limit_on_customers(table):
         ({"variability": "moderat"}, "Did you mean 'moderate'"),
         ({"variability": "low", "spread": 0.1}, "exclude each other"),
         ({"columns": {"volume": "x"}}, "Unknown column role"),
+        ({"columns": {"demand": ["x", "y"]}}, "names the demand more than once"),
+        ({"speed": 1e-300, "duration": "none"}, "speed of 1e-300 is below"),
+        ({"speed": 1e-12, "duration": "none"}, "round trip takes 2e.13, beyond the limit"),
+        ({"date": "tomorrow"}, "--date: 'tomorrow' is not a valid date"),
         ({"encoding": "klingon"}, "Unknown encoding"),
         ({"vehicles": None, "duration": None}, "Give --vehicles and --duration"),
     ],
@@ -235,3 +243,22 @@ def test_the_limit_on_customers(table):
 def test_faulty_options_are_named(table, options, message):
     with pytest.raises(InputError, match=message):
         table(PLAIN, **options)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "id,address,x,y,demand,notes,phone\ndepot,Yard,0,0,,,\na,Mill Road, 4,30,7,10,,\n",
+        "id,address,x,y,demand,service\ndepot,Yard,0,0,,\na,Elm,4,30,7,10,\n",
+        "id,x,y,demand,address,service,notes\ndepot,0,0,,,,\na,3,4,1,Mill Road, 4,10,\n",
+    ],
+)
+def test_a_row_that_a_comma_may_have_shifted_is_refused(table, content):
+    with pytest.raises(InputError, match=r"row 3: \d cells under a header"):
+        table(content)
+
+
+def test_too_many_rows_are_refused_before_any_is_parsed(table):
+    content = 'day,id,x,y,demand\n"a"faulty row\n' + "1,a,1,1,1\n" * 1_000_000
+    with pytest.raises(InputError, match="more than 1,000,000 rows"):
+        table(content)

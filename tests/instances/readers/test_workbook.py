@@ -74,18 +74,49 @@ def test_escaped_line_breaks_are_spaces(table):
     assert (numbers(imported), imported.instance.days[0].ids[1]) == ((7, 5), "a b")
 
 
-def test_open_document(table):
+def open_document(rows, edits=()):
     def cell(value):
         kind = "string" if isinstance(value, str) else "float"
-        stored = f' office:value="{value}"' * (kind == "float")
+        stored = f' office:value="{value}"' if kind == "float" else ""
         start = f'<table:table-cell office:value-type="{kind}"{stored}>'
         return f"{start}<text:p>{value}</text:p></table:table-cell>"
 
-    rows = [HEADER, DEPOT, ["a", 3, 4, 1.125, 5]]
     body = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+    for old, new in edits:
+        body = body.replace(old, new)
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
-        archive.writestr("content.xml", f'<table:table table:name="a">{body}</table:table>')
-    assert numbers(table(file.getvalue())) == (1.125, 5)
+        archive.writestr(
+            "content.xml", f'<table:table {spaces} table:name="a">{body}</table:table>'
+        )
+    return file.getvalue()
+
+
+def test_open_document(table):
+    assert numbers(table(open_document([HEADER, DEPOT, ["a", 3, 4, 1.125, 5]]))) == (1.125, 5)
+
+
+def test_merged_cells_and_hidden_rows_of_an_open_document(table):
+    second = '><table:table-cell office:value-type="string"><text:p>b'
+    edits = [
+        ('office:value="7"', 'office:value="7" table:number-rows-spanned="2"'),
+        (second, f' table:visibility="collapse"{second}'),
+    ]
+    imported = table(open_document([HEADER, DEPOT, ["a", 3, 4, 7], ["b", 1, 1]], edits))
+    assert imported.instance.days[0].expected_demand.tolist() == [0, 7, 7]
+    hidden, merged = imported.warnings
+    assert "row 4" in hidden and "'demand' are merged" in merged
+
+
+def test_merged_cells_make_no_rows_and_no_headers(table):
+    rows = [["Demand"], HEADER, [None, None, None, "kg"], DEPOT, ["a", 3, 4, 7, 5], []]
+    merges = "".join(f'<mergeCell ref="{cells}"/>' for cells in ("A1:D1", "A2:A3", "A5:A6"))
+    edit = {"</sheetData>": f"</sheetData><mergeCells>{merges}</mergeCells>"}
+    imported = table(rewritten(workbook(a=rows), edit))
+    assert (numbers(imported), imported.instance.days[0].ids) == ((7, 5), ("depot", "a"))
