@@ -1,6 +1,9 @@
 import math
+from contextlib import suppress
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from orbench import InputError
 from orbench.support.hours import hour_warning, read_entry_hours
@@ -57,7 +60,7 @@ def test_durations(typed, minutes):
     assert read_duration(typed, "--duration") == minutes
 
 
-@pytest.mark.parametrize("typed", ["4:75", "4h5", "4:0", "-2h", "1,250 h", "soon", "4 km"])
+@pytest.mark.parametrize("typed", ["4:75", "4h5", "4:0", "-2h", "1,250 h", "soon", "4 km", "1e307h"])
 def test_unclear_durations_are_refused(typed):
     with pytest.raises(InputError, match=r"^--duration"):
         read_duration(typed, "--duration")
@@ -154,9 +157,35 @@ def test_a_whole_number_stays_minutes_and_gets_both_readings():
         ("soon", "08:00", "--opens is 'soon'"),
         ("2026-03-02 09:00", "08:00", "not a time"),
         ("09:00", None, "without --start"),
+        ("400-\n300", "08:00", "'400- 300'"),
         ("400", "08:00", "closes at 300, before it opens at 400"),
     ],
 )
 def test_faulty_hours_of_an_entry_are_refused(opens, start, message):
     with pytest.raises(InputError, match=message):
         read_entry_hours(opens, "300", start, 480)
+
+
+PIECES = [
+    *"0159:.,-h e'\u0663\u00b2",
+    "08:00",
+    "24",
+    "25:30",
+    "pm",
+    "min",
+    "1e308",
+    "nan",
+    "closed",
+]
+TYPED = st.lists(st.sampled_from(PIECES), max_size=6).map("".join)
+
+
+@settings(max_examples=150, deadline=None, derandomize=True, database=None)
+@given(TYPED, TYPED, st.sampled_from([None, "08:00", "22:00"]))
+def test_any_text_is_a_finite_time_or_is_refused(text, other, start):
+    for read in (read_number, read_duration, read_time_of_day):
+        with suppress(InputError):
+            assert 0 <= read(text, "--flag") < math.inf
+    with suppress(InputError):
+        window, _ = read_entry_hours(text, other, start, 480)
+        assert window is None or 0 <= window.opens <= window.closes

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 from orbench.support.errors import InputError
 from orbench.support.parsing import quoted
@@ -13,7 +13,7 @@ _TIME = re.compile(r"(?:t|,? +)\d{1,2}:\d\d.*$")
 _WEEKDAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
 _NUMERIC = re.compile(r"(\d{1,4}) ?([-/. ]) ?(\d{1,2}) ?\2 ?(\d{1,4})\.?")
 _SERIALS = range(36_526, 73_051)  # how spreadsheets count the days of the years 2000 to 2099
-_SERIAL_ZERO = date(1899, 12, 30)
+_SERIAL_ZERO = datetime(1899, 12, 30)
 _ORDERS = ("dmy", "mdy", "ymd")
 
 
@@ -36,7 +36,18 @@ def day_labels(places: Mapping[str, str], order: str | None) -> dict[str, str]:
 
 def label_date(label: str) -> date | None:
     """The date of a day whose label is one."""
-    return date.fromisoformat(label) if re.fullmatch(r"\d{4}-\d\d-\d\d", label) else None
+    parts = re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)", label)
+    return _date(*parts.groups()) if parts else None
+
+
+def from_serial(text: str) -> datetime | None:
+    """The moment that a spreadsheet means with a count of days, to the second."""
+    if (serial := re.fullmatch(r"(\d{5})(?:[.,](\d+))?", text)) and int(serial[1]) in _SERIALS:
+        fraction = timedelta(days=float(f"0.{serial[2] or 0}"))
+        return _SERIAL_ZERO + timedelta(
+            days=int(serial[1]), seconds=round(fraction.total_seconds())
+        )
+    return None
 
 
 def is_date(text: str) -> bool:
@@ -74,8 +85,8 @@ def read_dates(places: Mapping[str, str], order: str | None, lone: bool) -> dict
 def _readings(text: str, order: str | None) -> dict[str, date]:
     """The date under each order of day, month and year with which the text is one."""
     text = _WEEKDAY.sub("", _TIME.sub("", text.casefold())).strip(" ,.'")
-    if (serial := re.fullmatch(r"(\d{5})(?:[.,]\d+)?", text)) and int(serial[1]) in _SERIALS:
-        return dict.fromkeys(_ORDERS, _SERIAL_ZERO + timedelta(int(serial[1])))
+    if moment := from_serial(text):
+        return dict.fromkeys(_ORDERS, moment.date())
     if compact := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", text):
         return _whatever_the_order(*compact.groups())
     if numeric := _NUMERIC.fullmatch(text):

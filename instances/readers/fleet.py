@@ -209,7 +209,7 @@ class _FleetTable:
         opens, closes = shift
         end = None
         if shift.dates:
-            start, last = workday.place(shift, who, self._notes.warn)
+            start, last = workday.span(shift, who, self._notes.warn)
             starts_today = shift.dates[0] == workday.date
             if last <= 0 or not (starts_today or (start < HALF_DAY and (closes or start >= 0))):
                 return None

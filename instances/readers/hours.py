@@ -12,7 +12,7 @@ import numpy as np
 from orbench.core.instance import Day, Vehicle
 from orbench.instances.readers.columns import WINDOW_COLUMNS, Header
 from orbench.instances.readers.contents import Contents
-from orbench.instances.readers.dates import is_date, label_date, read_dates
+from orbench.instances.readers.dates import from_serial, is_date, label_date, read_dates
 from orbench.instances.readers.notes import Notes
 from orbench.instances.readers.numerals import Numerals, marks_in
 from orbench.instances.readers.options import ImportOptions
@@ -74,8 +74,17 @@ class TimeColumns:
         self._counts_minutes = counts_minutes
 
     def _split(self, row: Row) -> Sequence[Ends] | None:
-        opens, closes = (self._header.cell(row, role) for role in self._roles)
-        return split_hours(opens) if "hours" in self._roles else split_ends(opens, closes)
+        if "hours" in self._roles:
+            return split_hours(self._header.cell(row, "hours"))
+        return split_ends(*(self._end(row, role) for role in self._roles))
+
+    def _end(self, row: Row, role: str) -> str:
+        """On a clock, 46095.375 is a spreadsheet's date and time, and no number of minutes."""
+        text = self._header.cell(row, role)
+        moment = from_serial(text) if self._options.start else None
+        if moment and not self._header.unit(role, MINUTES_PER):
+            return moment.isoformat()
+        return text
 
     def _dates(self, rows: Sequence[Row]) -> dict[str, datetime.date | None]:
         places = {

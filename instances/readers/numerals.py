@@ -50,7 +50,7 @@ class Numerals:
         )
         value = float(text) if plain else self._choose(text, what, degrees)
         if value < 0 and not signed:
-            raise InputError(f"{what} is negative ({text}). It must be 0 or more.")
+            raise InputError(f"{what} is negative ({value:g}). It must be 0 or more.")
         if not abs(value) <= MAX_MAGNITUDE:
             raise InputError(
                 f"{what} is {quoted(text)}, beyond the limit of {MAX_MAGNITUDE:g}. "

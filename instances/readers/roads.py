@@ -13,7 +13,13 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from orbench.instances.readers.columns import KILOMETRES_PER, LINK_COLUMNS, Header, find_header
+from orbench.instances.readers.columns import (
+    KILOMETRES_PER,
+    LINK_COLUMNS,
+    Header,
+    find_header,
+    words_of,
+)
 from orbench.instances.readers.contents import Contents
 from orbench.instances.readers.notes import Notes
 from orbench.instances.readers.numerals import TravelTimes
@@ -231,7 +237,7 @@ def _read_network(path: Path, options: ImportOptions, on_globe: bool, notes: Not
 
 def _is_from_osmnx(header: Header) -> bool:
     """Its edge lists name no units, and have metres and seconds."""
-    titles = {title.lower() for title in header.row.cells}
+    titles = {"_".join(words_of(title)) for title in header.row.cells}
     has_times = "travel_time" in titles and bool(titles & {"key", "speed_kph", "highway"})
     return "osmid" in header.columns or has_times or {"u", "v", "length", "travel_time"} <= titles
 
@@ -343,7 +349,7 @@ def _measure(
     if speed is None and "time" in header.columns:
         title = header.title("time")
         unit = header.unit("time", MINUTES_PER)
-        if unit is None and from_osm and title.lower() == "travel_time":
+        if unit is None and from_osm and words_of(title) == ["travel", "time"]:
             unit = MINUTES_PER["seconds"]
         if unit is None:
             return "time", 1.0, f"{quoted(title)}, in the unit of the duration limit"

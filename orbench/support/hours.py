@@ -9,7 +9,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from orbench.support.errors import InputError
@@ -135,7 +135,7 @@ def hour_warning(value: object, what: str, start: str | None, shift_end: float) 
 def _as_cell(value: float | str | None, what: str) -> str:
     if value is None:
         return ""
-    return value.strip() if isinstance(value, str) else Exact(read_number(value, what))
+    return " ".join(value.split()) if isinstance(value, str) else Exact(read_number(value, what))
 
 
 def sets_no_limit(text: str) -> bool:
@@ -156,6 +156,7 @@ def date_in(text: str) -> str | None:
     return dated["date"] if dated else None
 
 
+@lru_cache(maxsize=1024)
 def _spelled_clock(text: str) -> float | None:
     """The minutes after midnight of a text that is a time of day and cannot be a number."""
     if is_number(text):
@@ -338,7 +339,7 @@ class Workday:
     def _starts_at_night(self) -> bool:
         return not _DAWN <= self.start < _EVENING
 
-    @property
+    @cached_property
     def _is_night(self) -> bool:
         end = max(shift.closes for shift in self.shifts)
         return self._starts_at_night or MINUTES_PER_DAY < self.start + end < math.inf
@@ -378,7 +379,7 @@ class Workday:
 
     def _occurrences(self, hours: Range, who: str, warn: Warn) -> list[Window]:
         opens, closes = hours
-        window = self.place(hours, who, warn)
+        window = self.span(hours, who, warn)
         if dates := hours.dates:
             assert self.date is not None
             return [window] if self.meets(window) or dates[0] <= self.date <= dates[-1] else []
@@ -392,7 +393,7 @@ class Workday:
         ]
         return repeats if self._is_night else [window, *filter(self.meets, repeats)]
 
-    def place(self, hours: Range, who: str, warn: Warn) -> Window:
+    def span(self, hours: Range, who: str, warn: Warn) -> Window:
         """A range as times since the start. One that repeats daily opens on the start's day."""
         opens, closes = hours
         if opens and closes and opens.on_clock and closes.on_clock:

@@ -6,6 +6,7 @@ Each reader takes `what`, the name of the flag or cell, with which its messages 
 import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from numbers import Real
 
 from orbench.support.errors import InputError
@@ -55,6 +56,7 @@ def number_readings(text: str) -> dict[str, float]:
     }
 
 
+@lru_cache(maxsize=1024)
 def is_number(text: str) -> bool:
     return bool(number_readings(text))
 
@@ -87,7 +89,7 @@ def spelled_duration(text: str) -> float | None:
         return 60.0 * int(parts[1]) + int(parts[2])
     if (parts := _WITH_UNIT.fullmatch(text)) and (unit := (MINUTES_PER | {"m": 1.0}).get(parts[2])):
         readings = set(number_readings(parts[1]).values())
-        if len(readings) == 1 and 0 <= min(readings) < math.inf:
+        if len(readings) == 1 and 0 <= min(readings) * unit < math.inf:
             return readings.pop() * unit
     return None
 

@@ -88,13 +88,14 @@ def test_a_node_column_overrides_the_nearest_node(times):
             [[0, 1, 2], [2, 0, 1], [3, 1, 0]],
         ),
         (
-            "u,v,key,length,travel_time,oneway\ndepot,a,0,500,60,False\na,b,0,900,120,False",
+            "u,v,key,length,Travel Time,oneway\ndepot,a,0,500,60,False\na,b,0,900,120,False",
             {},
             [[0, 1, 3], [1, 0, 2], [3, 2, 0]],
         ),
+        ("u,v,key,travel_time\ndepot,a,0,60\na,b,0,120", {}, [[0, 1, 3], [1, 0, 2], [3, 2, 0]]),
         ("from,to,time\ndepot,a,0:01:00\na,b,0:02", {}, [[0, 1, 3], [1, 0, 2], [3, 2, 0]]),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_edge_lists(times, edges, options, expected):
     assert times(STOPS, edges, **options).round(9).tolist() == expected
