@@ -60,7 +60,9 @@ def test_durations(typed, minutes):
     assert read_duration(typed, "--duration") == minutes
 
 
-@pytest.mark.parametrize("typed", ["4:75", "4h5", "4:0", "-2h", "1,250 h", "soon", "4 km", "1e307h"])
+@pytest.mark.parametrize(
+    "typed", ["4:75", "4h5", "4:0", "-2h", "1,250 h", "soon", "4 km", "1e307h"]
+)
 def test_unclear_durations_are_refused(typed):
     with pytest.raises(InputError, match=r"^--duration"):
         read_duration(typed, "--duration")

@@ -124,10 +124,11 @@ FLEET_COLUMNS: Synonyms = {
     "count": ("count quantity qty numberofvehicles numvehicles numavailable howmany",),
     "duration": (
         "duration shiftlength shiftduration maxduration durationlimit",
-        "maxtime maxhours",
+        "maxtime",
+        "maxhours",
     ),
-    "hours": ("hours shift shifthours shifttimes workinghours",),
-    "day": ("day date shiftdate",),
+    "hours": ("shifttimes", "shifthours", "workinghours", "hours", "shift"),
+    "day": ("shiftdate", "date", "day"),
 }
 
 LINK_COLUMNS: Synonyms = {

@@ -80,7 +80,7 @@ def _find_header(path: Path, options: ImportOptions, notes: Notes) -> Header:
             f"{path} has no header that names a fleet's columns. "
             "Start it with a row such as id,capacity,start,end."
         )
-    # A column "shift" can hold names, and one called "date" the day of purchase.
+    # A column "shift" can hold names such as "early", and one called "day" those of weekdays.
     shifts = [cell for cell in header.sample("hours") if split_hours(cell) != (("", ""),)]
     if {"start", "end"} & set(header.columns) or all(split_hours(cell) is None for cell in shifts):
         header = header.without("hours")

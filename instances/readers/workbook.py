@@ -159,13 +159,15 @@ def _xlsx_layouts(archive: zipfile.ZipFile) -> dict[str, _Layout]:
     from openpyxl.utils import range_boundaries
 
     def part(ending: str) -> bytes:
-        return archive.read(next(name for name in archive.namelist() if name.endswith(ending)))
+        name = next((name for name in archive.namelist() if name.endswith(ending)), None)
+        return b"<missing/>" if name is None else archive.read(name)
 
     relations = ElementTree.fromstring(part("workbook.xml.rels"))
     targets = {relation.attrib["Id"]: relation.attrib["Target"] for relation in relations}
     layouts = {}
     for sheet in ElementTree.fromstring(part("workbook.xml")).iterfind("{*}sheets/{*}sheet"):
-        for key in (value for name, value in sheet.items() if name.endswith("}id") and value):
+        key = next((value for name, value in sheet.items() if name.endswith("}id")), "")
+        if key in targets:
             xml = part(targets[key].lstrip("./"))
             corners = (range_boundaries(cells.decode()) for cells in _MERGED.findall(xml))
             is_long = xml.count(b"</row>") > MAX_ROWS
