@@ -84,7 +84,8 @@ def _path(state: Path | None, workspace: Path | None) -> Path:
 
 def _tell_answer(day: "Dispatcher", answer: "Answer", as_json: bool, one_vehicle: bool) -> None:
     if not as_json:
-        _say(day, [answer.entry, *map(day.describe, answer.instructions), *answer.changes])
+        instructions = map(day.describe, answer.instructions)
+        _say(day, [answer.entry, *answer.warnings, *instructions, *answer.changes])
         return
     told = answer.instructions
     if one_vehicle:

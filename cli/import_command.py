@@ -16,7 +16,17 @@ from orbench.cli import import_options, options
 )
 @click.option("--scenarios", type=int, help="Scenarios of each day [500].")
 @click.option("--seed", type=int, default=0, help="Of the scenarios [0].")
+@click.option(
+    "--customers", type=int, metavar="N", help="Keep the first so many of a Solomon or VRPLIB file."
+)
+@click.option(
+    "--hold-out",
+    metavar="SHARE",
+    callback=import_options.share,
+    help="The last days are the test, as in 30%. Training and validation get the others.",
+)
 @options.force
+@options.split
 @options.workspace
 def command(file: Path, workspace: Path | None, **choices: Any) -> None:
     """Make an instance of a table, a Solomon or VRPLIB file, or a day file.
@@ -26,9 +36,10 @@ def command(file: Path, workspace: Path | None, **choices: Any) -> None:
     --vehicles, --capacity and --duration, or with --fleet.
     """
     from orbench.api import Workspace
+    from orbench.harness.store import Store
 
-    space = Workspace(workspace)
-    imported = space.import_file(file, **choices)
+    imported = Workspace(workspace).import_file(file, **choices)
     for note in imported.notes:
         click.echo(note)
-    click.echo(f"Stored {imported.instance.name} in {space.root / 'instances'}.")
+    folder = Store(workspace, choices["split"]).home / "instances"
+    click.echo(f"Stored {imported.instance.name} in {folder}.")

@@ -16,11 +16,11 @@ if TYPE_CHECKING:
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
-def _share(ctx: click.Context, param: click.Parameter, value: str | None) -> float | None:
+def share(ctx: click.Context, param: click.Parameter, value: str | None) -> float | None:
     if value is None:
         return None
     try:
-        number = read_number(value.removesuffix("%"), "--spread", signed=True)
+        number = read_number(value.removesuffix("%"), param.opts[0], signed=True)
         return number / 100 if value.endswith("%") else number
     except InputError:
         raise click.BadParameter(f"{value!r} is not a share such as 0.3 or 30%.") from None
@@ -87,7 +87,7 @@ _TABLE = (
     click.option(
         "--spread",
         metavar="SHARE",
-        callback=_share,
+        callback=share,
         help="Demand is uniform within this share, as in 30%.",
     ),
     click.option(
@@ -128,8 +128,8 @@ _TABLE = (
         multiple=True,
         metavar="ROLE=HEADER",
         callback=_roles,
-        help="Say which column is id, x, y, latitude, longitude, demand, actual, service, day, "
-        "node, opens, closes, hours, must, name, address, phone or notes; may repeat.",
+        help="Say which column is id, x, y, latitude, longitude, demand, sd, actual, service, "
+        "day, node, opens, closes, hours, must, name, address, phone or notes; may repeat.",
     ),
     click.option(
         "--sheet", metavar="TITLE", help="The sheet of a workbook that holds the customers."

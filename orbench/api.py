@@ -130,12 +130,15 @@ class Workspace:
             )
         return made
 
-    def import_file(self, path: PathLike, *, force: bool = False, **options: Any) -> "Imported":
+    def import_file(
+        self, path: PathLike, *, force: bool = False, split: str = "test", **options: Any
+    ) -> "Imported":
         """Stores the instance in a table, a Solomon or VRPLIB file, or a file of days.
 
         Args:
             path: The file. Its content tells the format.
             force: Whether to replace a different instance of the same name.
+            split: `test`, or `validation`, which gets other scenarios.
             **options: The flags of `orbench import`, such as `vehicles=3` or `windows=True`.
 
         Returns:
@@ -147,8 +150,10 @@ class Workspace:
         from orbench.instances.readers.importer import ImportOptions, read_file
 
         imported = read_file(Path(path), ImportOptions(**options))
-        self._store.add([imported.instance], force)
-        return imported
+        store = self._split(split)
+        instance = store.version_of(imported.instance)
+        store.add([instance], force)
+        return replace(imported, instance=instance)
 
     def add(self, instance: Instance, *, force: bool = False, split: str = "test") -> None:
         """Stores an instance that was built in Python, and logs a warning for what looks wrong.

@@ -90,10 +90,6 @@ _FIGURE_2 = LineChart(
 )
 
 
-def r101_day(customers: int = CUSTOMERS) -> Day:
-    return solomon.first_customers("r101", customers)
-
-
 class Vrpsd(Family):
     name = "vrpsd"
     title = "R101"
@@ -125,7 +121,7 @@ class Vrpsd(Family):
         }
 
     def day(self, rng: np.random.Generator, customers: int = CUSTOMERS, **_: Any) -> Day:
-        return r101_day(customers)
+        return solomon.first_customers("r101", customers)
 
     def is_saturated(self, **levels: Any) -> bool:
         return (levels["limit"], levels["capacity"]) in _SATURATED

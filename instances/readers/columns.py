@@ -47,6 +47,10 @@ CUSTOMER_COLUMNS: Synonyms = {
         "actualweight actualamount",
         "collected",
     ),
+    "sd": (
+        "sd std stdev stddev standarddeviation sigma demandsd sddemand demandstd stddemand "
+        "demandstdev demandstddev demandstandarddeviation",
+    ),
     "service": ("servicetime service serviceduration stoptime dwelltime handlingtime loadingtime",),
     "day": (
         "date pickupdate servicedate collectiondate deliverydate visitdate",

@@ -1,7 +1,9 @@
 """What a reader finds in a file, and the checks that the formats share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from orbench.core.demand import DemandModel
 from orbench.core.instance import Day
@@ -36,7 +38,9 @@ class Contents:
     # Of a table.
     header: Header | None = None
     rows: Sequence[Sequence[Row]] = ()  # of each day, by node
-    records: Sequence[tuple[float, float]] = ()  # expected and actual demands
+    # By the label of the day: expected and actual demands, and by id the standard deviations.
+    records: Mapping[str, Sequence[tuple[float, float]]] = field(default_factory=dict)
+    deviations: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     def where(self, day: int, node: int) -> str:
         """Names a place in a message."""
@@ -44,6 +48,29 @@ class Contents:
         if self.rows and (row := self.rows[day][node].number):
             return f"{name} (row {row})"
         return name
+
+    def first_customers(self, count: int) -> "Contents":
+        """Of a benchmark file. Its fleet stays that of the whole."""
+        (day,) = self.days
+        if count > day.customers:
+            raise InputError(f"The file has {day.customers} customers. Lower --customers.")
+        windows = None if self.windows is None else self.windows[: count + 1]
+        return replace(self, days=[only_nodes(day, range(count + 1))], windows=windows)
+
+
+def only_nodes(day: Day, nodes: Sequence[int]) -> Day:
+    """Of a day that has neither hours nor distributions yet."""
+    kept = list(nodes)
+    service = None if day.service_time is None else day.service_time[kept]
+    return Day(
+        expected_demand=day.expected_demand[kept],
+        coordinates=None if day.coordinates is None else day.coordinates[kept],
+        travel_time=None if day.travel_time is None else day.travel_time[np.ix_(kept, kept)],
+        service_time=service if service is not None and service.any() else None,
+        scenarios=None if day.scenarios is None else day.scenarios[:, kept],
+        ids=[day.ids[node] for node in kept],
+        label=day.label,
+    )
 
 
 def check_customers(count: int, where: object) -> None:

@@ -1,11 +1,15 @@
 """The demand model of an import: a named level, a spread, or a fit to recorded demands."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
+from orbench.core.day import Day
 from orbench.core.demand import LEVELS, DemandModel
+from orbench.core.discretisation import Table, stacked, table_of
 from orbench.instances.readers.columns import CUSTOMER_COLUMNS, find_header
 from orbench.instances.readers.contents import Contents
 from orbench.instances.readers.notes import Notes
@@ -21,14 +25,19 @@ _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 _SPREAD_OUTCOMES = 11
 _FITTED_OUTCOMES = 20
 _FEW_RECORDS = 30
+_NEGLIGIBLE = 1e-6  # as a share of the mean
 
 
-def choose_demand(contents: Contents, options: ImportOptions, notes: Notes) -> DemandModel:
+def choose_demand(
+    contents: Contents, held_out: Collection[str], options: ImportOptions, notes: Notes
+) -> DemandModel:
+    """No fit sees the days with the labels in `held_out`."""
     paths = {file.resolve(): file for given in options.history for file in _files(Path(given))}
     earlier = [record for path in paths.values() for record in _records(path, options, notes)]
     if options.history and not earlier:
         notes.warn("The tables in --history record no actual demand.")
-    records = [*contents.records, *earlier]
+    own = [each for day, pairs in contents.records.items() if day not in held_out for each in pairs]
+    records = [*own, *earlier]
     ratios = np.array([actual / expected for expected, actual in records if expected > 0])
     origin = ""
     if options.variability is not None:
@@ -41,7 +50,15 @@ def choose_demand(contents: Contents, options: ImportOptions, notes: Notes) -> D
     else:
         model = contents.demand or LEVELS["moderate"]
         origin = " (the default; see --variability and --spread)"
-    notes.add(f"Demand uncertainty: {model.name}{origin}. {_describe(model)}")
+    subject = "Demand uncertainty"
+    if given := sum(map(len, contents.deviations.values())):
+        notes.add(
+            f"{subject}: gamma, with the standard deviation of each of {counted(given, 'row')}."
+        )
+        if given == sum(day.customers for day in contents.days):
+            return model  # which only a pickup that is added later follows
+        subject = "For the other rows"
+    notes.add(f"{subject}: {model.name}{origin}. {_describe(model)}")
     if model.name == "fitted":
         if ratios.size < _FEW_RECORDS:
             notes.add("So few records make a rough fit. --variability or --spread replaces it.")
@@ -52,6 +69,29 @@ def choose_demand(contents: Contents, options: ImportOptions, notes: Notes) -> D
     elif records and not options.replay:
         notes.add("Ignored the recorded actual demands.")
     return model
+
+
+def with_deviations(day: Day, deviations: Mapping[str, float], model: DemandModel) -> Day:
+    """A gamma distribution for each id with a standard deviation. The others follow the model."""
+    if not deviations:
+        return day
+    tables = list(zip(*model.table(day.expected_demand), strict=True))
+    means = model.mean(day.expected_demand)
+    for node, name in enumerate(day.ids):
+        if name in deviations:
+            means[node] = mean = day.expected_demand[node]
+            factors, chances = _gamma(float(f"{deviations[name] / (mean or 1):.3g}"))
+            tables[node] = mean * factors, chances
+    outcomes, probabilities = stacked(tables)
+    return replace(day, expected_demand=means, outcomes=outcomes, probabilities=probabilities)
+
+
+@cache
+def _gamma(variation: float) -> Table:
+    """With a mean of 1 and this standard deviation."""
+    from scipy.stats import gamma  # slow to import
+
+    return table_of(gamma(variation**-2, scale=variation**2) if variation > _NEGLIGIBLE else 1.0)
 
 
 def spread_model(spread: float) -> DemandModel:

@@ -11,7 +11,7 @@ import numpy as np
 
 from orbench.core.instance import Day, Vehicle
 from orbench.instances.readers.columns import WINDOW_COLUMNS, Header
-from orbench.instances.readers.contents import Contents
+from orbench.instances.readers.contents import Contents, only_nodes
 from orbench.instances.readers.dates import from_serial, is_date, label_date, read_dates
 from orbench.instances.readers.notes import Notes
 from orbench.instances.readers.numerals import Numerals, marks_in
@@ -332,17 +332,5 @@ def with_windows(day: Day, windows: Mapping[int, Window]) -> Day:
     """The day of the depot and the customers that have a window."""
     nodes = [0, *windows]
     opens, closes = np.array([Window(), *windows.values()]).T
-    if len(nodes) == len(day.ids):
-        return replace(day, opens=opens, closes=closes)
-    service = None if day.service_time is None else day.service_time[nodes]
-    return Day(
-        expected_demand=day.expected_demand[nodes],
-        coordinates=None if day.coordinates is None else day.coordinates[nodes],
-        travel_time=None if day.travel_time is None else day.travel_time[np.ix_(nodes, nodes)],
-        service_time=service if service is not None and service.any() else None,
-        scenarios=None if day.scenarios is None else day.scenarios[:, nodes],
-        ids=[day.ids[node] for node in nodes],
-        label=day.label,
-        opens=opens,
-        closes=closes,
-    )
+    kept = day if len(nodes) == len(day.ids) else only_nodes(day, nodes)
+    return replace(kept, opens=opens, closes=closes)

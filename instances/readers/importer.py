@@ -13,7 +13,7 @@ from orbench.instances.families import layout_of
 from orbench.instances.readers.authors import read_days
 from orbench.instances.readers.contents import Contents
 from orbench.instances.readers.dates import label_date
-from orbench.instances.readers.demand import choose_demand
+from orbench.instances.readers.demand import choose_demand, with_deviations
 from orbench.instances.readers.fleet import read_fleet, settle_shifts
 from orbench.instances.readers.hours import (
     OpeningHours,
@@ -41,6 +41,7 @@ from orbench.instances.readers.workbook import as_sheets, open_file
 from orbench.support.arrays import Floats
 from orbench.support.errors import InputError
 from orbench.support.limits import MAX_MAGNITUDE
+from orbench.support.progress import counted
 
 __all__ = ["ImportOptions", "Imported", "Place", "read_file"]
 
@@ -82,6 +83,8 @@ def read_file(path: str | os.PathLike[str], options: ImportOptions | None = None
     notes = Notes()
     contents = _parse(path, options, notes)
     _check_options(contents, path, options)
+    if options.customers is not None:
+        contents = contents.first_customers(options.customers)
     travel = read_travel(contents, options, notes)
     days = [with_service(day, options.service) for day in travel.days]
     service = describe_service(days, options.service, notes)
@@ -113,13 +116,18 @@ def read_file(path: str | os.PathLike[str], options: ImportOptions | None = None
     source["derived"] = origins
     if options.start:
         source["start"] = options.start
+    held_out = _held_out(len(days), options.hold_out)
+    demand = choose_demand(
+        contents, {day.label for day in days[len(days) - held_out :]}, options, notes
+    )
+    days = [with_deviations(day, contents.deviations.get(day.label, {}), demand) for day in days]
     instance = Instance(
         name=path.stem if options.name is None else options.name,
         days=days,
         vehicles=len(vehicles),
         capacity=vehicles[0].capacity,
         duration_limit=vehicles[0].end,
-        demand=choose_demand(contents, options, notes),
+        demand=demand,
         scenarios=1 if options.replay else options.scenarios or DEFAULT_SCENARIOS,
         seed=options.seed,
         metric=travel.metric,
@@ -139,6 +147,8 @@ def read_file(path: str | os.PathLike[str], options: ImportOptions | None = None
     places = list_places(contents, far_off[0], notes)
     planned = set(days[0].ids)
     warnings = (*notes.first_warnings(), *concerns(instance))
+    if held_out:
+        instance = _with_hold_out(instance, held_out, notes)
     warning_notes = [Note(f"Warning: {warning}", kind="warning") for warning in warnings]
     return Imported(
         instance=instance,
@@ -149,6 +159,29 @@ def read_file(path: str | os.PathLike[str], options: ImportOptions | None = None
         headers=headers_by_role(contents.header),
         demand_unit=contents.header.load_unit("demand") if contents.header else "",
     )
+
+
+def _held_out(days: int, share: float | None) -> int:
+    """How many days are the test, with at least one on either side."""
+    if share is None:
+        return 0
+    if days < 2:
+        raise InputError(
+            "--hold-out needs a file of several days. For other scenarios of one day, import it "
+            "again with --split validation."
+        )
+    return min(max(round(share * days), 1), days - 1)
+
+
+def _with_hold_out(instance: Instance, held_out: int, notes: Notes) -> Instance:
+    earlier, last = instance.days[:-held_out], instance.days[-held_out:]
+    notes.add(
+        f"The test is the last {counted(held_out, 'day')}. Training and the validation split get "
+        f"the other {len(earlier)}."
+    )
+    # One layout for both splits, so that a model of the one fits the other.
+    layout = instance.layout or f"days-{instance.setting.layout[:16]}"
+    return replace(instance, days=last, training_days=earlier, layout=layout)
 
 
 def _parse(path: Path, options: ImportOptions, notes: Notes) -> Contents:
@@ -179,6 +212,8 @@ def _check_options(contents: Contents, path: Path, options: ImportOptions) -> No
                 f"--{flag} is for tables, and {path} is in the {contents.format} format. "
                 "Leave it out."
             )
+    if options.customers is not None and contents.format not in ("Solomon", "VRPLIB"):
+        raise InputError(f"--customers is for Solomon and VRPLIB files, which {path} is not.")
     needed = [] if options.fleet is not None else ["vehicles", "capacity", "duration"]
     if needed and (contents.format == "VRPLIB" or depot_closes(contents, options)):
         needed.remove("duration")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from os import PathLike
 from typing import Literal
 
@@ -69,6 +70,8 @@ class ImportOptions:
     matrix_unit: str | None = None  # seconds, minutes or hours
     history: Sequence[str | PathLike[str]] = ()  # tables of earlier days, or folders of them
     date: str | None = None  # the day to plan where hours have dates; becomes YYYY-MM-DD
+    customers: int | None = None  # how many of a Solomon or VRPLIB file's to keep
+    hold_out: float | None = None  # the share of the days, the last ones, that is the test
 
     def __post_init__(self) -> None:
         # Checked here, so that a mistyped flag is refused before a large file is read.
@@ -133,6 +136,14 @@ class ImportOptions:
                 raise InputError(
                     f"The {name} time must be a finite number of 0 or more, not {time!r}."
                 )
+        if self.customers is not None:
+            limits.whole_number("number of customers", self.customers, 1, limits.MAX_CUSTOMERS)
+        if self.hold_out is not None and not (
+            isinstance(self.hold_out, Real) and 0 < self.hold_out < 1
+        ):
+            raise InputError(
+                f"--hold-out must lie between 0 and 1, not at {self.hold_out!r}. Give 0.3 or 30%."
+            )
         if self.spread is not None and not 0 <= self.spread <= 1:
             raise InputError(
                 f"The spread must be from 0 to 1, not {self.spread:g}. For ±30%, give 0.3."

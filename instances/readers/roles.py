@@ -53,6 +53,8 @@ def customer_header(sheets: Sequence[Sheet], options: ImportOptions, notes: Note
         unused.add("node")
     if options.service is not None:
         unused.add("service")
+    if options.variability is not None or options.spread is not None:
+        unused.add("sd")
     header = header.without(*unused)
     columns = {**header.columns, **_window_columns(header, options)}
     header = replace(header, columns=columns, details=_detail_columns(header, options))

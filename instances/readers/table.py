@@ -28,6 +28,7 @@ from orbench.support.parsing import MINUTES_PER, quoted, some
 from orbench.support.progress import counted
 
 _DEGREES = {"longitude": 180, "latitude": 90}
+_WIDEST_DEVIATION = 3  # beyond it, a few classes no longer describe the distribution
 _NO_ROW = Row(0, [])
 _YES = {"yes", "y", "true", "t", "1", "1.0", "x", "must", "promised", "\u2713", "\u2714"}
 _YES |= {"ja", "j", "wahr", "oui", "vrai", "si", "sí"}
@@ -60,6 +61,7 @@ class _PlaceRow(NamedTuple):
     demand: float = 0.0
     actual: float | None = 0.0
     service: float = 0.0
+    deviation: float | None = None
 
 
 def read_table(sheets: Sequence[Sheet], options: ImportOptions, notes: Notes) -> Contents:
@@ -90,7 +92,7 @@ class _Table:
             day = days[labels[header.cell(row, "day")]]
             place = self._customer(row, count, day)
             day[place.id] = place
-        records = self._records([place for day in days.values() for place in day.values()])
+        records = self._records(days)
         depot_of = self._depots(depots, labels)
         kept = {label: [depot_of[label], *days[label].values()] for label in self._chosen(labels)}
         first = sorted(next(iter(kept.values())), key=lambda place: place.row.number)
@@ -106,6 +108,10 @@ class _Table:
             header=header,
             rows=[[place.row for place in places] for places in kept.values()],
             records=records,
+            deviations={
+                label: {each.id: each.deviation for each in places if each.deviation is not None}
+                for label, places in kept.items()
+            },
         )
 
     def _rows(self) -> list[Row]:
@@ -173,7 +179,7 @@ class _Table:
             # Degrees are pasted from maps with points, whatever the rest of the file uses.
             found.discard(".")
         return Numerals(
-            found | marks(("demand", "actual", "service")), delimiter, self.options.decimal
+            found | marks(("demand", "actual", "sd", "service")), delimiter, self.options.decimal
         )
 
     def _split_off_depots(self, rows: list[Row]) -> tuple[list[Row], list[Row]]:
@@ -253,7 +259,21 @@ class _Table:
         actual = None
         if header.cell(row, "actual").lower() not in NOT_RECORDED:
             actual = self._number(row, "actual")
-        return _PlaceRow(row, str(name), self._point(row), demand, actual, self._service(row))
+        deviation = self._number(row, "sd") if header.cell(row, "sd") else None
+        if deviation and deviation > _WIDEST_DEVIATION * demand:
+            raise InputError(
+                f"{where}: the standard deviation of {deviation:g} is above {_WIDEST_DEVIATION} "
+                f"times the demand of {demand:g}. Give both in one unit."
+            )
+        return _PlaceRow(
+            row=row,
+            id=str(name),
+            point=self._point(row),
+            demand=demand,
+            actual=actual,
+            service=self._service(row),
+            deviation=deviation,
+        )
 
     def _service(self, row: Row) -> float:
         if not (text := self.header.cell(row, "service")):
@@ -325,14 +345,21 @@ class _Table:
         )
         return _PlaceRow(_NO_ROW, "depot", point)
 
-    def _records(self, places: list[_PlaceRow]) -> list[tuple[float, float]]:
-        gaps = [place.row.number for place in places if place.actual is None]
+    def _records(
+        self, days: dict[str, dict[str, _PlaceRow]]
+    ) -> dict[str, list[tuple[float, float]]]:
+        gaps = [
+            each.row.number for day in days.values() for each in day.values() if each.actual is None
+        ]
         if gaps and "actual" in self.header.columns:
             self.notes.add(
                 f"No actual demand is recorded on {counted(len(gaps), 'row')}, "
                 f"first on row {min(gaps)}."
             )
-        return [(place.demand, place.actual) for place in places if place.actual is not None]
+        return {
+            label: [(each.demand, each.actual) for each in day.values() if each.actual is not None]
+            for label, day in days.items()
+        }
 
     def _day(self, label: str, places: list[_PlaceRow]) -> Day:
         scenarios = None

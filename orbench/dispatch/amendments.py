@@ -75,7 +75,7 @@ def _table_around(instance: Instance, node: int, estimate: float) -> Table:
     outcomes, probabilities = _tables(day)[node]
     if not day.expected_demand[node]:
         (outcomes,), (probabilities,) = instance.demand.table(np.array([estimate]))
-    mean = round(outcomes @ probabilities, 12)
+    mean = round(float(outcomes @ probabilities), 12)
     return outcomes * (estimate / mean if mean else 0.0), probabilities
 
 

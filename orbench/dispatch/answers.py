@@ -1,7 +1,7 @@
 """What the dispatcher is told: each vehicle's instruction, and what an entry changes for whom."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from orbench.core.problem import DEPOT
@@ -53,12 +53,14 @@ class Answer:
             told of a new next stop.
         changes: A sentence for each vehicle whose later stops change, and for the pickups that
             enter or leave the plan.
+        warnings: Where what was typed has a second likely meaning.
     """
 
     entry: str
     time: float
     instructions: list[Instruction]
     changes: list[str]
+    warnings: list[str] = field(default_factory=list)
 
 
 def instructions(day: LiveDay) -> list[Instruction]:

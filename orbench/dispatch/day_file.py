@@ -1,5 +1,6 @@
 """The file of a live day: its morning and its entries, behind a lock."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
@@ -18,7 +19,8 @@ from orbench.support.files import read_sealed, write_sealed
 from orbench.support.locks import file_lock, marker_of
 
 FORMAT = "orbench-dispatch"
-VERSION = 3  # which differs from 2 only in that its instance may be of format 3
+VERSION = 3  # which adds to 2 an instance of format 3, and entries that lift a closing time
+_NO_LIMIT = {"infinite": True}  # JSON has no such number, and null leaves a time as it is
 _SECONDS_TO_WAIT = 120  # enough for another entry to compile the search
 _KIND_NAMES = {kind: name for name, kind in KINDS.items()}
 
@@ -74,15 +76,21 @@ def save_day(path: Path, day: LiveDay) -> None:
 def _encode(entry: Entry) -> dict[str, Any]:
     return {
         "kind": _KIND_NAMES[type(entry.event)],
-        "event": asdict(entry.event),
+        "event": {
+            name: _NO_LIMIT if value == math.inf else value
+            for name, value in asdict(entry.event).items()
+        },
         "routes": list(entry.routes.items()),
         "orders": list(entry.orders.items()),
     }
 
 
 def _decode(stored: dict[str, Any]) -> Entry:
+    event: dict[str, Any] = {
+        name: math.inf if value == _NO_LIMIT else value for name, value in stored["event"].items()
+    }
     return Entry(
-        KINDS[stored["kind"]](**stored["event"]),
+        KINDS[stored["kind"]](**event),
         {vehicle: tuple(map(Stop._make, route)) for vehicle, route in stored["routes"]},
         dict(stored["orders"]),
     )

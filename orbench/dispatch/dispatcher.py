@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -347,10 +348,15 @@ class Dispatcher:
     def _enter(self, read: Callable[[LiveDay], Event]) -> Answer:
         with self._turn():
             day = self._day
+            day.doubts.clear()
             event = read(day)
             before = answers.instructions(day)
             planning.enter(day, event)
-            return self._store(day, answers.compare(day, before, event, day.latest_entry))
+            answer = answers.compare(day, before, event, day.latest_entry)
+            warnings = [f"Warning: {doubt}" for doubt in day.doubts]
+            if warnings:
+                warnings[-1] += " Take this entry back first, with `orbench dispatch undo`."
+            return self._store(day, replace(answer, warnings=warnings))
 
     @contextmanager
     def _turn(self) -> Iterator[None]:

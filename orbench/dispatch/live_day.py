@@ -149,6 +149,7 @@ class LiveDay:
         ]
         self.pickups[DEPOT].left = 0.0
         self.entries: list[Entry] = []
+        self.doubts: list[str] = []  # about the entry that is being read; they are not stored
         self.visits: list[Visit] = []
         self.collected = 0.0
         self.now = 0.0

@@ -9,16 +9,15 @@ from orbench.core import rules
 from orbench.core.problem import DEPOT
 from orbench.dispatch.live_day import Hours, LiveDay, Vehicle
 from orbench.support.errors import InputError, unknown_name
+from orbench.support.hours import hour_warning, is_time, read_entry_hours
 from orbench.support.limits import whole_number
-from orbench.support.parsing import read_moment, read_number, read_time_of_day, time_of_day
+from orbench.support.parsing import read_moment, read_number
 
 RawValue = float | str | None
 """A number, or a number or time as people type it. None if it was left out."""
 
 Location = str | tuple[float, float]
 """The id of a place, or its two coordinates with the latitude first."""
-
-_EARLY_OPENING = 3 * 60  # minutes before the start; any earlier, the next morning may be meant
 
 
 class EntryTime(NamedTuple):
@@ -137,7 +136,9 @@ def moment(day: LiveDay, time: RawValue, flag: str) -> float | None:
     """The time since the start, from that number or from a time of day."""
     if time is None:
         return None
-    return read_moment(time, flag, day.clock.start, day.instance.duration_limit)
+    shift = day.clock.start, day.instance.duration_limit
+    day.doubts += filter(None, [hour_warning(time, flag, *shift)])
+    return read_moment(time, flag, *shift)
 
 
 def entry_time(day: LiveDay, time: RawValue, vehicle: Vehicle | None = None) -> EntryTime:
@@ -176,12 +177,17 @@ def opening_hours(
     day: LiveDay, opens: RawValue, closes: RawValue
 ) -> tuple[float | None, float | None]:
     """The opening and the closing time of an entry, each None if it was not given."""
-    start = day.clock.start
-    if start and isinstance(opens, str) and re.fullmatch(r"\d\d?[:.h]\d\d|.*am", opens.lower()):
-        early_by = read_time_of_day(start, "--start") - (time_of_day(opens) or 0.0)
-        if 0 < early_by <= _EARLY_OPENING:
-            opens = 0.0
-    return moment(day, opens, "--opens"), moment(day, closes, "--closes")
+    if opens is None and closes is None:
+        return None, None
+    window, doubts = read_entry_hours(opens, closes, day.clock.start, day.instance.duration_limit)
+    if window is None:
+        raise InputError(
+            "A place that is closed cannot be visited today. Leave it out, or cancel its pickup."
+        )
+    day.doubts += doubts
+    # --opens can hold a whole range, such as 9-17 or "all day".
+    has_closing = closes is not None or not is_time(str(opens))
+    return None if opens is None else window.opens, window.closes if has_closing else None
 
 
 def check_hours(

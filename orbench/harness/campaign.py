@@ -75,7 +75,7 @@ def run_campaign(
     store = Store(store.root, campaign.split)
     workers = worker_count(jobs)
     kinds = _families(campaign)
-    generated, held_out = _make_instances(campaign, kinds, store)
+    generated = _make_instances(campaign, kinds, store)
     stored = store.instances(campaign.stored) if campaign.stored or not generated else []
     instances = {instance.name: instance for instance in (*generated, *stored)}
     entries = _plan(campaign, store, instances)
@@ -88,7 +88,6 @@ def run_campaign(
     summaries = []
     if not dry_run:
         store.add(generated, force=True)  # _make_instances has ruled out a clash
-        Store(store.root, "validation").add(held_out, force=True)
         for family in kinds:
             families.keep_code(family, store.root)
         summaries = run_jobs(planned, workers, scheduler)
@@ -117,11 +116,7 @@ def _from(folder: Path, spec: str) -> str:
     return str(folder / spec) if is_file_spec(spec) else spec
 
 
-def _make_instances(
-    campaign: Campaign, kinds: Sequence[Family], store: Store
-) -> tuple[list[Instance], list[Instance]]:
-    """Those that take part, and what a hold-out leaves for validation."""
-    for_validation: list[Instance] = []
+def _make_instances(campaign: Campaign, kinds: Sequence[Family], store: Store) -> list[Instance]:
     made: dict[str, Instance] = {}
 
     def keep(instance: Instance) -> None:
@@ -149,7 +144,7 @@ def _make_instances(
 
         with campaign.blaming("import", index):
             imported = read_file(source.file, ImportOptions(**source.options))
-            keep(imported.instance)
+            keep(store.version_of(imported.instance))
         for warning in imported.warnings:
             notify(f"{imported.instance.name}: {warning}")
     if name := store.first_clash(list(made.values())):
@@ -157,7 +152,7 @@ def _make_instances(
             f"A different instance named {name} is in {store.root}. "
             "Run the campaign in another --workspace."
         )
-    return list(made.values()), for_validation
+    return list(made.values())
 
 
 def _plan(campaign: Campaign, store: Store, instances: dict[str, Instance]) -> dict[Job, Solve]:

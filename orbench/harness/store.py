@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from orbench.core.instance import Instance
@@ -52,13 +53,31 @@ class Store:
     def path(self, name: str) -> Path:
         return self.home / "instances" / f"{file_stem(name)}.json"
 
+    def version_of(self, instance: Instance) -> Instance:
+        """An imported instance as this split has it: with other scenarios, and any other days."""
+        if self.is_test:
+            return instance
+        days = instance.training_days or instance.days
+        if not instance.training_days and days[0].scenarios is not None:
+            raise InputError(
+                f"The recorded demands of {instance.name} would be the same in both splits. "
+                "Divide its days with --hold-out."
+            )
+        return replace(instance, days=days, training_days=(), seed=self.seed_for(instance.seed))
+
     def add(self, instances: Sequence[Instance], force: bool = False) -> None:
-        """Stores all the instances, or none if one would replace a different one of its name."""
+        """Stores all the instances, or none if one would replace a different one of its name.
+
+        The days that a test instance keeps for training also become its validation instance.
+        """
         if not force and (name := self.first_clash(instances)):
             raise InputError(
                 f"A different instance named {name} is in {self.home}. "
                 "Replace it with --force, or use another --workspace."
             )
+        if self.is_test and (divided := [each for each in instances if each.training_days]):
+            validation = Store(self.root, "validation")
+            validation.add(list(map(validation.version_of, divided)), force)
         for instance in instances:
             write_instance(instance, self.path(instance.name))
 

@@ -48,7 +48,12 @@ def test_bad_input_gets_one_line_and_stores_nothing(cli, workspace):
 
 
 def test_the_flags_are_the_fields_of_the_options():
-    flags = {parameter.name for parameter in command.params} - {"file", "force", "workspace"}
+    flags = {parameter.name for parameter in command.params} - {
+        "file",
+        "force",
+        "split",
+        "workspace",
+    }
     assert flags == {field.name for field in fields(ImportOptions)}
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from orbench import Dispatcher, InputError
+from orbench.dispatch.day_file import open_day
 
 HOURS = "id,x,y,demand,opens,closes"
 
@@ -181,7 +182,7 @@ def test_the_time_that_was_understood_is_echoed(start, typed, minutes):
         (lambda day: day.add("b", 1), "--at"),
         (lambda day: day.add("b", 1, "1,2,3"), "X,Y"),
         (lambda day: day.add("b", 1e9, "1,1"), "same unit"),
-        (lambda day: day.add("b", 1, "1,1", opens="12:00", closes="11:00"), "close at 11:00"),
+        (lambda day: day.add("b", 1, "1,1", opens=240, closes=180), "before it opens"),
         (lambda day: day.add("b", 1, "1,1", adress="x"), "Did you mean 'address'"),
         (lambda day: day.correct("a"), "what to correct"),
         (lambda day: day.cancel("depot"), "is the depot"),
@@ -196,3 +197,53 @@ def test_a_refused_entry_changes_nothing(start, entry, complaint):
     with pytest.raises(InputError, match=complaint):
         entry(day)
     assert (day.path.read_bytes(), day.instructions(), day.waiting) == before
+
+
+@pytest.mark.parametrize(
+    ("opens", "closes"),
+    [
+        ("00:00", "24:00"),
+        ("07:00", "10:00"),
+        ("11:00", "01:00"),
+        ("22:00", "09:30"),
+        ("9am", "1:05"),
+        ("8.30", "12.15"),
+        ("0900", "1200"),
+        ("9-12; 13-17", ""),
+        ("", "10:00"),
+        ("90", "200"),
+    ],
+)
+def test_an_entry_reads_hours_as_a_table_does(start, opens, closes):
+    day = start(f"a,1,0,1,{opens},{closes}", header=HOURS)
+    day.add("b", 1, "1,0", opens=opens or None, closes=closes or None)
+    stored = open_day(day.path)
+    within_shift = [[min(time, 480) for time in stored.hours(node)] for node in (1, 2)]
+    assert within_shift[0] == within_shift[1]
+
+
+def test_a_closing_time_can_be_lifted(start):
+    day = start("a,100,0,1,,08:30", header=HOURS)
+    assert day.unplanned()
+    assert "open all day" in day.correct("a", opens="00:00", closes="24:00").entry
+    assert "Infinity" not in day.path.read_text()
+    assert not Dispatcher(day.path).unplanned()
+
+
+@pytest.mark.parametrize(
+    ("flag", "typed", "readings"),
+    [
+        ("--closes", "12", ("08:12", "12:00")),
+        ("--opens", "9", ("08:09", "09:00")),
+        ("--time", "9", ("08:09", "09:00")),
+    ],
+)
+def test_minutes_that_could_be_an_hour_get_a_warning_with_both_readings(
+    cli, start, flag, typed, readings
+):
+    day = start("A,30,0,1")
+    correct = "dispatch", "correct", "A", "--estimate", 2, "--state", day.path
+    (warning,) = [line for line in cli(*correct, flag, typed).out.splitlines() if "Warning" in line]
+    assert all(text in warning for text in (*readings, "dispatch undo"))
+    day.undo()
+    assert cli(*correct, flag, "200", "--json").json["warnings"] == []

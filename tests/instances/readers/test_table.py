@@ -6,7 +6,7 @@ import pytest
 
 from orbench import InputError
 from orbench.instances import families
-from orbench.instances.families import vrpsd
+from orbench.instances.families import solomon
 from tests.instances.readers.workbooks import workbook
 
 PLAIN = "id,x,y,demand\nCafé,3,-4.5,1200\ndepot,0,0,\n007,6,8,2.5\n"
@@ -205,7 +205,7 @@ def test_each_day_can_have_its_own_depot(table):
 
 
 def test_r101_is_matched_by_its_settings(table):
-    day = vrpsd.r101_day()
+    day = solomon.first_customers("r101", 75)
     rows = [
         f"{name},{x},{y},{q}"
         for name, (x, y), q in zip(day.ids, day.coordinates, day.expected_demand, strict=True)
