@@ -91,14 +91,19 @@ def _settle(scenarios: ScenarioSet, vehicle: int, stops: Records, target: Record
 
 
 def routes_of(search: RouteSearch, plan: Plan) -> Routes:
-    # By way of text, a threshold in single precision keeps its short decimal form.
-    return tuple(
-        tuple(
-            Stop(int(customer), float(str(unload_below)), float(str(return_above)))
-            for customer, unload_below, return_above in settled(search.scenarios, vehicle, stops)
-        )
-        for vehicle, stops in enumerate(plan.routes())
-    )
+    routes = []
+    for vehicle, stops in enumerate(plan.routes()):
+        capacity = float(capacity_of(search.problem, vehicle))
+        route = settled(search.scenarios, vehicle, stops)
+        always = np.float32(search.scenarios.fleet[vehicle]["capacity"])
+        routes.append(tuple(_plain_stop(stop, always, capacity) for stop in route))
+    return tuple(routes)
+
+
+def _plain_stop(stop: Records, always: np.float32, capacity: float) -> Stop:
+    """By way of text, a threshold in single precision keeps its short decimal form."""
+    unload_below = capacity if stop["unload_below"] >= always else float(str(stop["unload_below"]))
+    return Stop(int(stop["customer"]), unload_below, float(str(stop["return_above"])))
 
 
 def stop_records(stops: Sequence[Stop]) -> Records:

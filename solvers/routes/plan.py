@@ -43,6 +43,10 @@ class Plan(NamedTuple):
     def copy(self) -> "Plan":
         return Plan._make(field.copy() for field in self)
 
+    def restore(self, copy: "Plan") -> None:
+        for field, saved in zip(self, copy, strict=True):
+            field[:] = saved
+
     def routes(self) -> list[Records]:
         """A view of each vehicle's stops."""
         lengths = self.length[:-_SPARE_ROWS].tolist()

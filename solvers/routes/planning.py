@@ -27,20 +27,12 @@ from orbench.solvers.routes.driving import (
     stop_records,
 )
 from orbench.solvers.routes.plan import ALWAYS, Plan
+from orbench.solvers.routes.precision import within_the_rules
 from orbench.solvers.routes.scenarios import BLOCKS
 from orbench.solvers.routes.search import RouteSearch
 from orbench.solvers.routes.sisr import Sisr
 
-__all__ = [
-    "Routes",
-    "RoutesPolicy",
-    "Stop",
-    "guiding_routes",
-    "next_node",
-    "plan_routes",
-    "routes_of",
-    "stop_records",
-]
+__all__ = ["Routes", "RoutesPolicy", "Stop", "guiding_routes", "next_node", "plan_routes"]
 
 # Drivers hold printed sheets, so a stop changes hands only for a gain of at least this much.
 _HANDOVER_ROUND_TRIPS = 0.1
@@ -99,7 +91,8 @@ def plan_routes(
         search.observe(state, 0)
     if previous is None:
         return routes_of(search, make_plan(search, effort))
-    return routes_of(search, _revised(search, _resumed(search, previous), effort))
+    plan = within_the_rules(search, lambda: _revised(search, _resumed(search, previous), effort))
+    return routes_of(search, plan)
 
 
 def guiding_routes(problem: Problem, seed: int, effort: float, standing: bool = False) -> Routes:
@@ -136,6 +129,10 @@ def _sisr_work(customers: int) -> float:
 
 def make_plan(search: RouteSearch, effort: float, standing: bool = False) -> Plan:
     """The most volume and then the least driving. Tells the search whether time is short."""
+    return within_the_rules(search, lambda: _fresh_plan(search, effort, standing))
+
+
+def _fresh_plan(search: RouteSearch, effort: float, standing: bool) -> Plan:
     customers = len(search.scenarios.open_customers)
     work = effort * _sisr_work(customers)
     sisr = Sisr(search, search.empty_plan())

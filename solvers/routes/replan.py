@@ -9,6 +9,7 @@ from orbench.solvers.routes.annealing import descent, improve
 from orbench.solvers.routes.driving import RoutesPolicy, routes_of
 from orbench.solvers.routes.plan import Plan
 from orbench.solvers.routes.planning import make_plan
+from orbench.solvers.routes.precision import is_overrated
 from orbench.solvers.routes.scenarios import BLOCKS
 from orbench.solvers.routes.search import RouteSearch
 from orbench.solvers.routes.solver import PlanningSolver, RevisingPolicy, share_of_moves
@@ -32,19 +33,31 @@ class ReplanPolicy(RevisingPolicy):
         self.effort = effort
 
     def revise(self, plan: Plan, vehicle: int) -> None:
-        """A descent, in which a move must gain on many scenarios and not on a lucky few."""
+        if not self.search.certain:
+            self._descend(plan, vehicle)
+            return
+        # A certain day brings no news, so a gain may be no more than a limit that is just missed.
+        before = plan.copy()
+        if self._descend(plan, vehicle) and is_overrated(self.search, plan):
+            plan.restore(before)
+
+    def _descend(self, plan: Plan, vehicle: int) -> int:
+        """A move must gain on many scenarios and not on a lucky few. Returns how many did."""
         search = self.search
         if not len(search.scenarios.open_customers):
-            return
+            return 0
         # With time to spare, a rare loss of volume must show, so every sample counts.
         blocks = _BLOCKS_WHEN_SHORT if search.short_of_time else BLOCKS
         moves = self.effort * _MOVES_PER_DECISION * share_of_moves(search)
         anywhere = (1 - _FOCUSED_SHARE) * moves
         focused = _FOCUSED_SHARE * moves
-        improve(search, plan, descent(search, anywhere, blocks, keep_slack=True))
-        improve(search, plan, descent(search, focused, blocks, keep_slack=True, focus=vehicle))
+        kept = improve(search, plan, descent(search, anywhere, blocks, keep_slack=True))
+        kept += improve(
+            search, plan, descent(search, focused, blocks, keep_slack=True, focus=vehicle)
+        )
         if plan.length[vehicle] == 0:  # a vehicle that is about to finish has no use for slack
-            improve(search, plan, descent(search, focused, blocks, focus=vehicle))
+            kept += improve(search, plan, descent(search, focused, blocks, focus=vehicle))
+        return kept
 
 
 def plan_day(
@@ -66,7 +79,7 @@ class ReplanSolver(PlanningSolver):
     name = "replan"
     summary = "Routes for the most volume and then the least driving, improved at each decision."
     Parameters = ReplanParameters
-    revision = 3
+    revision = 4
 
     def prepare(self, problem: Problem, seed: int) -> Policy:
         effort = self.parameters.effort

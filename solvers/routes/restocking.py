@@ -274,7 +274,7 @@ class RestockingSolver(PlanningSolver):
     name = "rollout-restocking"
     summary = "Fixed routes valued by optimal restocking (Goodson, Thomas and Ohlmann)."
     Parameters = RestockingParameters
-    revision = 2
+    revision = 3
 
     def set_up(self, setting: Setting, models: Path | None) -> Setup:
         self.reproduces = "GLQ" if self.parameters.start == "random" else "GHQ"

@@ -23,6 +23,7 @@ BLOCKS = 32
 LANE_FIELDS = 7
 UNKNOWN = -1.0
 ROUNDING = 2e-6  # lets a sum that meets its limit exactly survive single precision
+_LONG_ROUTE = 80  # stops; the times along a longer one may err by more than ROUNDING
 _NEIGHBOURS = 64
 _GOLDEN_RATIO = 0.6180339887
 _LEAST_PRIZE = 3  # times the price of a round trip: however little a customer has, the drive pays
@@ -52,10 +53,19 @@ VEHICLE = np.dtype(
         ("claimed", "i8"),  # 1 if it has yet to serve the customer at that node
         ("capacity", "f8"),
         ("shift_start", "f8"),
-        ("end", "f8"),  # of its shift; minus infinity once it is out of service
+        ("shift_end", "f8"),
+        ("end", "f8"),  # the same, or minus infinity once it is out of service
     ],
     align=True,
 )
+
+
+class Tolerance(NamedTuple):
+    """How far a sum may pass each kind of limit, as a share of what rounding calls for."""
+
+    closing: float = 1.0
+    shift: float = 1.0
+    capacity: float = 1.0
 
 
 class ScenarioSet(NamedTuple):
@@ -80,11 +90,8 @@ def make_scenario_set(problem: Problem, key: int) -> ScenarioSet:
     """The parts that stay the same all day. `observe` fills in the rest."""
     customers = np.zeros(problem.nodes, CUSTOMER)
     customers["opens"] = rule_tables.opening_times(problem)
-    closes = np.array([closing_time(problem, node) for node in range(problem.nodes)])
-    customers["closes"] = closes * (1 + ROUNDING)
     customers["service"] = rule_tables.service_times(problem)
     fleet = np.zeros(problem.vehicles, VEHICLE)
-    fleet["capacity"] = rule_tables.capacities(problem)
     fleet["shift_start"] = rule_tables.shift_starts(problem)
     scenarios = ScenarioSet(
         time_to=np.ascontiguousarray(problem.travel_time.T, np.float32),
@@ -99,12 +106,32 @@ def make_scenario_set(problem: Problem, key: int) -> ScenarioSet:
         rate=0.0,
     )
     sample_demands(problem, scenarios, key)
+    set_limits(problem, scenarios, Tolerance())
     return scenarios
+
+
+def set_limits(problem: Problem, scenarios: ScenarioSet, tolerance: Tolerance) -> None:
+    """Call `observe` afterwards."""
+    stops = (problem.nodes - 1) / problem.vehicles
+    rounding = ROUNDING * max(stops / _LONG_ROUTE, 1.0)
+    closes = np.array([closing_time(problem, node) for node in range(problem.nodes)])
+    ends = np.array([shift_end(problem, vehicle) for vehicle in range(problem.vehicles)])
+    scenarios.customers["closes"] = closes * (1 + tolerance.closing * rounding)
+    scenarios.fleet["shift_end"] = ends * (1 + tolerance.shift * rounding)
+    # The lanes add ROUNDING to a capacity themselves.
+    withheld = (1 - tolerance.capacity) * ROUNDING
+    scenarios.fleet["capacity"] = rule_tables.capacities(problem) * (1 - withheld)
 
 
 def sample_demands(problem: Problem, scenarios: ScenarioSet, key: int) -> None:
     _sample_evenly(problem, key, scenarios.demands)
     scenarios.demands.mean(axis=2, dtype=np.float64, out=scenarios.mean_demands)
+
+
+def exact_demands(problem: Problem, scenarios: ScenarioSet, block: int) -> Floats:
+    """A block's demands with the digits that single precision lost, (LANES, nodes)."""
+    errors = np.abs(scenarios.demands[block].T[:, :, None] - problem.outcomes)
+    return problem.outcomes[np.arange(problem.nodes), errors.argmin(axis=2)]
 
 
 def observe(
@@ -141,8 +168,7 @@ def observe(
     fleet["claimed"] = working & (nodes != DEPOT) & waiting
     fleet["node"] = np.where(working, nodes, DEPOT)
     fleet["time"] = np.where(working, [leaves_at(problem, state, episode, v) for v in vehicles], 0)
-    ends = np.array([shift_end(problem, vehicle) for vehicle in vehicles])
-    fleet["end"] = np.where(working, ends * (1 + ROUNDING), -np.inf)
+    fleet["end"] = np.where(working, fleet["shift_end"], -np.inf)
     fleet["room"] = np.where(nodes == DEPOT, fleet["capacity"], state.room[episode])
     fleet["service"] = np.where(fleet["claimed"], 0.0, customers["service"][fleet["node"]])
     return scenarios._replace(open_customers=np.flatnonzero(customers["open"]))

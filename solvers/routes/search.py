@@ -8,6 +8,7 @@ from orbench.core.problem import DEPOT, Problem
 from orbench.core.randomness import derive
 from orbench.core.rules import reachable
 from orbench.core.simulator import State, blank_state
+from orbench.solvers import rule_tables
 from orbench.solvers.routes.draws import make_random_state
 from orbench.solvers.routes.lanes import RoutePrices, value_routes
 from orbench.solvers.routes.plan import (
@@ -24,9 +25,11 @@ from orbench.solvers.routes.plan import (
 from orbench.solvers.routes.scenarios import (
     BLOCKS,
     ScenarioSet,
+    Tolerance,
     make_scenario_set,
     observe,
     sample_demands,
+    set_limits,
 )
 from orbench.solvers.scales import units_of
 from orbench.support.arrays import Floats, Ints
@@ -36,7 +39,7 @@ from orbench.support.arrays import Floats, Ints
 _ROUND_TRIPS_FOR_A_DEMAND = 300
 _ROUND_TRIPS_FOR_A_CERTAIN_DEMAND = 10_000
 _NEGLIGIBLE_SHORTFALL = 2e-3  # of the volume within reach
-_NEGLIGIBLE_TRIP = 1e-6  # of the longest
+_NEGLIGIBLE_TRIP = 1e-6  # of the longest, with its service
 # The error of a gain that is measured on one block, for each unit of variability.
 _VOLUME_NOISE = 0.25  # in typical demands
 _DRIVING_NOISE = 0.1  # in typical round trips
@@ -77,17 +80,17 @@ class RouteSearch:
         self.short_of_time = False
         self.observe(blank_state(problem, 1), 0)
 
-    @property
-    def forecast(self) -> ScenarioSet:
-        """`scenarios`, as `hybrid` calls them."""
-        return self.scenarios
-
     def _typical_round_trip(self) -> float:
-        """In driving time, and above zero."""
+        """In driving time. A day with next to no driving takes its scale from its other times."""
         trips = self.problem.travel_time[DEPOT] + self.problem.return_time
-        trips = trips - self.scenarios.customers["service"]
-        trips = trips[trips > _NEGLIGIBLE_TRIP * trips.max()]
-        return float(np.median(trips)) if trips.size and trips.max() > 0 else 1.0
+        driving = trips - rule_tables.service_times(self.problem)
+        driving = driving[driving > _NEGLIGIBLE_TRIP * trips.max()]
+        return float(np.median(driving)) if driving.size else self.units.time
+
+    def set_tolerance(self, tolerance: Tolerance) -> None:
+        """The state that was last observed must not have moved on."""
+        set_limits(self.problem, self.scenarios, tolerance)
+        self.observe(self.state, self.episode)
 
     def set_short_of_time(self, short: bool) -> None:
         """Where time is short it is worth volume, so a small remainder may be left behind."""
@@ -95,7 +98,8 @@ class RouteSearch:
         self.scenarios = self.scenarios._replace(rate=float(self.units.rate) if short else 0.0)
 
     def observe(self, state: State, episode: int) -> None:
-        self.pending = state.pending[episode].copy()
+        self.state = state
+        self.episode = episode
         self.scenarios = observe(
             self.problem,
             self.scenarios,

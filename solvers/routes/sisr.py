@@ -323,7 +323,7 @@ class Sisr:
         problem = search.problem
         customers = search.scenarios.customers
         self.search = search
-        expected = search.pending
+        expected = search.state.pending[search.episode]
         squares = (problem.outcomes - problem.expected_demand[:, None]) ** 2
         unrevealed = customers["known"] < 0
         self._variances = (problem.probabilities * squares).sum(axis=1) * unrevealed

@@ -69,3 +69,53 @@ def random_plan(search, seed):
     shares = dict(zip(working, np.array_split(np.array(stops, STOP), len(working)), strict=True))
     vehicles = range(search.problem.vehicles)
     return search.plan_of([shares.get(vehicle, np.zeros(0, STOP)) for vehicle in vehicles])
+
+
+def just_in_time_day(seed, time_unit=1.0, volume_unit=1.0, short=0.0):
+    """A certain day on which a random route meets closing times, capacity and shift exactly.
+
+    On every third day all customers are at the depot. `short` takes that share off one kind of
+    limit, so that the route just misses it.
+    """
+    rng = np.random.default_rng(seed)
+    customers = 5
+    places = np.append(0, rng.integers(-9, 10, customers)) * (seed % 3 > 0)
+    service = np.append(0, rng.integers(1, 9, customers))
+    times = np.abs(places[:, None] - places) + service[:, None]
+    np.fill_diagonal(times, 0)
+    demands = np.append(0, rng.integers(1, 9, customers))
+    capacity = demands[1] + demands[2]
+    demands[3] += capacity * rng.integers(3)
+    start, unloading = rng.integers(0, 16), rng.integers(0, 4)
+
+    closes = np.full(customers + 1, np.inf)
+    here, now, room = 0, start, capacity
+    for customer in range(1, customers):  # the last customer competes for the time
+        left = demands[customer]
+        while left:
+            if not room:
+                here, now, room = 0, now + times[here, 0] + unloading, capacity
+            here, now = customer, now + times[here, customer]
+            taken = min(left, room)
+            left, room = left - taken, room - taken
+        if rng.random() < 0.7:
+            closes[customer] = now
+    end = now + times[here, 0]
+
+    on_closes, on_end, on_capacity = 1 - short * np.eye(3)[rng.integers(3)]
+    return make_problem(
+        times * time_unit,
+        np.zeros((customers + 1, 2)),
+        demands * volume_unit,
+        DemandModel.named("none"),
+        vehicles=1,
+        capacity=capacity * on_capacity * volume_unit,
+        duration_limit=end * on_end * time_unit,
+        unload_time=unloading * time_unit,
+        service_time=service * time_unit,
+        opens=np.zeros(customers + 1),
+        closes=closes * on_closes * time_unit,
+        capacities=[capacity * on_capacity * volume_unit],
+        shift_starts=[start * time_unit],
+        shift_ends=[end * on_end * time_unit],
+    )

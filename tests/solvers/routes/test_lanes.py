@@ -8,7 +8,7 @@ from orbench.core.referee import check_episode
 from orbench.core.simulator import Simulator
 from orbench.solvers.routes.driving import RoutesPolicy, routes_of
 from orbench.solvers.routes.replan import ReplanSolver
-from orbench.solvers.routes.scenarios import make_scenario_set
+from orbench.solvers.routes.scenarios import BLOCKS, exact_demands, make_scenario_set
 from orbench.solvers.routes.search import RouteSearch
 from orbench.solvers.routes.sisr import Sisr
 from tests.small import on_a_line
@@ -16,9 +16,8 @@ from tests.solvers.routes.days import day_with_every_rule, random_day, random_pl
 
 
 def sampled_days(search):
-    """The search's own scenarios, with the decimals that single precision lost."""
-    demands = search.scenarios.demands.transpose(0, 2, 1).reshape(-1, search.problem.nodes)
-    return demands.astype(float).round(5)
+    blocks = [exact_demands(search.problem, search.scenarios, block) for block in range(BLOCKS)]
+    return np.concatenate(blocks)
 
 
 def drive(simulator, policy, decisions=np.inf):
