@@ -32,6 +32,7 @@ nav:
       - docs/glossary.md
       - docs/own-data.md
       - docs/reports.md
+      - docs/gym.md
       - docs/clusters.md
       - docs/formats.md
       - docs/commands.md

@@ -19,7 +19,11 @@ from orbench.cli import options, output
     type=float,
     help="Length of each run by the clock, without compiling and validating.",
 )
-@click.option("--seed", type=int, help="Of the weights, days, demands and exploration [0].")
+@click.option(
+    "--seed",
+    type=options.SEEDS,
+    help="Of the weights, days, demands and exploration. Several make a model each [0].",
+)
 @click.option(
     "--preset", default="fast", metavar="fast|paper", help="The settings to start from [fast]."
 )

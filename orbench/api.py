@@ -288,7 +288,7 @@ class Workspace:
         network: str | None = None,
         episodes: int | None = None,
         minutes: float | None = None,
-        seed: int | None = None,
+        seed: int | Sequence[int] | None = None,
         preset: str = "fast",
         config: PathLike | None = None,
         parameters: Mapping[str, Any] | None = None,
@@ -305,7 +305,8 @@ class Workspace:
             network: `paper` or `universal`; by default the preset's.
             episodes: Stop after so many training episodes.
             minutes: Stop after so many minutes.
-            seed: Of the training's random numbers.
+            seed: Of the training's random numbers. Several make a model each, which `solve` plays
+                with the same list.
             preset: The settings to start from, `fast` or `paper`.
             config: A TOML file of settings that override the preset.
             parameters: Settings by name, which override both. `orbench list training` shows them.
@@ -322,23 +323,30 @@ class Workspace:
             InputError: If a setting or instance is invalid, or torch is not installed.
         """
         require_extra("torch", "train")
-        from orbench.solvers.decqn.training.assignments import Request, assignments
+        from orbench.solvers.decqn.training import runs
         from orbench.solvers.decqn.training.loop import train
 
-        flags = {"network": network, "episodes": episodes, "minutes": minutes, "seed": seed}
+        seeds = _listed(seed)
+        only_seed = seeds.pop() if len(seeds) == 1 else None
+        flags = {"network": network, "episodes": episodes, "minutes": minutes, "seed": only_seed}
         overrides = dict(parameters or {}) | {
             key: value for key, value in flags.items() if value is not None
         }
-        start = None if warm_start is None else str(warm_start)
-        request = Request(
-            preset, None if config is None else Path(config), overrides, together, name, start
+        request = runs.Request(
+            preset=preset,
+            config=None if config is None else Path(config),
+            overrides=overrides,
+            together=together,
+            name=name,
+            warm_start=None if warm_start is None else str(warm_start),
+            seeds=seeds,
         )
         if patterns := _listed(instance):
             instances = self._stored_or_built_in_instances(patterns)
         else:
             instances = [] if request.settings().network == "universal" else self.instances()
-        tasks = assignments(request, instances, self._store.models)
-        return [train(task, resume=resume, device=device) for task in tasks]
+        planned = runs.runs_for(request, instances, self._store.models)
+        return [train(run, resume=resume, device=device) for run in planned]
 
     def report(
         self,

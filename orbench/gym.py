@@ -23,6 +23,7 @@ from orbench.core.randomness import Stream, derive, stream_key
 from orbench.core.rules import capacity_of, closing_time, service_start
 from orbench.core.scenario import Scenario, blank_scenario, redraw
 from orbench.core.simulator import NOBODY, State, advance, blank_state, copy_episode, leaves_at
+from orbench.harness.store import Store
 from orbench.instances.families import benchmarks
 from orbench.solvers.decqn.design import Design as NetworkDesign
 from orbench.solvers.decqn.observation import (
@@ -202,9 +203,13 @@ def _pick(nodes: Ints, actions: ArrayLike) -> Ints:
 
 def _instances(source: Source) -> list[Instance]:
     if isinstance(source, str):
-        if source not in benchmarks():
-            raise unknown_name("instance", source, benchmarks())
-        return [benchmarks()[source].instance(days=1)]
+        if source in benchmarks():
+            return [benchmarks()[source].instance(days=1)]
+        store = Store()
+        if source not in store.names():
+            papers = [name for name, each in benchmarks().items() if each.family.publication]
+            raise unknown_name("instance", source, [*store.names(), *papers])
+        return store.instances([source])
     instances = [source] if isinstance(source, Instance) else list(source)
     if not instances or not all(isinstance(instance, Instance) for instance in instances):
         raise InputError(

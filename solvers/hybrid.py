@@ -14,7 +14,14 @@ from orbench.core.scenario import sample_scenario
 from orbench.core.simulator import State
 from orbench.core.solver import Setup
 from orbench.instances.families import benchmark_with
-from orbench.solvers.decqn.model import SHIPPED, SUFFIX, Model, named_model, universal_model
+from orbench.solvers.decqn.model import (
+    SHIPPED,
+    SUFFIX,
+    Model,
+    for_seed,
+    named_model,
+    universal_model,
+)
 from orbench.solvers.decqn.network import NetworkPolicy
 from orbench.solvers.decqn.projection import set_routes
 from orbench.solvers.decqn.rollout import RolloutParameters, RolloutPolicy
@@ -79,16 +86,18 @@ class HybridSolver(PlanningSolver):
     model: Model
 
     def set_up(self, setting: Setting, models: Path | None) -> Setup:
+        notice = ""
         if self.parameters.model:
-            self.model = named_model(self.parameters.model, models)
+            self.model = named_model(self.parameters.model, models, self.run_seed)
         else:
-            self.model = universal_model(models, _shipped_model(setting))
+            newest = universal_model(models, _shipped_model(setting))
+            self.model, notice = for_seed(newest, self.run_seed)
         if self.model.design.network != "universal":
             raise InputError(
                 f"hybrid needs a universal model, and {self.model.name} is not one. "
                 "Leave out the parameter `model`, or name another."
             )
-        setup = self.model.setup()
+        setup = self.model.setup(notice)
         return replace(setup, identity=super().set_up(setting, models).identity | setup.identity)
 
     def prepare(self, problem: Problem, seed: int) -> Policy:

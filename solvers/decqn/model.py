@@ -18,7 +18,7 @@ from orbench.instances.families import benchmark_with, benchmarks
 from orbench.instances.storage import decode_setting, encode_setting
 from orbench.solvers.decqn.design import Design, Generalised, Weights
 from orbench.support.errors import InputError
-from orbench.support.files import check_format, digest, write_atomically
+from orbench.support.files import check_format, digest, file_stem, write_atomically
 
 FORMAT = "orbench-model"
 VERSION = 3
@@ -122,11 +122,32 @@ def _well_formed(model: Model) -> bool:
     )
 
 
-def named_model(name: str, workspace: Path | None) -> Model:
-    """From a path, or from a name that `orbench list` shows."""
+def name_with_seed(name: str, seed: int) -> str:
+    """Of one of several replications."""
+    return f"{name}-seed{seed}"
+
+
+def for_seed(model: Model, seed: int) -> tuple[Model, str]:
+    """Of replications, the one that was trained with this seed. Or else the model, with a notice."""
+    name = model.training.get("replication_of")
+    if not name:
+        return model, ""
+    path = Path(model.name).with_name(f"{file_stem(name_with_seed(name, seed))}{SUFFIX}")
+    if path.is_file():
+        return read_model(path), ""
+    notice = (
+        f"{name} was trained with several seeds, but not with {seed}, so its newest model plays. "
+        "To play each, give solve the same --seed as train."
+    )
+    return model, notice
+
+
+def named_model(name: str, workspace: Path | None, seed: int = 0) -> Model:
+    """From a path, or from a name that `orbench list` shows, which may lack its seed."""
     places = [Path(name)]
     if workspace:
         places.append(workspace / f"{name}{SUFFIX}")
+        places.append(workspace / f"{file_stem(name_with_seed(name, seed))}{SUFFIX}")
     places.append(SHIPPED / f"{name.removeprefix('shipped/')}{SUFFIX}")
     return read_model(next((place for place in places if place.is_file()), Path(name)))
 

@@ -11,7 +11,7 @@ from orbench.core.problem import Problem
 from orbench.core.solver import Setup, Solver
 from orbench.instances.families import benchmark_with
 from orbench.solvers.decqn.design import Generalised
-from orbench.solvers.decqn.model import Model, model_for, named_model, universal_model
+from orbench.solvers.decqn.model import Model, for_seed, model_for, named_model, universal_model
 from orbench.solvers.decqn.network import NetworkPolicy
 from orbench.solvers.routes.driving import Routes
 from orbench.solvers.routes.planning import guiding_routes
@@ -53,7 +53,7 @@ class DecqnSolver(Solver):
         self.single_day = setting.days == 1
         notice = ""
         if self.parameters.model is not None:
-            self.model = named_model(self.parameters.model, models)
+            self.model = named_model(self.parameters.model, models, self.run_seed)
             design = self.model.design
             if design.network == "paper" and design.vehicles != setting.vehicles:
                 raise InputError(
@@ -65,7 +65,9 @@ class DecqnSolver(Solver):
                     f"The model {self.model.name} plays an instance that it was not trained for."
                 )
         else:
-            self.model, notice = self._default_model(setting, models)
+            newest, notice = self._default_model(setting, models)
+            self.model, about_seed = for_seed(newest, self.run_seed)
+            notice = f"{notice} {about_seed}".strip()
         # Only the paper's network fits a setting, and a subclass plays it in another way.
         if self.name == DecqnSolver.name and setting in self.model.fits:
             self.reproduces = _PUBLISHED_AS[self.model.design.generalised]

@@ -67,10 +67,16 @@ class DrawnDay(NamedTuple):
 def draw_case(instances: Sequence[Instance], key: int) -> tuple[Instance, Case]:
     """One of the instances, with a fresh day if its family can draw one, or else one of its own."""
     instance = instances[int(uniform(key, 0) * len(instances))]
-    case = instance.case(int(uniform(key, 1) * len(instance.days)))
     if origin := fresh_days_for(instance):
-        case = replace(case, day=origin.day(derive(key, 0)))
-    return instance, case
+        day = origin.day(derive(key, 0))
+    else:
+        own = _own_days(instance)
+        day = own[int(uniform(key, 1) * len(own))]
+    return instance, replace(instance.case(0), day=day)
+
+
+def _own_days(instance: Instance) -> Sequence[Day]:
+    return instance.training_days or instance.days
 
 
 def draw_day(instances: Sequence[Instance], key: int) -> DrawnDay:
@@ -83,7 +89,7 @@ def draw_day(instances: Sequence[Instance], key: int) -> DrawnDay:
 
 def has_one_day(instance: Instance) -> bool:
     """Whether every draw gives the same day."""
-    return len(instance.days) == 1 and not fresh_days_for(instance)
+    return len(_own_days(instance)) == 1 and not fresh_days_for(instance)
 
 
 def seen_days(instances: Sequence[Instance]) -> list[str]:
@@ -91,12 +97,13 @@ def seen_days(instances: Sequence[Instance]) -> list[str]:
     digests = set()
     for instance in instances:
         if not fresh_days_for(instance):
-            digests |= {instance.problem(day).digest for day in range(len(instance.days))}
-            if not instance.has_fixed_customers:
+            cases = (replace(instance.case(0), day=day) for day in _own_days(instance))
+            digests |= {case.problem().digest for case in cases}
+            if not instance.training_days and not instance.has_fixed_customers:
                 notify(
                     f"Warning: training draws the {len(instance.days)} days of {instance.name} "
                     "themselves, so results on them flatter, and are marked as seen in training. "
-                    "Train on one set of days, and test on another."
+                    "Keep some days for the test, with `orbench import --hold-out 30%`."
                 )
     return sorted(digests)
 

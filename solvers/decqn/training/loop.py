@@ -70,6 +70,7 @@ def _start(run: TrainingRun, device: str) -> tuple[Learner, History]:
         "settings": asdict(run.settings),
         "seed": run.settings.seed,
         "command": run.command,
+        "replication_of": run.replication_of,
         "instances": [instance.name for instance in run.instances],
         "machine": describe_machine(),
         "warm_start": None,

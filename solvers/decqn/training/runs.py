@@ -8,7 +8,7 @@ from typing import Any
 
 from orbench.core.instance import Instance
 from orbench.instances.families import fresh_days_for
-from orbench.solvers.decqn.model import Model, named_model
+from orbench.solvers.decqn.model import Model, name_with_seed, named_model
 from orbench.solvers.decqn.training.settings import TrainingSettings, changes, make_settings
 from orbench.support.errors import InputError
 from orbench.support.files import file_stem
@@ -26,6 +26,7 @@ class TrainingRun:
     folder: Path
     warm_start: Model | None
     command: str
+    replication_of: str | None = None  # the name that it shares with the runs of other seeds
 
     def path(self, suffix: str) -> Path:
         return self.folder / f"{file_stem(self.name)}{suffix}"
@@ -41,10 +42,11 @@ class Request:
     together: bool = False
     name: str | None = None
     warm_start: str | None = None
+    seeds: Sequence[int] = ()  # of replications
 
-    def settings(self, instances: Sequence[Instance] = ()) -> TrainingSettings:
+    def settings(self, instances: Sequence[Instance] = (), **more: Any) -> TrainingSettings:
         fixed_customers = not any(map(fresh_days_for, instances))
-        return make_settings(self.preset, self.config, self.overrides, fixed_customers)
+        return make_settings(self.preset, self.config, {**self.overrides, **more}, fixed_customers)
 
 
 def runs_for(request: Request, instances: Sequence[Instance], folder: Path) -> list[TrainingRun]:
@@ -57,13 +59,31 @@ def runs_for(request: Request, instances: Sequence[Instance], folder: Path) -> l
     groups = [instances] if together else [[instance] for instance in instances]
     if request.name is not None and len(groups) > 1:
         raise InputError("--name is for a single model. Select one instance, or add --together.")
+    if len(set(request.seeds)) < len(request.seeds):
+        raise InputError(f"Give one seed or several different ones, not {list(request.seeds)}.")
     start = None if request.warm_start is None else named_model(request.warm_start, folder)
     runs = []
     for group in groups:
         settings = request.settings(group)
         name = request.name or _default_name(group, settings)
-        command = _command(request, name, group, settings)
-        runs.append(TrainingRun(name, group, settings, folder, warm_start=start, command=command))
+        variants = {name: settings}
+        if request.seeds:
+            variants = {
+                name_with_seed(name, seed): request.settings(group, seed=seed)
+                for seed in request.seeds
+            }
+        runs += [
+            TrainingRun(
+                name=own_name,
+                instances=group,
+                settings=own,
+                folder=folder,
+                warm_start=start,
+                command=_command(request, own_name, group, own),
+                replication_of=name if request.seeds else None,
+            )
+            for own_name, own in variants.items()
+        ]
     return runs
 
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -9,6 +10,7 @@ from orbench import InputError, Vehicle
 from orbench.solvers.decqn.model import read_model, write_model
 from orbench.solvers.decqn.training.learner import Learner
 from tests.small import growing_days
+from tests.study.conftest import RINGS
 
 WEEK = growing_days(5, scenarios=2)
 TOWN = replace(WEEK, name="town", days=WEEK.days[:3])
@@ -117,3 +119,34 @@ def test_only_the_papers_network_on_its_own_instance_reproduces_decqn(workspace)
         "shipped/universal": None,
         "shipped/vcsd-low-q50": None,
     }
+
+
+def test_held_out_days_are_never_trained_on(workspace, caplog):
+    workspace.add(replace(OTHER, training_days=TOWN.days, layout="week"))
+    train(workspace, "other", name="mine")
+    assert "Warning" not in caplog.text
+    assert marked(workspace, "mine") == set()
+    (on_validation,) = workspace.solve("decqn", split="validation", jobs=1)
+    assert (on_validation.seen_in_training, "mine" in on_validation.model) == (True, True)
+
+
+def test_a_users_family_gives_fresh_days_to_training_and_gymnasium(workspace, caplog):
+    from orbench.gym import RoutingEnv
+
+    Path("rings.py").write_text(RINGS)
+    (instance,) = workspace.generate("rings.py:Rings", "*4-radius10", days=2, scenarios=2)
+    model = train(workspace, instance.name)
+    env = RoutingEnv(instance.name)
+    first_looks = {env.reset(seed=seed)[0].tobytes() for seed in range(6)}
+    assert (len(first_looks), env.design.seen_days, model.seen_days) == (6, (), frozenset())
+    assert "Warning" not in caplog.text
+
+
+@pytest.mark.parametrize("parameters", [{}, {"model": "town"}])
+def test_each_training_seed_is_played_under_its_own_and_pooled(cli, towns, parameters):
+    towns.train("town", episodes=2, parameters=BRIEF, seed=[1, 2])
+    summaries = towns.solve("decqn", "town", parameters=parameters, seed=[1, 2], jobs=1)
+    assert [Path(each.model).stem for each in summaries] == ["town-seed1", "town-seed2"]
+    assert [read_model(Path(each.model)).training["seed"] for each in summaries] == [1, 2]
+    assert towns.episodes()["label"].nunique() == 1
+    assert "not with 0" in cli("solve", "--solver", "decqn", "--instance", "town", "--jobs", 1).err
