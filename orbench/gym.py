@@ -57,7 +57,7 @@ from gymnasium.vector.utils import batch_space  # noqa: E402
 __all__ = ["AgentPolicy", "Design", "RoutingEnv", "RoutingVectorEnv"]
 
 Source = str | Instance | Sequence[Instance]
-"""The name of one of the paper's instances, an instance, or several with one fleet size."""
+"""The name of a built-in or stored instance, an instance, or several with one fleet size."""
 Agent = Callable[[Singles, Bools], ArrayLike]
 """From observations (episodes, size) and masks (episodes, actions) to actions (episodes,)."""
 
@@ -408,8 +408,9 @@ class RoutingEnv(gymnasium.Env):
     environment warns, and an `AgentPolicy`'s results on them are marked as seen in training.
 
     Args:
-        instance: The name of one of the paper's instances, an instance, or several with one fleet
-            size. With opening hours, unequal vehicles or unloading, observations show these too.
+        instance: The name of a built-in instance or of one in the default workspace, an instance,
+            or several with one fleet size.
+            With opening hours, unequal vehicles or unloading, observations show these too.
         targets: How many customers a vehicle chooses from.
         heatmap: Cells along each side of the map of waiting customers.
         driving_cost: The reward lost for each unit of time on the road. Without a duration limit

@@ -80,7 +80,7 @@ class HybridSolver(PlanningSolver):
     name = "hybrid"
     summary = "A plan improved at each decision, with a network for loads that change hands."
     Parameters = HybridParameters
-    revision = 2
+    revision = 3
     chunk_episodes = 10
 
     model: Model

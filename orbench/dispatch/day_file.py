@@ -13,7 +13,7 @@ from orbench.dispatch.events import KINDS, Arrived, Started
 from orbench.dispatch.live_day import Entry, LiveDay
 from orbench.dispatch.morning_table import MorningTable, make_morning_table
 from orbench.instances.storage import decode_instance, encode_instance
-from orbench.solvers.routes.planning import Stop
+from orbench.solvers.routes.driving import Stop
 from orbench.support.errors import InputError, RunError
 from orbench.support.files import read_sealed, write_sealed
 from orbench.support.locks import file_lock, marker_of

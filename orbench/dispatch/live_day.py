@@ -12,7 +12,7 @@ from orbench.core.problem import DEPOT, Problem
 from orbench.dispatch.amendments import fleet_of, with_values
 from orbench.dispatch.morning_table import Details, MorningTable
 from orbench.dispatch.wording import Clock, vehicle_name
-from orbench.solvers.routes.planning import Stop
+from orbench.solvers.routes.driving import Stop
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from orbench.core.simulator import NOBODY, State, blank_state
 from orbench.dispatch.events import Started
 from orbench.dispatch.live_day import Entry, Event, LiveDay, Vehicle
 from orbench.dispatch.morning_table import MorningTable
-from orbench.solvers.routes.planning import Routes, next_node, plan_routes
+from orbench.solvers.routes.driving import Routes, next_node
+from orbench.solvers.routes.planning import plan_routes
 from orbench.support.errors import InputError
 from orbench.support.limits import positive_number
 

@@ -13,7 +13,7 @@ from orbench.core.problem import DEPOT
 from orbench.dispatch.live_day import LiveDay, Vehicle
 from orbench.dispatch.simulation import SCENARIOS, SampledArrival, Simulation, simulate
 from orbench.dispatch.wording import amount
-from orbench.solvers.routes.planning import Stop
+from orbench.solvers.routes.driving import Stop
 
 LIKELY = 0.5
 _WORTH_A_NOTE = 0.05  # rarer events would only clutter a sheet

@@ -10,7 +10,7 @@ from orbench.core.scenario import sample_scenario
 from orbench.core.simulator import NOBODY, Simulator, State, next_vehicle, serve
 from orbench.dispatch.live_day import LiveDay
 from orbench.dispatch.planning import planning_state
-from orbench.solvers.routes.planning import RoutesPolicy
+from orbench.solvers.routes.driving import RoutesPolicy
 from orbench.support.arrays import Floats
 
 SCENARIOS = 200

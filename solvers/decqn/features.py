@@ -28,9 +28,9 @@ from orbench.solvers.decqn.observation import (
 from orbench.solvers.decqn.projection import (
     PlanProjection,
     ProjectedVisit,
-    follow_route,
     planned_node,
     project,
+    project_route,
     start_of,
     worth_returning_for,
 )
@@ -390,11 +390,11 @@ def _describe_detour(
 
     wanted = entry["wanted"]
     entry["wanted"] = worth_returning_for(projection, node, state.pending[episode, node] - load)
-    ahead = follow_route(problem, projection, visit, record=False)
+    ahead = project_route(problem, projection, visit, record=False)
     owner = entry["owner"]
     if owner not in (UNPLANNED, vehicle) and entry["fetched"] > 0:
         before = projection.routes[owner]
-        after = follow_route(problem, projection, start_of(projection, owner), record=False)
+        after = project_route(problem, projection, start_of(projection, owner), record=False)
         row[Candidate.OWNER_LOSS] = squash((before["volume"] - after.volume) / units.demand)
         row[Candidate.OWNER_TIME_GAINED] = squash(2 * (before["back"] - after.back) / units.time)
         row[Candidate.OWNER_SLACK] = min(2 * _slack(observer, owner, after.back), 3.0)

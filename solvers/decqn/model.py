@@ -128,7 +128,7 @@ def name_with_seed(name: str, seed: int) -> str:
 
 
 def for_seed(model: Model, seed: int) -> tuple[Model, str]:
-    """Of replications, the one that was trained with this seed. Or else the model, with a notice."""
+    """Of replications, the one that was trained with this seed. Else the model, with a notice."""
     name = model.training.get("replication_of")
     if not name:
         return model, ""

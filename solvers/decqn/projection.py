@@ -11,8 +11,8 @@ import numpy as np
 
 from orbench.core.problem import DEPOT, Problem
 from orbench.core.rules import capacity_of, departure, reachable, service_start
-from orbench.core.simulator import NOBODY, State, leaves_at
-from orbench.solvers.routes.driving import heading, is_done
+from orbench.core.simulator import State, leaves_at
+from orbench.solvers.routes.driving import follow, is_done
 from orbench.solvers.routes.plan import STOP, UNPLANNED, Records
 from orbench.support.arrays import Ints
 from orbench.support.jit import compiled, inline, separate
@@ -99,13 +99,9 @@ def planned_node(
     if projection is None:
         return DEPOT
     vehicle = state.vehicle[episode]
-    for index in range(projection.begins[vehicle], projection.begins[vehicle + 1]):
-        stop = projection.stops[index]
-        if not is_done(state, episode, stop["customer"], stop["return_above"]):
-            node = heading(problem, state, episode, stop["customer"], stop["unload_below"])
-            if node != NOBODY:
-                return node
-    return DEPOT
+    stops = projection.stops[: projection.begins[vehicle + 1]]
+    _, node = follow(problem, state, episode, stops, projection.begins[vehicle])
+    return node
 
 
 @inline
@@ -114,7 +110,7 @@ def worth_returning_for(projection: PlanProjection, customer: int, left: float) 
 
 
 @separate
-def follow_route(
+def project_route(
     problem: Problem, projection: PlanProjection, start: ProjectedVisit, record: bool
 ) -> RouteAhead:
     """Follows a vehicle's route past the wanted stops, and with `record` notes each visit."""
@@ -180,7 +176,7 @@ def project(problem: Problem, projection: PlanProjection, state: State, episode:
         ahead = RouteAhead(0.0, math.inf, 0.0)
         # With no limit, even the infinite time of an ended shift would be in time.
         if route["leaves"] < math.inf:
-            ahead = follow_route(problem, projection, start_of(projection, vehicle), record=True)
+            ahead = project_route(problem, projection, start_of(projection, vehicle), record=True)
         route["volume"] = ahead.volume
         route["back"] = ahead.back
         route["room_left"] = ahead.room_left

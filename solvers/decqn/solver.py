@@ -42,7 +42,7 @@ class DecqnSolver(Solver):
     name = "decqn"
     summary = "The paper's Q-network, trained for the instance."
     Parameters: ClassVar[type] = DecqnParameters
-    revision = 3
+    revision = 4
     chunk_episodes = 5_000
     needs_warm_up = True
 
@@ -100,7 +100,7 @@ class UniversalSolver(DecqnSolver):
     name = "decqn-universal"
     summary = "One Q-network for any map, fleet, capacity and limit."
     Parameters = ModelParameters
-    revision = 3  # its own, so that new models for `decqn` do not outdate its results
+    revision = 4  # its own, so that new models for `decqn` do not outdate its results
 
     def _default_model(self, setting: Setting, models: Path | None) -> tuple[Model, str]:
         return universal_model(models), ""

@@ -40,7 +40,7 @@ def is_done(state: State, episode: int, customer: int, return_above: float) -> b
 
 
 @inline
-def heading(
+def _heading(
     problem: Problem, state: State, episode: int, customer: int, unload_below: float
 ) -> int:
     """Where the deciding vehicle goes to serve a stop, or NOBODY if it must pass the stop over."""
@@ -64,7 +64,7 @@ def follow(
     for index in range(first, len(stops)):
         stop = stops[index]
         if not is_done(state, episode, stop["customer"], stop["return_above"]):
-            node = heading(problem, state, episode, stop["customer"], stop["unload_below"])
+            node = _heading(problem, state, episode, stop["customer"], stop["unload_below"])
             if node != NOBODY:
                 return index, node
     return len(stops), DEPOT

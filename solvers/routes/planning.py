@@ -20,9 +20,7 @@ from orbench.solvers.routes.annealing import (
 )
 from orbench.solvers.routes.driving import (
     Routes,
-    RoutesPolicy,
     Stop,
-    next_node,
     routes_of,
     stop_records,
 )
@@ -31,8 +29,6 @@ from orbench.solvers.routes.precision import within_the_rules
 from orbench.solvers.routes.scenarios import BLOCKS
 from orbench.solvers.routes.search import RouteSearch
 from orbench.solvers.routes.sisr import Sisr
-
-__all__ = ["Routes", "RoutesPolicy", "Stop", "guiding_routes", "next_node", "plan_routes"]
 
 # Drivers hold printed sheets, so a stop changes hands only for a gain of at least this much.
 _HANDOVER_ROUND_TRIPS = 0.1

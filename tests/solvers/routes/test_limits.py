@@ -8,7 +8,8 @@ import pytest
 from orbench.core.policy import play
 from orbench.solvers.exact import ExactSolver
 from orbench.solvers.registry import find_solver
-from orbench.solvers.routes.planning import RoutesPolicy, plan_routes
+from orbench.solvers.routes.driving import RoutesPolicy
+from orbench.solvers.routes.planning import plan_routes
 from tests.small import on_a_line
 from tests.solvers.routes.days import just_in_time_day
 

@@ -7,7 +7,8 @@ from orbench import Day, DemandModel, Instance
 from orbench.core.policy import play
 from orbench.core.rules import driving_time
 from orbench.core.simulator import NOBODY, Simulator, blank_state
-from orbench.solvers.routes.planning import RoutesPolicy, Stop, next_node, plan_routes
+from orbench.solvers.routes.driving import RoutesPolicy, Stop, next_node
+from orbench.solvers.routes.planning import plan_routes
 from tests.small import on_a_line
 from tests.solvers.routes.days import day_with_every_rule
 
