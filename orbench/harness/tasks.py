@@ -75,18 +75,18 @@ class _Prepared(NamedTuple):
     seconds: float
 
 
-class _Memory(threading.local):
+class _LatestDay(threading.local):
     """Keeps the latest day, since its next task usually comes to the same worker."""
 
     key: tuple[str, int] | None = None
     prepared: _Prepared
 
 
-_memory = _Memory()
+_latest = _LatestDay()
 _warm: set[str] = set()
 
 
-class _Sheltered(Policy):
+class _CopyingPolicy(Policy):
     """Hands an outside policy copies of the state, so that a stray write changes no episode."""
 
     def __init__(self, policy: Policy) -> None:
@@ -133,7 +133,7 @@ def run_task(task: Task) -> Output:
         try:
             day, trace = _play_day(task, case)
         except (Exception, SystemExit) as error:
-            _memory.key = None
+            _latest.key = None
             failures.append(failure_from(error))
         else:
             days.append(day)
@@ -226,7 +226,7 @@ def _trace(
 
 
 def _prepared(task: Task, case: Case) -> _Prepared:
-    if _memory.key != (task.run_key, case.number):
+    if _latest.key != (task.run_key, case.number):
         problem = case.problem()
         method = task.method
         policy = None
@@ -235,9 +235,9 @@ def _prepared(task: Task, case: Case) -> _Prepared:
         started = time.process_time()
         if isinstance(method, Solver):
             policy = prepare(method, problem, seed)
-        _memory.prepared = _Prepared(problem, policy, time.process_time() - started)
-        _memory.key = task.run_key, case.number
-    return _memory.prepared
+        _latest.prepared = _Prepared(problem, policy, time.process_time() - started)
+        _latest.key = task.run_key, case.number
+    return _latest.prepared
 
 
 def prepare(solver: Solver, problem: Problem, seed: int) -> Policy:
@@ -251,7 +251,7 @@ def prepare(solver: Solver, problem: Problem, seed: int) -> Policy:
         raise OrbenchError(
             f"prepare returned {type(policy).__name__}; return a Policy, such as a FunctionPolicy"
         )
-    return _Sheltered(policy)
+    return _CopyingPolicy(policy)
 
 
 def warm_up(tasks: Sequence[Task]) -> None:

@@ -149,8 +149,12 @@ def _git(*arguments):
 
 @cache
 def first_committed():
+    return committed_entries(RECORD)
+
+
+def committed_entries(file):
     """Each entry that was ever committed: the commit that added it, and the entry as it was."""
-    path = f"./{RECORD.relative_to(ROOT).as_posix()}"
+    path = f"./{file.relative_to(ROOT).as_posix()}"
     entries = {}
     for commit in _git("log", "--format=%H", "--", path).decode().split():
         record = json.loads(_git("show", f"{commit}:{path}") or "{}")
