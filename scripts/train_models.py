@@ -10,12 +10,14 @@ from fnmatch import fnmatchcase
 from itertools import chain, product
 from typing import Any
 
-from common import OPEN
-
 from orbench import Workspace
+from orbench.core.family import benchmarks_of
+from orbench.instances.families.vrpsd import FAMILY as R101
 from orbench.solvers.decqn.model import SUFFIX, read_model
 
 Recipe = dict[str, Any]
+
+OPEN = [each.name for each in benchmarks_of(R101) if not each.saturated]
 
 # On a fixed map, a vehicle that keeps its place in the observation can learn its own route.
 FIXED_MAP = {"vehicle_order": "marked"}
@@ -173,16 +175,24 @@ def has_begun(workspace: Workspace, steps: Recipe) -> bool:
     return path.exists() and read_model(path).training["seed"] >= steps["parameters"].get("seed", 0)
 
 
+def shortened(steps: Recipe, episodes: int) -> Recipe:
+    parameters = steps["parameters"] | {"validations": 1, "validation_episodes": episodes}
+    return steps | {"episodes": episodes, "minutes": None, "parameters": parameters}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workspace")
     parser.add_argument("--model", default="*", help="a glob of the models to train")
+    parser.add_argument("--episodes", type=int, help="only so many in each run, to try the recipe")
     arguments = parser.parse_args()
     workspace = Workspace(arguments.workspace)
     first_pass = vrpsd, vcsd, universal, generalised
     later_passes = second_pass, third_pass, fourth_pass, fifth_pass, tuned_universal
     for steps in chain.from_iterable(recipes() for recipes in first_pass + later_passes):
         if fnmatchcase(steps["name"], arguments.model):
+            if arguments.episodes:
+                steps = shortened(steps, arguments.episodes)
             (model,) = workspace.train(**steps, resume=has_begun(workspace, steps))
             print(
                 steps["name"],
