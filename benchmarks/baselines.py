@@ -1,48 +1,81 @@
-"""`rp`, `gp` and `ratio` on the authors' test data, against an independent implementation."""
+"""The baselines."""
 
-import csv
-from pathlib import Path
+import random
+from collections.abc import Callable
 
 import numpy as np
-from common import authors_workspace, parser_with_parts, run_benchmark, verdict
 
-from orbench.harness.results import stored_results
-from orbench.harness.store import Store
+from benchmarks.authors import AUTHORS, TABLE_3, authors_workspace
+from benchmarks.gaps import gaps_to_published
+from benchmarks.suite import Context, Figures, Target, benchmark
+from orbench import FunctionPolicy, Instance, Situation
+from orbench.core.policy import play
+from orbench.harness.statistics import ROUNDING, Estimate
+from orbench.solvers.registry import find_solver
+from orbench.support.arrays import Floats
 
-MOST_STANDARD_ERRORS = 3.5  # for 120 comparisons
-
-
-def main() -> None:
-    parser = parser_with_parts(__doc__, ["rp", "gp", "ratio"])
-    parser.add_argument(
-        "--reference", type=Path, required=True, help="CSV with instance, rp, gp and ratio"
-    )
-    arguments = parser.parse_args()
-    workspace = authors_workspace(arguments.data, arguments.workspace)
-    with arguments.reference.open() as file:
-        reference = {row["instance"]: row for row in csv.DictReader(file)}
-    workspace.solve(arguments.part, list(reference), scenarios="all", jobs=arguments.jobs)
-    deviations = []
-    exact = []
-    for instance in workspace.instances(list(reference)):
-        for result in stored_results(Store(workspace.root), instance):
-            if result.run.label not in arguments.part:
-                continue
-            served, _ = result.episodes()
-            theirs = float(reference[instance.name][result.run.label])
-            # Both played the same days, so only scenarios add error. Theirs may be 100 a day.
-            error = np.sqrt(
-                served.var(axis=1).mean() / len(served) * (1 / served.shape[1] + 1 / 100)
-            )
-            deviations.append(max(abs(served.mean() - theirs) - 0.05, 0) / error)
-            if result.run.label == "gp" and instance.name.startswith("vrpsd"):
-                exact.append(abs(served.mean() - theirs) <= 0.05 + 1e-9)
-            ours = f"{result.run.label:5} {served.mean():7.2f}"
-            print(f"{instance.name:26} {ours}, reference {theirs:6.1f}")
-    measured = f"largest of {len(deviations)}: {max(deviations):.1f} standard errors"
-    verdict("agreement within sampling error", measured, max(deviations) <= MOST_STANDARD_ERRORS)
-    verdict("gp on R101 to the printed decimal", f"{sum(exact)} of {len(exact)}", all(exact))
+_SHORTEST_TIME = 1e-9  # some customers share a place
 
 
-if __name__ == "__main__":
-    run_benchmark(main)
+def _random_score(at: Situation, customer: int) -> float:
+    return random.Random(int(at.key) + customer).random()
+
+
+def _demand(at: Situation, customer: int) -> float:
+    return at.pending[customer]
+
+
+def _ratio(at: Situation, customer: int) -> float:
+    time = max(at.problem.travel_time[at.here, customer], _SHORTEST_TIME)
+    return min(at.pending[customer], at.room) / time
+
+
+_SCORES: dict[str, Callable[[Situation, int], float]] = {
+    "rp": _random_score,
+    "gp": _demand,
+    "ratio": _ratio,
+}
+
+
+def _differences(solver: str, instance: Instance, episodes: int) -> Floats:
+    """In served demand, between a solver and its rule in plain Python, (episodes,)."""
+
+    def choose(at: Situation) -> int:
+        times = at.problem.travel_time[at.here]
+        nearest_first = sorted(at.customers, key=times.__getitem__)
+        return max(nearest_first, key=lambda customer: _SCORES[solver](at, customer), default=0)
+
+    days = min(len(instance.days), episodes)
+    differences = []
+    for day, keys in enumerate(np.array_split(np.arange(episodes), days)):
+        problem = instance.problem(day)
+        demands = instance.case(day).demands(problem, range(len(keys)))
+        built_in = play(problem, find_solver(solver)().prepare(problem, 0), demands, keys)
+        plain = play(problem, FunctionPolicy(problem, choose), demands, keys)
+        differences.append(built_in.served - plain.served)
+    return np.concatenate(differences)
+
+
+@benchmark(
+    cost="5 minutes",
+    data=AUTHORS,
+    differing=Target("Episodes in which `gp` or `ratio` serves another volume", "at most", 0),
+    # The largest of 40 normal deviates passes this about once in 50 runs.
+    errors=Target("Largest difference of `rp`'s mean", "at most", 3.5, " standard errors"),
+)
+def baselines(context: Context) -> Figures:
+    """`rp` and `gp` against Table 3. Then both and `ratio` against their rules written in plain
+    Python, on 100 episodes of each of the authors' 40 instances."""
+    authors = authors_workspace(context)
+    for solver in ("rp", "gp"):
+        summaries = context.solve(authors, solver, context.some(TABLE_3), scenarios=20)
+        gaps_to_published(authors, summaries, solver.upper())
+    episodes = context.size(100, tiny=5)
+    differing = 0
+    errors = []
+    for instance in context.some(authors.instances()):
+        for solver in ("gp", "ratio"):
+            differing += np.sum(abs(_differences(solver, instance, episodes)) > ROUNDING)
+        difference = Estimate.of(_differences("rp", instance, episodes))
+        errors.append(abs(difference.mean) / max(difference.error, ROUNDING))
+    return {"differing": differing, "errors": max(errors)}

@@ -1,120 +1,142 @@
-"""How tight and quick is the upper bound on the paper's instances? Is it ever below a solver?
+"""The optimal policy and the upper bound."""
 
-    python benchmarks/bounds.py [--instance GLOB]... [--episodes N] [--data DIR]
-
-With DIR, which holds the authors' scenarios in a folder `vrpsd`, the two instances with a target
-use those. Each instance is also tried with random one-way detours. `ratio`, and a short
-dapp-routing that is told the demands in advance, must stay below the bound on every episode.
-"""
-
-import argparse
 import time
-from pathlib import Path
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from common import print_machine, run_benchmark, verdict
 
+from benchmarks.authors import AUTHORS, OPEN, SATURATED, VCSD, authors_workspace
+from benchmarks.suite import Context, Figures, Target, benchmark
+from orbench import Day, DemandModel, Instance, Problem, Solver
 from orbench.cli.output import print_table
-from orbench.core.instance import Instance
 from orbench.core.policy import play
-from orbench.core.problem import Problem
-from orbench.instances import families
-from orbench.instances.readers.authors import read_scenarios
+from orbench.harness.statistics import ROUNDING
+from orbench.instances.families import benchmarks
 from orbench.solvers.bounds.oracle import UpperBound
-from orbench.solvers.bounds.simple import radial_bound, round_trips
 from orbench.solvers.dapp.routing import DappRoutingSolver
+from orbench.solvers.exact import ExactSolver
 from orbench.solvers.myopic import RatioSolver
-from orbench.solvers.rule_tables import capacities, shift_ends
+from orbench.solvers.registry import BUILT_IN, find_solver
 from orbench.support.arrays import Floats
 
-TARGETS = {"vrpsd-short-q25-moderate": 689.8, "vrpsd-short-q50-moderate": 950}
+_DEMAND = DemandModel("three outcomes", (0.5, 1, 1.5), (1 / 3, 1 / 3, 1 / 3))
+_CAPACITY = 20
+_FLEETS = ((2, 130.0), (1, 220.0))  # vehicles and duration limit, in turn
+_WITH_TARGET = {"q25": "vrpsd-short-q25-moderate", "q50": "vrpsd-short-q50-moderate"}
+_DETOURS = (0.7, 1.7)  # the range of the factor on a travel time
 
 
-class Measured(NamedTuple):
+def _small_instance(seed: int, customers: int) -> Instance:
+    rng = np.random.default_rng(seed)
+    points = np.vstack([(50, 50), rng.integers(10, 91, (customers, 2))])
+    day = Day(np.append(0, rng.choice([5, 10, 15], customers)), points)
+    vehicles, limit = _FLEETS[seed % len(_FLEETS)]
+    return Instance(f"small-{seed}", [day], vehicles, _CAPACITY, limit, _DEMAND)
+
+
+def _all_scenarios(problem: Problem) -> Floats:
+    """They are equally likely."""
+    return np.array(list(product([0.0], *problem.outcomes[1:])))
+
+
+def _served(solver: Solver, problem: Problem, demands: Floats) -> float:
+    """The same random numbers in every scenario make any solver one fixed policy."""
+    keys = np.zeros(len(demands), np.int64)
+    return play(problem, solver.prepare(problem, 0), demands, keys).served.mean()
+
+
+def _expected(context: Context, name: str, instance: Instance) -> float:
+    problem = instance.problem()
+    if name == "bound":
+        return UpperBound().evaluate(problem, _all_scenarios(problem)).mean()
+    solver = find_solver(name)(**context.parameters(name))
+    solver.set_up(instance.setting, None)
+    return _served(solver, problem, _all_scenarios(problem))
+
+
+@benchmark(
+    cost="10 minutes",
+    solvers=Target("Values of a solver above the optimum", "at most", 0),
+    bound=Target("Values of the bound below it", "at most", 0),
+)
+def exact_gaps(context: Context) -> Figures:
+    """The gap of every solver and of the bound to the optimal policy, over all 243 scenarios of 20
+    instances with five customers."""
+    customers = context.size(5, tiny=2)
+    instances = [_small_instance(seed, customers) for seed in context.some(range(20))]
+    policies = [ExactSolver().prepare(instance.problem(), 0) for instance in instances]
+    optima = np.array([policy.facts["expected"] for policy in policies])
+    values = {
+        name: np.array([_expected(context, name, instance) for instance in instances])
+        for name in ("bound", *BUILT_IN)
+    }
+    gaps = {name: own / optima - 1 for name, own in values.items()}
+    rows = []
+    for name in sorted(values, key=lambda name: -values[name].mean()):
+        own = gaps[name]
+        shares = f"{own.mean():+z.1%}", f"{max(own, key=abs):+z.1%}"
+        rows.append([name, f"{values[name].mean():.2f}", *shares, np.sum(abs(own) <= ROUNDING)])
+    print_table(["solver", "expected", "mean gap", "largest gap", "equal to exact"], rows)
+    return {
+        "solvers": sum(np.sum(gaps[name] > ROUNDING) for name in BUILT_IN),
+        "bound": np.sum(gaps["bound"] < -ROUNDING),
+    }
+
+
+class Bounded(NamedTuple):
     demand: float
-    radial: float
     bound: float
     informed: float  # the volume of a plan that knows the demands
     ratio: float
-    seconds: float  # CPU time of the bound
+    cpu_seconds: float  # of the bound
 
 
-def measure(problem: Problem, demands: Floats) -> Measured:
-    started = time.process_time()
-    bound = UpperBound().evaluate(problem, demands[None])[0]
-    seconds = time.process_time() - started
-    radial = radial_bound(
-        demands, round_trips(problem.travel_time), capacities(problem), shift_ends(problem)
-    )
-    informed = DappRoutingSolver(restarts=1, effort=5_000, recourse="classical").prepare(
-        problem._replace(expected_demand=demands), 0
-    )
-    ratio = play(
-        problem, RatioSolver().prepare(problem, 0), demands[None], np.zeros(1, np.int64)
-    ).served[0]
-    return Measured(demands.sum(), radial, bound, informed.facts["objective"], ratio, seconds)
-
-
-def episode(instance: Instance, number: int) -> tuple[Problem, Floats]:
-    """One scenario of each day, or many of the only day."""
-    scenario, day = divmod(number, len(instance.days))
+def _bounded(instance: Instance, episode: int, with_detours: bool = False) -> Bounded:
+    """Episodes are one scenario of each day, or many of the only day."""
+    scenario, day = divmod(episode, len(instance.days))
     problem = instance.problem(day)
-    return problem, instance.case(day).demands(problem, range(scenario, scenario + 1))[0]
-
-
-def with_detours(problem: Problem, demands: Floats) -> tuple[Problem, Floats]:
-    times = problem.travel_time * np.random.default_rng(0).uniform(
-        0.7, 1.7, problem.travel_time.shape
+    demands = instance.case(day).demands(problem, range(scenario, scenario + 1))
+    if with_detours:
+        factors = np.random.default_rng(0).uniform(*_DETOURS, problem.travel_time.shape)
+        times = problem.travel_time * factors
+        problem = problem._replace(travel_time=times, return_time=times[:, 0].copy())
+    started = time.process_time()
+    (bound,) = UpperBound().evaluate(problem, demands)
+    seconds = time.process_time() - started
+    planner = DappRoutingSolver(restarts=1, effort=5_000, recourse="classical")
+    informed = planner.prepare(problem._replace(expected_demand=demands[0]), 0).facts["objective"]
+    return Bounded(
+        demands.sum(), bound, informed, _served(RatioSolver(), problem, demands), seconds
     )
-    return problem._replace(travel_time=times, return_time=times[:, 0].copy()), demands
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument(
-        "--instance", action="append", default=[], metavar="GLOB", help="may repeat [all 42]"
-    )
-    parser.add_argument("--episodes", type=int, default=3, help="for each instance [3]")
-    parser.add_argument("--data", type=Path, help="folder with the authors' files in vrpsd/")
-    arguments = parser.parse_args()
-    given = arguments.data and read_scenarios(
-        arguments.data / "vrpsd" / "realization_r101_1_100_1_500"
-    )
+@benchmark(
+    cost="3 minutes",
+    data=AUTHORS,
+    q25=Target(f"Mean bound on `{_WITH_TARGET['q25']}`", "at most", 689.8),
+    q50=Target(f"Mean bound on `{_WITH_TARGET['q50']}`", "at most", 950),
+    exceeded=Target("Episodes in which `ratio` or an informed plan exceeds it", "at most", 0),
+)
+def bound(context: Context) -> Figures:
+    """How tight and quick the bound is, on three episodes of each of the 42 instances and a fourth
+    with one-way detours. Only the two with a target have the authors' scenarios."""
+    episodes = context.size(3, tiny=1)
+    instances = {}
+    for name in context.some([*VCSD, *OPEN, *SATURATED]):
+        instances[name] = benchmarks()[name].instance(days=episodes if name in VCSD else 1)
+    for instance in authors_workspace(context).instances(list(_WITH_TARGET.values())):
+        instances[instance.name] = instance
     rows = []
-    bounds = {}
-    valid = True
-    for name in families.select(families.BENCHMARKS, arguments.instance):
-        family = families.BENCHMARKS[name].family
-        scenarios = given if name in TARGETS else None
-        days = arguments.episodes if family == "vcsd" else None
-        (instance,) = families.generate(family, [name], days=days, given_scenarios=scenarios)
-        # Measured first, so that it takes any compilation.
-        one_way = measure(*with_detours(*episode(instance, 0)))
-        results = [measure(*episode(instance, number)) for number in range(arguments.episodes)]
-        valid &= all(
-            each.bound >= max(each.informed - 1e-9, each.ratio) for each in (one_way, *results)
-        )
-        means = Measured(*np.mean(results, axis=0))
-        *volumes, seconds = means
-        slowest = max(each.seconds for each in results)
-        rows.append(
-            [name, *(f"{volume:.1f}" for volume in volumes), f"{seconds:.2f}", f"{slowest:.2f}"]
-        )
-        bounds[name] = means.bound
-    print_table(
-        ["instance", "demand", "radial", "bound", "informed plan", "ratio", "mean s", "most s"],
-        rows,
-    )
-    print_machine()
-    for name in filter(bounds.__contains__, TARGETS):
-        verdict(
-            f"{name} below {TARGETS[name]}", f"{bounds[name]:.1f}", bounds[name] < TARGETS[name]
-        )
-    verdict(
-        "never below a solver", f"{arguments.episodes} episodes each, and one with detours", valid
-    )
-
-
-if __name__ == "__main__":
-    run_benchmark(main)
+    means = {}
+    exceeded = 0
+    for name, instance in instances.items():
+        one_way = _bounded(instance, 0, with_detours=True)  # first, so that it takes compilation
+        usual = [_bounded(instance, episode) for episode in range(episodes)]
+        for each in (one_way, *usual):
+            exceeded += each.bound < max(each.informed - ROUNDING, each.ratio)
+        means[name] = Bounded(*np.mean(usual, axis=0))
+        slowest = max(each.cpu_seconds for each in usual)
+        rows.append([name, *(f"{value:.2f}" for value in (*means[name], slowest))])
+    print_table(["instance", "demand", "bound", "informed plan", "ratio", "mean s", "most s"], rows)
+    return {key: means[name].bound for key, name in _WITH_TARGET.items()} | {"exceeded": exceeded}

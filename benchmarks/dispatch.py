@@ -1,147 +1,149 @@
-"""How long a dispatcher waits, and what a live day collects. Wall times need an idle machine."""
+"""The live day, on one table of 100 customers with two fleets."""
 
-import argparse
-import os
-import tempfile
 from pathlib import Path
+from statistics import median
+from typing import NamedTuple
 
 import numpy as np
-from common import print_machine, run_benchmark, run_orbench, verdict
-from scipy import stats
 
-from orbench import Dispatcher, Workspace
+from benchmarks.commands import run_orbench
+from benchmarks.suite import TINY_EFFORT, Context, Figures, Target, benchmark
+from orbench import Dispatcher, Instance, Workspace
 from orbench.core.policy import play
-from orbench.solvers.routes.planning import RoutesPolicy, plan_routes
+from orbench.harness.statistics import Estimate
+from orbench.solvers.routes.driving import RoutesPolicy
+from orbench.solvers.routes.planning import plan_routes
+from orbench.support.arrays import Floats
 
-CUSTOMERS = 100
 # Three short shifts reach two thirds of the volume, and five long ones all of it.
-FLEETS = {"short of time": (3, 240), "time to spare": (5, 480)}
-REPEATS = 3
+_FLEETS = {
+    "short of time": {"vehicles": 3, "capacity": 50, "duration": 240},
+    "time to spare": {"vehicles": 5, "capacity": 50, "duration": 480},
+}
 
 
-def write_table(folder: Path) -> Path:
+class Driven(NamedTuple):
+    collected: float
+    driving: float
+    arrivals: int
+    disturbing: int  # the arrivals that changed another vehicle's stops
+
+
+def _write_table(context: Context) -> Path:
     rng = np.random.default_rng(0)
     rows = [
         f"p{number},{rng.integers(100)},{rng.integers(100)},{rng.integers(2, 15)}"
-        for number in range(CUSTOMERS)
+        for number in range(context.size(100, tiny=12))
     ]
-    table = folder / "pickups.csv"
+    table = context.scratch / "pickups.csv"
     table.write_text("\n".join(["id,x,y,demand", "depot,50,50,0", *rows]))
     return table
 
 
-def drive(day: Dispatcher, demands: np.ndarray, arrivals: float = np.inf) -> tuple[int, int]:
-    """Enters arrivals in order. Returns how many, and how many changed another vehicle's stops."""
+def _start(context: Context, table: Path, fleet: str) -> tuple[Instance, Dispatcher]:
+    instance = Workspace(context.scratch).import_file(table, force=True, **_FLEETS[fleet]).instance
+    path = context.scratch / "dispatch.json"
+    effort = context.size(1.0, tiny=TINY_EFFORT)
+    return instance, Dispatcher.start(instance, path, effort=effort, force=True)
+
+
+def _drive(day: Dispatcher, demands: Floats, most_arrivals: float = np.inf) -> Driven:
+    """Enters the arrivals in the order of their times."""
     ids = day.instance.days[0].ids
     seen = {ids[0]}
-    made = disturbing = 0
-    while made < arrivals and (sent := [told for told in day.instructions() if told.stop]):
+    arrivals = 0
+    disturbing = 0
+    while arrivals < most_arrivals and (sent := [told for told in day.instructions() if told.stop]):
         told = min(sent, key=lambda told: told.arrival)
         day.arrive(told.vehicle, None if told.stop in seen else demands[ids.index(told.stop)])
         seen.add(told.stop)
         after = day.instructions()
         others = [each for each in sent if each is not told]
         disturbing += any(after[each.vehicle - 1].then != each.then for each in others)
-        made += 1
-    return made, disturbing
+        arrivals += 1
+    driving = sum(shift.driving for shift in day.summary().vehicles)
+    return Driven(day.collected, driving, arrivals, disturbing)
 
 
-def timed(*arguments: object) -> tuple[float, float]:
-    """The seconds that a command takes by the clock, and of CPU time."""
-    before = os.times()
-    seconds = run_orbench(*arguments).seconds
-    after = os.times()
-    user = after.children_user - before.children_user
-    return seconds, user + after.children_system - before.children_system
-
-
-def waiting(folder: Path) -> None:
-    table = write_table(folder)
-    for name, (vehicles, duration) in FLEETS.items():
-        fleet = "--vehicles", vehicles, "--capacity", 50, "--duration", duration
-        where = "--workspace", folder
-        run_orbench("dispatch", "start", table, *fleet, *where, "--force")
-        seconds, cpu = timed("plan", table, *fleet, *where)
-        verdict(f"{name}: a plan in 10 s", f"{seconds:.1f} s, CPU {cpu:.1f}", seconds < 10)
-        day = Dispatcher(folder / "dispatch.json")
-        for arrivals in (0, 50):
-            drive(day, day.instance.problem().expected_demand, arrivals)
-            times = time_commands(day)
-            each = (f"{key} {wall:.2f} s, CPU {cpu:.2f}" for key, (wall, cpu) in times.items())
-            verdict(
-                f"{name}, after {arrivals} arrivals: any entry in 1 s",
-                "; ".join(each),
-                all(wall < 1 for wall, _ in times.values()),
-            )
-
-
-def time_commands(day: Dispatcher) -> dict[str, np.ndarray]:
-    """The median time of each command, start-up included. Each meets the same day."""
+def _time_commands(day: Dispatcher, repeats: int) -> dict[str, float]:
+    """The median wall time of each. Every command meets the same day."""
     told = next(told for told in day.instructions() if told.stop and not told.to_depot)
-    commands = [
-        ("arrive", told.vehicle, "--found", 5),
-        ("absent", told.vehicle, "--drop"),
-        ("add", "new", "--at", "40,60", "--estimate", 9),
-        ("correct", told.stop, "--estimate", 20),
-        ("cancel", told.stop),
-        ("withdraw", told.vehicle),
-        ("spare",),
-        ("status",),
-        ("sheets",),
-    ]
+    commands = {
+        "arrive": (told.vehicle, "--found", 5),
+        "absent": (told.vehicle, "--drop"),
+        "add": ("new", "--at", "40,60", "--estimate", 9),
+        "correct": (told.stop, "--estimate", 20),
+        "cancel": (told.stop,),
+        "withdraw": (told.vehicle,),
+        "spare": (),
+        "status": (),
+        "sheets": (),
+    }
     stored = day.path.read_bytes()
     times = {}
-    for command in commands:
+    for name, arguments in commands.items():
         seconds = []
-        for _ in range(REPEATS):
-            seconds.append(timed("dispatch", *command, "--workspace", day.path.parent))
+        for _ in range(repeats):
+            cost = run_orbench("dispatch", name, *arguments, "--workspace", day.path.parent)
+            seconds.append(cost.seconds)
             day.path.write_bytes(stored)
-        times[command[0]] = np.median(seconds, axis=0)
+        times[name] = median(seconds)
     return times
 
 
-def volume(folder: Path, days: int = 6) -> None:
-    table = write_table(folder)
-    for name, (vehicles, duration) in FLEETS.items():
-        fleet = {"vehicles": vehicles, "capacity": 50, "duration": duration}
-        instance = Workspace(folder).import_file(table, force=True, **fleet).instance
+@benchmark(
+    cost="3 minutes",
+    plan=Target("Wall time of `plan`", "at most", 10, " s"),
+    entry=Target("Median wall time of the slowest command", "at most", 1, " s"),
+)
+def dispatch_waiting(context: Context) -> Figures:
+    """How long a dispatcher waits for a plan, and for nine commands after 0 and 50 arrivals."""
+    table = _write_table(context)
+    plans = []
+    entries = []
+    for fleet in context.some(list(_FLEETS)):
+        instance, day = _start(context, table, fleet)
+        options = [f"--{name}={value}" for name, value in _FLEETS[fleet].items()]
+        options.append(f"--effort={context.size(1.0, tiny=TINY_EFFORT)}")
+        plans.append(run_orbench("plan", table, *options, "--workspace", context.scratch).seconds)
+        print(f"{fleet}: plan {plans[-1]:.1f} s")
+        for arrivals in context.size((0, 50), tiny=(1,)):
+            _drive(day, instance.problem().expected_demand, arrivals)
+            times = _time_commands(day, repeats=context.size(3, tiny=1))
+            listed = ", ".join(f"{name} {seconds:.2f} s" for name, seconds in times.items())
+            print(f"{fleet}, after {arrivals} arrivals: {listed}", flush=True)
+            entries += times.values()
+    return {"plan": max(plans), "entry": max(entries)}
+
+
+@benchmark(
+    cost="5 minutes", behind=Target("Fleets with which it clearly collects less", "at most", 0)
+)
+def dispatch_volume(context: Context) -> Figures:
+    """What a live day collects and drives, against its sheets driven unchanged, over six days."""
+    table = _write_table(context)
+    keys = np.arange(context.size(6, tiny=2))
+    behind = 0
+    for fleet in context.some(list(_FLEETS)):
+        instance, day = _start(context, table, fleet)
         problem = instance.problem()
-        demands = instance.case(0).demands(problem, range(days))
-        printed = play(
-            problem, RoutesPolicy(problem, plan_routes(problem)), demands, np.arange(days)
-        )
-        path = folder / "dispatch.json"
-        morning = Dispatcher.start(instance, path, force=True).path.read_bytes()
+        demands = instance.case(0).demands(problem, range(len(keys)))
+        routes = plan_routes(problem, **context.parameters("replan"))
+        sheets = play(problem, RoutesPolicy(problem, routes), demands, keys)
+        morning = day.path.read_bytes()
         live = []
         for actual in demands:
-            path.write_bytes(morning)
-            day = Dispatcher(path)
-            counts = drive(day, actual)
-            driving = sum(shift.driving for shift in day.summary().vehicles)
-            live.append((day.collected, driving, *counts))
-        collected, driving, entries, disturbing = np.array(live).T
-        gain = collected - printed.served
-        half_width = stats.t.ppf(0.975, days - 1) * gain.std(ddof=1) / np.sqrt(days)
-        verdict(
-            f"{name}: a live day collects no less than its printed sheets",
-            f"{collected.mean():.1f} against {printed.served.mean():.1f}, "
-            f"paired ± {half_width:.1f}; "
-            f"driving {driving.mean():.0f} against {printed.driving.mean():.0f}; "
-            f"{disturbing.sum() / entries.sum():.0%} of arrivals change another vehicle's stops",
-            gain.mean() + half_width > -1e-9,
+            day.path.write_bytes(morning)
+            live.append(_drive(Dispatcher(day.path), actual))
+        mean = Driven(*np.mean(live, axis=0))
+        gain = Estimate.of(np.array([each.collected for each in live])).minus(
+            Estimate.of(sheets.served)
         )
-
-
-def main() -> None:
-    parts = {part.__name__: part for part in (waiting, volume)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--part", nargs="+", choices=list(parts), default=list(parts))
-    chosen = parser.parse_args().part
-    print_machine()
-    for name in chosen:
-        with tempfile.TemporaryDirectory() as folder:
-            parts[name](Path(folder))
-
-
-if __name__ == "__main__":
-    run_benchmark(main)
+        behind += gain.mean < 0 and gain.is_clear
+        print(
+            f"{fleet}: collects {mean.collected:.1f} against {sheets.served.mean():.1f}, "
+            f"paired ± {gain.half_width:.1f}; "
+            f"drives {mean.driving:.0f} against {sheets.measures['driving'].mean():.0f}; "
+            f"{mean.disturbing / mean.arrivals:.0%} of arrivals change another vehicle's stops"
+        )
+    return {"behind": behind}

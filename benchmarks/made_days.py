@@ -7,6 +7,7 @@ import numpy as np
 from orbench import Day, DemandModel, Instance
 
 SHIFT = 480
+_SEED = 1
 _TOWN = 40  # minutes across
 _SERVICE = 4
 _UNLOADING = 10
@@ -17,13 +18,13 @@ _SHARE_WITH_WINDOW = 0.7
 
 
 def made_day(
-    customers: int, windows: bool, variability: str, fills: bool, seed: int, scenarios: int = 10
+    customers: int, *, windows: bool, variability: str, fills: bool, scenarios: int = 10
 ) -> Instance:
     """A day on which vehicles make several trips if they `fill`, and else never fill up.
 
-    The seed also decides whether the customers are clustered, and how large the vehicles are.
+    Chance decides whether the customers are clustered, and how large the vehicles are.
     """
-    rng = np.random.default_rng([seed, customers, windows])
+    rng = np.random.default_rng([_SEED, customers, windows])
     points = rng.uniform(0, _TOWN, (customers + 1, 2))
     if rng.random() < 0.5:
         centres = rng.uniform(0, _TOWN, (2 + customers // 25, 2))
@@ -39,13 +40,13 @@ def made_day(
         closes = np.where(limited, opens + widths, np.inf)
     name = f"{customers}-{'windows' if windows else 'open'}-{variability}"
     return Instance(
-        f"{name}-{'filling' if fills else 'roomy'}-{seed}",
+        f"{name}-{'filling' if fills else 'roomy'}",
         [Day(estimates, points, service_time=service, opens=opens, closes=closes)],
         vehicles=1 + math.ceil(customers / _CUSTOMERS_FOR_A_VEHICLE),
         capacity=float(capacity if fills else 2 * estimates.sum()),
         duration_limit=SHIFT,
         demand=DemandModel.named(variability),
         scenarios=scenarios,
-        seed=seed,
+        seed=_SEED,
         unload_time=_UNLOADING,
     )

@@ -1,51 +1,44 @@
-"""PyVRP's routes for a day's estimates, with several trips for each vehicle."""
+"""PyVRP's plans for a day's estimates, with several trips for each vehicle."""
 
-import json
 import time
-from importlib.metadata import version
+from collections.abc import Callable
 
 import numpy as np
 import pyvrp
-from platformdirs import user_cache_path
 
-from orbench.core.problem import DEPOT, Problem
+from orbench import Problem, RunError
+from orbench.core.problem import DEPOT
 from orbench.core.rules import closing_time, opening_time, service_time_at
-from orbench.solvers.routes.planning import Routes, Stop
-from orbench.support.files import digest, write_atomically
+from orbench.solvers.dapp.parts import Parts
+from orbench.solvers.dapp.plan import plan_volume
+from orbench.solvers.routes.driving import Routes, Stop
 
-CPU_SECONDS = 10
 _TICKS = 10_000  # in a unit of time or volume, since PyVRP counts in whole numbers
+_STEPS_IN_A_SHIFT = 10_000  # PyVRP's penalties have a ceiling, which suits prizes of this size
+_LOAD_SCALE = 1_000
 
 
-def pyvrp_routes(problem: Problem) -> Routes:
-    """Routes that unload where PyVRP's do, and come back for whatever does not fit.
-
-    They are kept in the user's cache folder, under a hash of all that PyVRP is told.
-    """
-    told = problem._replace(outcomes=0, probabilities=0)
-    key = digest([version("pyvrp"), CPU_SECONDS, *(digest(np.asarray(x).tobytes()) for x in told)])
-    path = user_cache_path("orbench-benchmarks", ensure_exists=True) / f"pyvrp-{key[:24]}.json"
-    if not path.exists():
-        write_atomically(path, json.dumps(_solve(problem)))
-    return tuple(tuple(Stop(*stop) for stop in route) for route in json.loads(path.read_text()))
+def _stop_after(cpu_seconds: float) -> Callable[[float], bool]:
+    """A limit on CPU time gives PyVRP its full share on a busy machine too."""
+    deadline = time.process_time() + cpu_seconds
+    return lambda _: time.process_time() > deadline
 
 
-def _solve(problem: Problem) -> list[list[Stop]]:
-    # A limit on CPU time gives PyVRP its full share on a busy machine too.
-    deadline = time.process_time() + CPU_SECONDS
-    result = pyvrp.solve(_data(problem), lambda _: time.process_time() > deadline, 1, False)
-    if not result.is_feasible():
-        raise SystemExit("PyVRP found no routes that serve everybody, so there is no yardstick.")
+def pyvrp_routes(problem: Problem, cpu_seconds: float) -> Routes:
+    """Routes that unload where PyVRP's do, and come back for whatever does not fit."""
+    best = pyvrp.solve(_data(problem), _stop_after(cpu_seconds), seed=1, collect_stats=False).best
+    if not best.is_feasible():
+        raise RunError("PyVRP found no routes that serve everybody, so there is no yardstick.")
     routes: list[list[Stop]] = [[] for _ in range(problem.vehicles)]
-    for stops, route in zip(routes, result.best.routes(), strict=False):
+    for stops, route in zip(routes, best.routes(), strict=False):
         unload_below = 0.0
         for activity in route.schedule():
             if activity.type == pyvrp.ActivityType.DEPOT:
                 unload_below = problem.capacity
             else:
-                stops.append(Stop(activity.idx + 1, unload_below, 0.0))
+                stops.append(Stop(activity.idx + 1, unload_below, return_above=0.0))
                 unload_below = 0.0
-    return routes
+    return tuple(map(tuple, routes))
 
 
 def _data(problem: Problem) -> pyvrp.ProblemData:
@@ -75,3 +68,35 @@ def _data(problem: Problem) -> pyvrp.ProblemData:
     locations = [pyvrp.Location(x, y) for x, y in problem.coordinates]
     depot = pyvrp.Depot(DEPOT, service_duration=unloading)
     return pyvrp.ProblemData(locations, clients, [depot], [vehicles], [driving], [driving])
+
+
+def pyvrp_volume(problem: Problem, cpu_seconds: float) -> float:
+    """The most that it plans to collect, with the parts of customers that `dapp-routing` has."""
+    parts = Parts(problem)
+    model = pyvrp.Model()
+    scale = _STEPS_IN_A_SHIFT / problem.duration_limit
+    places = [model.add_location(*point) for point in problem.coordinates.tolist()]
+    for origin, times in zip(
+        places, np.ceil(problem.travel_time * scale).astype(int).tolist(), strict=True
+    ):
+        for destination, steps in zip(places, times, strict=True):
+            model.add_edge(origin, destination, distance=steps, duration=steps)
+    depot = model.add_depot(places[0])
+    capacity = int(parts.capacities.max()) * _LOAD_SCALE
+    model.add_vehicle_type(
+        problem.vehicles, capacity, shift_duration=_STEPS_IN_A_SHIFT, reload_depots=[depot]
+    )
+    for node, size in zip(parts.nodes[1:].tolist(), parts.sizes[1:].tolist(), strict=True):
+        model.add_client(
+            places[node],
+            pickup=size * _LOAD_SCALE,
+            prize=2 * _STEPS_IN_A_SHIFT * size,
+            required=False,
+        )
+    best = model.solve(_stop_after(cpu_seconds), seed=0, display=False).best
+    if not best.is_feasible():
+        return 0.0
+    routes = [
+        [stop.idx + 1 if stop.is_client() else 0 for stop in route] for route in best.routes()
+    ]
+    return plan_volume(problem, parts.plan(dict(enumerate(routes))))

@@ -1,117 +1,128 @@
-"""The speed of the simulator and of the commands. Wall times need an otherwise idle machine."""
+"""Time and memory."""
 
-import argparse
-import math
+import json
 import os
-import random
-import tempfile
 import time
-from pathlib import Path
+from statistics import median
 
 import numpy as np
-from common import TABLE_3, print_machine, run_benchmark, run_orbench, verdict
 
-from orbench import Problem, Workspace
+from benchmarks.authors import OPEN, TABLE_3
+from benchmarks.commands import Cost, run_orbench
+from benchmarks.suite import GIGABYTE, Context, Figures, Target, benchmark
+from orbench import Instance, Solver, Workspace
+from orbench.core.policy import play
+from orbench.instances.families import benchmarks
+from orbench.solvers.registry import find_solver
+
+_R101 = "vrpsd-short-q50-moderate"
 
 
-def python_episode(problem: Problem, travel, demands) -> tuple[float, int]:
-    """The paper's rules and greedy policy as one plain loop, on a matrix or on nested lists."""
-    pending = problem.expected_demand.tolist()
-    revealed = [False] * problem.nodes
-    available = [False] + [True] * (problem.nodes - 1)
-    position = [0] * problem.vehicles
-    arrival = [0.0] * problem.vehicles
-    room = [problem.capacity] * problem.vehicles
-    served = 0.0
+def _seconds_for_a_decision(solver: Solver, instance: Instance, scenarios: int) -> float:
+    """CPU time with sampling and simulation, but without planning."""
+    solver.set_up(instance.setting, None)
+    keys = np.arange(scenarios)
+    seconds = 0.0
     decisions = 0
-    while min(arrival) < math.inf:
-        vehicle = arrival.index(min(arrival))
-        here = position[vehicle]
-        now = arrival[vehicle]
-        if here:
-            left = pending[here] if revealed[here] else demands[here]
-            load = min(left, room[vehicle])
-            served += load
-            room[vehicle] -= load
-            pending[here] = left - load
-            revealed[here] = True
-            available[here] = left > load
-        else:
-            room[vehicle] = problem.capacity
-        options = [
-            (-pending[customer], travel[here][customer], customer)
-            for customer in range(problem.nodes)
-            if available[customer]
-            and now + travel[here][customer] + travel[customer][0] <= problem.duration_limit
-        ]
-        node = min(options)[2] if options and room[vehicle] > 0 else 0
-        arrival[vehicle] = now + travel[here][node] if here or node else math.inf
-        position[vehicle] = node
-        available[node] = False
-        decisions += 1
-    return served, decisions
-
-
-def simulator(folder: Path) -> None:
-    workspace = Workspace(folder)
-    (instance,) = workspace.generate("vcsd", "vcsd-very-high-q50", days=100)
-    (summary,) = workspace.solve("gp", jobs=1)
-    problems = [instance.problem(day) for day in range(len(instance.days))]
-    first = [
-        instance.case(day).demands(problem, range(1))[0] for day, problem in enumerate(problems)
-    ]
-    served, decisions = np.mean(
-        [python_episode(p, p.travel_time, d) for p, d in zip(problems, first, strict=True)], 0
-    )
-    same = math.isclose(served, workspace.solve("gp", scenarios=1)[0].served)
-    verdict(
-        "the Python loop serves what gp serves", f"{served:.2f} on {len(problems)} episodes", same
-    )
-    compiled = summary.episodes / summary.seconds
-    print(
-        f"gp: {compiled * decisions:,.0f} decisions a second on one core "
-        f"({summary.episodes:,} episodes)"
-    )
-    for name, convert in (
-        ("the same NumPy matrix", np.asarray),
-        ("nested lists", np.ndarray.tolist),
-    ):
-        inputs = [(problem, convert(problem.travel_time)) for problem in problems]
+    for day in range(len(instance.days)):
+        problem = instance.problem(day)
+        policy = solver.prepare(problem, 0)
+        play(problem, policy, problem.sample_demands(keys[:1]), keys[:1])  # compiles
         started = time.process_time()
-        for problem, travel in inputs:
-            rows = zip(problem.outcomes.tolist(), problem.probabilities.tolist(), strict=True)
-            python_episode(problem, travel, [random.choices(*row)[0] for row in rows])
-        plain = len(inputs) / (time.process_time() - started)
-        measured = f"{compiled / plain:.0f} times its {plain * decisions:,.0f} decisions a second"
-        verdict(f"250 times a Python loop on {name}", measured, compiled / plain >= 250)
+        decisions += play(problem, policy, problem.sample_demands(keys), keys).decisions
+        seconds += time.process_time() - started
+    return seconds / decisions
 
 
-def table_3(folder: Path) -> None:
-    instances = [word for name in TABLE_3 for word in ("--instance", name)]
-    run_orbench("generate", "--family", "vcsd", *instances, "--workspace", folder)
-    cost = run_orbench("solve", "--solver", "gp", "--workspace", folder)
-    # The command and a worker for each core, each at most as large as the largest.
-    memory = cost.mebibytes * (1 + (os.cpu_count() or 1))
-    measured = f"{cost.seconds:.0f} s, at most {memory:.0f} MiB"
-    verdict(
-        "the GP column of Table 3 in 90 s and 1 GB", measured, cost.seconds < 90 and memory < 953
-    )
+@benchmark(cost="1 minute", decqn=Target("A decision of `decqn`", "at most", 10, " µs"))
+def speed_decisions(context: Context) -> Figures:
+    """CPU time for a decision on `vcsd-very-high-q50`: of `gp` over 100 days, and of both networks
+    over one, with 512 scenarios each."""
+    microseconds = {}
+    for name, days in {"gp": 100, "decqn": 1, "decqn-universal": 1}.items():
+        instance = benchmarks()["vcsd-very-high-q50"].instance(days=context.size(days, tiny=1))
+        solver = find_solver(name)(**context.parameters(name))
+        seconds = _seconds_for_a_decision(solver, instance, context.size(512, tiny=8))
+        microseconds[name] = 1e6 * seconds
+        print(f"{name}: {microseconds[name]:.2f} µs, or {1 / seconds:,.0f} decisions a second")
+    return {"decqn": microseconds["decqn"]}
 
 
-def start_up(folder: Path) -> None:
-    seconds = np.median([run_orbench("--help").seconds for _ in range(9)])
-    verdict("--help in 0.3 s", f"median of 9: {seconds:.2f} s", seconds < 0.3)
+@benchmark(
+    cost="1 minute",
+    seconds=Target("Wall time", "at most", 90, " s"),
+    memory=Target("Memory of all processes", "at most", GIGABYTE, " MiB"),
+)
+def speed_table_3(context: Context) -> Figures:
+    """`gp` on all 2.25 million episodes of Table 3."""
+    size = context.size(500, tiny=2)
+    Workspace(context.scratch).generate("vcsd", TABLE_3, days=size, scenarios=size)
+    jobs = context.jobs or os.cpu_count() or 1
+    cost = run_orbench("solve", "--solver", "gp", "--jobs", jobs, "--workspace", context.scratch)
+    # The command and its workers, each at most as large as the largest.
+    return {"seconds": cost.seconds, "memory": cost.mebibytes * (1 + jobs)}
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (simulator, table_3, start_up)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--part", nargs="+", choices=list(parts), default=list(parts))
-    print_machine()
-    for name in parser.parse_args().part:
-        with tempfile.TemporaryDirectory() as folder:
-            parts[name](Path(folder))
+@benchmark(cost="2 seconds", seconds=Target("Median of nine wall times", "at most", 0.3, " s"))
+def speed_start_up(context: Context) -> Figures:
+    """`orbench --help`."""
+    return {"seconds": median(run_orbench("--help").seconds for _ in context.some(range(9)))}
 
 
-if __name__ == "__main__":
-    run_benchmark(main)
+def _solve_afresh(context: Context, solver: str, scenarios: int, jobs: int) -> Cost:
+    workspace = Workspace(context.scratch / f"{scenarios}-{jobs}")
+    workspace.generate("vrpsd", _R101, scenarios=scenarios)
+    options = "--scenarios", "all", "--jobs", jobs, "--workspace", workspace.root
+    cost = run_orbench("solve", "--solver", solver, *options)
+    measured = f"{cost.seconds:.1f} s, {cost.mebibytes:.0f} MiB"
+    print(f"{solver}, {scenarios:,} scenarios, --jobs {jobs}: {measured}", flush=True)
+    return cost
+
+
+@benchmark(cost="2 minutes", gain=Target("Speed with two", "at least", 1.7, " times"))
+def speed_workers(context: Context) -> Figures:
+    """Two workers against one, on 160 scenarios of `rollout-decqn`."""
+    _solve_afresh(context, "rollout-decqn", scenarios=1, jobs=1)  # compiles
+    scenarios = context.size(160, tiny=2)
+    one = _solve_afresh(context, "rollout-decqn", scenarios, jobs=1)
+    two = _solve_afresh(context, "rollout-decqn", scenarios, jobs=2)
+    return {"gain": one.seconds / two.seconds}
+
+
+@benchmark(cost="1 minute", growth=Target("Peak memory with more", "at most", 1.1, " times"))
+def speed_memory(context: Context) -> Figures:
+    """`gp` on a million scenarios against 100,000."""
+    _solve_afresh(context, "gp", scenarios=1, jobs=1)  # compiles
+    scenarios = context.size(100_000, tiny=10)
+    fewer = _solve_afresh(context, "gp", scenarios, jobs=1)
+    more = _solve_afresh(context, "gp", 10 * scenarios, jobs=1)
+    return {"growth": more.mebibytes / fewer.mebibytes}
+
+
+@benchmark(
+    cost="4 minutes",
+    seconds=Target("Wall time", "at most", 240, " s"),
+    each=Target("Median half-width of the interval on an open instance", "at most", 1.5, "%"),
+    mean=Target("Half-width for their mean gap to published DecQN", "at most", 0.5, "%"),
+)
+def speed_main_job(context: Context) -> Figures:
+    """Generating R101, solving it with `rollout-decqn` and reporting, with nothing compiled."""
+    cache = context.size({"ORBENCH_CACHE": str(context.scratch / "cache")}, tiny={})
+    size = context.size((), tiny=("--instance", _R101, "--scenarios", 2))
+    steps = ("generate", "--family", "vrpsd", *size), ("solve", "--solver", "rollout-decqn")
+    seconds = [
+        run_orbench(*step, "--workspace", context.scratch, **cache).seconds
+        for step in (*steps, ("report",))
+    ]
+    print(" + ".join(f"{each:.1f}" for each in seconds), "s")
+    report = json.loads((context.scratch / "report" / "report.json").read_text())
+    half_widths = [
+        100 * (row["estimate_high"] / row["estimate"] - 1)
+        for row in report["results"]
+        if row["label"] == "rollout-decqn" and row["instance"] in OPEN
+    ]
+    (table,) = (table for table in report["tables"] if table["name"] == "published")
+    (row,) = (row for row in table["rows"] if row["solver"] == "rollout-decqn")
+    gap = "R101 over published DecQN mean gap"
+    of_mean = row[f"{gap} ci95"] / (1 + row[gap] / 100)
+    return {"seconds": sum(seconds), "each": median(half_widths), "mean": of_mean}

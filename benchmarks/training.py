@@ -1,27 +1,25 @@
-"""How fast DecQN learns from scratch, and what each departure from the paper is worth."""
+"""Training from scratch, on `vcsd-moderate-q50`."""
 
-import argparse
-import tempfile
+import csv
 from pathlib import Path
 from statistics import fmean
+from typing import Any, NamedTuple
 
-from common import (
-    authors_workspace,
-    describe,
-    parser_with_parts,
-    run_benchmark,
-    run_orbench,
-    verdict,
-)
+from matplotlib.figure import Figure
 
+from benchmarks.authors import AUTHORS, authors_workspace
+from benchmarks.commands import run_orbench
+from benchmarks.gaps import describe, gaps_to_published
+from benchmarks.suite import GIGABYTE, Context, Figures, Target, benchmark
 from orbench import Workspace
-from orbench.report import published
+from orbench.instances.families import benchmarks
 
-INSTANCE = "vcsd-moderate-q50"
-ABLATION_EPISODES = 20_000
-ABLATION_SEEDS = (0, 1)
+_INSTANCE = "vcsd-moderate-q50"
+_TINY_RUN = {"episodes": 64, "validations": 1, "validation_episodes": 16}
+# Updating after every 16 episodes makes as many updates as after each, in less time.
+_PRESETS: dict[str, dict[str, Any]] = {"paper": {"round_episodes": 16}, "fast": {}}
 # Each undoes one difference between the fast preset and the paper's.
-ABLATIONS = {
+_ABLATIONS: dict[str, dict[str, Any]] = {
     "fast preset": {},
     "Adam": {"optimiser": "adam"},
     "no tied weights": {"tied_targets": False},
@@ -53,69 +51,108 @@ ABLATIONS = {
 }
 
 
-def five_minutes(authors: Workspace, folder: Path, arguments: argparse.Namespace) -> None:
-    least = 0.995 * published.served(INSTANCE)["DecQN"]
-    # Apart from the authors' workspace, whose report should not list these models.
-    test = Workspace(folder / "test")
-    test.add(authors.instances(INSTANCE)[0])
-    for seed in arguments.seeds:
-        options = (
-            "--instance",
-            INSTANCE,
-            "--minutes",
-            arguments.minutes,
-            "--seed",
-            seed,
-            "--name",
-            f"seed-{seed}",
-        )
-        cost = run_orbench("train", *options, "--workspace", folder)
-        model = folder / "models" / f"seed-{seed}.safetensors"
-        (summary,) = test.solve(
-            "decqn", INSTANCE, scenarios=100, parameters={"model": model}, jobs=1
-        )
-        print(describe(summary))
-        verdict(
-            f"seed {seed} serves {least:.1f} after {arguments.minutes:g} minutes",
-            f"{summary.served:.1f}",
-            summary.served >= least,
-        )
-        verdict("training stays under 2 GB", f"{cost.mebibytes:.0f} MiB", cost.mebibytes < 1907)
+class Curve(NamedTuple):
+    preset: str
+    file: Path
+    kept_after_episodes: int
+    served: float  # on the authors' days
 
 
-def ablations(authors: Workspace, folder: Path, arguments: argparse.Namespace) -> None:
-    """On validation scenarios, so the authors' data plays no part."""
-    trials = [(name, "fast", changes) for name, changes in ABLATIONS.items()] + [
-        ("paper preset", "paper", {})
-    ]
+def _with_authors_days(context: Context, workspace: Workspace) -> Workspace:
+    """Apart from the authors' workspace, whose report should not list these models."""
+    workspace.add(*authors_workspace(context).instances(_INSTANCE))
+    return workspace
+
+
+@benchmark(
+    cost="16 minutes",
+    data=AUTHORS,
+    extras=["train"],
+    gap=Target("Least gap to published DecQN", "at least", -0.5, "%"),
+    memory=Target("Peak memory", "at most", 2 * GIGABYTE, " MiB"),
+)
+def training_five_minutes(context: Context) -> Figures:
+    """What five minutes of training serve on the authors' days, with the seeds 1 to 3."""
+    test = _with_authors_days(context, Workspace(context.scratch / "test"))
+    gaps = []
+    memory = []
+    for seed in context.some((1, 2, 3)):
+        name = f"seed-{seed}"
+        options = ["--instance", _INSTANCE, "--seed", seed, "--name", name]
+        options += ["--minutes", context.size(5, tiny=0.005), "--workspace", context.scratch]
+        memory.append(run_orbench("train", *options).mebibytes)
+        model = context.scratch / "models" / f"{name}.safetensors"
+        summaries = context.solve(test, "decqn", scenarios=100, model=model)
+        gaps.append(gaps_to_published(test, summaries, "DecQN").mean)
+    return {"gap": min(gaps), "memory": max(memory)}
+
+
+@benchmark(cost="10 minutes", extras=["train"])
+def training_ablations(context: Context) -> Figures:
+    """What each departure from the paper is worth on validation, after 20,000 episodes."""
+    trials = [(name, "fast", changes) for name, changes in _ABLATIONS.items()]
+    trials.append(("paper preset", "paper", {}))
+    size = {"episodes": 20_000, "validations": 1, "validation_episodes": 2048}
     for name, preset, changes in trials:
-        settings = changes | {"validations": 1, "validation_episodes": 2048}
-        options = {
-            "episodes": ABLATION_EPISODES,
-            "preset": preset,
-            "parameters": settings,
-            "name": name,
-        }
-        runs = [
-            Workspace(folder / str(seed)).train(INSTANCE, seed=seed, **options)[0]
-            for seed in ABLATION_SEEDS
-        ]
-        served = " and ".join(f"{model.training['validation_served']:.1f}" for model in runs)
-        seconds = fmean(model.training["cpu_seconds"] for model in runs)
+        parameters = changes | context.size(size, tiny=_TINY_RUN)
+        runs = []
+        for seed in context.some((0, 1)):
+            (model,) = Workspace(context.scratch / str(seed)).train(
+                _INSTANCE, seed=seed, preset=preset, parameters=parameters, name=name
+            )
+            runs.append(model.training)
+        served = " and ".join(f"{run['validation_served']:.1f}" for run in runs)
+        seconds = fmean(run["cpu_seconds"] for run in runs)
         print(f"{name:32} {served} in {seconds:.0f} CPU s", flush=True)
+    return {}
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (five_minutes, ablations)}
-    parser = parser_with_parts(__doc__, list(parts))
-    parser.add_argument("--minutes", type=float, default=5)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
-    arguments = parser.parse_args()
-    authors = authors_workspace(arguments.data, arguments.workspace)
-    for name in arguments.part:
-        with tempfile.TemporaryDirectory() as folder:
-            parts[name](authors, Path(folder), arguments)
+@benchmark(cost="3 hours", data=AUTHORS, extras=["train"])
+def training_curves(context: Context) -> Figures:
+    """The paper's own training for all its 5 million episodes, beside the fast preset. It writes
+    the files of `reports/training/` to its workspace."""
+    workspace = _with_authors_days(context, context.workspace)
+    size = context.size({"validations": 25, "validation_episodes": 4096}, tiny=_TINY_RUN)
+    curves = []
+    for preset, changes in _PRESETS.items():
+        (model,) = workspace.train(
+            _INSTANCE, preset=preset, name=preset, parameters=size | changes, resume=True
+        )
+        (summary,) = context.solve(workspace, "decqn", model=preset)
+        print(f"{describe(summary)}, trained in {model.training['cpu_seconds']:.0f} CPU s")
+        file = workspace.root / "models" / f"{preset}.csv"
+        curves.append(Curve(preset, file, model.training["kept_after_episodes"], summary.served))
+    picture = workspace.root / "curves.png"
+    _plot(curves, picture)
+    print("Wrote", picture, *(curve.file for curve in curves))
+    return {}
 
 
-if __name__ == "__main__":
-    run_benchmark(main)
+def _plot(curves: list[Curve], path: Path) -> None:
+    figure = Figure(figsize=(7, 4.5), layout="constrained")
+    axes = figure.subplots()
+    for curve in curves:
+        with curve.file.open(newline="") as file:
+            trained = [point for point in csv.DictReader(file) if float(point["episodes"])]
+        (line,) = axes.plot(
+            [float(point["episodes"]) for point in trained],
+            [float(point["served"]) for point in trained],
+            marker=".",
+            label=f"{curve.preset} preset, on validation days",
+        )
+        axes.plot(
+            curve.kept_after_episodes,
+            curve.served,
+            "*",
+            markersize=13,
+            color=line.get_color(),
+            markeredgecolor="black",
+            label=f"its kept model, on the authors' days: {curve.served:.1f}",
+        )
+    theirs = benchmarks()[_INSTANCE].published["DecQN"].served
+    label = f"published, on the authors' days: {theirs}"
+    axes.axhline(theirs, color="black", linestyle="--", linewidth=1, label=label)
+    axes.set(xscale="log", xlabel="training episodes", ylabel="volume served", title=_INSTANCE)
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside lower center", ncols=2, fontsize="small")
+    figure.savefig(path, dpi=130)

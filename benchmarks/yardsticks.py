@@ -1,211 +1,195 @@
-"""`replan` against outside yardsticks: PyVRP, proven optima and best known scores."""
+"""`replan` against outside yardsticks."""
 
-import argparse
 import csv
-import os
+from collections.abc import Iterator
 from pathlib import Path
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
-from common import print_machine, run_benchmark, run_orbench, verdict
-from made_days import SHIFT, made_day
-from pyvrp_routes import pyvrp_routes
 
-from orbench import Instance, Workspace
+from benchmarks.commands import run_orbench
+from benchmarks.made_days import SHIFT, made_day
+from benchmarks.suite import GIGABYTE, TINY_EFFORT, Context, Figures, Target, benchmark
+from orbench import Instance, Summary
 from orbench.core.policy import play
-from orbench.core.problem import Problem
-from orbench.solvers.routes.planning import Routes, RoutesPolicy, plan_routes
-
-SIZES = (10, 25, 50, 100, 200)
-_SHEET_SCENARIOS = 20_000
+from orbench.harness.statistics import ROUNDING
+from orbench.solvers.routes.driving import Routes, RoutesPolicy
+from orbench.solvers.routes.planning import plan_routes
 
 
-class ShareAndDriving(NamedTuple):
+class Driven(NamedTuple):
     share: float  # of the demand
     driving: float
 
 
-def _drive(problem: Problem, routes: Routes, demands: np.ndarray) -> ShareAndDriving:
-    played = play(problem, RoutesPolicy(problem, routes), demands, np.arange(len(demands)))
-    return ShareAndDriving(played.served.sum() / demands.sum(), played.driving.mean())
+def _drive(instance: Instance, routes: Routes, scenarios: int) -> Driven:
+    problem = instance.problem()
+    demands = instance.case(0).demands(problem, range(scenarios))
+    played = play(problem, RoutesPolicy(problem, routes), demands, np.arange(scenarios))
+    return Driven(played.served.sum() / demands.sum(), played.measures["driving"].mean())
 
 
-def _test_demands(instance: Instance, scenarios: int) -> np.ndarray:
-    return instance.case(0).demands(instance.problem(), range(scenarios))
+def _sheets(context: Context, instance: Instance) -> Routes:
+    return plan_routes(instance.problem(), **context.parameters("replan"))
 
 
 def _gap(value: float, yardstick: float) -> float:
     return 100 * (value / yardstick - 1)
 
 
-def _made_days(
-    workspace: Workspace, arguments: argparse.Namespace, variability: str, fills: bool, **more: int
-) -> list[Instance]:
-    days = [
-        made_day(size, windows, variability, fills, arguments.seed, **more)
-        for size in arguments.sizes
-        for windows in (False, True)
-    ]
-    for day in days:
-        workspace.add(day)
-    return days
-
-
-def _against_pyvrp(workspace: Workspace, days: list[Instance], kind: str) -> None:
-    """On these days `plan` and `solve` run the same search, so a sheet is the morning's plan."""
-    gaps = []
-    for day in days:
-        problem = day.problem()
-        theirs = _drive(problem, pyvrp_routes(problem), _test_demands(day, day.scenarios))
-        ours = workspace.solve("replan", day.name, scenarios="all", jobs=1)[0]
-        sheets = _gap(ours.days[0]["planned_driving"], theirs.driving)
-        solved = _gap(ours.driving, theirs.driving)
-        complete = ours.served >= ours.demand * (1 - 1e-9)
-        gaps.append(max(sheets, solved) if complete else np.inf)
-        print(
-            f"{day.name:32} PyVRP {theirs.driving:7.1f}, sheets {sheets:+.2f}%, "
-            f"solve {solved:+.2f}%, {ours.prepare_seconds:.1f} s to plan",
-            flush=True,
-        )
-    measured = f"mean {np.mean(gaps):+.2f}%, worst {max(gaps):+.2f}%"
-    verdict(f"all served within 2% of PyVRP's driving, {kind}", measured, max(gaps) <= 2)
-
-
-def certain(workspace: Workspace, arguments: argparse.Namespace) -> None:
-    days = _made_days(workspace, arguments, "none", True, scenarios=1)
-    _against_pyvrp(workspace, days, "certain demands")
-
-
-def roomy(workspace: Workspace, arguments: argparse.Namespace) -> None:
-    days = _made_days(workspace, arguments, "moderate", False, scenarios=2)
-    _against_pyvrp(workspace, days, "vehicles that never fill")
-
-
-def filling(workspace: Workspace, arguments: argparse.Namespace) -> None:
-    wins: dict[str, list[bool]] = {"sheets": [], "solve": []}
-    for day in _made_days(workspace, arguments, "moderate", True, scenarios=arguments.scenarios):
-        problem = day.problem()
-        routes = pyvrp_routes(problem)
-        many = _test_demands(day, _SHEET_SCENARIOS // 10)
-        solved = workspace.solve("replan", day.name, scenarios="all", jobs=1)[0]
-        pairs = {
-            "sheets": (_drive(problem, plan_routes(problem), many), _drive(problem, routes, many)),
-            "solve": (
-                ShareAndDriving(solved.served / solved.demand, solved.driving),
-                _drive(problem, routes, many[: day.scenarios]),
-            ),
-        }
-        for how, (ours, theirs) in pairs.items():
-            wins[how].append(ours.driving < theirs.driving and ours.share >= theirs.share - 1e-9)
-            print(
-                f"{day.name:32} {how:6} drives {_gap(ours.driving, theirs.driving):+6.2f}%, serves "
-                f"{ours.share:.3%} against {theirs.share:.3%}",
-                flush=True,
-            )
-    for how, won in wins.items():
-        target = f"less driving than PyVRP's routes and no less volume, {how}"
-        verdict(target, f"{sum(won)} of {len(won)} days", all(won))
-
-
-def _table(path: Path) -> list[dict[str, str]]:
+def _rows(path: Path) -> list[dict[str, str]]:
     with path.open(newline="") as file:
         return list(csv.DictReader(file))
 
 
-def classical(workspace: Workspace, arguments: argparse.Namespace) -> None:
-    """Re-planning is measured against the sheets on the same scenarios, which cancels most luck."""
-    gaps: dict[str, list[float]] = {"sheets": [], "solve": []}
-    folder = arguments.data / "classic"
-    for row in _table(folder / "optima.csv"):
+def _made_days(
+    context: Context, variability: str, *, fills: bool, scenarios: int
+) -> Iterator[tuple[Instance, Summary, Routes]]:
+    """Each with the result of `replan` and the routes of PyVRP."""
+    from benchmarks.pyvrp_routes import pyvrp_routes  # the index must work without the extra
+
+    for customers in context.size((25, 100, 200), tiny=(10,)):
+        for windows in (False, True):
+            day = made_day(
+                customers,
+                windows=windows,
+                variability=variability,
+                fills=fills,
+                scenarios=scenarios,
+            )
+            context.workspace.add(day)
+            (solved,) = context.solve(context.workspace, "replan", day.name)
+            yield day, solved, pyvrp_routes(day.problem(), cpu_seconds=context.size(10, tiny=0.2))
+
+
+@benchmark(
+    cost="5 minutes",
+    extras=["benchmarks"],
+    gap=Target("Largest gap in driving", "at most", 2, "%"),
+    incomplete=Target("Days on which not everybody is served", "at most", 0),
+)
+def yardstick_pyvrp(context: Context) -> Figures:
+    """Driving against PyVRP's on made-up days, with certain demands or vehicles that never fill."""
+    certain = _made_days(context, "none", fills=True, scenarios=1)
+    roomy = _made_days(context, "moderate", fills=False, scenarios=2)
+    gaps = []
+    incomplete = 0
+    for day, solved, routes in (*certain, *roomy):
+        theirs = _drive(day, routes, solved.episodes).driving
+        # On these days `plan` and `solve` run the same search, so a sheet is the morning's plan.
+        sheets = _gap(solved.days[0]["planned_driving"], theirs)
+        revised = _gap(solved.driving, theirs)
+        gaps += [sheets, revised]
+        incomplete += solved.served < solved.demand * (1 - ROUNDING)
+        print(
+            f"{day.name:32} PyVRP {theirs:7.1f}, sheets {sheets:+.2f}%, solve {revised:+.2f}%, "
+            f"{solved.prepare_seconds:.1f} s to plan"
+        )
+    return {"gap": max(gaps), "incomplete": incomplete}
+
+
+@benchmark(
+    cost="15 minutes",
+    extras=["benchmarks"],
+    sheets=Target("Days on which the sheets drive no less, or serve less", "at most", 0),
+    solve=Target("The same for `solve`", "at most", 0),
+)
+def yardstick_filling(context: Context) -> Figures:
+    """Against PyVRP's routes for the estimates, where demands vary and vehicles fill up."""
+    many = context.size(2_000, tiny=10)
+    lost = {"sheets": 0, "solve": 0}
+    for day, solved, routes in _made_days(context, "moderate", fills=True, scenarios=8):
+        revised = Driven(solved.served / solved.demand, solved.driving)
+        pairs = {
+            "sheets": (_drive(day, _sheets(context, day), many), _drive(day, routes, many)),
+            "solve": (revised, _drive(day, routes, solved.episodes)),
+        }
+        for how, (ours, theirs) in pairs.items():
+            lost[how] += ours.driving >= theirs.driving or ours.share < theirs.share - ROUNDING
+            print(
+                f"{day.name:32} {how:6} drives {_gap(ours.driving, theirs.driving):+6.2f}%, "
+                f"serves {ours.share:.3%} against {theirs.share:.3%}",
+                flush=True,
+            )
+    return lost
+
+
+@benchmark(
+    cost="1 minute for each instance",
+    data=["classic"],
+    sheets=Target("Mean gap of the sheets", "at most", -0.5, "%"),
+    solve=Target("Mean gap of `solve`", "at most", -0.5, "%"),
+    worst=Target("Largest gap", "at most", 1, "%"),
+)
+def yardstick_classical(context: Context) -> Figures:
+    """Expected distance under Poisson demands, against the proven best fixed routes."""
+    folder = context.data / "classic"
+    rules = {"duration": "none", "variability": "poisson", "rounding": "none", "vehicles": 1}
+    sheets = []
+    revised = []
+    for row in context.some(_rows(folder / "optima.csv")):
         name = row["instance"]
         optimum = float(row["expected_distance"])
-        rules = {"duration": "none", "variability": "poisson", "rounding": "none", "vehicles": 1}
-        workspace.import_file(folder / f"{name}.vrp", name=name, **rules)
-        instance = workspace.instances(name)[0]
-        problem = instance.problem()
-        routes = plan_routes(problem)
-        demands = _test_demands(instance, _SHEET_SCENARIOS)
-        sheets = _drive(problem, routes, demands).driving
-        solved = workspace.solve("replan", name, scenarios=arguments.classical_scenarios, jobs=1)[0]
-        luck = _drive(problem, routes, demands[: solved.episodes]).driving - sheets
-        gaps["sheets"].append(_gap(sheets, optimum))
-        gaps["solve"].append(_gap(solved.driving - luck, optimum))
-        print(
-            f"{name:10} best fixed {optimum:7.2f}, sheets {gaps['sheets'][-1]:+.2f}%, solve "
-            f"{gaps['solve'][-1]:+.2f}% ({_gap(solved.driving, optimum):+.2f}% uncorrected)",
-            flush=True,
-        )
-    for how, found in gaps.items():
-        mean = np.mean(found)
-        worst = max(found)
-        verdict(f"0.5% below the best fixed routes, {how}", f"mean {mean:+.2f}%", mean <= -0.5)
-        verdict(f"none more than 1% above, {how}", f"worst {worst:+.2f}%", worst <= 1)
+        imported = context.workspace.import_file(folder / f"{name}.vrp", name=name, **rules)
+        routes = _sheets(context, imported.instance)
+        expected = _drive(imported.instance, routes, context.size(20_000, tiny=10)).driving
+        (solved,) = context.solve(context.workspace, "replan", name, scenarios=60)
+        # The sheets on the same few scenarios show most of their luck.
+        luck = _drive(imported.instance, routes, solved.episodes).driving - expected
+        sheets.append(_gap(expected, optimum))
+        revised.append(_gap(solved.driving - luck, optimum))
+        print(f"{name:10} {optimum:7.2f}, sheets {sheets[-1]:+.2f}%, solve {revised[-1]:+.2f}%")
+    return {"sheets": fmean(sheets), "solve": fmean(revised), "worst": max(sheets + revised)}
 
 
-def orienteering(workspace: Workspace, arguments: argparse.Namespace) -> None:
+@benchmark(
+    cost="7 seconds for each instance",
+    data=["orienteering"],
+    gap=Target("Mean gap", "at least", -0.5, "%"),
+    seconds=Target("CPU time on the slowest instance", "at most", 30, " s"),
+)
+def yardstick_orienteering(context: Context) -> Figures:
+    """Team orienteering with time windows, against the best known scores."""
+    folder = context.data / "orienteering"
+    rules = {"windows": True, "rounding": "dimacs", "variability": "none"}
     gaps = []
     seconds = []
-    folder = arguments.data / "orienteering"
-    for row in _table(folder / "best.csv"):
+    for row in context.some(_rows(folder / "best.csv")):
         name = f"{row['instance']}-{row['vehicles']}"
-        rules = {"windows": True, "rounding": "dimacs", "variability": "none"}
         path = folder / f"{row['instance']}.txt"
-        workspace.import_file(path, name=name, vehicles=int(row["vehicles"]), **rules)
-        ours = workspace.solve("replan", name, scenarios=1, jobs=1)[0]
+        context.workspace.import_file(path, name=name, vehicles=int(row["vehicles"]), **rules)
+        (ours,) = context.solve(context.workspace, "replan", name, scenarios=1)
         gaps.append(_gap(ours.served, float(row["best"])))
         seconds.append(ours.seconds)
-        planned = ours.days[0]["planned"]
-        print(f"{name:8} best {row['best']}, sheets {planned:g}, solve {ours.served:g}", flush=True)
-    measured = f"mean {np.mean(gaps):+.2f}%, worst {min(gaps):+.2f}%"
-    verdict("within 0.5% of the best known scores on average", measured, np.mean(gaps) >= -0.5)
-    verdict("at most 30 CPU s each", f"slowest {max(seconds):.1f}", max(seconds) <= 30)
+        scores = f"sheets {ours.days[0]['planned']:g}, solve {ours.served:g}"
+        print(f"{name:8} best {row['best']}, {scores}, {gaps[-1]:+.2f}%", flush=True)
+    return {"gap": fmean(gaps), "seconds": max(seconds)}
 
 
-def _children_cpu() -> float:
-    return os.times().children_user + os.times().children_system
-
-
-def large(workspace: Workspace, arguments: argparse.Namespace) -> None:
-    """`orbench plan` on a table, in a process of its own."""
-    seconds = {}
-    memory = {}
-    for size in (10, 100, 1000):  # the first only makes sure that the code is compiled
-        instance = made_day(size, False, "moderate", True, arguments.seed)
-        day = instance.days[0]
-        table = workspace.root / f"large-{size}.csv"
-        table.parent.mkdir(parents=True, exist_ok=True)
+@benchmark(
+    cost="1 minute",
+    seconds=Target("CPU time", "at most", 30, " s"),
+    memory=Target("Peak memory", "at most", GIGABYTE, " MiB"),
+    growth=Target("CPU time against 100 customers", "at most", 12, " times"),
+)
+def yardstick_large(context: Context) -> Figures:
+    """`orbench plan` from start to finish, on a table of 1,000 customers."""
+    costs = []
+    for customers in context.size((10, 100, 1000), tiny=(10, 12, 20)):
+        instance = made_day(customers, windows=False, variability="moderate", fills=True)
+        (day,) = instance.days
+        table = context.scratch / f"{customers}.csv"
         rows = zip(day.ids, *day.coordinates.T, day.expected_demand, day.service_time, strict=True)
         with table.open("w", newline="") as file:
             csv.writer(file).writerows([("id", "x", "y", "demand", "service"), *rows])
-        fleet = "--vehicles", instance.vehicles, "--capacity", 100, "--duration", SHIFT
-        started = _children_cpu()
-        memory[size] = run_orbench("plan", table, *fleet, "--out", table.with_suffix("")).mebibytes
-        seconds[size] = _children_cpu() - started
-    verdict("1,000 customers in 30 CPU s", f"{seconds[1000]:.1f}", seconds[1000] <= 30)
-    verdict("and in 1 GB", f"{memory[1000]:.0f} MiB", memory[1000] < 953)
-    growth = seconds[1000] / seconds[100]
-    verdict("at most 12 times as long as 100", f"{seconds[100]:.1f} s for 100", growth <= 12)
-
-
-def main() -> None:
-    parts = {
-        part.__name__: part for part in (certain, roomy, filling, classical, orienteering, large)
+        options = ["--vehicles", instance.vehicles, "--capacity", 100, "--duration", SHIFT]
+        options += ["--effort", context.size(1.0, tiny=TINY_EFFORT), "--out", table.with_suffix("")]
+        costs.append(run_orbench("plan", table, *options))
+        print(f"{customers} customers: {costs[-1].cpu_seconds:.1f} CPU s", flush=True)
+    _compiling, usual, large = costs
+    return {
+        "seconds": large.cpu_seconds,
+        "memory": large.mebibytes,
+        "growth": large.cpu_seconds / usual.cpu_seconds,
     }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, help="the folder with classic/ and orienteering/")
-    parser.add_argument("--workspace", default="runs/yardsticks", help="a rerun resumes from it")
-    parser.add_argument("--part", nargs="+", choices=list(parts), default=list(parts))
-    parser.add_argument("--sizes", nargs="+", type=int, default=SIZES, help="of the made-up days")
-    parser.add_argument("--seed", type=int, default=1, help="of the made-up days")
-    parser.add_argument("--scenarios", type=int, default=20, help="where vehicles fill up")
-    parser.add_argument("--classical-scenarios", type=int, default=200)
-    arguments = parser.parse_args()
-    if arguments.data is None and {"classical", "orienteering"} & set(arguments.part):
-        parser.error("the parts classical and orienteering need --data")
-    print_machine()
-    for name in arguments.part:
-        parts[name](Workspace(arguments.workspace), arguments)
-
-
-if __name__ == "__main__":
-    run_benchmark(main)
