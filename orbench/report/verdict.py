@@ -27,7 +27,7 @@ class Group(NamedTuple):
 
 
 def groups(findings: Findings) -> list[Group]:
-    """Those with results, the most telling first: the largest family, in its own order."""
+    """Those with results, the most telling first: the largest family, unless most are of none."""
     found = []
     papers = publications() if findings.measure == SERVED else {}
     for family in sorted(papers, key=lambda family: -len(benchmarks_of(family))):
@@ -38,7 +38,12 @@ def groups(findings: Findings) -> list[Group]:
             found.append(Group(group.noun, standings, family, group.table, group.against))
     placed = {each for group in found for each in group.standings.instances}
     others = [each for each in findings.instances if each.solvers and each not in placed]
-    found.append(Group("other instance" if placed else "instance", findings.standings_on(others)))
+    if len(others) > len(placed) > 0:
+        found.insert(0, Group("unpublished instance", findings.standings_on(others)))
+    else:
+        found.append(
+            Group("other instance" if placed else "instance", findings.standings_on(others))
+        )
     return [group for group in found if group.standings.ranking]
 
 
