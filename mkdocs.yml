@@ -40,6 +40,7 @@ nav:
   - Development:
       - CONTRIBUTING.md
       - docs/architecture.md
+      - benchmarks/README.md
 
 not_in_nav: /reports/*/
 

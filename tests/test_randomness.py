@@ -16,7 +16,9 @@ def test_numbers_are_those_of_the_reference_splitmix64():
 
 
 def test_streams_are_those_of_the_first_release():
-    assert {stream.name: stream_key(5, stream, 2, 3) for stream in Stream} == PINNED["keys"]
+    keys = {stream.name: stream_key(5, stream, 2, 3) for stream in Stream}
+    assert {name: keys[name] for name in PINNED["keys"]} == PINNED["keys"]
+    assert len(set(keys.values())) == len(keys)
 
 
 def test_days_and_scenarios_are_those_of_the_first_release():

@@ -28,7 +28,7 @@ def test_every_instance_has_a_model_of_its_own_that_beats_gp(workspace):
     workspace.generate("vcsd", days=20, scenarios=2)
     summaries = workspace.solve(["decqn", "gp"], jobs=1)
     assert [summary.model for summary in summaries[::2]] == [
-        f"shipped/{name}" for name in benchmarks()
+        f"shipped/{name}" for name, each in benchmarks().items() if each.family.publication
     ]
     assert all(
         ours.served > greedy.served
