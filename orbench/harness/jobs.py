@@ -48,8 +48,7 @@ _MOST_BASE_EPISODES = 10_000
 _MOST_QUICK_EPISODES = 250_000
 # Shares of a slow solver's default episodes.
 _SATURATED_SHARE = 0.55
-_LEAST_SHARE = 0.8
-_MOST_SHARE = 1.1
+_LEAST_SHARE = 0.7
 _USUAL_SPREAD = 0.06  # of a day's total demand, as on R101 with moderate variability
 
 
@@ -280,7 +279,7 @@ def evaluation_size(instance: Instance, method: Method, days: Count, scenarios: 
 
 
 def _scenario_share(instance: Instance) -> float:
-    """More scenarios where a solver's differences from its base are noisy, fewer where not.
+    """Fewer scenarios where a solver's differences from its base vary little.
 
     It depends on the instance alone. Stopping once the differences look steady would favour
     the samples that understate their spread, and the intervals would be too narrow.
@@ -292,7 +291,7 @@ def _scenario_share(instance: Instance) -> float:
     means = (outcomes * probabilities).sum(axis=1)
     variance = ((outcomes - means[:, None]) ** 2 * probabilities).sum()
     spread = math.sqrt(variance) / means.sum() if variance else 0.0
-    return min(max(math.sqrt(spread / _USUAL_SPREAD), _LEAST_SHARE), _MOST_SHARE)
+    return min(max(math.sqrt(spread / _USUAL_SPREAD), _LEAST_SHARE), 1.0)
 
 
 def _count(name: str, asked: Count, usual: int, present: int, most: int) -> int:

@@ -5,6 +5,7 @@ each less its expectation on arrival. Whatever the policy, each has a mean of ze
 product with anything that was known on arrival. Their sums are therefore control variates.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from orbench.core.problem import DEPOT, Problem
 from orbench.core.rules import VOLUME_TOLERANCE
 from orbench.core.scenario import Scenario
 from orbench.core.simulator import IllegalAction, Simulator
-from orbench.core.state import NOBODY, State
+from orbench.core.state import NOBODY
 from orbench.harness.results import Result
 from orbench.solvers import rule_tables
 from orbench.support.arrays import Floats, Ints
@@ -33,6 +34,16 @@ class Prediction(NamedTuple):
     variance: float  # of the error that all share, since the control played only so many
 
 
+class _FirstVisits(NamedTuple):
+    """Each field is (visits,)."""
+
+    episode: Ints
+    vehicle: Ints
+    customer: Ints
+    time: Floats
+    room: Floats  # on arrival
+
+
 def surprises_of(result: Result) -> Floats:
     """Their sums, (scenarios, surprises), from the stored moves. NaN where there are none.
 
@@ -50,61 +61,71 @@ def surprises_of(result: Result) -> Floats:
         if scenario < _MOST_SCENARIOS
     }
     problem = case.problem()
-    if not moves or not problem.expected_demand.any():
+    if not any(map(len, moves.values())) or not problem.expected_demand.any():
         return nothing
     scenarios = range(max(moves) + 1)
     table = np.full((max(map(len, moves.values())), len(scenarios)), DEPOT)
     for scenario, own in moves.items():
         table[: len(own), scenario] = own
     try:
-        sums = _replay(problem, case.scenario(problem, scenarios), table)
+        sums = _sums(problem, case.scenario(problem, scenarios), table)
     except IllegalAction:  # `orbench verify` says what is wrong with such moves
         return nothing
     sums[[scenario not in moves for scenario in scenarios]] = np.nan
     return sums
 
 
-def _replay(problem: Problem, scenario: Scenario, moves: Ints) -> Floats:
-    """`moves` is (decisions, episodes)."""
+def _replay(problem: Problem, scenario: Scenario, moves: Ints) -> _FirstVisits:
     simulator = Simulator(problem, scenario)
     state = simulator.state
-    all_episodes = np.arange(len(state.vehicle))
-    sums = np.zeros((len(all_episodes), _SURPRISES, _WEIGHTS))
-    shift_ends = rule_tables.shift_ends(problem)
-    unit = problem.expected_demand.sum() / np.count_nonzero(problem.expected_demand)
+    episodes = np.arange(len(state.vehicle))
+    steps = []
+    are_first = []
     for decisions in moves:
         rooms = state.room.copy()
         was_revealed = state.revealed.copy()
         simulator.step(decisions)
-        nodes = state.position[all_episodes, state.vehicle]
-        is_first = state.revealed[all_episodes, nodes] & ~was_revealed[all_episodes, nodes]
-        episodes = np.flatnonzero(is_first & (state.vehicle != NOBODY))
-        nodes = nodes[episodes]
-        room = rooms[episodes, state.vehicle[episodes], None]
-        found = _findings(scenario.demands[episodes, nodes, None], room, unit)
-        possible = _findings(problem.outcomes[nodes], room, unit)
-        surprises = found.sum(axis=2) - (possible * problem.probabilities[nodes]).sum(axis=2)
-        weights = _weights(problem, state, episodes, shift_ends)
-        sums[episodes] += np.einsum("se,we->esw", surprises, weights)
-    return sums.reshape(len(all_episodes), -1)
+        vehicles = state.vehicle.copy()
+        deciding = episodes, vehicles
+        nodes = state.position[deciding]
+        is_new = state.revealed[episodes, nodes] > was_revealed[episodes, nodes]
+        are_first.append(is_new & (vehicles != NOBODY))
+        steps.append((episodes, vehicles, nodes, state.arrival[deciding], rooms[deciding]))
+    is_first = np.array(are_first)
+    return _FirstVisits._make(np.array(field)[is_first] for field in zip(*steps, strict=True))
+
+
+def _sums(problem: Problem, scenario: Scenario, moves: Ints) -> Floats:
+    """From `moves` (decisions, episodes) to (episodes, surprises times weights)."""
+    visits = _replay(problem, scenario, moves)
+    demands = scenario.demands
+    unit = problem.expected_demand.sum() / np.count_nonzero(problem.expected_demand)
+    surprises = _findings(demands[visits.episode, visits.customer], visits.room, unit)
+    for outcomes, chances in zip(problem.outcomes.T, problem.probabilities.T, strict=True):
+        possible = _findings(outcomes[visits.customer], visits.room, unit)
+        surprises -= chances[visits.customer] * possible
+    sums = [
+        np.bincount(visits.episode, surprise * weight, minlength=len(demands))
+        for surprise, weight in product(surprises, _weights(problem, visits))
+    ]
+    return np.column_stack(sums).astype(np.float64)  # bincount gives integers for no visits
 
 
 def _findings(demands: Floats, room: Floats, unit: float) -> Floats:
-    """(surprises, episodes, demands), each of a size near 1."""
+    """(surprises, visits), each of a size near 1."""
     fills = demands >= room * (1 - VOLUME_TOLERANCE)
     return np.stack([demands / unit, np.minimum(demands, room) / unit, fills])
 
 
-def _weights(problem: Problem, state: State, episodes: Ints, shift_ends: Floats) -> Floats:
-    """What makes a surprise matter more or less, (weights, episodes), each from 0 to 1."""
-    vehicles = state.vehicle[episodes]
-    way_home = problem.return_time[state.position[episodes, vehicles]]
-    spare_time = shift_ends[vehicles] - state.arrival[episodes, vehicles] - way_home
+def _weights(problem: Problem, visits: _FirstVisits) -> Floats:
+    """What makes a surprise matter more or less, (weights, visits), each from 0 to 1."""
+    way_home = problem.return_time[visits.customer]
+    spare_time = rule_tables.shift_ends(problem)[visits.vehicle] - visits.time - way_home
     distance = way_home / (problem.return_time.max() or 1.0)
     has_limit = 0 < problem.duration_limit < np.inf
     slack = np.clip(spare_time / problem.duration_limit, 0, 1) if has_limit else 0 * distance
     can_come_back = spare_time > 2 * way_home
-    return np.stack([np.ones(len(episodes)), distance, slack, distance * slack, can_come_back])
+    return np.stack([np.ones(len(distance)), distance, slack, distance * slack, can_come_back])
 
 
 def predict(served: Floats, surprises: Floats, theirs: Floats) -> Prediction | None:

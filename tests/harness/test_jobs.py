@@ -107,7 +107,7 @@ def test_the_rollout_spends_its_scenarios_where_differences_are_noisy():
     names = ["long-q75-high", "short-q50-low", "short-q50-moderate", "short-q50-high"]
     instances = [families.generate("vrpsd", [f"vrpsd-{name}"])[0] for name in names]
     counts = [evaluation_size(each, rollout, None, None).scenarios for each in instances]
-    assert 2 < counts[0] < counts[1] < counts[2] < counts[3]
+    assert 2 < counts[0] < counts[1] < counts[2] == counts[3] == rollout.default_episodes
     assert {evaluation_size(each, rollout, None, 7).scenarios for each in instances} == {7}
 
 

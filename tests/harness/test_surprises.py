@@ -29,7 +29,7 @@ def played_with_surprises(problem, solver, episodes):
     moves = np.full((max(map(len, played.moves)), episodes), DEPOT)
     for episode, own in enumerate(played.moves):
         moves[: len(own), episode] = own
-    return played.served, surprises._replay(problem, scenario, moves)
+    return played.served, surprises._sums(problem, scenario, moves)
 
 
 def test_a_visit_worked_by_hand():
@@ -37,7 +37,7 @@ def test_a_visit_worked_by_hand():
     day = Day([0, 10], [(0, 0), (10, 0)])
     problem = Instance("one", [day], 1, 12, 25, DemandModel.named("high")).problem()
     scenario = sample_scenario(problem, np.arange(1))._replace(demands=np.array([[0, 15.0]]))
-    (found,) = surprises._replay(problem, scenario, np.array([[1], [DEPOT], [DEPOT]]))
+    (found,) = surprises._sums(problem, scenario, np.array([[1], [DEPOT], [DEPOT]]))
     slack = (25 - 10 - 10) / 25
     expected = np.outer([(15 - 10) / 10, (12 - 7.8) / 10, 1 - 0.4], [1, 1, slack, slack, 0])
     assert found == pytest.approx(expected.ravel())
