@@ -43,7 +43,7 @@ def tell_status(day: "Dispatcher", as_json: bool, time: str | None = None) -> No
         output.print_json(_as_json(day, instructions) | ahead)
         return
     orders = [vehicle.instruction for vehicle in view.vehicles]
-    _say(day, [day.latest_entry, *orders, *day.unplanned(), *view.alerts])
+    _say(day, [f"Latest entry. {day.latest_entry}", *orders, *day.unplanned(), *view.alerts])
 
 
 def tell_proposal(proposal: "Proposal", as_json: bool, closing: str) -> None:
@@ -76,5 +76,8 @@ def _as_json(day: "Dispatcher", instructions: Sequence["Instruction"]) -> dict[s
 
 
 def _say(day: "Dispatcher", sentences: Sequence[str]) -> None:
-    total = f"Collected so far: {amount(day.collected)}. Customers waiting: {len(day.waiting)}."
+    waiting = str(len(day.waiting))
+    if sent_to := sum(told.stop is not None and not told.to_depot for told in day.instructions()):
+        waiting += f", besides {sent_to} with a vehicle on the way"
+    total = f"Collected so far: {amount(day.collected)}. Customers waiting: {waiting}."
     click.echo("\n".join(map(printable, [*sentences, total])))

@@ -95,6 +95,9 @@ def test_the_commands_follow_a_day(cli):
     start = "dispatch", "start", "pickups.csv", "--vehicles", 1, "--capacity", 10, "--duration", 30
     assert "There is no day" in cli("dispatch", "status", code=2).err
     assert "go to Bakery, due at 5" in cli(*start).out
+    status = cli("dispatch", "status").out
+    assert status.startswith("Latest entry. At 0")
+    assert "Customers waiting: 0, besides 1 with a vehicle on the way." in status
     assert cli("dispatch", "arrive", 1, "--found", 7, "--json").json["collected"] == 7
     assert "--force" in cli(*start, code=2).err
     assert cli("dispatch", "undo", "--json").json["collected"] == 0
