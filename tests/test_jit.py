@@ -2,6 +2,7 @@ import errno
 import importlib
 import os
 import sys
+import threading
 from pathlib import Path
 
 import numba
@@ -60,6 +61,22 @@ def test_a_rehearsal_leaves_its_code_in_the_cache(compiles, tmp_path, monkeypatc
     rehearse(importlib.import_module("rehearsing").run, 21)
     wait_until(lambda: any(file.stat().st_size for file in tmp_path.rglob("checksum")))
     assert not compiles()
+
+
+def test_nobody_compiles_what_another_is_compiling(compiles):
+    function = importlib.import_module("doubling").double.py_func
+    entered = threading.Event()
+
+    def follow():
+        with kernel_cache.KernelCache(function).one_at_a_time():
+            entered.set()
+
+    follower = threading.Thread(target=follow)
+    with kernel_cache.KernelCache(function).one_at_a_time():
+        follower.start()
+        assert not entered.wait(0.2)
+    follower.join()
+    assert entered.is_set()
 
 
 def test_code_is_cached_where_flock_is_missing(compiles, without_flock):
