@@ -107,6 +107,12 @@ def _serve_next(problem: Problem, state: State, episode: int, scenario: Scenario
 
 
 @inline
+def _play_move(problem: Problem, state: State, episode: int, node: int, scenario: Scenario) -> None:
+    depart(problem, state, episode, node)
+    _serve_next(problem, state, episode, scenario)
+
+
+@inline
 def _play_leg(
     problem: Problem, state: State, episode: int, node: int, scenario: Scenario, until: float
 ) -> None:
@@ -121,16 +127,14 @@ def advance(problem: Problem, state: State, episode: int, node: int, scenario: S
     if keeps_legs(problem):
         _play_leg(problem, state, episode, node, scenario, np.inf)
     else:
-        depart(problem, state, episode, node)
-        _serve_next(problem, state, episode, scenario)
+        _play_move(problem, state, episode, node, scenario)
 
 
 @kernel
 def _advance_without_legs(
     problem: Problem, state: State, episode: int, node: int, scenario: Scenario
 ) -> float:
-    depart(problem, state, episode, node)
-    _serve_next(problem, state, episode, scenario)
+    _play_move(problem, state, episode, node, scenario)
     return state.served[episode]
 
 
@@ -165,8 +169,7 @@ def _step(problem: Problem, state: State, nodes: Ints, scenario: Scenario) -> in
             return episode
     for episode, node in enumerate(nodes):
         if state.vehicle[episode] != NOBODY:
-            depart(problem, state, episode, node)
-            _serve_next(problem, state, episode, scenario)
+            _play_move(problem, state, episode, node, scenario)
     return NOBODY
 
 

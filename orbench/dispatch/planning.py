@@ -122,8 +122,9 @@ def _put_off_departures(day: LiveDay, latest: dict[int, float]) -> None:
 
 
 def _fresh_routes(day: LiveDay, effort: float) -> Routes:
-    # No entry has to wait for this import.
-    from orbench.solvers.routes.planning import compile_on_two_cores, make_plan
+    # No entry has to wait for these imports.
+    from orbench.solvers.routes.planning import make_plan
+    from orbench.solvers.routes.rehearsal import compile_on_two_cores
 
     compile_on_two_cores(day.problem)
     search = _search(day, also_promised=_pinned(day))

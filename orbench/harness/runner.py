@@ -166,7 +166,7 @@ def _play(jobs: Sequence[Job], workers: int, scheduler: str | None, trace: Path 
         _begin(jobs)
         _make_plans(dict.fromkeys(owners.values()), run)
         for task, job in owners.items():
-            task.plan = job.plan
+            task.plan = job.plan  # which may be newer than the task
         failures = _FailureFilter(owners)
         done = 0.0
         show = stack.enter_context(progress_bar(sum(map(_effort, owners))))

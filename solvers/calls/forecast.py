@@ -8,12 +8,12 @@ from orbench.core.news import News, PastCalls
 from orbench.core.problem import DEPOT, Problem
 from orbench.core.rules import driving_time
 from orbench.solvers import rule_tables
+from orbench.solvers.routes.draws import GOLDEN_RATIO
 from orbench.support.arrays import Floats, Ints, Singles
 
 _MOST_CALLERS = 256  # a larger forecast serves no more calls on the past days of Vienna
 _DRAWS = 32  # of the rest of the day, for a price
 _PRIOR_SHARE = 0.1  # without past days, one call is assumed in so much of a day before it began
-_GOLDEN_RATIO = 0.6180339887
 
 
 class Forecast(NamedTuple):
@@ -56,7 +56,7 @@ def _like_today(news: News, calls_so_far: int, now: float) -> PastCalls:
     # A caller is about as far from the customer whom it is like as that one's nearest neighbour.
     np.fill_diagonal(driving, np.inf)
     np.fill_diagonal(driving, driving.min(axis=1))
-    calls = now + (day - now) * (_GOLDEN_RATIO * np.arange(problem.nodes) % 1)
+    calls = now + (day - now) * (GOLDEN_RATIO * np.arange(problem.nodes) % 1)
     if news.caller is not None and now == news.time:
         calls[news.caller] = 0.0  # else passing its place would look better than serving it
     return PastCalls(

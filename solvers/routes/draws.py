@@ -7,6 +7,7 @@ from orbench.support.arrays import Ints
 from orbench.support.jit import inline
 
 _KEY, _POSITION = range(2)
+GOLDEN_RATIO = 0.6180339887  # its multiples, modulo 1, lie evenly however many are taken
 
 
 def make_random_state(key: int) -> Ints:

@@ -5,10 +5,7 @@ from itertools import cycle, islice
 
 import numpy as np
 
-from orbench.core.playing import play
 from orbench.core.problem import Problem
-from orbench.core.randomness import derive_keys
-from orbench.core.scenario import sample_scenario
 from orbench.core.state import State
 from orbench.solvers.routes.annealing import (
     FRESH,
@@ -20,7 +17,7 @@ from orbench.solvers.routes.annealing import (
     descent,
     improve,
 )
-from orbench.solvers.routes.driving import Routes, RoutesPolicy, routes_of
+from orbench.solvers.routes.driving import Routes, routes_of
 from orbench.solvers.routes.effort import (
     LARGE_SIZE,
     LEAST_DESCENT,
@@ -33,9 +30,6 @@ from orbench.solvers.routes.precision import within_the_rules
 from orbench.solvers.routes.scenarios import BLOCKS
 from orbench.solvers.routes.search import LATE_RISK, RouteSearch
 from orbench.solvers.routes.sisr import Sisr
-from orbench.solvers.routes.valuation import value_routes
-from orbench.support.jit import awaits_compiling
-from orbench.support.rehearsal import rehearse
 
 _SMALL_SIZE = 15  # smaller days need fewer rounds for driving
 
@@ -90,22 +84,6 @@ def guiding_routes(problem: Problem, seed: int, effort: float, standing: bool = 
     """A morning's plan for a policy that may leave it, so that vehicles help each other."""
     search = RouteSearch(problem, seed, handovers=True)
     return routes_of(search, make_plan(search, effort, standing))
-
-
-def compile_on_two_cores(problem: Problem) -> None:
-    """For a first plan outside the workers: this process begins with ruin and recreate."""
-    if awaits_compiling(value_routes):
-        rehearse(_drive_and_improve, problem.first_customers(1))
-
-
-def _drive_and_improve(problem: Problem) -> None:
-    keys = derive_keys(0, range(1))
-    no_routes = RoutesPolicy(problem, ((),) * problem.vehicles)
-    play(problem, no_routes, sample_scenario(problem, keys), keys)
-    search = RouteSearch(problem, seed=0)
-    plan = search.empty_plan()
-    improve(search, plan, descent(search, moves=1, blocks=1))
-    routes_of(search, plan)
 
 
 def make_plan(search: RouteSearch, effort: float, standing: bool = False) -> Plan:

@@ -19,6 +19,7 @@ from orbench.core.rules import (
 )
 from orbench.core.state import DRIVE, NOBODY, State, dwell_ahead, leaves_at
 from orbench.solvers import rule_tables
+from orbench.solvers.routes.draws import GOLDEN_RATIO
 from orbench.solvers.routes.plan import Records
 from orbench.solvers.routes.time_samples import FACTORS, sample_factors, sample_paces
 from orbench.solvers.scales import nearest_customers
@@ -34,7 +35,6 @@ ROUNDING = 2e-6  # lets a sum that meets its limit exactly survive single precis
 _LONG_ROUTE = 80  # stops; the times along a longer one may err by more than ROUNDING
 _NEIGHBOURS = 64
 _TIMES = 2**40  # a branch of the key; those of the demands are the nodes
-_GOLDEN_RATIO = 0.6180339887
 _LEAST_PRIZE = 3  # times the price of a round trip: however little a customer has, the drive pays
 _MOST_WORTH = 1e20  # stays finite in single precision when multiplied by a volume
 
@@ -273,7 +273,7 @@ def _sample_evenly(problem: Problem, key: int, demands: Singles) -> None:
         shift = uniform(key, node)
         for block in range(len(demands)):
             block_key = derive(derive(key, node), block)
-            offset = (shift + _GOLDEN_RATIO * block) % 1
+            offset = (shift + GOLDEN_RATIO * block) % 1
             for lane in range(LANES):
                 other = int(uniform(block_key, lane) * (lane + 1))
                 level = (lane + offset) / LANES

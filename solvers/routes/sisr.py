@@ -4,6 +4,7 @@ Each iteration removes strings of customers around a random one and inserts them
 unplanned customers nearby, each where it costs least.
 """
 
+from copy import deepcopy
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -20,23 +21,20 @@ from orbench.solvers.routes.plan import (
     WHEN_FULL,
     Plan,
     Records,
-    longest_route,
 )
 from orbench.solvers.routes.scenarios import ROUNDING, ScenarioSet
 from orbench.solvers.routes.search import RouteSearch
 from orbench.solvers.routes.sisr_tours import (
-    VISIT,
     Estimates,
     Stack,
     Tours,
     copy_tours,
     empty_stack,
+    empty_tours,
     insert,
     join_trips,
     push,
     refresh,
-    returns_for,
-    round_trip,
     tours_value,
 )
 from orbench.support.arrays import Bools, Floats, Ints
@@ -56,11 +54,6 @@ _WORK_FOR_A_CUSTOMER = 60
 _MOST_FOR_ALL_TOURS = 300
 _NEAR_CUSTOMERS = 24
 _USUAL_NEAR_TOURS = 6
-
-# Rows for trips, beyond those that a plain packing of the loads needs.
-_SPARE_TRIPS = 5
-_SPARE_SHARE = 0.05
-_SPARE_VISITS = 4  # in a row: its two ends, and the room that `insert` asks for
 
 _NEVER = 1e30  # a closing time by which customers who never close can be shuffled
 
@@ -102,6 +95,7 @@ class _Space(NamedTuple):
     waiting: Stack  # customers to insert
     changed: Stack  # rows whose trial differs from their current tour
     rows: Ints  # (rows,) all their numbers
+    is_large: bool  # so that a customer is offered only to the tours nearby
     near: Stack  # the rows that a customer is offered to
     is_near: Bools  # (rows,) working space
     spared: Ints  # (nodes,) the last iteration that removed a string beside a customer
@@ -294,8 +288,7 @@ def _recreate(
     places = 0
     for length in tours.length:
         places += length + _WORK_FOR_A_TOUR
-    is_large = len(scenarios.open_customers) > _MOST_FOR_ALL_TOURS
-    if is_large:
+    if space.is_large:
         places = min(places, _USUAL_NEAR_TOURS * places // len(tours.length))
     work_to_look = _WORK_FOR_A_CUSTOMER + places
     work = work_to_look
@@ -303,7 +296,7 @@ def _recreate(
         if tours.owner[customer] == UNPLANNED:
             work += work_to_look
             rows = space.rows
-            if is_large:
+            if space.is_large:
                 _choose_near(space, scenarios.neighbours[customer], random_state)
                 rows = space.near.items[: space.near.size[0]]
             row = insert(
@@ -385,15 +378,16 @@ class Sisr:
         self._estimates = Estimates(loads, prizes)
         # A customer can wait as unplanned, as removed, and as dropped by later insertions.
         most_waiting = 5 * problem.nodes
-        tours = self._empty_tours()
+        tours = empty_tours(problem, search.scenarios, self._estimates)
         rows = len(tours.length)
         self._space = _Space(
             trial=tours,
-            current=self._empty_tours(),
-            best=self._empty_tours(),
+            current=deepcopy(tours),
+            best=deepcopy(tours),
             waiting=empty_stack(most_waiting),
             changed=empty_stack(rows),
             rows=np.arange(rows),
+            is_large=self.is_large,
             near=empty_stack(rows),
             is_near=np.zeros(rows, np.bool_),
             spared=np.zeros(problem.nodes, np.int64),
@@ -509,55 +503,3 @@ class Sisr:
         _, driven = self.totals()
         legs = (best.length - 1)[best.length > 2].sum()
         return float(driven / legs) if driven and legs else self.search.round_trip
-
-    def _empty_tours(self) -> Tours:
-        """Each vehicle goes from where it is to the depot."""
-        problem = self.search.problem
-        fleet = self.search.scenarios.fleet
-        further = self._further_trips()
-        vehicles = np.concatenate([np.arange(problem.vehicles), further])
-        longest = 2 * longest_route(problem) + 2
-        if len(further):
-            loads = self._estimates.loads[self.search.scenarios.open_customers]
-            # A load above the capacity may leave next to nothing on board.
-            lightest = np.sort(np.where(loads > fleet["capacity"].min(), 0.0, loads))
-            fitting = (np.cumsum(lightest) <= (1 + ROUNDING) * problem.capacity).sum()
-            longest = int(fitting) + _SPARE_VISITS
-        visits = np.zeros((len(vehicles), longest), VISIT)
-        for first, start in zip(visits[:, 0], fleet, strict=False):
-            loaded = start["capacity"] - start["room"]
-            first["node"] = start["node"]
-            first["leaves"] = start["time"]
-            if start["claimed"]:
-                loaded += self._estimates.loads[start["node"]]
-                returns = returns_for(loaded, start["capacity"])
-                loaded -= returns * start["capacity"]
-                first["leaves"] += returns * round_trip(problem, start["node"])
-            first["loaded"] = loaded
-        return Tours(
-            visits=visits,
-            length=np.full(len(vehicles), 2),
-            load=np.zeros(len(vehicles)),
-            owner=np.full(problem.nodes, UNPLANNED, np.int64),
-            vehicle=vehicles,
-            trips_apart=len(further) > 0,
-        )
-
-    def _further_trips(self) -> Ints:
-        """The vehicle of each. There are none if time has a limit, or one trip holds everything."""
-        scenarios = self.search.scenarios
-        fleet = scenarios.fleet
-        working = np.flatnonzero(fleet["end"] > -np.inf)
-        closes = scenarios.customers["closes"][scenarios.open_customers]
-        if not len(working) or np.isfinite([*fleet["end"][working], *closes]).any():
-            return np.zeros(0, np.int64)
-        capacity = fleet["capacity"][working].max()
-        unloadings = 0
-        room = fleet["room"][working].max()
-        for load in self._estimates.loads[scenarios.open_customers].tolist():
-            if load > room:
-                unloadings += 1
-                room = capacity
-            room -= load
-        count = int((1 + _SPARE_SHARE) * unloadings) + _SPARE_TRIPS if unloadings else 0
-        return np.resize(working[fleet["capacity"][working] == capacity], count)

@@ -24,8 +24,8 @@ from orbench.core.rules import (
 )
 from orbench.solvers.routes.breaks import break_at
 from orbench.solvers.routes.draws import draw_below, one_in
-from orbench.solvers.routes.plan import UNPLANNED, Records
-from orbench.solvers.routes.scenarios import ScenarioSet
+from orbench.solvers.routes.plan import UNPLANNED, Records, longest_route
+from orbench.solvers.routes.scenarios import ROUNDING, ScenarioSet
 from orbench.support.arrays import Floats, Ints
 from orbench.support.jit import inline, separate
 from orbench.support.references import by_reference
@@ -45,6 +45,11 @@ VISIT = np.dtype(
 )
 _BLINK = 100  # one in so many of the best places is overlooked, for variety
 _EMPTY_TOUR_DISCOUNT = 1e-6  # of a round trip: on a tie, a trip goes where it has most time to grow
+
+# Rows for trips, beyond those that a plain packing of the loads needs.
+_SPARE_TRIPS = 5
+_SPARE_SHARE = 0.05
+_SPARE_VISITS = 4  # in a row: its two ends, and the room that `insert` asks for
 
 
 @by_reference
@@ -73,6 +78,63 @@ class Estimates(NamedTuple):
 
 def empty_stack(size: int) -> Stack:
     return Stack(np.zeros(size, np.int64), np.zeros(1, np.int64))
+
+
+def empty_tours(problem: Problem, scenarios: ScenarioSet, estimates: Estimates) -> Tours:
+    """Each vehicle goes from where it is to the depot."""
+    further = _further_trips(scenarios, estimates)
+    trips_apart = len(further) > 0
+    vehicles = np.concatenate([np.arange(problem.vehicles), further])
+    if trips_apart:
+        longest = _longest_trip(problem, scenarios, estimates) + _SPARE_VISITS
+    else:
+        longest = 2 * longest_route(problem) + 2
+    visits = np.zeros((len(vehicles), longest), VISIT)
+    for first, start in zip(visits[:, 0], scenarios.fleet, strict=False):
+        loaded = start["capacity"] - start["room"]
+        first["node"] = start["node"]
+        first["leaves"] = start["time"]
+        if start["claimed"]:
+            loaded += estimates.loads[start["node"]]
+            returns = returns_for(loaded, start["capacity"])
+            loaded -= returns * start["capacity"]
+            first["leaves"] += returns * round_trip(problem, start["node"])
+        first["loaded"] = loaded
+    return Tours(
+        visits=visits,
+        length=np.full(len(vehicles), 2),
+        load=np.zeros(len(vehicles)),
+        owner=np.full(problem.nodes, UNPLANNED, np.int64),
+        vehicle=vehicles,
+        trips_apart=trips_apart,
+    )
+
+
+def _further_trips(scenarios: ScenarioSet, estimates: Estimates) -> Ints:
+    """The vehicle of each. There are none if time has a limit, or one trip holds everything."""
+    fleet = scenarios.fleet
+    working = np.flatnonzero(fleet["end"] > -np.inf)
+    closes = scenarios.customers["closes"][scenarios.open_customers]
+    if not len(working) or np.isfinite([*fleet["end"][working], *closes]).any():
+        return np.zeros(0, np.int64)
+    capacity = fleet["capacity"][working].max()
+    unloadings = 0
+    room = fleet["room"][working].max()
+    for load in estimates.loads[scenarios.open_customers].tolist():
+        if load > room:
+            unloadings += 1
+            room = capacity
+        room -= load
+    count = int((1 + _SPARE_SHARE) * unloadings) + _SPARE_TRIPS if unloadings else 0
+    return np.resize(working[fleet["capacity"][working] == capacity], count)
+
+
+def _longest_trip(problem: Problem, scenarios: ScenarioSet, estimates: Estimates) -> int:
+    """How many customers fit into one."""
+    loads = estimates.loads[scenarios.open_customers]
+    # A load above the capacity may leave next to nothing on board.
+    lightest = np.sort(np.where(loads > scenarios.fleet["capacity"].min(), 0.0, loads))
+    return int((np.cumsum(lightest) <= (1 + ROUNDING) * problem.capacity).sum())
 
 
 @inline
