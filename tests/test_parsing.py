@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from orbench import InputError
-from orbench.support.hours import hour_warning, read_entry_hours
 from orbench.support.parsing import (
     clock_text,
     read_duration,
@@ -14,6 +13,7 @@ from orbench.support.parsing import (
     read_number,
     read_time_of_day,
 )
+from orbench.support.workday import hour_warning, read_entry_hours
 
 
 @pytest.mark.parametrize(

@@ -17,9 +17,10 @@ from orbench.instances.readers.notes import Faults, Notes
 from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.sheet import Row
 from orbench.support.errors import InputError
-from orbench.support.hours import Ends, Range, Time, Window, Workday
+from orbench.support.hours import Ends, Range, Time
 from orbench.support.parsing import HALF_DAY, MINUTES_PER_DAY, clock_text, quoted, some
 from orbench.support.progress import counted, listed
+from orbench.support.workday import Window, Workday
 
 _NEVER = ("no", "never")
 _EARLIEST_MORNING = 7 * 60

@@ -19,17 +19,7 @@ from orbench.instances.readers.options import ImportOptions
 from orbench.instances.readers.sheet import Row
 from orbench.instances.readers.workbook import as_sheets, open_file
 from orbench.support.errors import InputError, unknown_name
-from orbench.support.hours import (
-    Hours,
-    Range,
-    Time,
-    Window,
-    Workday,
-    is_time,
-    sets_no_limit,
-    slot_ends,
-    split_hours,
-)
+from orbench.support.hours import Hours, Range, Time, is_time, sets_no_limit, slot_ends, split_hours
 from orbench.support.limits import MAX_VEHICLES, positive_number, whole_number
 from orbench.support.parsing import (
     HALF_DAY,
@@ -42,6 +32,7 @@ from orbench.support.parsing import (
     spelled_duration,
     time_of_day,
 )
+from orbench.support.workday import Window, Workday
 
 _USUAL_START = 8 * 60
 _MINUTES = re.compile(r"[1-9]\d\d ?- ?[1-9]\d\d")

@@ -26,14 +26,13 @@ from orbench.support.hours import (
     Notation,
     Range,
     Time,
-    Window,
-    Workday,
     date_in,
     split_ends,
     split_hours,
 )
 from orbench.support.parsing import MINUTES_PER, clock_text, quoted, some
 from orbench.support.progress import counted, listed
+from orbench.support.workday import Window, Workday
 
 ALWAYS: Hours = (Range(None, None),)
 _HOURS_PER_DAY = 24

@@ -10,9 +10,10 @@ from orbench.dispatch.event import Event
 from orbench.dispatch.live_day import Hours, LiveDay, Vehicle
 from orbench.instances.readers.sizes import Size, read_load
 from orbench.support.errors import InputError, unknown_name
-from orbench.support.hours import hour_warning, is_time, read_entry_hours
+from orbench.support.hours import is_time
 from orbench.support.limits import whole_number
 from orbench.support.parsing import read_moment, read_number
+from orbench.support.workday import hour_warning, read_entry_hours
 
 RawValue = float | str | None
 """A number, or a number or time as people type it. None if it was left out."""

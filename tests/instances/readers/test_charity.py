@@ -13,7 +13,7 @@ from orbench.instances.readers.gazetteer import Gazetteer, read_gazetteer
 from orbench.instances.readers.importer import ImportOptions, read_file
 from orbench.instances.readers.preview import list_fleet, preview_table
 from orbench.instances.readers.sizes import read_load, read_sizes
-from orbench.support.hours import read_entry_hours
+from orbench.support.workday import read_entry_hours
 
 CASES = Path(__file__).parents[2] / "fixtures" / "cases"
 SIZES = "small=0.5/8,medium=1.2/12,large=2.5/18,clearance=8/45"

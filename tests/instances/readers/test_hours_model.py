@@ -6,7 +6,7 @@ from itertools import groupby
 
 import pytest
 
-from orbench.support.hours import read_entry_hours
+from orbench.support.workday import read_entry_hours
 
 DAY = 24 * 60
 MIDNIGHT = datetime(2026, 3, 2)
